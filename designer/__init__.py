@@ -1,0 +1,1 @@
+"""The Qt application. Importing the package itself does not import Qt."""

@@ -1,0 +1,137 @@
+"""What every part of a window shares: the model and its undo history, the selection, the live analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtGui import QUndoCommand, QUndoStack
+
+from network.model import Network, RouteKey
+from network.problems import Problem
+from network.results import Result
+from network.validation import validate
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Nodes by name, routes by key and notes by index."""
+
+    nodes: frozenset[str] = frozenset()
+    routes: frozenset[RouteKey] = frozenset()
+    notes: frozenset[int] = frozenset()
+
+    def __bool__(self) -> bool:
+        return bool(self.nodes or self.routes or self.notes)
+
+    def within(self, network: Network) -> Selection:
+        return Selection(
+            frozenset(name for name in self.nodes if name in network.nodes_by_name),
+            frozenset(key for key in self.routes if key in network.routes_by_key),
+            frozenset(index for index in self.notes if index < len(network.notes)),
+        )
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What the canvas shows of `network`: a result, or by node why there is no steady state."""
+
+    network: Network
+    result: Result | None = None
+    faults: Mapping[str, str] = field(default_factory=dict)
+
+
+class Document(QObject):
+    network_changed = Signal()
+    selection_changed = Signal()
+    analysis_changed = Signal()
+    class_filter_changed = Signal()
+    reveal_requested = Signal()
+    """The selection should be scrolled into view."""
+
+    def __init__(self, network: Network, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.undo_stack = QUndoStack(self)
+        self._network = network
+        self._selection = Selection()
+        self._analysis: Analysis | None = None
+        self._class_filter: str | None = None
+
+    @property
+    def network(self) -> Network:
+        return self._network
+
+    @property
+    def selection(self) -> Selection:
+        return self._selection
+
+    @property
+    def analysis(self) -> Analysis | None:
+        """None while there is none for the model as it stands."""
+        current = self._analysis is not None and self._analysis.network.behaves_like(self._network)
+        return self._analysis if current else None
+
+    @property
+    def class_filter(self) -> str | None:
+        """The one class that the canvas and the results show, or None for all."""
+        return self._class_filter
+
+    @cached_property
+    def problems(self) -> list[Problem]:
+        return validate(self._network)
+
+    def edit(self, text: str, after: Network, select: Selection | None = None) -> None:
+        """One gesture, as one named undo step. `select` is the selection after it, if that changes."""
+        if after != self._network:
+            self.undo_stack.push(_Edit(self, text, after, self._selection if select is None else select))
+
+    def reset(self, network: Network) -> None:
+        """Start on another model, with no history."""
+        self.undo_stack.clear()
+        self._show(network, Selection())
+
+    def select(self, selection: Selection, reveal: bool = False) -> None:
+        selection = selection.within(self._network)
+        if selection != self._selection:
+            self._selection = selection
+            self.selection_changed.emit()
+        if reveal:
+            self.reveal_requested.emit()
+
+    def set_analysis(self, analysis: Analysis | None) -> None:
+        self._analysis = analysis
+        self.analysis_changed.emit()
+
+    def set_class_filter(self, job_class: str | None) -> None:
+        if job_class != self._class_filter:
+            self._class_filter = job_class
+            self.class_filter_changed.emit()
+
+    def _show(self, network: Network, selection: Selection) -> None:
+        # Everything is consistent before the first signal, so no listener meets a name that is gone.
+        before = self._selection, self._class_filter
+        self._network, self._selection = network, selection.within(network)
+        if len(network.classes) < 2 or all(c.name != self._class_filter for c in network.classes):
+            self._class_filter = None
+        vars(self).pop("problems", None)
+        self.network_changed.emit()
+        if self._selection != before[0]:
+            self.selection_changed.emit()
+        if self._class_filter != before[1]:
+            self.class_filter_changed.emit()
+
+
+class _Edit(QUndoCommand):
+    def __init__(self, document: Document, text: str, after: Network, selection: Selection) -> None:
+        super().__init__(text)
+        self._document = document
+        self._before = document.network, document.selection
+        self._after = after, selection
+
+    def redo(self) -> None:
+        self._document._show(*self._after)
+
+    def undo(self) -> None:
+        self._document._show(*self._before)

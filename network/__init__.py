@@ -1,0 +1,1 @@
+"""The model, its validation, measures and results. Internal: import from `queuecraft`."""

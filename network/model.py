@@ -1,0 +1,221 @@
+"""The model: an immutable value. It may be unfinished or wrong; `validation` says how."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Literal, NamedTuple, Self
+
+from network.distributions import Distribution
+
+Point = tuple[float, float]
+Stream = Literal["served", "lost"]
+Discipline = Literal["fcfs", "ps", "lcfs_pr"]
+WhenFull = Literal["drop", "block", "repeat"]
+
+
+def _point(point: Sequence[float]) -> Point:
+    x, y = point
+    return float(x), float(y)
+
+
+@dataclass(frozen=True)
+class Node:
+    kind: ClassVar[str]
+    name: str
+    _: KW_ONLY
+    position: Point | None = None
+
+    def __post_init__(self) -> None:
+        if self.position is not None:
+            object.__setattr__(self, "position", _point(self.position))
+
+
+@dataclass(frozen=True)
+class Source(Node):
+    kind = "source"
+    arrivals: Distribution | None = None
+    _: KW_ONLY
+    job_class: str | None = None
+
+
+@dataclass(frozen=True)
+class Sink(Node):
+    kind = "sink"
+
+
+@dataclass(frozen=True)
+class Station(Node):
+    """A queue or a delay. `class_service` may be given as a dict; it is kept as sorted pairs."""
+
+    service: Distribution | None = None
+    _: KW_ONLY
+    class_service: Mapping[str, Distribution] | tuple[tuple[str, Distribution], ...] = ()
+    multiplication: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "class_service", tuple(sorted(dict(self.class_service).items())))
+
+    def service_for(self, job_class: str | None) -> Distribution | None:
+        return self.service if job_class is None else dict(self.class_service).get(job_class, self.service)
+
+
+@dataclass(frozen=True)
+class Delay(Station):
+    """A station with a server for every job."""
+
+    kind = "delay"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Queue(Station):
+    """`capacity` counts the jobs in service. With n jobs present, work goes `speed[n - 1]` times as fast."""
+
+    kind = "queue"
+    servers: int = 1
+    capacity: int | None = None
+    discipline: Discipline = "fcfs"
+    when_full: WhenFull = "drop"
+    speed: Sequence[float] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "speed", tuple(map(float, self.speed)))
+
+    def speed_at(self, jobs: int) -> float:
+        return self.speed[min(jobs, len(self.speed)) - 1] if self.speed else 1.0
+
+
+class RouteKey(NamedTuple):
+    """What tells one route from another."""
+
+    origin: str
+    target: str
+    stream: Stream = "served"
+    job_class: str | None = None
+    becomes: str | None = None
+
+    def __str__(self) -> str:
+        details = [
+            *(["lost jobs"] if self.stream == "lost" else []),
+            *([f"class {self.job_class}"] if self.job_class is not None else []),
+        ]
+        return f"{self.origin} → {self.target}" + (f" ({', '.join(details)})" if details else "")
+
+
+@dataclass(frozen=True)
+class Route:
+    """`automatic` marks a probability that the designer chose, and may share out again."""
+
+    origin: str
+    target: str
+    probability: float = 1.0
+    _: KW_ONLY
+    stream: Stream = "served"
+    job_class: str | None = None
+    becomes: str | None = None
+    bends: Sequence[Point] = ()
+    automatic: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bends", tuple(map(_point, self.bends)))
+
+    @property
+    def key(self) -> RouteKey:
+        return RouteKey(self.origin, self.target, self.stream, self.job_class, self.becomes)
+
+
+@dataclass(frozen=True)
+class JobClass:
+    """Closed if it has a `population`; its jobs then start, and its cycles are counted, at `reference`."""
+
+    name: str
+    population: int | None = None
+    reference: str | None = None
+
+
+@dataclass(frozen=True)
+class Note:
+    text: str
+    position: Point = (0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "position", _point(self.position))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationSettings:
+    """A run lasts exactly `events` if that is set; otherwise until `precision`, or `max_events` at most."""
+
+    seed: int = 1
+    precision: float = 0.01
+    events: int | None = None
+    max_events: int = 200_000_000
+
+
+@dataclass(frozen=True)
+class Network:
+    nodes: Sequence[Node] = ()
+    routes: Sequence[Route] = ()
+    classes: Sequence[JobClass] = ()
+    _: KW_ONLY
+    name: str = ""
+    time_unit: str = ""
+    notes: Sequence[Note] = ()
+    simulation: SimulationSettings = SimulationSettings()
+
+    def __post_init__(self) -> None:
+        for part in ("nodes", "routes", "classes", "notes"):
+            object.__setattr__(self, part, tuple(getattr(self, part)))
+
+    @cached_property
+    def nodes_by_name(self) -> Mapping[str, Node]:
+        return {node.name: node for node in self.nodes}
+
+    @cached_property
+    def routes_by_key(self) -> Mapping[RouteKey, Route]:
+        return {route.key: route for route in self.routes}
+
+    @property
+    def stations(self) -> tuple[Station, ...]:
+        return tuple(node for node in self.nodes if isinstance(node, Station))
+
+    def node(self, name: str) -> Node:
+        try:
+            return self.nodes_by_name[name]
+        except KeyError:
+            raise KeyError(f"The network has no node named {name!r}.") from None
+
+    def with_node(self, name: str, /, **changes: Any) -> Self:
+        """A copy with fields of one node changed: `network.with_node("Disk", servers=2)`."""
+        if "name" in changes:
+            raise TypeError("with_node cannot rename a node, because routes refer to it by name")
+        changed = replace(self.node(name), **changes)
+        return replace(self, nodes=[changed if node.name == name else node for node in self.nodes])
+
+    def with_routes_changed(self, changed: Iterable[Route]) -> Self:
+        """A copy in which each of `changed` takes the place of the route with the same key."""
+        by_key = {route.key: route for route in changed}
+        return replace(self, routes=[by_key.get(route.key, route) for route in self.routes])
+
+    def with_class(self, name: str, /, **changes: Any) -> Self:
+        """A copy with fields of one class changed: `network.with_class("jobs", population=20)`."""
+        if "name" in changes:
+            raise TypeError("with_class cannot rename a class, because routes refer to it by name")
+        if all(job_class.name != name for job_class in self.classes):
+            raise KeyError(f"The network has no class named {name!r}.")
+        return replace(self, classes=[replace(c, **changes) if c.name == name else c for c in self.classes])
+
+    @cached_property
+    def _behaviour(self) -> tuple[Any, ...]:
+        nodes = [(type(node), {**vars(node), "position": None}) for node in self.nodes]
+        return nodes, [(route.key, route.probability) for route in self.routes], self.classes
+
+    def behaves_like(self, other: Network) -> bool:
+        """Whether results hold for both: they differ at most in drawing, title, unit and run settings."""
+        return self is other or self._behaviour == other._behaviour
+
+
+NODE_KINDS: dict[str, type[Node]] = {kind.kind: kind for kind in (Source, Queue, Delay, Sink)}

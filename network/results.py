@@ -1,0 +1,126 @@
+"""The one shape of a result, from the solver and the simulator alike."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from network.distributions import Array
+from network.measures import MEASURES
+from network.model import Network, Sink, Station
+from network.problems import suggestion
+from network.topology import Topology
+
+
+class Key(NamedTuple):
+    """`node` is None for the whole network, and `job_class` for the total over classes."""
+
+    node: str | None
+    job_class: str | None
+    measure: str
+
+
+class Row(NamedTuple):
+    node: str | None
+    job_class: str | None
+    measure: str
+    value: float
+    half_width: float | None = None
+
+
+class Curve(NamedTuple):
+    """A distribution function, sampled: P(X ≤ times[i]) = probabilities[i]."""
+
+    times: Array
+    probabilities: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """How a simulation went. `precision` is the worst relative half-width of a station's mean jobs."""
+
+    seed: int
+    events: int
+    warmup_events: int
+    ended_by: Literal["precision", "events", "max_events", "stopped", "running"]
+    precision: float | None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """Finite values by (node, class, measure). A measure that a method cannot compute is absent.
+
+    `job_distributions[station][n]` is P(n jobs), cut off where the rest is negligible.
+    `reason` says why `auto` took the method, `hints` names stations where it is known to be weak,
+    `convergence` is the change in each round of a fixed point, and `run` is set by the simulator.
+    """
+
+    network: Network = field(repr=False)
+    method: str
+    exact: bool
+    seconds: float
+    values: Mapping[Key, float] = field(repr=False)
+    half_widths: Mapping[Key, float] = field(default_factory=dict, repr=False)
+    warnings: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    reason: str = ""
+    hints: Mapping[str, str] = field(default_factory=dict)
+    job_distributions: Mapping[str, Array] = field(default_factory=dict, repr=False)
+    response_distributions: Mapping[str, Curve] = field(default_factory=dict, repr=False)
+    convergence: tuple[float, ...] = field(default=(), repr=False)
+    run: Run | None = None
+
+    def get(self, node: str | None, measure: str, job_class: str | None = None) -> float | None:
+        return self.values.get(self._key(node, measure, job_class))
+
+    def value(self, node: str | None, measure: str, job_class: str | None = None) -> float:
+        """Like `get`, but raises KeyError with the cause where there is no value."""
+        value = self.get(node, measure, job_class)
+        if value is not None:
+            return value
+        if measure not in MEASURES:
+            raise KeyError(f"There is no measure {measure!r}.{suggestion(measure, MEASURES)}")
+        if node is not None:
+            self.network.node(node)
+        of_class = "" if job_class is None else f", class {job_class}"
+        raise KeyError(f"{self.method} gives no {measure} for {node or 'the network'}{of_class}.")
+
+    def half_width(self, node: str | None, measure: str, job_class: str | None = None) -> float | None:
+        """Half the width of the 95% interval of a simulated value."""
+        return self.half_widths.get(self._key(node, measure, job_class))
+
+    @property
+    def rows(self) -> list[Row]:
+        keys = in_table_order(self.network, self.values)
+        return [Row(*key, self.values[key], self.half_widths.get(key)) for key in keys]
+
+    @property
+    def bottleneck(self) -> str | None:
+        """The queue with the highest utilization; the first of them in a tie."""
+        queues = [station.name for station in self.network.stations if station.kind == "queue"]
+        busy = {name: round(self.get(name, "utilization") or 0.0, 9) for name in queues}
+        return max(busy, key=busy.__getitem__) if any(busy.values()) else None
+
+    def _key(self, node: str | None, measure: str, job_class: str | None) -> Key:
+        only_class = [c.name for c in self.network.classes] == [job_class]
+        return Key(node, None if only_class else job_class, measure)
+
+
+def in_table_order(network: Network, keys: Iterable[Key]) -> list[Key]:
+    """Stations, sinks, then the whole network; each one's total before its classes."""
+    names = [node.name for node in sorted(network.nodes, key=lambda node: isinstance(node, Sink))]
+    nodes = {name: rank for rank, name in enumerate([*names, None])}
+    classes = {name: rank for rank, name in enumerate([None, *(c.name for c in network.classes)])}
+    measures = {name: rank for rank, name in enumerate(MEASURES)}
+    return sorted(keys, key=lambda key: (nodes[key.node], classes[key.job_class], measures[key.measure]))
+
+
+def unreached_values(topology: Topology) -> dict[Key, float]:
+    """The zeros of the nodes that no job reaches, which methods and the simulator never see."""
+    values: dict[Key, float] = {}
+    for index, node in enumerate(topology.nodes):
+        if not topology.classes_at(index):
+            idle = ("mean_jobs", "utilization", "throughput", "visits") if isinstance(node, Station) else ()
+            values |= {Key(node.name, None, measure): 0.0 for measure in (*idle, "arrival_rate")}
+    return values

@@ -1,0 +1,200 @@
+"""First-order traffic equations, and the overloads that they alone prove."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from network.distributions import Array
+from network.errors import NoSteadyStateError
+from network.model import Station
+from network.topology import Chain, Place, Topology, closure
+
+_LARGEST_DENSE_SYSTEM = 400
+SATURATED = 1 - 1e-9
+"""A load from here on counts as 1: rounding must not make an overloaded station look stable."""
+
+
+def solve_flows(inflow: Array, links: Sequence[tuple[int, int, float]]) -> Array | None:
+    """x = inflow + Σ weight · x[origin] over (origin, target, weight); None if no finite x ≥ 0 exists."""
+    size = len(inflow)
+    if not links:
+        return inflow.copy()
+    origins, targets, weights = (np.array(column) for column in zip(*links, strict=True))
+    try:
+        if size <= _LARGEST_DENSE_SYSTEM:
+            matrix = np.eye(size)
+            np.subtract.at(matrix, (targets, origins), weights)
+            flows = np.linalg.solve(matrix, inflow)
+        else:
+            from scipy import sparse
+            from scipy.sparse.linalg import splu
+
+            linked = sparse.csc_array((weights, (targets, origins)), shape=(size, size))
+            flows = splu(sparse.eye_array(size, format="csc") - linked).solve(inflow)
+    except (np.linalg.LinAlgError, RuntimeError):
+        return None
+    largest = np.abs(flows).max()
+    if not np.isfinite(largest) or flows.min() < -1e-9 * largest or largest > 1e14 * np.abs(inflow).max():
+        return None
+    return np.maximum(flows, 0.0)
+
+
+def open_flows(topology: Topology, cut: Iterable[int] = ()) -> dict[Place, float]:
+    """The rate into each open place (out of it, at a source) if no job is lost.
+
+    Stations in `cut` pass nothing on. Raises NoSteadyStateError where jobs pile up without bound.
+    """
+    cut = set(cut)
+
+    def onward(place: Place) -> list[Place]:
+        return [] if place[0] in cut else [(hop.target, hop.job_class) for hop in topology.hops(*place)]
+
+    emitting = [(source, topology.classes_at(source)[0]) for source in topology.sources]
+    places = sorted(closure(emitting, onward))
+    row = {place: number for number, place in enumerate(places)}
+    inflow = np.zeros(len(places))
+    for place in emitting:
+        inflow[row[place]] = topology.arrivals(place[0]).rate
+    links = [
+        (row[place], row[hop.target, hop.job_class], hop.probability * multiplication(topology, place[0]))
+        for place in places
+        if place[0] not in cut
+        for hop in topology.hops(*place)
+    ]
+    flows = solve_flows(inflow, links)
+    if flows is None:
+        raise _endless_loop(topology, places, links)
+    unused = {place: 0.0 for place in topology.places if topology.populations[place[1]] is None}
+    return unused | dict(zip(places, flows.tolist(), strict=True))
+
+
+def visit_ratios(topology: Topology, chain: Chain) -> dict[Place, float]:
+    """Visits to each place of a closed chain per visit to its reference station, if no job is lost."""
+    places = [place for place in topology.places if place[1] in chain.classes]
+    row = {place: number for number, place in enumerate(places)}
+    predecessors: dict[Place, list[Place]] = defaultdict(list)
+    for place in places:
+        for hop in topology.hops(*place):
+            predecessors[hop.target, hop.job_class].append(place)
+    homes = [place for place in places if place[0] == chain.reference]
+    anchor = max(homes, key=lambda home: len(closure([home], predecessors.__getitem__)))
+    links = [
+        (row[place], row[hop.target, hop.job_class], hop.probability)
+        for place in places
+        for hop in topology.hops(*place)
+        if (hop.target, hop.job_class) != anchor
+    ]
+    inflow = np.zeros(len(places))
+    inflow[row[anchor]] = 1.0
+    visits = solve_flows(inflow, links)
+    if visits is None:
+        name = topology.names[anchor[0]]
+        raise NoSteadyStateError(f"{name}: served jobs do not all return to this reference station.", [name])
+    cycles = sum(visits[row[home]] for home in homes)
+    return dict(zip(places, (visits / cycles).tolist(), strict=True))
+
+
+def multiplication(topology: Topology, node: int) -> float:
+    station = topology.nodes[node]
+    return station.multiplication if isinstance(station, Station) else 1.0
+
+
+def long_run_load(topology: Topology, station: int, rates: Mapping[int, float]) -> float:
+    """Work offered by `rates` (per class) over the work that a long queue gets done; 0 at a delay."""
+    queue = topology.queue(station)
+    if queue is None:
+        return 0.0
+    work = sum(rate * topology.service(station, job_class).mean for job_class, rate in rates.items())
+    return work / (queue.servers * (queue.speed[-1] if queue.speed else 1.0))
+
+
+def overload_error(
+    topology: Topology, loads: Mapping[int, float], at_least: bool = False
+) -> NoSteadyStateError:
+    """The error for stations with a load of 1 or more, with what would make each stable."""
+    lines = []
+    for station, load in loads.items():
+        queue = topology.queue(station)
+        assert queue is not None
+        remedies = [f"service more than {load:.4g} times as fast"]
+        if not topology.has_classes:
+            remedies = [f"a service rate above {load * topology.service(station).rate:.4g}"]
+        if not queue.speed:
+            remedies.append(f"at least {math.floor(load * queue.servers / SATURATED) + 1} servers")
+        lines.append(
+            f"{queue.name} is overloaded: its load is {'at least ' if at_least else ''}{load:.4g}, so its "
+            f"queue grows without bound. It needs {', '.join(remedies)}, or a capacity."
+        )
+    return NoSteadyStateError("\n".join(lines), [topology.names[station] for station in loads])
+
+
+def check_steady_state(topology: Topology) -> None:
+    """Raise NoSteadyStateError where rates alone prove that there is none.
+
+    What a finite queue lets through depends on the method, so stations behind one may still be overloaded.
+    """
+    _check_loss_loops(topology)
+    if not topology.sources:
+        return
+    finite = [station for station in topology.stations if topology.capacity(station) is not None]
+    flows = open_flows(topology, cut=finite)
+    loads = {
+        station: long_run_load(
+            topology, station, {c: flows.get((station, c), 0.0) for c in topology.classes_at(station)}
+        )
+        for station in topology.stations
+        if topology.capacity(station) is None
+    }
+    if overloaded := {station: load for station, load in loads.items() if load >= SATURATED}:
+        behind = closure((place for place in topology.places if place[0] in finite), topology.successors)
+        raise overload_error(topology, overloaded, at_least=any(node in overloaded for node, _ in behind))
+
+
+def _check_loss_loops(topology: Topology) -> None:
+    """Lost jobs move in no time, so they must not be able to circle among full queues for ever."""
+    trapped = {
+        place
+        for place in topology.places
+        if topology.capacity(place[0]) is not None and topology.leaving(*place, "lost") == 0
+    }
+    while escaping := {
+        place
+        for place in trapped
+        if any((hop.target, hop.job_class) not in trapped for hop in topology.hops(*place, "lost"))
+    }:
+        trapped -= escaping
+    for place in sorted(trapped):
+        loop = closure([place], lambda p: [(h.target, h.job_class) for h in topology.hops(*p, "lost")])
+        stations = sorted({node for node, _ in loop})
+        chains = {topology.chain_of(c) for station in stations for c in topology.classes_at(station)}
+        jobs = sum(chain.population or math.inf for chain in chains)
+        if jobs > sum(topology.capacity(station) or 0 for station in stations):
+            names = [topology.names[station] for station in stations]
+            raise NoSteadyStateError(
+                f"{', '.join(names)}: the lost stream feeds itself without bound, because a job that is lost "
+                "here is only ever sent back here. Route some of the lost jobs elsewhere.",
+                names,
+            )
+
+
+def _endless_loop(
+    topology: Topology, places: list[Place], links: list[tuple[int, int, float]]
+) -> NoSteadyStateError:
+    import networkx as nx
+
+    graph = nx.DiGraph((origin, target) for origin, target, _ in links)
+    culprits: set[int] = set()
+    for component in nx.strongly_connected_components(graph):
+        row = {member: number for number, member in enumerate(component)}
+        inner = [(row[a], row[b], weight) for a, b, weight in links if a in row and b in row]
+        if solve_flows(np.ones(len(row)), inner) is None:
+            culprits |= {places[member][0] for member in component}
+    names = [topology.names[node] for node in sorted(culprits or topology.stations)]
+    multiplied = any(multiplication(topology, node) > 1 for node in culprits or topology.stations)
+    cause = "multiply at least as fast as they leave" if multiplied else "circle here and never leave"
+    return NoSteadyStateError(
+        f"{', '.join(names)}: jobs {cause}, so their number grows without bound. Route more to a sink.",
+        names,
+    )

@@ -1,0 +1,32 @@
+"""The one validator: every problem of a model, each tied to its node or route."""
+
+from network.errors import ModelError
+from network.field_checks import name_problems, setting_problems, value_problems
+from network.flow_checks import flow_problems
+from network.model import Network
+from network.problems import Problem
+from network.topology import Topology
+
+
+def validate(network: Network) -> list[Problem]:
+    """Every error, then every warning. A model without errors can be run."""
+    return _inspect(network)[0]
+
+
+def prepare(network: Network) -> tuple[Topology, list[str]]:
+    """The topology of a valid model, and its warnings. Raises ModelError with all its errors otherwise."""
+    problems, topology = _inspect(network)
+    if errors := [problem for problem in problems if problem.severity == "error"]:
+        raise ModelError(errors)
+    assert topology is not None
+    return topology, [problem.message for problem in problems]
+
+
+def _inspect(network: Network) -> tuple[list[Problem], Topology | None]:
+    problems = list(name_problems(network))
+    # Jobs can be followed only once every name resolves.
+    topology = None if problems else Topology(network)
+    problems += [*value_problems(network), *setting_problems(network.simulation)]
+    if topology is not None:
+        problems += flow_problems(topology)
+    return sorted(dict.fromkeys(problems), key=lambda problem: problem.severity), topology

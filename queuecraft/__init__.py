@@ -1,0 +1,79 @@
+"""Queueing networks, solved and simulated side by side. This package is the whole public API."""
+
+from network.distributions import (
+    Deterministic,
+    Distribution,
+    Erlang,
+    Exponential,
+    Gamma,
+    Lognormal,
+    MarkovArrivals,
+    Moments,
+    Pareto,
+    PhaseType,
+    Uniform,
+    Weibull,
+)
+from network.errors import (
+    ConvergenceError,
+    FileError,
+    InputError,
+    ModelError,
+    NoSteadyStateError,
+    NotApplicableError,
+    QueuecraftError,
+)
+from network.measures import MEASURES
+from network.model import Delay, JobClass, Network, Note, Queue, Route, SimulationSettings, Sink, Source
+from network.problems import Problem
+from network.results import Result
+from network.validation import validate
+from queuecraft.api import compare, load, methods, save, simulate, solve
+from queuecraft.catalogue import example, examples
+from queuecraft.comparison import Comparison
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "MEASURES",
+    "Comparison",
+    "ConvergenceError",
+    "Delay",
+    "Deterministic",
+    "Distribution",
+    "Erlang",
+    "Exponential",
+    "FileError",
+    "Gamma",
+    "InputError",
+    "JobClass",
+    "Lognormal",
+    "MarkovArrivals",
+    "ModelError",
+    "Moments",
+    "Network",
+    "NoSteadyStateError",
+    "NotApplicableError",
+    "Note",
+    "Pareto",
+    "PhaseType",
+    "Problem",
+    "Queue",
+    "QueuecraftError",
+    "Result",
+    "Route",
+    "SimulationSettings",
+    "Sink",
+    "Source",
+    "Uniform",
+    "Weibull",
+    "compare",
+    "example",
+    "examples",
+    "load",
+    "methods",
+    "save",
+    "simulate",
+    "solve",
+    "validate",
+]

@@ -1,0 +1,126 @@
+"""Loading, saving, solving, simulating and comparing."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from network import formats
+from network.errors import ConvergenceError, InputError, ModelError, NotApplicableError
+from network.formats import PathLike
+from network.model import Network
+from network.results import Result
+from network.validation import prepare
+from queuecraft.comparison import Comparison
+from solver import run
+from solver.registry import METHODS
+
+Progress = Callable[[Result], None]
+Stop = Callable[[], bool]
+
+
+class MethodInfo(NamedTuple):
+    """`why_not` is None where the method applies."""
+
+    name: str
+    summary: str
+    why_not: str | None = None
+
+
+def load(path: PathLike) -> Network:
+    """Read a model. What had to be assumed about the file is raised as a UserWarning."""
+    network, notes = formats.read(path)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return network
+
+
+def save(network: Network, path: PathLike) -> None:
+    """Write a model, finished or not. If that fails, an existing file stays whole."""
+    formats.write(network, path)
+
+
+def methods(network: Network | None = None) -> list[MethodInfo]:
+    """Every method other than `auto` and, given a model, why it does not apply."""
+    if network is None:
+        return [MethodInfo(method.name, method.summary) for method in METHODS.values()]
+    try:
+        topology, _ = prepare(network)
+    except ModelError:
+        return [info._replace(why_not="The model has problems to mend first.") for info in methods()]
+    return [MethodInfo(method.name, method.summary, method.why_not(topology)) for method in METHODS.values()]
+
+
+def solve(network: Network, method: str = "auto") -> Result:
+    """Solve analytically. `auto` takes a quick exact method, or else the most accurate approximation."""
+    return run.solve(network, method)
+
+
+def simulate(
+    network: Network,
+    *,
+    seed: int | None = None,
+    precision: float | None = None,
+    events: int | None = None,
+    max_events: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    stop: Stop | None = None,
+) -> Result:
+    """Simulate for exactly `events`, or until `precision` or `max_events`. The defaults are the model's own.
+
+    `progress` is called a few times a second with the result so far. Once `stop()` is true, the run ends
+    and returns what it has. The numbers do not depend on `workers`, which defaults to all cores.
+    """
+    from simulator.run import simulate as run_simulation
+
+    if precision is not None and events is not None:
+        raise InputError("Give a precision or a number of events, not both.")
+    given = {"seed": seed, "precision": precision, "events": events, "max_events": max_events}
+    settings = replace(network.simulation, events=None) if precision is not None else network.simulation
+    settings = replace(settings, **{name: value for name, value in given.items() if value is not None})  # type: ignore[arg-type]
+    return run_simulation(network, settings, workers=workers, progress=progress, stop=stop)
+
+
+def analyse(network: Network, method: str | Sequence[str] = "auto") -> Comparison:
+    """The analyses of `compare`, without the simulation.
+
+    A method that does not apply or converge becomes a refusal. An invalid or unstable model still raises.
+    """
+    analyses: dict[str, Result] = {}
+    refusals = {}
+    for name in dict.fromkeys([method] if isinstance(method, str) else method):
+        try:
+            result = solve(network, name)
+        except (NotApplicableError, ConvergenceError) as refusal:
+            refusals[name] = str(refusal)
+        else:
+            analyses.setdefault(result.method, result)
+    return Comparison(network, list(analyses.values()), None, refusals)
+
+
+def compare(
+    network: Network,
+    method: str | Sequence[str] = "auto",
+    *,
+    seed: int | None = None,
+    precision: float | None = None,
+    events: int | None = None,
+    max_events: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    stop: Stop | None = None,
+) -> Comparison:
+    """Solve with one method or several, and simulate once. A model that none can solve is still simulated."""
+    analysed = analyse(network, method)
+    simulation = simulate(
+        network,
+        seed=seed,
+        precision=precision,
+        events=events,
+        max_events=max_events,
+        workers=workers,
+        progress=progress,
+        stop=stop,
+    )
+    return replace(analysed, simulation=simulation)

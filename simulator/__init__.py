@@ -1,0 +1,1 @@
+"""Discrete-event simulation. Internal: import from `queuecraft`."""

@@ -1,0 +1,1 @@
+"""Analytical methods. Internal: import from `queuecraft`."""

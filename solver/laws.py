@@ -1,0 +1,169 @@
+"""Completes a solution by Little's law, the utilization law and flow balance."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+
+from network.errors import ConvergenceError
+from network.measures import MEASURES
+from network.model import Sink
+from network.results import Key
+from network.topology import Place, Topology
+from network.traffic import multiplication
+from solver.solution import Solution
+
+_Measures = dict[str, float]
+_ADDITIVE = ("throughput", "mean_jobs", "loss_rate", "arrival_rate", "offered_load", "utilization")
+
+
+def complete(topology: Topology, solution: Solution) -> dict[Key, float]:
+    """Every measure that the solution gives or implies. Raises ConvergenceError if one is not a number."""
+    places = {place: _by_class(topology, place, given) for place, given in solution.per_class.items()}
+    entering = _entering_rates(topology, places)
+    sinks, leaving = _exits(topology, places)
+    table: dict[tuple[int | None, int | None], _Measures] = {}
+    for station in topology.stations:
+        classes = topology.classes_at(station)
+        parts = [places[station, c] for c in classes]
+        total = dict(parts[0]) if len(parts) == 1 else _summed(parts, _ADDITIVE)
+        if all("mean_wait" in part for part in parts) and total["throughput"] > 0:
+            waiting = sum(part["mean_wait"] * part["throughput"] for part in parts)
+            total["mean_wait"] = waiting / total["throughput"]
+        total |= solution.totals.get(station, {})
+        table[station, None] = _with_times(topology, station, total, sum(entering.values()))
+        for c, part in zip(classes, parts, strict=True):
+            chain_rate = sum(entering[member] for member in topology.chain_of(c).classes)
+            table[station, c] = _with_times(topology, station, part, chain_rate)
+    for sink in topology.sinks:
+        for c in topology.classes_at(sink):
+            table[sink, c] = {"arrival_rate": sinks[sink, c]}
+        rate = sum(sinks[sink, c] for c in topology.classes_at(sink))
+        table[sink, None] = {"arrival_rate": rate, **solution.totals.get(sink, {})}
+    table |= _whole_network(topology, places, entering, leaving)
+    return _checked(topology, table)
+
+
+def _summed(parts: Iterable[_Measures], names: Iterable[str]) -> _Measures:
+    parts = list(parts)
+    return {name: sum(part[name] for part in parts) for name in names}
+
+
+def _by_class(topology: Topology, place: Place, given: _Measures) -> _Measures:
+    queue, service_time = topology.queue(place[0]), topology.service(*place).mean
+    servers, served = queue.servers if queue else 1, given["throughput"]
+    offered = served + given.get("loss_rate", 0.0)
+    measures = {
+        "loss_rate": 0.0,
+        "arrival_rate": offered,
+        "offered_load": offered * service_time / servers,
+        "utilization": served * service_time / servers,
+        **given,
+    }
+    if "mean_wait" not in given and not _can_be_held(topology, place[0]):
+        waiting = measures["mean_jobs"] - measures["utilization"] * servers
+        measures["mean_wait"] = waiting / served if waiting > 1e-12 * measures["mean_jobs"] else 0.0
+    return measures
+
+
+def _can_be_held(topology: Topology, station: int) -> bool:
+    """Whether a full station downstream can keep a served job here, which is neither waiting nor service."""
+    targets = {hop.target for c in topology.classes_at(station) for hop in topology.hops(station, c)}
+    queues = [topology.queue(target) for target in targets - {station} if topology.capacity(target)]
+    return any(queue is not None and queue.when_full == "block" for queue in queues)
+
+
+def _with_times(topology: Topology, station: int, given: _Measures, entering: float) -> _Measures:
+    measures = dict(given)
+    if measures["arrival_rate"] > 0:
+        measures.setdefault("loss_probability", measures["loss_rate"] / measures["arrival_rate"])
+    if measures["throughput"] > 0:
+        measures.setdefault("mean_response", measures["mean_jobs"] / measures["throughput"])
+    else:
+        measures.pop("mean_wait", None)
+    if entering > 0:
+        measures["visits"] = measures["throughput"] / entering
+        measures["residence_time"] = measures["mean_jobs"] / entering
+    queue = topology.queue(station)
+    if not topology.sources and (queue is None or queue.capacity is None):
+        return {name: value for name, value in measures.items() if not name.startswith("loss_")}
+    return measures
+
+
+def _entering_rates(topology: Topology, places: dict[Place, _Measures]) -> dict[int, float]:
+    """Per class: the rate that its sources emit, or at which it passes its chain's reference station."""
+    rates = {c: 0.0 for chain in topology.chains for c in chain.classes}
+    for source in topology.sources:
+        rates[topology.classes_at(source)[0]] += topology.arrivals(source).rate
+    for (station, c), measures in places.items():
+        if station == topology.chain_of(c).reference:
+            rates[c] += measures["throughput"]
+    return rates
+
+
+def _exits(
+    topology: Topology, places: dict[Place, _Measures]
+) -> tuple[dict[Place, float], dict[tuple[int, str], float]]:
+    """The rate into each (sink, class), and the rate at which each (class, stream) leaves the network."""
+    streams = [
+        ((source, topology.classes_at(source)[0]), topology.arrivals(source).rate, 0.0)
+        for source in topology.sources
+    ] + [
+        (place, measures["throughput"] * multiplication(topology, place[0]), measures["loss_rate"])
+        for place, measures in places.items()
+    ]
+    sinks: dict[Place, float] = defaultdict(float)
+    leaving: dict[tuple[int, str], float] = defaultdict(float)
+    for place, served, lost in streams:
+        for stream in ("served", "lost"):
+            rate = served if stream == "served" else lost
+            leaving[place[1], stream] += rate * topology.leaving(*place, stream)
+            for hop in topology.hops(*place, stream):
+                if isinstance(topology.nodes[hop.target], Sink):
+                    sinks[hop.target, hop.job_class] += rate * hop.probability
+                    leaving[hop.job_class, stream] += rate * hop.probability
+    return sinks, leaving
+
+
+def _whole_network(
+    topology: Topology,
+    places: dict[Place, _Measures],
+    entering: dict[int, float],
+    leaving: dict[tuple[int, str], float],
+) -> dict[tuple[int | None, int | None], _Measures]:
+    jobs: dict[int, float] = defaultdict(float)
+    for (_, c), measures in places.items():
+        jobs[c] += measures["mean_jobs"]
+    multiplied = {c for station, c in places if multiplication(topology, station) != 1}
+    by_class: dict[int | None, _Measures] = {}
+    for chain in topology.chains:
+        for c in chain.classes:
+            served = entering[c] if chain.population else leaving[c, "served"]
+            by_class[c] = {"mean_jobs": jobs[c], "throughput": served, "loss_rate": leaving[c, "lost"]}
+            # A job that changes class has a time in the network, but none of its classes has.
+            if len(chain.classes) == 1 and c not in multiplied and entering[c] > 0:
+                by_class[c]["mean_response"] = jobs[c] / entering[c]
+    total = _summed(by_class.values(), ("mean_jobs", "throughput", "loss_rate"))
+    if not multiplied and sum(entering.values()) > 0:
+        total["mean_response"] = total["mean_jobs"] / sum(entering.values())
+    by_class[None] = total
+    if not topology.sources:
+        for measures in by_class.values():
+            del measures["loss_rate"]
+    return {(None, c): measures for c, measures in by_class.items()}
+
+
+def _checked(topology: Topology, table: dict[tuple[int | None, int | None], _Measures]) -> dict[Key, float]:
+    values = {}
+    for (node, c), measures in table.items():
+        if c is not None and not topology.has_classes:
+            continue
+        name = None if node is None else topology.names[node]
+        for measure, value in measures.items():
+            if not 0 <= value < math.inf:
+                raise ConvergenceError(
+                    f"{name or 'The network'}: rounding errors overwhelmed the computation "
+                    f"({MEASURES[measure].label.lower()} came out as {value:g}). Try another method.",
+                    [name] if name else [],
+                )
+            values[Key(name, None if c is None else topology.class_names[c], measure)] = float(value)
+    return values

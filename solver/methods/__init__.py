@@ -1,0 +1,9 @@
+"""One module per method, each registered in `solver.registry`. A module has:
+
+- `why_not(topology) -> str | None`: a sentence on why it does not apply, naming the node. It is cheap.
+- `solve(topology) -> Solution`: called only for a valid model to which it applies.
+- `exact_seconds(topology) -> float | None`, if it can be exact: its estimated running time where it is
+  exact for this model, else None. Called only where it applies.
+
+Heavy libraries (numba, SciPy) are imported inside `solve`, since the method menu imports every module.
+"""

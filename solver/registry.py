@@ -1,0 +1,63 @@
+"""The one list of methods. `auto`, the method menu and the command line's help all read it."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+
+from network.errors import InputError
+from network.problems import suggestion
+from network.topology import Topology
+from solver.solution import Solution
+
+
+@dataclass(frozen=True)
+class Method:
+    """`fallback` ranks it for `auto` among the approximations, 1 first; None keeps it out of them."""
+
+    name: str
+    summary: str
+    fallback: int | None = None
+
+    def why_not(self, topology: Topology) -> str | None:
+        reason: str | None = self._module.why_not(topology)
+        return reason
+
+    def exact_seconds(self, topology: Topology) -> float | None:
+        estimate = getattr(self._module, "exact_seconds", None)
+        return None if estimate is None else estimate(topology)
+
+    def solve(self, topology: Topology) -> Solution:
+        solution: Solution = self._module.solve(topology)
+        return solution
+
+    @property
+    def _module(self) -> ModuleType:
+        return import_module(f"solver.methods.{self.name.replace('-', '_')}")
+
+
+# Where several are exact and quick, `auto` takes the first in this order.
+METHODS: dict[str, Method] = {
+    method.name: method
+    for method in (
+        Method("single-station", "Exact formulas for one station: M/M/m/K, M/M/∞ and M/G/1"),
+        Method("jackson", "Exact product form for open networks"),
+        Method("fifiqueues", "Open networks by two-moment decomposition into phase-type queues", 4),
+        Method("qna", "Whitt's Queueing Network Analyzer, for open networks with unlimited queues", 5),
+        Method("convolution", "Exact product form for closed networks, by normalizing constants"),
+        Method("mva", "Exact mean value analysis for closed and mixed product-form networks"),
+        Method("cmva", "Conditional mean value analysis, for one load-dependent station"),
+        Method("two-node", "Exact Kronecker product form for two phase-type queues in a cycle"),
+        Method("ctmc", "The exact Markov chain of a network with finitely many states"),
+        Method("marie", "Marie's approximation for closed networks with general service times", 6),
+        Method("nbc", "FiFiQueues for closed networks, by cutting the cycle at the bottleneck", 7),
+        Method("linearizer", "Chandy and Neuse's approximate mean value analysis", 8),
+        Method("schweitzer", "Bard and Schweitzer's approximate mean value analysis", 9),
+        Method("mvablo", "Akyildiz's approximate mean value analysis with blocking after service", 10),
+    )
+}
+
+
+def method_named(name: str) -> Method:
+    if name not in METHODS:
+        raise InputError(f'There is no method "{name}".{suggestion(name, ["auto", *METHODS])}')
+    return METHODS[name]

@@ -1,0 +1,101 @@
+"""Runs a method, or chooses one, and turns its solution into a result."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from network.errors import ConvergenceError, NotApplicableError
+from network.model import Network
+from network.results import Key, Result, unreached_values
+from network.topology import Topology
+from network.traffic import check_steady_state
+from network.validation import prepare
+from solver.laws import complete
+from solver.registry import METHODS, Method, method_named
+
+QUICK_SECONDS = 1.0
+
+
+def solve(network: Network, method: str = "auto") -> Result:
+    chosen = None if method == "auto" else method_named(method)
+    topology, warnings = prepare(network)
+    if chosen is not None and (reason := chosen.why_not(topology)):
+        raise NotApplicableError(f"{method} does not apply. {reason}")
+    check_steady_state(topology)
+    result = _solve_automatically(topology) if chosen is None else _run(chosen, topology)
+    return replace(result, warnings=(*warnings, *result.warnings))
+
+
+def _solve_automatically(topology: Topology) -> Result:
+    failures: list[ConvergenceError | NotApplicableError] = []
+    failed: list[str] = []
+    for method, reason in _candidates(topology):
+        try:
+            result = _run(method, topology)
+        except (ConvergenceError, NotApplicableError) as failure:
+            failures.append(failure)
+            failed.append(f"{method.name} was tried first and gave no result: {failure}")
+        else:
+            return replace(result, reason=" ".join([reason, *failed]))
+    if failures:
+        raise failures[0]
+    reasons = "\n".join(f"  {name}: {method.why_not(topology)}" for name, method in METHODS.items())
+    raise NotApplicableError(f"No analytical method applies, so this model needs simulation.\n{reasons}")
+
+
+def _candidates(topology: Topology) -> Iterator[tuple[Method, str]]:
+    """Quick exact methods, then approximations from the most accurate down, then slow exact methods."""
+    approximate, slow = [], {}
+    for method in METHODS.values():
+        if method.why_not(topology) is None:
+            seconds = method.exact_seconds(topology)
+            if seconds is not None and seconds <= QUICK_SECONDS:
+                yield method, "It is exact for this model, and quick."
+            elif seconds is not None:
+                slow[method] = seconds
+            elif method.fallback is not None:
+                approximate.append(method)
+    by_speed = sorted(slow, key=slow.__getitem__)
+    no_exact = "No exact method applies"
+    if by_speed:
+        no_exact = f"The exact method {by_speed[0].name} would take about {slow[by_speed[0]]:.2g} s"
+    for method in sorted(approximate, key=lambda method: method.fallback or 0):
+        yield method, f"{no_exact}, and this is the most accurate approximation that applies."
+    for method in by_speed:
+        yield method, "It is exact for this model, and no quicker method applies."
+
+
+def _run(method: Method, topology: Topology) -> Result:
+    # BLAS threads slow the many small solves down.
+    with ThreadpoolController().limit(limits=1, user_api="blas"):
+        started = time.perf_counter()
+        try:
+            solution = method.solve(topology)
+        except np.linalg.LinAlgError as error:
+            raise ConvergenceError(f"{method.name} met a singular matrix. Try another method.") from error
+        values = complete(topology, solution) | unreached_values(topology)
+        seconds = time.perf_counter() - started
+    names = topology.names
+    overfull = [
+        f"{names[station]}: {method.name} gives a utilization of {busy:.4g}, above 1; trust the simulation."
+        for station in topology.stations
+        if topology.queue(station) and (busy := values[Key(names[station], None, "utilization")]) > 1 + 1e-6
+    ]
+    return Result(
+        network=topology.network,
+        method=method.name,
+        exact=solution.exact,
+        seconds=seconds,
+        values=values,
+        warnings=(*solution.warnings, *overfull),
+        assumptions=tuple(solution.assumptions),
+        hints={names[node]: hint for node, hint in solution.hints.items()},
+        job_distributions={names[node]: jobs for node, jobs in solution.job_distributions.items()},
+        response_distributions={
+            names[node]: curve for node, curve in solution.response_distributions.items()
+        },
+        convergence=tuple(solution.convergence),
+    )

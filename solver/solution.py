@@ -1,0 +1,28 @@
+"""What a method hands back. `solver.laws` derives the remaining measures from it."""
+
+from dataclasses import dataclass, field
+
+from network.distributions import Array
+from network.results import Curve
+from network.topology import Place
+
+
+@dataclass(kw_only=True)
+class Solution:
+    """Nodes and classes are indices into the topology.
+
+    `per_class` has `throughput` and `mean_jobs` for every (station, class) that jobs reach, `loss_rate` where
+    jobs are lost, and `utilization` where there is `speed` or `repeat`. Where jobs can be blocked,
+    `mean_wait` appears in the result only if it is given. Any other measure may be added, per class or,
+    in `totals`, for all classes of a station or sink together. With one class the two are the same.
+    """
+
+    exact: bool
+    per_class: dict[Place, dict[str, float]] = field(default_factory=dict)
+    totals: dict[int, dict[str, float]] = field(default_factory=dict)
+    job_distributions: dict[int, Array] = field(default_factory=dict)
+    response_distributions: dict[int, Curve] = field(default_factory=dict)
+    assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    hints: dict[int, str] = field(default_factory=dict)
+    convergence: list[float] = field(default_factory=list)
