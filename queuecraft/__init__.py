@@ -31,6 +31,7 @@ from network.validation import validate
 from queuecraft.api import compare, load, methods, save, simulate, solve
 from queuecraft.catalogue import example, examples
 from queuecraft.comparison import Comparison
+from queuecraft.exports import export
 
 __version__ = "0.1.0"
 
@@ -70,6 +71,7 @@ __all__ = [
     "compare",
     "example",
     "examples",
+    "export",
     "load",
     "methods",
     "save",

@@ -111,8 +111,14 @@ def compare(
     progress: Progress | None = None,
     stop: Stop | None = None,
 ) -> Comparison:
-    """Solve with one method or several, and simulate once. A model that none can solve is still simulated."""
-    analysed = analyse(network, method)
+    """Solve with one method or several, and simulate once.
+
+    One method that is asked for by name raises as in `solve`. Under `auto`, or among several, one that
+    gives no result is listed in `refusals`, and the model is simulated all the same.
+    """
+    names = [method] if isinstance(method, str) else list(method)
+    alone = len(names) == 1 and names != ["auto"]
+    analysed = Comparison(network, [solve(network, names[0])]) if alone else analyse(network, names)
     simulation = simulate(
         network,
         seed=seed,

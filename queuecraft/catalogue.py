@@ -1,7 +1,9 @@
 """The example models that come with Queuecraft."""
 
+import os
+
 from network import formats
-from network.errors import InputError
+from network.errors import FileError, InputError
 from network.model import Network
 from network.problems import suggestion
 from resources import EXAMPLES
@@ -20,3 +22,12 @@ def example(name: str) -> Network:
     if name not in examples():
         raise InputError(f'There is no example "{name}".{suggestion(name, examples())}')
     return formats.read(EXAMPLES / f"{name}.qnet").network
+
+
+def read_file_or_example(name: str) -> formats.Reading:
+    """A file of that name comes first."""
+    if not os.path.isfile(name) and name in examples():
+        return formats.Reading(example(name), [])
+    if not os.path.exists(name) and name.replace("-", "").isalnum():
+        raise FileError(f"{name}: there is no such file or example.{suggestion(name, examples())}")
+    return formats.read(name)

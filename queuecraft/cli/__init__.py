@@ -1,0 +1,70 @@
+"""The command line. A command is a module with `add_arguments(parser)` and `run(options)`."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from network.errors import QueuecraftError
+from queuecraft import __version__
+from queuecraft.cli.common import complain
+
+COMMANDS = {
+    "solve": "solve a model analytically",
+    "simulate": "simulate a model",
+    "compare": "solve and simulate a model, side by side",
+    "bounds": "bound a model's throughput and response time",
+    "chain": "analyse a Markov chain from a CSV file",
+    "convert": "write a model, or an example, to another file",
+    "examples": "list the example models, which every command takes by name",
+}
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str]) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A legacy console must not fail on a name.
+    try:
+        options = _parser(argv[0] if argv else None).parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    try:
+        options.run(options)
+        sys.stdout.flush()
+    except QueuecraftError as error:
+        complain(str(error))
+        return error.exit_status
+    except MemoryError:
+        complain("There is not enough memory for this model. Try another method, or a smaller model.")
+        return QueuecraftError.exit_status
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="queuecraft",
+        usage="queuecraft [MODEL]\n       queuecraft COMMAND ...",
+        description="Solve and simulate queueing networks. Without a command, it opens the designer.",
+    )
+    parser.add_argument("--version", action="version", version=f"queuecraft {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True, prog="queuecraft")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # An abbreviation would break as soon as a similar flag is added.
+        )
+        # Only the chosen command pays for its imports.
+        if name == chosen:
+            module = import_module(f"queuecraft.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser

@@ -1,0 +1,63 @@
+"""What the commands share: the model argument, the choice of method, and the output flags."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from network.errors import FileError
+from network.model import Network
+from network.results import Result
+from queuecraft.api import methods
+from queuecraft.catalogue import read_file_or_example
+from queuecraft.comparison import Comparison
+from queuecraft.exports import FORMATS, export, format_of, table_of
+from queuecraft.exports.table import Table
+from queuecraft.exports.text_formats import as_json, as_terminal_text, printable
+
+
+def complain(message: str) -> None:
+    print("\n".join(map(printable, message.splitlines())), file=sys.stderr)
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a model file, or the name of an example")
+
+
+def read_model(name: str) -> Network:
+    network, notes = read_file_or_example(name)
+    for note in notes:
+        complain(note)
+    return network
+
+
+def describe_methods(parser: argparse.ArgumentParser) -> None:
+    summaries = {"auto": "A quick exact method if one applies, otherwise the most accurate approximation"}
+    summaries |= {method.name: method.summary for method in methods()}
+    parser.epilog = "methods:\n" + "\n".join(f"  {name:16}{summary}" for name, summary in summaries.items())
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    parser.add_argument("--output", metavar="FILE", type=_output, help=f"also write {', '.join(FORMATS)}")
+
+
+def show(results: Result | Comparison | Table, options: argparse.Namespace) -> None:
+    table = table_of(results)
+    # Each of the two happens even if the other fails: a long run is not lost to a full disk or a closed pipe.
+    try:
+        sys.stdout.write(as_json(table) if options.json else as_terminal_text(table))
+    finally:
+        if options.output is not None:
+            export(table, options.output)
+
+
+def _output(name: str) -> Path:
+    """Checked before the run, so that a typing error does not cost its result."""
+    try:
+        format_of(name)
+    except FileError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
+    if not os.path.isdir(Path(name).parent):
+        raise argparse.ArgumentTypeError(f"{name}: the folder {Path(name).parent} does not exist.")
+    return Path(name)

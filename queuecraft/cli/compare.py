@@ -1,0 +1,28 @@
+"""`queuecraft compare`."""
+
+import argparse
+
+from queuecraft.api import compare
+from queuecraft.cli.common import add_model, add_output, describe_methods, read_model, show
+from queuecraft.cli.simulate import add_run_flags, run_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model(parser)
+    parser.add_argument(
+        "--method",
+        metavar="NAME",
+        action="append",
+        help="see below (default: auto); repeat it, or separate names by commas, for several",
+    )
+    describe_methods(parser)
+    add_run_flags(parser)
+    add_output(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    network = read_model(options.model)
+    names = [name.strip() for names in options.method or ["auto"] for name in names.split(",")]
+    with run_arguments(options) as arguments:
+        comparison = compare(network, names, **arguments)
+    show(comparison, options)

@@ -1,0 +1,48 @@
+"""Writes results to files. The extension chooses the format."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from network.errors import FileError
+from network.formats import PathLike
+from network.formats.files import write_atomically
+from network.results import Result
+from queuecraft.comparison import Comparison
+from queuecraft.exports.result_tables import comparison_table, result_table
+from queuecraft.exports.table import Table
+from queuecraft.exports.text_formats import as_csv, as_json, as_latex, as_markdown
+from queuecraft.exports.workbook import as_workbook
+
+
+class Format(NamedTuple):
+    label: str
+    render: Callable[[Table], str | bytes]
+
+
+FORMATS: dict[str, Format] = {
+    ".xlsx": Format("Excel workbook", as_workbook),
+    ".csv": Format("CSV", as_csv),
+    ".json": Format("JSON", as_json),
+    ".md": Format("Markdown", as_markdown),
+    ".tex": Format("LaTeX", as_latex),
+}
+
+
+def format_of(path: PathLike) -> Format:
+    extension = Path(path).suffix.lower()
+    if extension not in FORMATS:
+        raise FileError(f"{path}: the extension must be one of {', '.join(FORMATS)}.")
+    return FORMATS[extension]
+
+
+def table_of(results: Result | Comparison | Table) -> Table:
+    if isinstance(results, Table):
+        return results
+    return result_table(results) if isinstance(results, Result) else comparison_table(results)
+
+
+def export(results: Result | Comparison | Table, path: PathLike) -> None:
+    """Write .xlsx, .csv, .json, .md or .tex. If that fails, an existing file stays whole."""
+    content = format_of(path).render(table_of(results))
+    write_atomically(Path(path), content.encode("utf-8", "replace") if isinstance(content, str) else content)

@@ -1,0 +1,28 @@
+"""The sentences that say where a result's numbers come from and how far to trust them."""
+
+from network.results import Result, Run
+
+
+def caption(result: Result) -> list[str]:
+    if result.run is not None:
+        headline = f"Simulation: {_how_it_ran(result.run)} Intervals are 95%."
+    else:
+        headline = f"Analysis: {result.method}, {'exact' if result.exact else 'approximate'}. {result.reason}"
+    return [
+        headline.strip(),
+        *(f"Assumed: {assumption}" for assumption in result.assumptions),
+        *(f"{node}: {hint}" for node, hint in result.hints.items()),
+        *(f"Warning: {warning}" for warning in result.warnings),
+    ]
+
+
+def _how_it_ran(run: Run) -> str:
+    ending = {
+        "precision": "It reached the wanted precision",
+        "events": "It ran its fixed number of events",
+        "max_events": "It reached its limit of events before the wanted precision",
+        "stopped": "It was stopped",
+        "running": "It is still running",
+    }[run.ended_by]
+    precision = "" if run.precision is None else f"; mean jobs are known to ±{100 * run.precision:.2g}%"
+    return f"seed {run.seed}, {run.events:,} events, of which {run.warmup_events:,} warm-up. {ending}{precision}."

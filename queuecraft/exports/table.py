@@ -1,0 +1,53 @@
+"""A table with its caption, ready for any of the export formats."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+Cell = str | int | float | bool | None
+
+
+class Column(NamedTuple):
+    """`key` names it for programs and `heading` for people. A `percent` column holds fractions."""
+
+    key: str
+    heading: str
+    percent: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """JSON is `summary` plus the records. CSV is the records, and the other formats show rows and notes.
+
+    The records are the rows by column key, unless `records` gives programs another view of the same numbers.
+    """
+
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Cell]]
+    notes: Sequence[str] = ()
+    summary: Mapping[str, Any] = field(default_factory=dict)
+    records: Sequence[Mapping[str, Any]] | None = None
+
+    def as_records(self) -> Sequence[Mapping[str, Any]]:
+        if self.records is not None:
+            return self.records
+        return [dict(zip((column.key for column in self.columns), row, strict=True)) for row in self.rows]
+
+    def is_numeric(self, column: int) -> bool:
+        return any(is_number(row[column]) for row in self.rows)
+
+
+def is_number(cell: object) -> bool:
+    return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def shown(cell: Cell, column: Column) -> str:
+    """A cell as people read it."""
+    if cell is None or isinstance(cell, str):
+        return cell or ""
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    if column.percent:
+        return f"{cell:+z.2%}"
+    return str(cell) if isinstance(cell, int) else f"{cell:.6g}"

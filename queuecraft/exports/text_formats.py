@@ -1,0 +1,128 @@
+"""Tables as JSON, CSV, Markdown, LaTeX and terminal text. In each, a user's text stays text."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Callable
+from typing import Any
+
+from queuecraft.exports.table import Table, is_number, shown
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_MARKDOWN_SPECIAL = re.compile(r"[\\`*_\[\]|~$#!]")
+_LATEX = str.maketrans(
+    {special: f"\\{special}" for special in "#$%&_{}"}
+    | {bracket: f"{{{bracket}}}" for bracket in "[]*"}  # After a row's \\, these would be read as options.
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        '"': r"\texttt{\char34}",
+        "²": r"\textsuperscript{2}",
+        "±": r"$\pm$",
+        "→": r"$\rightarrow$",
+        "∞": r"$\infty$",
+        "≤": r"$\le$",
+        "≥": r"$\ge$",
+    }
+)
+
+
+def as_json(table: Table) -> str:
+    head = json.dumps({**table.summary, "rows": []}, allow_nan=False).removesuffix("]}")
+    rows = ",\n".join(f" {json.dumps(record, allow_nan=False)}" for record in table.as_records())
+    return f"{head}\n{rows}\n]}}\n"
+
+
+def as_csv(table: Table) -> str:
+    records = table.as_records()
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(defused, keys or [column.key for column in table.columns]))
+    writer.writerows([defused(record.get(key)) for key in keys] for record in records)
+    # Excel takes a file for UTF-8 only if it starts with the mark; other readers are better off without.
+    return text.getvalue() if text.getvalue().isascii() else f"\ufeff{text.getvalue()}"
+
+
+def defused(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+def as_terminal_text(table: Table) -> str:
+    notes = [printable(note) for note in table.notes]
+    return "\n".join([printable(table.title), *notes, "", _laid_out(table, printable, "simple"), ""])
+
+
+def as_markdown(table: Table) -> str:
+    notes = "".join(f"- {_markdown(note)}\n" for note in table.notes)
+    return f"## {_markdown(table.title)}\n\n{_laid_out(table, _markdown, 'pipe')}\n\n{notes}".rstrip() + "\n"
+
+
+def as_latex(table: Table) -> str:
+    """A `longtable`, since results soon outgrow a page."""
+    alignment = "".join("r" if table.is_numeric(column) else "l" for column in range(len(table.columns)))
+
+    def line(cells: list[str]) -> str:
+        return " & ".join(cells) + r" \\"
+
+    return "\n".join(
+        [
+            r"% Needs \usepackage{booktabs,longtable}",
+            rf"\begin{{longtable}}{{{alignment}}}",
+            rf"\caption{{{_latex(table.title)}}} \\",
+            r"\toprule",
+            line([_latex(column.heading) for column in table.columns]),
+            r"\midrule",
+            r"\endhead",
+            *map(line, _cells(table, _latex, _latex_number)),
+            r"\bottomrule",
+            r"\end{longtable}",
+            *(rf"\noindent {_latex(note)}\par" for note in table.notes),
+            "",
+        ]
+    )
+
+
+def printable(text: str) -> str:
+    """On one line, and with nothing that a terminal would obey."""
+    return _CONTROL.sub(" ", text)
+
+
+def _markdown(text: str) -> str:
+    escaped = _MARKDOWN_SPECIAL.sub(r"\\\g<0>", printable(text))
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def _latex(text: str) -> str:
+    return printable(text).translate(_LATEX)
+
+
+def _latex_number(text: str) -> str:
+    return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", text).replace("%", r"\%") + "$"
+
+
+def _cells(table: Table, text: Callable[[str], str], number: Callable[[str], str] = str) -> list[list[str]]:
+    return [
+        [
+            (number if is_number(cell) else text)(shown(cell, column))
+            for cell, column in zip(row, table.columns, strict=True)
+        ]
+        for row in table.rows
+    ]
+
+
+def _laid_out(table: Table, escape: Callable[[str], str], style: str) -> str:
+    from tabulate import tabulate
+
+    alignment = ["right" if table.is_numeric(column) else "left" for column in range(len(table.columns))]
+    headings = [escape(column.heading) for column in table.columns]
+    cells = _cells(table, escape)
+    return tabulate(cells, headings, style, disable_numparse=True, colalign=alignment if cells else None)
