@@ -1,0 +1,1 @@
+"""Forms and tables that edit the parameters of the model."""

@@ -1,0 +1,100 @@
+"""Edits of job classes. A model that is left with one class keeps no trace of the others."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from network import limits
+from network.distributions import Distribution
+from network.edits import checked_name, remove, unused_name
+from network.edits_routes import merged
+from network.errors import InputError
+from network.model import JobClass, Network, Node, Source, Station
+
+FIRST_POPULATION = 10
+
+
+def add_class(network: Network) -> Network:
+    """One more class, open or closed like the last. The sources go on emitting what they did."""
+    if len(network.classes) >= limits.CLASSES:
+        raise InputError(f"A network holds at most {limits.CLASSES} classes.")
+    network = with_named_class(network)
+    name = unused_name(f"Class {len(network.classes) + 1}", {c.name for c in network.classes})
+    last = network.classes[-1]
+    new = JobClass(name) if last.population is None else JobClass(name, 1, last.reference)
+    return replace(network, classes=[*network.classes, new])
+
+
+def with_named_class(network: Network) -> Network:
+    """The same model, in which the class of every source is spelled out, ready for more classes."""
+    classes = network.classes or [JobClass("Class 1")]
+    open_classes = [c.name for c in classes if c.population is None]
+    nodes = [
+        replace(node, job_class=open_classes[0])
+        if isinstance(node, Source) and node.job_class is None and len(open_classes) == 1
+        else node
+        for node in network.nodes
+    ]
+    return replace(network, nodes=nodes, classes=classes)
+
+
+def rename_class(network: Network, old: str, new: str) -> Network:
+    new = checked_name(new, "class", {c.name for c in network.classes} - {old})
+    classes = [replace(c, name=new) if c.name == old else c for c in network.classes]
+    return replace(_with_mentions(network, {old: new}), classes=classes)
+
+
+def remove_class(network: Network, name: str) -> Network:
+    """Its sources, routes and service times go with it."""
+    network = with_named_class(network)
+    sources = {node.name for node in network.nodes if isinstance(node, Source) and node.job_class == name}
+    network = remove(network, sources, [route.key for route in network.routes if route.job_class == name])
+    classes = [c for c in network.classes if c.name != name]
+    network = replace(_with_mentions(network, {name: None}), classes=classes)
+    return _single_class(network) if len(classes) == 1 else network
+
+
+def set_population(network: Network, name: str | None, population: int | None) -> Network:
+    """A population closes a class and None opens it. `name` is None for a model's only class."""
+    if name is None and not network.classes:
+        return network if population is None else replace(network, classes=[JobClass("jobs", population)])
+    name = network.classes[0].name if name is None else name
+    if population is not None:
+        return network.with_class(name, population=population)
+    network = with_named_class(network).with_class(name, population=None, reference=None)
+    return _single_class(network) if len(network.classes) == 1 else network
+
+
+def with_service(station: Station, job_class: str | None, law: Distribution | None) -> Station:
+    """Set the service of one class, or with no class the common one. A law of None removes it."""
+    if job_class is None:
+        return replace(station, service=law)
+    laws = {**dict(station.class_service), job_class: law}
+    return replace(station, class_service={name: each for name, each in laws.items() if each is not None})
+
+
+def _single_class(network: Network) -> Network:
+    (only,) = network.classes
+    nodes = [
+        replace(node, service=node.service_for(only.name)) if isinstance(node, Station) else node
+        for node in network.nodes
+    ]
+    network = _with_mentions(replace(network, nodes=nodes), {only.name: None})
+    return replace(network, classes=[] if only.population is None else [only])
+
+
+def _with_mentions(network: Network, names: Mapping[str | None, str | None]) -> Network:
+    """Nodes and routes with the classes that they mention renamed, or forgotten where the name is None."""
+
+    def renamed(node: Node) -> Node:
+        if isinstance(node, Source):
+            return replace(node, job_class=names.get(node.job_class, node.job_class))
+        if isinstance(node, Station):
+            laws = ((names.get(name, name), law) for name, law in dict(node.class_service).items())
+            return replace(node, class_service={name: law for name, law in laws if name is not None})
+        return node
+
+    routes = (
+        replace(r, job_class=names.get(r.job_class, r.job_class), becomes=names.get(r.becomes, r.becomes))
+        for r in network.routes
+    )
+    return replace(network, nodes=[renamed(node) for node in network.nodes], routes=merged(routes))

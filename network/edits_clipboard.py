@@ -1,0 +1,52 @@
+"""Copy and paste. What is copied is itself a model, so it travels as .qnet text."""
+
+from collections.abc import Container
+from dataclasses import replace
+
+from network.edits import move, rename_nodes, unused_name
+from network.edits_classes import with_named_class
+from network.errors import InputError
+from network.field_checks import reference_problems
+from network.model import Network, Point, Source, Station
+
+
+def excerpt(network: Network, nodes: Container[str], notes: Container[int] = ()) -> Network:
+    """The given nodes and notes, the routes among those nodes, and the classes."""
+    return Network(
+        [node for node in network.nodes if node.name in nodes],
+        [route for route in network.routes if route.origin in nodes and route.target in nodes],
+        [c if c.reference in nodes else replace(c, reference=None) for c in network.classes],
+        notes=[note for index, note in enumerate(network.notes) if index in notes],
+    )
+
+
+def paste(network: Network, part: Network, offset: Point) -> Network:
+    """`part` comes last, under names that are free, and brings the classes that it needs."""
+    taken, names = set(network.nodes_by_name), {}
+    for node in part.nodes:
+        names[node.name] = unused_name(node.name, taken)
+        taken.add(names[node.name])
+    part = rename_nodes(move(part, offset, part.nodes_by_name, range(len(part.notes))), names)
+    known, needed = {c.name for c in network.classes}, _mentioned_classes(part)
+    brought = [c for c in part.classes if c.name not in known and (c.name in needed or not network.nodes)]
+    if brought and network.nodes:
+        network = with_named_class(network)
+        brought = [c for c in brought if all(c.name != own.name for own in network.classes)]
+    pasted = replace(
+        network,
+        nodes=[*network.nodes, *part.nodes],
+        routes=[*network.routes, *part.routes],
+        classes=[*network.classes, *brought],
+        notes=[*network.notes, *part.notes],
+    )
+    if problem := next(reference_problems(pasted), None):
+        raise InputError(f"Nothing was pasted. {problem.message}")
+    return pasted
+
+
+def _mentioned_classes(network: Network) -> set[str | None]:
+    names = {name for route in network.routes for name in (route.job_class, route.becomes)}
+    names |= {node.job_class for node in network.nodes if isinstance(node, Source)}
+    return names | {
+        c for node in network.nodes if isinstance(node, Station) for c in dict(node.class_service)
+    }

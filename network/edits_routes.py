@@ -1,0 +1,122 @@
+"""Edits of routes. Probabilities that the user typed stay; the automatic ones share what is left."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+from network.errors import InputError
+from network.model import Network, Point, Queue, Route, RouteKey, Sink, Source, Stream
+
+
+def why_not_connect(network: Network, key: RouteKey) -> str | None:
+    origin, target = network.node(key.origin), network.node(key.target)
+    if isinstance(origin, Sink):
+        return "No job leaves a sink."
+    if isinstance(target, Source):
+        return "No job enters a source."
+    if key.stream == "lost" and not isinstance(origin, Queue):
+        return "Only a queue loses jobs."
+    if key in network.routes_by_key:
+        return f"The route {key} already exists."
+    return None
+
+
+def connect(network: Network, key: RouteKey) -> Network:
+    """A new route, last in the model, with an equal share of what the typed probabilities leave over."""
+    if reason := why_not_connect(network, key):
+        raise InputError(reason)
+    new = _keyed(Route(key.origin, key.target, automatic=True), key)
+    # A probability of 1 is what a route has when nobody chose one.
+    whole = [replace(r, automatic=True) for r in siblings(network, key) if r.probability == 1]
+    network = replace(network, routes=[*network.with_routes_changed(whole).routes, new])
+    return _shared_out(network, [key])
+
+
+def siblings(network: Network, key: RouteKey) -> list[Route]:
+    """The routes among which a job that could take `key` chooses."""
+    return [
+        route
+        for route in network.routes
+        if (route.origin, route.stream) == (key.origin, key.stream)
+        and (key.job_class is None or route.job_class in (None, key.job_class))
+    ]
+
+
+def set_probability(network: Network, key: RouteKey, probability: float | None) -> Network:
+    """None hands the probability back to the automatic sharing."""
+    route = network.routes_by_key[key]
+    if probability is None:
+        route = replace(route, automatic=True)
+    elif 0 <= probability <= 1:
+        route = replace(route, probability=probability, automatic=False)
+    else:
+        hint = f" For a percentage, type {probability:g}%." if 1 < probability <= 100 else ""
+        raise InputError(f"A probability lies between 0 and 1.{hint}")
+    return _shared_out(network.with_routes_changed([route]), [key])
+
+
+def remove_routes(network: Network, keys: Collection[RouteKey]) -> Network:
+    return _shared_out(replace(network, routes=[r for r in network.routes if r.key not in keys]), keys)
+
+
+def redirect(network: Network, old: RouteKey, new: RouteKey) -> Network:
+    """Give a route other ends, another stream or other classes."""
+    if new == old:
+        return network
+    if reason := why_not_connect(network, new):
+        raise InputError(reason)
+    route = _keyed(network.routes_by_key[old], new)
+    if new[:3] != old[:3]:
+        route = replace(route, bends=())
+    routes = [route if other.key == old else other for other in network.routes]
+    return _shared_out(replace(network, routes=routes), [old, new])
+
+
+def insert_on_routes(network: Network, name: str, keys: Collection[RouteKey]) -> Network:
+    """Send the jobs of routes with the same two ends through the unconnected station `name` on their way."""
+    routes = [replace(r, target=name, bends=()) if r.key in keys else r for r in network.routes]
+    return connect(replace(network, routes=routes), RouteKey(name, next(iter(keys)).target))
+
+
+def set_bends(network: Network, keys: Iterable[RouteKey], bends: Sequence[Point]) -> Network:
+    return network.with_routes_changed(replace(network.routes_by_key[key], bends=bends) for key in keys)
+
+
+def merged(routes: Iterable[Route]) -> list[Route]:
+    """Routes that an edit has left with the same key, as one."""
+    by_key: dict[RouteKey, Route] = {}
+    for route in routes:
+        twin = by_key.get(route.key)
+        by_key[route.key] = replace(twin, probability=twin.probability + route.probability) if twin else route
+    return list(by_key.values())
+
+
+def _keyed(route: Route, key: RouteKey) -> Route:
+    return replace(route, **key._asdict())
+
+
+def _shared_out(network: Network, touched: Iterable[RouteKey]) -> Network:
+    outlets: dict[tuple[str, Stream], list[Route]] = {(key.origin, key.stream): [] for key in touched}
+    for route in network.routes:
+        if (route.origin, route.stream) in outlets:
+            outlets[route.origin, route.stream].append(route)
+    return network.with_routes_changed(route for routes in outlets.values() for route in _shares(routes))
+
+
+def _shares(routes: list[Route]) -> Iterable[Route]:
+    """The automatic routes of one outlet. Those for all classes get what every class can spare."""
+    typed: dict[str | None, float] = defaultdict(float)
+    automatic: dict[str | None, int] = defaultdict(int)
+    for route in routes:
+        typed[route.job_class] += 0 if route.automatic else route.probability
+        automatic[route.job_class] += route.automatic
+    free, common = 1 - typed.pop(None, 0.0), automatic.pop(None, 0)
+    shares: dict[str | None, float] = {None: 0.0}
+    if common:
+        spare = [(free - typed[c]) / (common + automatic[c]) for c in typed]
+        shares[None] = max(0.0, min([free / common, *spare]))
+    for job_class, count in automatic.items():
+        if count:
+            shares[job_class] = max(0.0, (free - typed[job_class] - common * shares[None]) / count)
+    # Rounding keeps 1 - 0.7 from being saved as 0.30000000000000004.
+    return (replace(r, probability=round(shares[r.job_class], 14)) for r in routes if r.automatic)

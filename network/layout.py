@@ -1,0 +1,170 @@
+"""Where nodes go: a left-to-right layout in layers (after Sugiyama), and room for one more node."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from statistics import fmean
+
+from network.edits import move, replace_nodes
+from network.layout_geometry import COLUMN, GRID, ROW, Box, centre, footprint, snapped
+from network.model import Network, Point, Route, Source
+from network.topology import closure
+
+_MOST_WAYPOINTS = 20_000
+_Links = dict[Hashable, list[tuple[Hashable, float]]]
+"""For each node or waypoint, its neighbours in the next or last layer and how far below each it belongs."""
+
+
+def laid_out(network: Network) -> Network:
+    """Every node placed afresh and every bend removed. Notes gather below the drawing."""
+    positions: dict[str, Point] = {}
+    top = 0.0
+    for names, routes in _components(network):
+        placed = _place(names, routes, labelled=len(network.classes) > 1)
+        box = Box.around(placed.values())
+        positions |= {name: (x, y - box.top + top) for name, (x, y) in placed.items()}
+        top += box.height + ROW + (2 * GRID if routes else 0)
+    return replace(
+        network,
+        nodes=[replace(node, position=positions[node.name]) for node in network.nodes],
+        routes=[replace(route, bends=()) for route in network.routes],
+        notes=[replace(note, position=(GRID * (13 * i - 3), top)) for i, note in enumerate(network.notes)],
+    )
+
+
+def with_positions(network: Network) -> Network:
+    """The model itself if all its nodes have a position. Those without are laid out below the others."""
+    missing = {node.name for node in network.nodes if node.position is None}
+    if not missing:
+        return network
+    routes = [route for route in network.routes if route.origin in missing and route.target in missing]
+    part = laid_out(Network([n for n in network.nodes if n.name in missing], routes, network.classes))
+    if placed := [node.position for node in network.nodes if node.position]:
+        box = Box.around(placed)
+        part = move(part, snapped((box.left, box.bottom + ROW + 2 * GRID)), missing)
+    return replace_nodes(network, part.nodes)
+
+
+def free_spot(network: Network, wanted: Point) -> Point:
+    """`wanted`, or the first place below it where a node would cover no other."""
+    x, y = wanted
+    for box in sorted((footprint(node) for node in network.nodes), key=lambda box: box.top):
+        while box.meets(Box(x - 60, y - 40, x + 60, y + 66)):
+            y += ROW
+    return x, y
+
+
+def with_room_for(network: Network, name: str, origin: str, target: str) -> Network:
+    """After `name` was put on a forward route: a full column on each side of it, by moving what follows."""
+    (left, _), (x, _), (right, _) = (centre(network.node(each)) for each in (origin, name, target))
+    if not left < x < right:
+        return network
+    wanted = max(left + COLUMN, min(x, right - COLUMN))
+    following = {node.name for node in network.nodes if centre(node)[0] >= right}
+    network = move(network, (max(0.0, wanted + COLUMN - right), 0.0), following)
+    return move(network, (wanted - x, 0.0), {name})
+
+
+def _components(network: Network) -> Iterator[tuple[list[str], list[Route]]]:
+    """The connected parts. In each, the nodes where jobs start come first."""
+    neighbours: dict[str, list[str]] = defaultdict(list)
+    leaving: dict[str, list[Route]] = defaultdict(list)
+    for route in network.routes:
+        neighbours[route.origin].append(route.target)
+        neighbours[route.target].append(route.origin)
+        leaving[route.origin].append(route)
+    references = {c.reference for c in network.classes}
+    nodes = sorted(network.nodes, key=lambda n: (not isinstance(n, Source), n.name not in references))
+    rank = {node.name: index for index, node in enumerate(nodes)}
+    seen: set[str] = set()
+    for node in nodes:
+        if node.name not in seen:
+            names = sorted(closure([node.name], neighbours.__getitem__), key=rank.__getitem__)
+            seen.update(names)
+            yield names, [route for name in names for route in leaving[name]]
+
+
+def _flow_order(names: list[str], routes: list[Route]) -> list[str]:
+    """Reversed depth-first finishing order, in which only feedback routes point backwards."""
+    targets: dict[str, list[str]] = defaultdict(list)
+    for route in sorted(routes, key=lambda route: (route.stream == "lost", -route.probability)):
+        targets[route.origin].append(route.target)
+    finished: list[str] = []
+    seen: set[str] = set()
+    for start in names:
+        stack = [] if start in seen else [(start, iter(targets[start]))]
+        seen.add(start)
+        while stack:
+            following = next((name for name in stack[-1][1] if name not in seen), None)
+            if following is None:
+                finished.append(stack.pop()[0])
+            else:
+                seen.add(following)
+                stack.append((following, iter(targets[following])))
+    return finished[::-1]
+
+
+def _place(names: list[str], routes: list[Route], labelled: bool) -> dict[str, Point]:
+    rank = {name: index for index, name in enumerate(_flow_order(names, routes))}
+    forward = sorted((r for r in routes if rank[r.origin] < rank[r.target]), key=lambda r: rank[r.origin])
+    depth = dict.fromkeys(names, 0)
+    for route in forward:
+        depth[route.target] = max(depth[route.target], depth[route.origin] + 1)
+    for name in set(names) - {route.target for route in forward}:
+        depth[name] = min((depth[r.target] for r in forward if r.origin == name), default=1) - 1
+
+    layers: list[list[Hashable]] = [[] for _ in range(max(depth.values()) + 1)]
+    for name in names:
+        layers[depth[name]].append(name)
+    before: _Links = defaultdict(list)
+    after: _Links = defaultdict(list)
+    # A route that skips layers gets a waypoint in each, which keeps a row clear for it.
+    roomy = sum(depth[r.target] - depth[r.origin] - 1 for r in forward) <= min(
+        _MOST_WAYPOINTS, 2 * len(names)
+    )
+    for origin, target, stream in dict.fromkeys(route.key[:3] for route in forward):
+        last: Hashable = origin
+        drop = ROW if stream == "lost" else 0
+        skipped = range(depth[origin] + 1, depth[target]) if roomy else range(0)
+        for layer in (*skipped, None):
+            step: Hashable = target if layer is None else (origin, target, stream, layer)
+            if layer is not None:
+                layers[layer].append(step)
+            before[step].append((last, drop))
+            after[last].append((step, -drop))
+            last, drop = step, 0
+
+    heights: dict[Hashable, float] = {item: row * ROW for layer in layers for row, item in enumerate(layer)}
+    for sweep, links in ((layers, before), (layers[::-1], after), (layers, before)):
+        for members in sweep:
+            wanted = {
+                item: fmean(heights[other] + drop for other, drop in links[item])
+                if links[item]
+                else heights[item]
+                for item in members
+            }
+            members.sort(key=wanted.__getitem__)
+            heights.update(zip(members, _spaced([wanted[item] for item in members]), strict=True))
+
+    # Steep routes, and those that carry class names, need a wider gap for their labels.
+    named = {r.target for r in forward if labelled and (r.job_class or r.becomes)}
+    lefts = [0.0]
+    for members in layers[1:]:
+        rise = max((abs(heights[i] - heights[other]) for i in members for other, _ in before[i]), default=0)
+        extra = max(min(8, rise // 60), 3 if named.intersection(members) else 0)
+        lefts.append(lefts[-1] + COLUMN + GRID * extra)
+    return {name: (lefts[depth[name]], heights[name]) for name in names}
+
+
+def _spaced(wanted: list[float]) -> list[float]:
+    """The heights nearest to `wanted` that keep their order a row apart (pooling adjacent violators)."""
+    pools: list[tuple[float, int]] = []
+    for row, height in enumerate(wanted):
+        total, count = height - row * ROW, 1
+        while pools and pools[-1][0] / pools[-1][1] > total / count:
+            earlier = pools.pop()
+            total, count = total + earlier[0], count + earlier[1]
+        pools.append((total, count))
+    half = ROW / 2
+    bases = [round(total / count / half) * half for total, count in pools for _ in range(count)]
+    return [base + row * ROW for row, base in enumerate(bases)]

@@ -1,0 +1,253 @@
+"""The paths of routes: round the nodes, apart from one another, with labels that cover nothing.
+
+A forward route goes straight or slants across a gap. Feedback, self-loops and routes that find
+their way barred take a level lane above or below the nodes.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from network.layout_geometry import (
+    CAPTION_REACH,
+    Box,
+    BoxIndex,
+    between,
+    centre,
+    footprint,
+    inlet,
+    outlet,
+)
+from network.model import Node, Point, Stream
+
+_TURN = CAPTION_REACH + 6
+"""How far from a node's centre its routes turn."""
+_SLANT = 110
+_LANE_GAP, _TRACK_GAP = 22, 9
+_MOST_PUSHES = 12
+_NODE_COST, _OVERLAP_COST, _CROSSING_COST = 5000, 600, 60
+
+
+class Link(NamedTuple):
+    """The routes of all classes between two nodes are drawn as one line."""
+
+    origin: str
+    target: str
+    stream: Stream
+
+
+Path = list[Point]
+
+
+class Router:
+    """Keeps what is already drawn, so that one node or link can be placed again at a local cost.
+
+    A router that is not `thorough` avoids only nodes: in a dense network lines cross whatever it does.
+    """
+
+    def __init__(self, nodes: Iterable[Node], thorough: bool = True) -> None:
+        self.nodes: dict[str, Node] = {}
+        self.paths: dict[Link, Path] = {}
+        self.footprints: BoxIndex[str] = BoxIndex()
+        self.segments: BoxIndex[tuple[Link, int]] = BoxIndex()
+        self.labels: BoxIndex[Link] = BoxIndex()
+        self._thorough = thorough
+        for node in nodes:
+            self.put_node(node)
+
+    def put_node(self, node: Node) -> None:
+        self.nodes[node.name] = node
+        self.footprints.put(node.name, footprint(node))
+
+    def in_order(self, links: Iterable[Link]) -> list[Link]:
+        """Short before long, so that loops nest, and forward before feedback, which has more choice."""
+
+        def rank(link: Link) -> tuple[bool, float]:
+            span = centre(self.nodes[link.target])[0] - centre(self.nodes[link.origin])[0]
+            return span <= 0 and link.stream == "served", abs(span)
+
+        return sorted(links, key=rank)
+
+    def lift(self, link: Link) -> None:
+        for index in range(len(self.paths.pop(link, ())) - 1):
+            self.segments.discard((link, index))
+        self.labels.discard(link)
+
+    def route(self, link: Link, bends: Sequence[Point] = ()) -> None:
+        start, leave, enter, end = self.ends(link)
+        path = [start, leave, *bends, enter, end] if bends else self._best_path(link)
+        self.paths[link] = path = _simplified(path)
+        for index, segment in enumerate(pairwise(path)):
+            self.segments.put((link, index), _span(*segment))
+
+    def ends(self, link: Link) -> tuple[Point, Point, Point, Point]:
+        """The outlet, the first turn after it, the last turn before the inlet, and the inlet."""
+        origin, target = self.nodes[link.origin], self.nodes[link.target]
+        start, end = outlet(origin, link.stream), inlet(target)
+        reach = _TURN if link.stream == "served" else -_TURN
+        return start, (centre(origin)[0] + reach, start[1]), (centre(target)[0] - _TURN, end[1]), end
+
+    def label(self, link: Link, width: float, height: float) -> None:
+        """On the line, where it covers least; beside the line if nothing on it is clear."""
+        best, least = None, math.inf
+        for spot in self._label_spots(link, width, height):
+            box = Box.at(spot, width, height)
+            cost = self._label_cost(link, box) if self._thorough else 0
+            if cost < least:
+                best, least = box, cost
+            if not cost:
+                break
+        assert best is not None
+        self.labels.put(link, best)
+
+    def _label_spots(self, link: Link, width: float, height: float) -> Iterator[Point]:
+        segments = sorted(pairwise(self.paths[link]), key=lambda segment: -math.dist(*segment))[:3]
+        segments = [segment for segment in segments if math.dist(*segment) > 40] or segments[:1]
+        spots = [between(*s, share) for s in segments for share in (0.5, 0.6, 0.4, 0.72, 0.28, 0.85, 0.15)]
+        yield from spots
+        rise, side = height / 2 + 3, width / 2 + 3
+        for dx, dy in ((0, -rise), (0, rise), (side, 0), (-side, 0)):
+            yield from ((x + dx, y + dy) for x, y in spots)
+
+    def _label_cost(self, link: Link, box: Box) -> float:
+        cost = 4.0 * len(self.labels.meeting(box.grown(1)))
+        for name in self.footprints.meeting(box):
+            # Level with the symbol, the footprint is empty beyond the arrowhead.
+            node = self.nodes[name]
+            (left, y), (right, _) = inlet(node), outlet(node)
+            beside = y - 22 <= box.top and box.bottom <= y + 22
+            cost += 0 if beside and (box.left > right + 4 or box.right < left - 12) else 3
+        for other, index in self.segments.meeting(box):
+            cost += other != link and box.is_cut_by(*self.paths[other][index : index + 2])
+        return cost
+
+    def _best_path(self, link: Link) -> Path:
+        best, least = [], math.inf
+        for path in self._direct_paths(link):
+            cost = self._cost(link, path)
+            if cost < _CROSSING_COST:
+                return path
+            if cost < least:
+                best, least = path, cost
+        if least < _OVERLAP_COST:
+            return best
+        detours = [*self._detours(link), *([best] if best else [])]
+        return min(detours, key=lambda path: self._cost(link, path) + _length(path))
+
+    def _direct_paths(self, link: Link) -> Iterator[Path]:
+        start, leave, enter, end = self.ends(link)
+        if link.stream == "lost":
+            if end[1] > start[1] + 40:
+                x = self._track(link, min(leave[0], enter[0]), start[1], end[1], -1)
+                yield [start, (x, start[1]), (x, end[1]), end]
+        elif start[1] == end[1] and end[0] - start[0] > 8:
+            yield [start, end]
+        elif enter[0] >= leave[0]:
+            if enter[0] - leave[0] > 1.5 * _SLANT:
+                yield [start, (enter[0] - _SLANT / 2, start[1]), enter, end]
+                yield [start, leave, (leave[0] + _SLANT / 2, end[1]), end]
+            yield [start, leave, enter, end]
+        elif end[0] - start[0] > 28:
+            middle = (start[0] + end[0]) / 2 - 4
+            yield [start, (middle, start[1]), (middle, end[1]), end]
+
+    def _detours(self, link: Link) -> Iterator[Path]:
+        start, leave, enter, end = self.ends(link)
+        boxes = [self.footprints.boxes[name] for name in (link.origin, link.target)]
+        lanes = [(box.top - 12, -1) for box in boxes] if link.stream == "served" else []
+        lanes += [(box.bottom + 12, 1) for box in boxes]
+        outwards = 1 if link.stream == "served" else -1
+        for y in dict.fromkeys(
+            self._lane(link, y, leave[0], enter[0], way) for y, way in dict.fromkeys(lanes)
+        ):
+            first = self._track(link, leave[0], start[1], y, outwards)
+            last = self._track(link, enter[0], y, end[1], -1)
+            yield [start, (first, start[1]), (first, y), (last, y), (last, end[1]), end]
+
+    def _lane(self, link: Link, y: float, x1: float, x2: float, way: int) -> float:
+        """The first height from `y` on, going up (-1) or down (1), at which a level line is clear."""
+        for _ in range(_MOST_PUSHES):
+            line = _span((x1, y), (x2, y))
+            if boxes := self.footprints.meeting(line.grown(3)).values():
+                y = min(b.top for b in boxes) - 12 if way < 0 else max(b.bottom for b in boxes) + 12
+            elif taken := self._alongside(link, Box(line.left, y - 18, line.right, y + 18), axis=1):
+                y = way * max(way * other for other in taken) + way * _LANE_GAP
+            else:
+                break
+        return y
+
+    def _track(self, link: Link, x: float, y1: float, y2: float, way: int) -> float:
+        """The first x, going left (-1) or right (1), at which an upright line is clear; else `x` itself."""
+        shifted = x
+        for _ in range(_MOST_PUSHES):
+            line = _span((shifted, y1), (shifted, y2))
+            if self.footprints.meeting(line) or self._alongside(link, line.grown(5), axis=0):
+                shifted += way * _TRACK_GAP
+            else:
+                return shifted
+        return x
+
+    def _alongside(self, link: Link, region: Box, axis: int) -> list[float]:
+        """Where the upright (axis 0) or level (axis 1) lines in `region` lie that `link` may not join."""
+        if not self._thorough:
+            return []
+        return [
+            box[axis]
+            for (other, _), box in self.segments.meeting(region).items()
+            if box[axis] == box[axis + 2] and not _may_join(link, other, forks=axis == 0)
+        ]
+
+    def _cost(self, link: Link, path: Path) -> float:
+        cost, last = 0.0, len(path) - 2
+        for index, (start, end) in enumerate(pairwise(path)):
+            span = _span(start, end)
+            own = (link.origin if index == 0 else None, link.target if index == last else None)
+            for name, box in self.footprints.meeting(span).items():
+                cost += _NODE_COST * (name not in own and box.is_cut_by(start, end))
+            for (other, number), box in self.segments.meeting(span).items() if self._thorough else ():
+                if _overlap(span, box):
+                    cost += _OVERLAP_COST * (not _may_join(link, other, forks=True))
+                elif _cross(start, end, *self.paths[other][number : number + 2]):
+                    cost += _CROSSING_COST
+        return cost
+
+
+def _may_join(link: Link, other: Link, forks: bool) -> bool:
+    """Lines may run together where no doubt arises: into one inlet, or for a stretch out of one outlet."""
+    return link.stream == other.stream and (
+        link.target == other.target or (forks and link.origin == other.origin)
+    )
+
+
+def _span(start: Point, end: Point) -> Box:
+    (x1, y1), (x2, y2) = start, end
+    return Box(min(x1, x2), min(y1, y2), max(x1, x2), max(y1, y2))
+
+
+def _length(path: Path) -> float:
+    return sum(math.dist(*segment) for segment in pairwise(path))
+
+
+def _overlap(a: Box, b: Box) -> bool:
+    """Whether two segments, given by their spans, run along one level or upright line."""
+    if a.top == a.bottom == b.top == b.bottom:
+        return min(a.right, b.right) > max(a.left, b.left)
+    return a.left == a.right == b.left == b.right and min(a.bottom, b.bottom) > max(a.top, b.top)
+
+
+def _side(a: Point, b: Point, point: Point) -> float:
+    return (b[0] - a[0]) * (point[1] - a[1]) - (b[1] - a[1]) * (point[0] - a[0])
+
+
+def _cross(a: Point, b: Point, c: Point, d: Point) -> bool:
+    return _side(a, b, c) * _side(a, b, d) < 0 and _side(c, d, a) * _side(c, d, b) < 0
+
+
+def _simplified(path: Path) -> Path:
+    """Without the points at which the path does not turn."""
+    kept = [path[0]]
+    for point, following in pairwise(path[1:]):
+        if abs(_side(kept[-1], following, point)) > 1e-6:
+            kept.append(point)
+    return [*kept, path[-1]]
