@@ -1,0 +1,122 @@
+"""One station with Poisson arrivals, by its exact formulas.
+
+M/M/m(/K) with or without a speed list; any service law at a delay, without waiting room, or under processor
+sharing or preemptive LCFS; and M/G/1 under FCFS.
+"""
+
+import math
+
+from network.model import Stream
+from network.topology import Topology
+from network.traffic import multiplication
+from solver import requirements
+from solver.product_form import conditions, report
+from solver.product_form.pollaczek_khinchine import mg1
+from solver.registry import METHODS
+from solver.run import QUICK_SECONDS
+from solver.solution import Solution
+
+
+def why_not(topology: Topology) -> str | None:
+    if len(topology.stations) != 1:
+        return f"It takes one station, and this network has {len(topology.stations)}."
+    if reason := requirements.open_network(topology) or conditions.poisson_sources(topology):
+        return reason
+    (station,) = topology.stations
+    name, queue = topology.names[station], topology.queue(station)
+    if any(
+        node == station for c in topology.classes_at(station) for node, _ in topology.successors((station, c))
+    ):
+        return f"{name} sends jobs back to itself, so its arrivals are not Poisson."
+    if (
+        queue
+        and conditions.sensitive_stations(topology)
+        and (queue.servers > 1 or queue.capacity or queue.speed)
+    ):
+        return f"{name} has several servers, a capacity or a speed list, so it needs one exponential service time."
+    return None
+
+
+def exact_seconds(topology: Topology) -> float | None:
+    """None where the phase-type solution is exact and quick too, since it gives more measures."""
+    (station,) = topology.stations
+    richer = METHODS["fifiqueues"]
+    general = report.queues_in_order(topology, station) and not conditions.is_memoryless(topology, station)
+    if general and richer.why_not(topology) is None:
+        seconds = richer.exact_seconds(topology)
+        if seconds is not None and seconds <= QUICK_SECONDS:
+            return None
+    return report.seconds(topology)
+
+
+def solve(topology: Topology) -> Solution:
+    (station,) = topology.stations
+    solution = Solution(exact=True)
+    for c in topology.classes_at(station):
+        solution.per_class[station, c] = {"throughput": 0.0, "mean_jobs": 0.0}
+    for source in topology.sources:
+        for hop in topology.hops(source, topology.classes_at(source)[0]):
+            if hop.target == station:
+                rate = topology.arrivals(source).rate * hop.probability
+                solution.per_class[station, hop.job_class]["throughput"] += rate
+    totals = solution.totals[station] = {"arrival_scv": 1.0}
+    if conditions.sensitive_stations(topology):
+        _add_mg1(topology, solution, station)
+    else:
+        chain = report.add_open_station(solution, topology, station)
+        if chain is None or chain.capacity is None:
+            totals["departure_scv"] = 1.0
+        elif conditions.is_memoryless(topology, station):
+            totals["departure_scv"] = chain.departure_scv()
+            if chain.loss_probability > 0 and (scv := chain.loss_scv()) is not None:
+                totals["loss_scv"] = scv
+    for sink in topology.sinks:
+        if (scv := _sink_scv(topology, solution, sink)) is not None:
+            solution.totals[sink] = {"arrival_scv": scv}
+    return solution
+
+
+def _add_mg1(topology: Topology, solution: Solution, station: int) -> None:
+    """All classes wait alike, behind a service time that is the mixture of theirs."""
+    classes = topology.classes_at(station)
+    parts = [(solution.per_class[station, c], topology.service(station, c)) for c in classes]
+    rate = sum(part["throughput"] for part, _ in parts)
+    queue = mg1(
+        rate, *(sum(part["throughput"] * law.moment(k) for part, law in parts) / rate for k in (1, 2, 3))
+    )
+    waits = {"mean_wait": queue.mean_wait}
+    solution.totals[station]["departure_scv"] = queue.departure_scv
+    if math.isfinite(queue.variance_wait):
+        waits["variance_wait"] = queue.variance_wait
+        solution.totals[station] |= {**waits, "variance_jobs": queue.variance_jobs}
+    else:
+        solution.warnings.append(
+            f"{topology.names[station]}: the variances of its jobs and its wait are infinite, because the "
+            "service time has no third moment."
+        )
+    for part, law in parts:
+        part |= {**waits, "mean_jobs": part["throughput"] * (queue.mean_wait + law.mean)}
+
+
+def _sink_scv(topology: Topology, solution: Solution, sink: int) -> float | None:
+    """Known for Poisson streams, for a whole stream, and for a share of the losses, which are renewals."""
+    (station,) = topology.stations
+    totals, single = solution.totals[station], multiplication(topology, station) == 1
+    poisson = topology.capacity(station) is None and not conditions.sensitive_stations(topology)
+    if poisson and multiplication(topology, station) <= 1:
+        return 1.0
+
+    def shares(node: int, stream: Stream) -> set[float]:
+        hops = [topology.hops(node, c, stream) for c in topology.classes_at(node)]
+        return {sum(hop.probability for hop in of_class if hop.target == sink) for of_class in hops}
+
+    served, lost = shares(station, "served"), shares(station, "lost")
+    if served == lost == {0}:
+        return 1.0
+    if any(shares(source, "served") != {0} for source in topology.sources):
+        return None
+    if served == {1} and lost == {0} and single:
+        return totals.get("departure_scv")
+    if served == {0} and len(lost) == 1 and "loss_scv" in totals:
+        return 1 + lost.pop() * (totals["loss_scv"] - 1)
+    return None
