@@ -17,7 +17,7 @@ def why_not(topology: Topology) -> str | None:
 def solution(topology: Topology, assumption: str, corrections: int) -> Solution:
     demands = Demands(topology)
     equilibrium = approximate.solve(demands.closed, _visit_times(demands), corrections)
-    result = report.solution(demands, equilibrium, exact_means=False)
+    result = report.solution(demands, equilibrium, details=False)
     result.assumptions.insert(0, assumption)
     if demands.size.is_load_dependent:
         result.assumptions.append(

@@ -29,12 +29,12 @@ def queues_in_order(topology: Topology, station: int) -> bool:
     return queue is not None and queue.discipline == "fcfs" and not queue.speed
 
 
-def solution(demands: Demands, equilibrium: Equilibrium, exact_means: bool = True) -> Solution:
-    """Variances and distributions are given only where the result is exact."""
+def solution(demands: Demands, equilibrium: Equilibrium, details: bool = True) -> Solution:
+    """With `details`, the equilibrium is exact, and under product form so are its variances and distributions."""
     topology = demands.topology
     breaches = conditions.breaches(topology)
     result = Solution(
-        exact=exact_means and not breaches, assumptions=breaches, convergence=equilibrium.convergence
+        exact=details and not breaches, assumptions=breaches, convergence=equilibrium.convergence
     )
     for station in conditions.sensitive_stations(topology):
         result.hints[station] = "Only its mean service times are used; trust the simulation."
