@@ -26,6 +26,10 @@ class Method:
         estimate = getattr(self._module, "exact_seconds", None)
         return None if estimate is None else estimate(topology)
 
+    def load(self, topology: Topology) -> None:
+        if hasattr(self._module, "load"):
+            self._module.load(topology)
+
     def solve(self, topology: Topology) -> Solution:
         solution: Solution = self._module.solve(topology)
         return solution

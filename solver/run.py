@@ -69,6 +69,7 @@ def _candidates(topology: Topology) -> Iterator[tuple[Method, str]]:
 
 
 def _run(method: Method, topology: Topology) -> Result:
+    method.load(topology)
     # BLAS threads slow the many small solves down.
     with ThreadpoolController().limit(limits=1, user_api="blas"):
         started = time.perf_counter()

@@ -28,7 +28,7 @@ def run(options: argparse.Namespace) -> None:
 
 def add_run_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
-        "simulation", "The model's own settings are the defaults. Ctrl-C stops early."
+        "simulation", "The model's settings are the defaults. Ctrl-C stops early."
     )
     group.add_argument("--seed", metavar="N", type=int, help="one seed always gives the same numbers")
     length = group.add_mutually_exclusive_group()

@@ -25,4 +25,5 @@ def _how_it_ran(run: Run) -> str:
         "running": "It is still running",
     }[run.ended_by]
     precision = "" if run.precision is None else f"; mean jobs are known to ±{100 * run.precision:.2g}%"
-    return f"seed {run.seed}, {run.events:,} events, of which {run.warmup_events:,} warm-up. {ending}{precision}."
+    length = f"{run.events:,} events, of which {run.warmup_events:,} warm-up"
+    return f"seed {run.seed}, {length}. {ending}{precision}."

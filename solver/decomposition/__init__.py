@@ -1,0 +1,1 @@
+"""Open networks, taken apart into stations that exchange descriptions of their traffic."""

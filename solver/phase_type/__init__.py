@@ -1,0 +1,1 @@
+"""One queue with Markovian arrivals and phase-type service, solved exactly."""

@@ -1,0 +1,173 @@
+"""The station solver against the plain Markov chain, which follows every server by itself."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.linalg import expm, null_space
+
+from queuecraft import Erlang, Exponential, MarkovArrivals, Moments
+from solver.phase_type.fitting import Arrivals
+from solver.phase_type.queue import PhaseTypeQueue
+from solver.phase_type.servers import exact_levels, pooled_levels
+from solver.phase_type.waiting import finite_times, unlimited_times
+
+BURSTY = MarkovArrivals([[-3.1, 0.1], [0.05, -0.35]], [[2.5, 0.5], [0, 0.3]])
+
+
+def solved(arrivals, service, servers=1, capacity=None, speed=()):
+    return PhaseTypeQueue(Arrivals.of(arrivals), exact_levels(service, servers, speed), capacity)
+
+
+class PlainChain:
+    """A state is (arrival phase, jobs waiting, the phases of the busy servers in order of start)."""
+
+    def __init__(self, arrivals, service, servers, capacity):
+        process = Arrivals.of(arrivals)
+        self.d0, self.d1 = process.silent, process.emit @ process.restart
+        self.alpha, self.phases = service.phase_type()
+        self.servers, self.capacity = servers, capacity
+        self.states, moves = [(0, 0, ())], []
+        for state in self.states:
+            for kind, target, rate in self.moves(*state):
+                if target not in self.states:
+                    self.states.append(target)
+                moves.append((kind, self.states.index(state), self.states.index(target), rate))
+        size = len(self.states)
+        self.rates = {kind: np.zeros((size, size)) for kind in ("silent", "accepted", "lost", "served")}
+        for kind, origin, target, rate in moves:
+            self.rates[kind][origin, target] += rate
+        self.generator = sum(self.rates.values())
+        self.generator -= np.diag(self.generator.sum(axis=1))
+        balance = null_space(self.generator.T)[:, 0]
+        self.balance = balance / balance.sum()
+        self.jobs = np.array([waiting + len(busy) for _, waiting, busy in self.states])
+
+    def moves(self, phase, waiting, busy):
+        starts = [(first, share) for first, share in enumerate(self.alpha) if share]
+        for target in range(len(self.d0)):
+            if target != phase and self.d0[phase, target]:
+                yield "silent", (target, waiting, busy), self.d0[phase, target]
+            if not (rate := self.d1[phase, target]):
+                continue
+            if waiting + len(busy) == self.capacity:
+                yield "lost", (target, waiting, busy), rate
+            elif len(busy) == self.servers:
+                yield "accepted", (target, waiting + 1, busy), rate
+            else:
+                yield from (
+                    ("accepted", (target, 0, (*busy, first)), rate * share) for first, share in starts
+                )
+        for k, at in enumerate(busy):
+            for target, rate in enumerate(self.phases[at]):
+                if rate > 0:
+                    yield "silent", (phase, waiting, (*busy[:k], target, *busy[k + 1 :])), rate
+            rest, rate = busy[:k] + busy[k + 1 :], -self.phases[at].sum()
+            if rate > 1e-12 and waiting:
+                yield from (
+                    ("served", (phase, waiting - 1, (*rest, first)), rate * share) for first, share in starts
+                )
+            elif rate > 1e-12:
+                yield "served", (phase, 0, rest), rate
+
+    def stream(self, kind):
+        rate = (self.balance @ self.rates[kind]).sum()
+        residual = self.balance @ np.linalg.solve(
+            self.rates[kind] - self.generator, np.ones(len(self.states))
+        )
+        return rate, 2 * rate * residual - 1
+
+    def wait(self):
+        """As a phase-type law: the chain without arrivals, until the newest job has left the waiting room."""
+        start = self.balance @ self.rates["accepted"]
+        waits = np.array([waiting > 0 for _, waiting, _ in self.states])
+        moving = self.rates["silent"] + self.rates["served"]
+        return start[waits] / start.sum(), (moving - np.diag(moving.sum(axis=1)))[np.ix_(waits, waits)]
+
+
+@given(
+    st.sampled_from([Exponential(1), Erlang(1, phases=2), Moments(1, scv=0.4), Moments(1, scv=5), BURSTY]),
+    st.sampled_from([1.0, 0.5, 0.7, 3.0]),
+    st.sampled_from([0.5, 1.0, 2.5]),
+    st.integers(1, 3),
+    st.integers(0, 6),
+)
+def test_every_measure_matches_the_plain_chain(arrivals, scv, load, servers, room):
+    service = Moments(load * servers * arrivals.mean, scv=scv)
+    queue, chain = (
+        solved(arrivals, service, servers, servers + room),
+        PlainChain(arrivals, service, servers, servers + room),
+    )
+    mean = chain.balance @ chain.jobs
+    assert queue.mean_jobs == pytest.approx(mean, rel=1e-9)
+    assert queue.variance_jobs == pytest.approx(chain.balance @ (chain.jobs - mean) ** 2, rel=1e-9)
+    assert queue.by_level[0] == pytest.approx(np.bincount(chain.jobs, chain.balance), abs=1e-11)
+    assert (queue.throughput, queue.departure_scv) == pytest.approx(chain.stream("served"), rel=1e-9)
+    assert (queue.loss_rate, queue.loss_scv) == pytest.approx(chain.stream("lost"), rel=1e-7)
+
+    start, waiting = chain.wait()
+    dwell = np.linalg.inv(-waiting)
+    times = finite_times(queue, service)
+    variance = 2 * (start @ dwell @ dwell).sum() - (start @ dwell).sum() ** 2
+    assert times.variance_wait == pytest.approx(variance, rel=1e-8, abs=1e-12)
+    whole = np.block(
+        [
+            [waiting, np.outer(-waiting.sum(axis=1), chain.alpha)],
+            [np.zeros((len(chain.alpha), len(start))), chain.phases],
+        ]
+    )
+    entry = np.concatenate([start, (1 - start.sum()) * chain.alpha])
+    assert (entry @ expm(whole * times.p95_response)).sum() == pytest.approx(0.05, abs=1e-6)
+    middle = len(times.response.times) // 3
+    late = (entry @ expm(whole * times.response.times[middle])).sum()
+    assert times.response.probabilities[middle] == pytest.approx(1 - late, abs=1e-3)
+
+
+@pytest.mark.parametrize("arrivals", [Moments(1, scv=0.3), Moments(1, scv=4), BURSTY.with_mean(1)])
+@pytest.mark.parametrize("servers", [1, 3])
+def test_an_unlimited_queue_is_the_limit_of_a_long_one(arrivals, servers):
+    service = Moments(0.6 * servers, scv=0.4)
+    unlimited, long = solved(arrivals, service, servers), solved(arrivals, service, servers, 2000)
+    assert unlimited.mean_jobs == pytest.approx(long.mean_jobs, rel=1e-10)
+    assert unlimited_times(unlimited, service)[:2] == pytest.approx(finite_times(long, service)[:2], rel=1e-5)
+
+
+@pytest.mark.parametrize("scv", [0.1, 0.99999, 1.0, 1000.0])
+@pytest.mark.parametrize("load", [1e-6, 0.5, 0.999999])
+def test_pollaczek_khinchine(load, scv):
+    expected = load + load**2 * (1 + scv) / (2 * (1 - load))
+    assert solved(Exponential(rate=load), Moments(1, scv=scv)).mean_jobs == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("capacity", [10**3, 10**6, 10**9])
+def test_vast_buffers_at_and_above_load_one(capacity):
+    critical = solved(Exponential(1), Exponential(1), capacity=capacity)
+    assert critical.mean_jobs == pytest.approx(capacity / 2, rel=1e-6)
+    assert critical.loss_rate == pytest.approx(1 / (capacity + 1), rel=1e-6)
+    flooded = solved(Exponential(rate=3), Exponential(1), capacity=capacity)
+    assert (capacity - flooded.mean_jobs, flooded.variance_jobs) == pytest.approx((0.5, 0.75), rel=1e-6)
+
+
+def test_rare_losses_keep_their_digits():
+    queue = solved(Exponential(rate=0.5), Exponential(1), capacity=300)
+    assert queue.loss_rate == pytest.approx(0.25 * 0.5**300, rel=1e-9, abs=0)
+    assert queue.loss_scv == pytest.approx((1 + 0.5) / (1 - 0.5), rel=1e-9)
+
+
+def test_percentile_of_a_flooded_buffer_is_that_of_its_erlang_time():
+    times = finite_times(solved(Exponential(rate=1e6), Exponential(1), capacity=5000), Exponential(1))
+    assert times.p95_response == pytest.approx(stats.gamma.ppf(0.95, 5000), rel=1e-6)
+
+
+def test_a_thousand_idle_servers_do_not_overflow():
+    queue = solved(Exponential(rate=10), Exponential(1), servers=1000)
+    assert (queue.mean_jobs, queue.variance_jobs) == pytest.approx((10, 10))
+
+
+def test_pooled_servers_scale_the_markovian_wait():
+    def waiting(service):
+        return PhaseTypeQueue(Arrivals.of(Exponential(rate=4)), pooled_levels(service, 5), None).mean_jobs - 4
+
+    erlang_c = 0.5541125541125541
+    assert waiting(Moments(1, scv=3)) == pytest.approx(2 * erlang_c * 4)
