@@ -1,0 +1,117 @@
+"""The warnings of a simulation."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from network.distributions import Pareto
+from network.model import SimulationSettings
+from network.results import Run
+from network.topology import Topology
+from simulator.estimate import Estimate, Mask
+
+_MOST_NAMES = 8
+
+
+def name_list(names: Iterable[str]) -> str:
+    names = list(names)
+    hidden = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {hidden:,} more" if hidden > 0 else "")
+
+
+def ending_warnings(run: Run, settings: SimulationSettings) -> Iterator[str]:
+    reached = "no precision can be stated" if run.precision is None else f"it reached {run.precision:.2g}"
+    if run.ended_by == "stopped" and settings.events is not None:
+        yield f"The run was stopped after {run.events:,} of its {settings.events:,} events."
+    elif run.ended_by == "stopped":
+        yield (
+            f"The run was stopped after {run.events:,} events, before the precision of "
+            f"{settings.precision:g} was confirmed; {reached}."
+        )
+    elif run.ended_by == "max_events":
+        yield (
+            f"The run ended at its limit of {run.events:,} events, before the precision of "
+            f"{settings.precision:g} was confirmed; {reached}. Raise max_events to go on."
+        )
+
+
+def estimate_warnings(estimate: Estimate) -> Iterator[str]:
+    model = estimate.model
+    if estimate.periodic:
+        return
+    if not estimate.has_intervals:
+        yield "The run is too short for intervals, and its warm-up is doubtful."
+        return
+
+    def named(mask: Mask) -> str:
+        rows = sorted(np.flatnonzero(mask).tolist(), key=model.stations.__getitem__)
+        return name_list(model.names[row] for row in rows)
+
+    visited = ~estimate.unvisited
+    if estimate.undersampled:
+        names = dict.fromkeys(model.topology.names[node] for node, _ in estimate.undersampled)
+        yield (
+            f"{name_list(names)}: the run is too short to meet the rare long times or slow phases of this "
+            "distribution, so the values from here on may be far off."
+        )
+    if (short := estimate.too_short & visited).any():
+        yield (
+            f"{named(short)}: the run is too short for an interval, and the warm-up is doubtful. "
+            "The values may still depend on how the run began; simulate more events."
+        )
+    if (doubtful := estimate.warmup.unsettled & visited & ~short).any():
+        yield f"{named(doubtful)}: the warm-up is doubtful, because the queue changes slowly."
+    suspected = np.isin(np.arange(len(short)), estimate.outlook.suspects)
+    if (growing := estimate.warmup.unsettled & visited & suspected).any():
+        yield f"{named(growing)}: the queue has not settled, and may be overloaded. A longer run can tell."
+    if (rare := np.isnan(estimate.precisions) & visited & ~short).any():
+        yield f"{named(rare)}: too few jobs were served here for an interval."
+    if estimate.unvisited.any():
+        yield f"{named(estimate.unvisited)}: no job came after the warm-up, so its zeros have no interval."
+
+
+def _pareto_shapes(topology: Topology) -> Iterator[tuple[int, float]]:
+    """The nodes with a Pareto law that has no fourth moment, and its shape."""
+    for node in (*topology.sources, *topology.stations):
+        is_source = node in topology.sources
+        laws = [
+            topology.arrivals(node) if is_source else topology.service(node, c)
+            for c in topology.classes_at(node)
+        ]
+        if (shape := min((law.shape for law in laws if isinstance(law, Pareto)), default=np.inf)) <= 4 + 1e-9:
+            yield node, shape
+
+
+def _passes_tail_to_queue(topology: Topology, node: int) -> bool:
+    """Whether any number of jobs can pile up behind one long service."""
+    queue = topology.queue(node)
+    unlimited = topology.capacity(node) is None and topology.most_jobs(node) == np.inf
+    return queue is not None and queue.discipline == "fcfs" and unlimited
+
+
+def unbounded_measures(topology: Topology) -> set[tuple[int, str]]:
+    """(station, measure) where theory gives infinity, so that no interval can be right."""
+    return {
+        (node, measure)
+        for node, shape in _pareto_shapes(topology)
+        if shape <= 3 + 1e-9 and _passes_tail_to_queue(topology, node)
+        for measure in ("variance_jobs", "variance_wait")
+    }
+
+
+def heavy_tail_warnings(topology: Topology) -> Iterator[str]:
+    unbounded = {node for node, _ in unbounded_measures(topology)}
+    for node, shape in _pareto_shapes(topology):
+        opening = f"{topology.names[node]}: its Pareto distribution (shape {shape:.3g}) has an infinite"
+        if node in unbounded:
+            yield (
+                f"{opening} third moment. With one server, variance_wait and variance_jobs are infinite in "
+                "theory, and the values here grow with the run. The means and SCVs converge slowly, and "
+                "their intervals are too narrow."
+            )
+        else:
+            means = ", and the mean jobs, wait and response" if _passes_tail_to_queue(topology, node) else ""
+            yield (
+                f"{opening} fourth moment, so the SCVs and variances that it affects{means} converge slowly, "
+                "and their intervals are too narrow."
+            )

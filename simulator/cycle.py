@@ -1,0 +1,57 @@
+"""A model without chance repeats itself, and its averages over one period are exact."""
+
+import numpy as np
+
+from network.distributions import Array
+from simulator import kernel
+from simulator.layout import State
+from simulator.replication import Batch, Replication, take_batch
+
+LONGEST_PERIOD = 20_000
+"""In events."""
+
+
+def measure_period(replication: Replication) -> tuple[Batch, Array] | None:
+    """Look ahead on a copy. If the present state comes back: whole periods, and their extreme responses."""
+    ahead = Replication(replication.state.copy(), 0, 1, replication.most_jobs)
+    ahead.state.clock["halt"] = False
+    began, jobs = ahead.events, ahead.state.nodes["jobs"]
+    counts, timers, population = jobs.tobytes(), _timers(ahead.state), _population(ahead.state)
+    effort, allowed = 0, min(LONGEST_PERIOD, began)
+    while effort < allowed:
+        effort += 1 + len(jobs) // 200
+        if ahead.run_to(ahead.events + 1) != kernel.DONE:
+            return None
+        if jobs.tobytes() == counts:
+            effort += len(population) // 100
+            if _agree(_timers(ahead.state), timers) and _agree(_population(ahead.state), population):
+                break
+    else:
+        return None
+    # The gaps in each stream reach back one period. Two periods then give every stream two gaps.
+    period = ahead.events - began
+    ahead.run_to(ahead.events + period)
+    take_batch(ahead.state, period)
+    ahead.state.extremes[:] = np.inf, -np.inf
+    ahead.run_to(ahead.events + 2 * period)
+    batch = take_batch(ahead.state, 2 * period)
+    return (batch, ahead.state.extremes) if batch.time > 0 else None
+
+
+def _timers(state: State) -> Array:
+    return state.due[len(state.due) // 2 :].view(np.float64) - state.clock["now"][0]
+
+
+def _population(state: State) -> Array:
+    """A row for each job, in an order that does not depend on where it is stored."""
+    kernel.rebase(state)
+    jobs = state.jobs[state.jobs["status"] != kernel.ABSENT]
+    table = np.column_stack([jobs[name] for name in ("place", "status", "copies", "arrived", "finish")])
+    table[jobs["status"] >= kernel.MOVING] = 0
+    return table[np.lexsort(table.T[::-1])]
+
+
+def _agree(these: Array, those: Array) -> bool:
+    if these.shape != those.shape:
+        return False
+    return bool(((these == those) | (np.abs(these - those) < 1e-9)).all())

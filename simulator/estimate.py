@@ -1,0 +1,113 @@
+"""What the batches so far say: the warm-up, which stations have an interval, and the precision."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from network.distributions import Array
+from network.topology import Place, closure
+from simulator.intervals import FEWEST_GROUPS, allow_for_skew, jackknife, leave_one_out
+from simulator.layout import COLUMN
+from simulator.outlook import Outlook
+from simulator.replication import Batch
+from simulator.warmup import find_warmup
+
+Mask = NDArray[np.bool_]
+
+_TOO_SHORT, _LONG_ENOUGH = 10, 200
+"""Run lengths, in relaxation times. Between them the run alone often shows too little variance."""
+_MEMORIES_NEEDED = 20
+
+
+class Estimate:
+    """`runs` holds each replication's batches. Arrays are by station unless they say otherwise.
+
+    Make and read it under `np.errstate(all="ignore")`: what cannot be estimated is NaN.
+    """
+
+    def __init__(self, outlook: Outlook, runs: Sequence[Sequence[Batch]], periodic: bool = False) -> None:
+        self.outlook, self.model, self.periodic = outlook, outlook.model, periodic
+        self.warmup = find_warmup(runs)
+        self.warmup_events = sum(batch.events for run in runs for batch in run[: self.warmup.batches])
+        self._pieces = -(-FEWEST_GROUPS // len(runs))
+        self._groups = [
+            piece for run in runs for piece in _split(run[self.warmup.batches :], self._pieces) if piece
+        ]
+        self.has_intervals = not periodic and len(self._groups) >= FEWEST_GROUPS
+        self.sums, self.ticks = (leave_one_out(self.by_group(part)) for part in ("sums", "time"))
+        self._stations = self.sums[:, : len(self.model.stations)]
+        self.unvisited: Mask = self._stations[0, :, COLUMN["area"]] == 0
+        self._relaxations = self.ticks[0] * self.model.tick / outlook.known_relaxations
+
+    def by_group(self, part: str) -> Array:
+        """One part of the batches, summed within each group."""
+        totals = np.zeros((len(self._groups), *np.shape(getattr(self._groups[0][0], part))))
+        for index, group in enumerate(self._groups):
+            for batch in group:
+                totals[index] += getattr(batch, part)
+        return totals
+
+    def is_evident(self, evidence: Array) -> Mask:
+        """Whether at least half of the groups add to a `leave_one_out` sum."""
+        return np.asarray(2 * (evidence[1:] < evidence[0]).sum(axis=0) >= len(self._groups))
+
+    @cached_property
+    def undersampled(self) -> list[Place]:
+        """The places with an erratic law that the run has drawn from too seldom to meet its long times."""
+        model = self.model
+
+        def time_drawn(place: Place) -> float:
+            if place not in model.tally_of:
+                return float(self.ticks[0] * model.tick)
+            return float(self.sums[0, model.tally_of[place], COLUMN["departures"]] * model.laws[place].mean)
+
+        return [p for p, memory in self.outlook.erratic if 0 < time_drawn(p) < _MEMORIES_NEEDED * memory]
+
+    @cached_property
+    def too_short(self) -> Mask:
+        """Where the run says nothing reliable about its own error."""
+        misled = {node for node, _ in closure(self.undersampled, self.model.topology.successors)}
+        # A run of few relaxation times is bound to have correlated batches; `widening` allows for it.
+        drifting = self.warmup.unsettled & (self._relaxations >= _LONG_ENOUGH)
+        is_misled = np.array([station in misled for station in self.model.stations])
+        return drifting | is_misled | (self._relaxations < _TOO_SHORT) | (not self.has_intervals)
+
+    @cached_property
+    def widening(self) -> Array:
+        """A factor for each station's intervals; NaN where it has none."""
+        if not self.has_intervals:
+            return np.full(len(self.too_short), np.nan)
+        factor = np.sqrt(1 + np.clip(self.warmup.correlation, 0, 0.8) * (self._pieces > 1))
+        # The mean of a reflected Brownian motion over n relaxation times has a relative variance of 2 / n.
+        waiting = self._mean_jobs[0] - self._stations[0, :, COLUMN["busy"]] / self.ticks[0]
+        foreseen = 1.96 * np.sqrt(2 / self._relaxations) * waiting / jackknife(self._mean_jobs)
+        factor = np.where(self._relaxations < _LONG_ENOUGH, np.fmax(factor, foreseen), factor)
+        return np.where(self.too_short, np.nan, factor)
+
+    @cached_property
+    def precisions(self) -> Array:
+        """The relative half-width of the mean jobs."""
+        if not self.has_intervals:
+            return np.full(len(self.too_short), 0.0 if self.periodic else np.nan)
+        jobs = self._mean_jobs
+        half_widths = allow_for_skew(jobs[0], jackknife(jobs) * self.widening)
+        return np.where(
+            self.is_evident(self._stations[..., COLUMN["departures"]]), half_widths / jobs[0], np.nan
+        )
+
+    @property
+    def precision(self) -> float | None:
+        """The worst of the stations that had a job; None while one of them has no interval."""
+        visited = self.precisions[~self.unvisited]
+        return float(visited.max()) if visited.size and np.isfinite(visited).all() else None
+
+    @property
+    def _mean_jobs(self) -> Array:
+        return self._stations[..., COLUMN["area"]] / self.ticks[:, None]
+
+
+def _split(batches: Sequence[Batch], pieces: int) -> list[Sequence[Batch]]:
+    count = len(batches)
+    return [batches[count * piece // pieces : count * (piece + 1) // pieces] for piece in range(pieces)]

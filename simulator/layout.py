@@ -1,0 +1,97 @@
+"""The flat arrays that the event loop works on. Times are in ticks (see `Model.tick`)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from network.distributions import Array
+
+Records = NDArray[Any]
+
+
+def _record(**names_by_type: str) -> np.dtype[Any]:
+    fields = [(name, kind) for kind, names in names_by_type.items() for name in names.split()]
+    return np.dtype(fields, align=True)
+
+
+CLOCK = _record(
+    f8="now horizon",
+    i8="events rebased_at serial live brood stations bin_shift",
+    # `free`, `first_moving` and `last_moving` are jobs; `used` is the last job ever handed out.
+    u4="free used first_moving last_moving",
+    b1="halt has_atoms",
+)
+
+NODE = _record(
+    # `work` and `held` are clocks: the work done on, and the server time given to, a job in service.
+    # They run at `rate` and `share` at a `paced` station, and are the time itself elsewhere.
+    f8="work held rate share multiplication least_response",
+    u8="timing_stream routing_stream",
+    i8="jobs serving blocked reserved servers capacity first_bin",
+    # `soonest` is the root of the jobs in service; `oldest` and `newest` end their list under lcfs_pr.
+    # The `blocked` list holds other stations' jobs that wait for room here.
+    u4="soonest first_waiting last_waiting first_blocked last_blocked oldest newest "
+    "first_cell last_cell first_speed speeds place",
+    u1="discipline when_full",
+    b1="paced",
+)
+
+PLACE = _record(
+    # `law` says what `a`, `b`, `c` and `stages` mean. `phase` is where a Markovian law stands.
+    f8="a b c load",
+    i8="jobs serving",
+    u4="node tally histogram first_hop hops first_lost_hop lost_hops law stages phase",
+)
+
+# A hop that `exits` counts in the tally `network`, and at a sink also in `sink` and `sink_class`.
+HOP = _record(u4="place node network sink sink_class", b1="exits lost")
+PHASE = _record(f8="mean", u4="first_jump jumps")
+JUMP = _record(u4="phase", b1="ends")
+
+JOB = _record(
+    # `finish` is on the station's work clock; for a preempted job it is the work that remains.
+    f8="arrived finish wait",
+    i8="serial",
+    # Job 0 stands for none. `next` links a job into one list at a time, or to its sibling in a heap.
+    u4="place hop next child before older newer",
+    u2="copies status",
+)
+
+SUMS = (
+    "area area2 busy load wait wait2 response "
+    "arrivals arrival_gap arrival_gap2 departures departure_gap departure_gap2 losses loss_gap loss_gap2"
+)
+# Areas are summed about `centre`, so that the variance of a million jobs keeps its digits.
+TALLY = _record(f8=f"{SUMS} centre changed_at held_at last_arrival last_departure last_loss")
+COLUMN = {name: column for column, name in enumerate(SUMS.split())}
+
+
+class State(NamedTuple):
+    """One replication. Nodes are the stations, then the sources; station i has tally i."""
+
+    clock: Records
+    nodes: Records
+    places: Records
+    jobs: Records
+    tallies: Records
+    due: NDArray[np.int64]
+    """A tournament tree over the nodes' next event times, as the bits of the floats. The root is 1."""
+    winner: NDArray[np.uint32]
+    occupancy: Array
+    """The time that each station has spent with each number of jobs."""
+    responses: Array
+    """Counts by histogram and bin."""
+    extremes: Array
+    """The least and greatest response of each bin, kept where constant times can pile up on one value."""
+    hops: Records
+    hop_odds: Array
+    phases: Records
+    jumps: Records
+    jump_odds: Array
+    speeds: Array
+
+    def copy(self) -> "State":
+        """Shares only the tables that a run does not change."""
+        changing = self._fields[: self._fields.index("hops")]
+        return self._replace(**{name: getattr(self, name).copy() for name in changing})

@@ -1,0 +1,163 @@
+"""Every measure but the percentile, as a function of the sums of a run."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from network.distributions import Array
+from network.traffic import multiplication
+from simulator.layout import COLUMN
+from simulator.lowering import Model, Subject
+
+_ROUNDING = 1e-9
+
+
+class Measured(NamedTuple):
+    """One measure of several subjects, NaN where there is none. Arrays are [set of sums, subject].
+
+    `evidence` is a sum that stays 0 until the run has seen what the measure is about.
+    """
+
+    measure: str
+    subjects: list[Subject]
+    values: Array
+    evidence: Array
+
+
+class _Sums:
+    """The columns of some tallies, by name."""
+
+    def __init__(self, sums: Array, rows: list[int]) -> None:
+        self._sums, self._rows = sums, np.array(rows, int)
+
+    def __getitem__(self, column: str) -> Array:
+        return self._sums[:, self._rows, COLUMN[column]]
+
+    def scv(self, count: str, gap: str) -> Array:
+        gaps = self[count]
+        mean = self[gap] / np.where(gaps > 1, gaps, np.nan)
+        return _variance(mean, self[f"{gap}2"] / gaps) / mean**2
+
+
+def _variance(mean: Array, square: Array) -> Array:
+    variance = square - mean**2
+    return np.where(variance < 4e-15 * square, 0.0, variance)
+
+
+def subjects_of(model: Model, nodes: list[int] | tuple[int, ...], by_class: bool) -> list[Subject]:
+    classes_at = model.topology.classes_at
+    return [(node, c) for node in nodes for c in (None, *(classes_at(node) if by_class else ()))]
+
+
+def measure(model: Model, sums: Array, ticks: Array, by_class: bool) -> Iterator[Measured]:
+    """`sums` is [set, tally, column], and `ticks` the time that each set covers. Divides by zero freely."""
+    ticks = ticks[:, None]
+    entering = _entering(model, sums)
+    yield from _of_stations(model, sums, ticks, entering, by_class)
+    sinks = subjects_of(model, model.topology.sinks, by_class)
+    of = _Sums(sums, [model.tally_of[sink] for sink in sinks])
+    yield Measured("arrival_rate", sinks, of["arrivals"] / ticks / model.tick, of["arrivals"])
+    yield Measured("arrival_scv", sinks, of.scv("arrivals", "arrival_gap"), of["arrivals"])
+    yield from _of_network(model, sums, ticks, entering, by_class)
+
+
+def _entering(model: Model, sums: Array) -> Array:
+    """[set, class]: the jobs that sources emitted, or that passed the reference station."""
+    entering = np.zeros((len(sums), len(model.topology.class_names)))
+    for chain in model.topology.chains:
+        column = COLUMN["departures" if chain.population else "arrivals"]
+        for c in chain.classes:
+            if (row := model.tally_of.get((chain.reference, c))) is not None:
+                entering[:, c] = sums[:, row, column]
+    return entering
+
+
+def _of_stations(
+    model: Model, sums: Array, ticks: Array, entering: Array, by_class: bool
+) -> Iterator[Measured]:
+    topology, tick = model.topology, model.tick
+    subjects = subjects_of(model, model.stations, by_class)
+    of = _Sums(sums, [model.tally_of[subject] for subject in subjects])
+    rows = [model.tally_of[node, None] for node, _ in subjects]
+    queues = [topology.queue(node) for node in model.stations]
+    nodes = model.blank.nodes[: len(queues)]
+
+    def per_subject(by_station: object) -> NDArray[np.float64]:
+        return np.asarray(by_station, float)[rows]
+
+    # The last column is the total; the others hold the class's chain.
+    cycles = np.repeat(entering.sum(axis=1, keepdims=True), entering.shape[1] + 1, axis=1)
+    for chain in topology.chains:
+        cycles[:, chain.classes] = entering[:, chain.classes].sum(axis=1, keepdims=True)
+    cycles = cycles[:, [-1 if c is None else c for _, c in subjects]]
+
+    offered, served, lost = of["arrivals"], of["departures"], of["losses"]
+    jobs = of["area"] / ticks
+    waited = of["wait"] * (of["wait"] > _ROUNDING * of["response"])
+    most_jobs = np.minimum(nodes["capacity"], model.population) if topology.is_closed else nodes["capacity"]
+    waiting = waited + per_subject(most_jobs <= nodes["servers"])
+    losing = lost + per_subject([topology.capacity(node) is None for node in model.stations])
+    has_losses = per_subject([1 if topology.sources or (q and q.capacity) else np.nan for q in queues])
+    busy = of["busy"] / ticks / per_subject([queue.servers if queue else 1 for queue in queues])
+
+    def measured(name: str, values: Array, evidence: Array = served) -> Measured:
+        return Measured(name, subjects, values, evidence)
+
+    yield measured("mean_jobs", jobs)
+    yield measured("variance_jobs", _variance(jobs, of["area2"] / ticks))
+    yield measured("utilization", np.minimum(busy, per_subject([1 if q else np.inf for q in queues])))
+    yield measured("throughput", served / ticks / tick)
+    yield measured("departure_scv", of.scv("departures", "departure_gap"))
+    yield measured("arrival_rate", offered / ticks / tick, offered)
+    yield measured("arrival_scv", of.scv("arrivals", "arrival_gap"), offered)
+    yield measured("offered_load", of["load"] / ticks, offered)
+    yield measured("loss_probability", has_losses * lost / offered, losing)
+    yield measured("loss_rate", has_losses * lost / ticks / tick, losing)
+    yield measured("loss_scv", of.scv("losses", "loss_gap"), lost)
+    yield measured("mean_wait", waited / served * tick, waiting)
+    variance = _variance(waited / served, of["wait2"] * (waited > 0) / served)
+    yield measured("variance_wait", variance * tick**2, waiting)
+    yield measured("mean_response", of["response"] / served * tick)
+    yield measured("visits", served / cycles)
+    yield measured("residence_time", of["response"] / cycles * tick)
+
+
+def _of_network(
+    model: Model, sums: Array, ticks: Array, entering: Array, by_class: bool
+) -> Iterator[Measured]:
+    topology = model.topology
+    chains = {c: chain for chain in topology.chains for c in chain.classes}
+    rows: dict[int, list[int]] = {c: [] for c in chains}
+    for station in model.stations:
+        for c in topology.classes_at(station):
+            rows[c].append(model.tally_of[station, c])
+    multiplied = {
+        c for s in model.stations if multiplication(topology, s) != 1 for c in topology.classes_at(s)
+    }
+    exits = _Sums(sums, [model.tally_of[None, c] for c in chains])
+    entering = entering[:, list(chains)]
+
+    def with_total(of_classes: Array) -> Array:
+        total = of_classes.sum(axis=1, keepdims=True)
+        return np.hstack([total, of_classes]) if by_class else total
+
+    area = with_total(np.stack([_Sums(sums, rows[c])["area"].sum(axis=1) for c in chains], axis=1))
+    served = with_total(
+        np.where([bool(c.population) for c in chains.values()], entering, exits["departures"])
+    )
+    subjects: list[Subject] = [(None, c) for c in (None, *(chains if by_class else ()))]
+    # A job that changes class has a time in the network, but none of its classes has.
+    timed = [
+        not multiplied if c is None else c not in multiplied and len(chains[c].classes) == 1
+        for _, c in subjects
+    ]
+    response = np.where(timed, area / with_total(entering) * model.tick, np.nan)
+    yield Measured("mean_jobs", subjects, area / ticks, area)
+    yield Measured("throughput", subjects, served / ticks / model.tick, served)
+    yield Measured("mean_response", subjects, response, area)
+    if topology.sources:
+        lost, hops = with_total(exits["losses"]), model.blank.hops
+        can_lose = hops["lost"].any()
+        yield Measured("loss_rate", subjects, lost / ticks / model.tick, lost + (not can_lose))

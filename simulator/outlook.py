@@ -1,0 +1,189 @@
+"""What rates alone say about a run: how to divide it, and which stations need watching."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from network.distributions import Array, Distribution, MarkovArrivals
+from network.topology import Place, Topology, closure
+from network.traffic import SATURATED, long_run_load, multiplication, solve_flows
+from simulator.lowering import Model, station_targets
+from simulator.replication import MOST_BATCHES
+
+MOST_REPLICATIONS = 16
+MOST_JOBS = 12_000_000
+"""In all replications together, at 64 bytes each."""
+_BATCH_BYTES = 160_000_000
+_FEWEST_EVENTS = 250_000
+_SETTLING_TIMES = 100
+_ERRATIC = 20
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Each replication cuts its budget into `slices`, and first runs `most_batches` of them."""
+
+    budgets: list[int]
+    slices: int
+    most_batches: int
+    most_jobs: int
+
+
+class Outlook:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        topology = self.topology = model.topology
+        self._flows, variances = _greatest_flows(topology)
+        self.loads = {
+            station: long_run_load(
+                topology,
+                station,
+                {c: self._flows.get((station, c), 0.0) for c in topology.classes_at(station)},
+            )
+            for station in model.stations
+        }
+        self._relaxations = np.array([self._relaxation(station, variances) for station in model.stations])
+
+    def plan(self, budget: int, may_end_early: bool) -> Plan:
+        """Depends on the model and the budget, and never on the machine."""
+        blank, jobs = self.model.blank, self._likely_jobs()
+        batch_bytes = blank.tallies.nbytes + (blank.responses.nbytes + blank.occupancy.nbytes) // 2
+        most_batches = MOST_BATCHES if batch_bytes * MOST_BATCHES <= _BATCH_BYTES else MOST_BATCHES // 2
+        event_rate = sum(self._flows.get(place, 0.0) for place in self.model.laws)
+        relaxation = self._relaxations.max() * event_rate if event_rate < math.inf else 0.0
+        settling = max(2 * jobs + len(blank.places), relaxation)
+        affordable = min(
+            MOST_REPLICATIONS,
+            max(2, _BATCH_BYTES / (batch_bytes * most_batches)),
+            MOST_JOBS / (3 * jobs + 1),
+            budget / max(_FEWEST_EVENTS, _SETTLING_TIMES * settling, batch_bytes),
+        )
+        count = 1 if self.model.is_deterministic else 2 ** int(math.log2(max(1, affordable)))
+        # Closing a batch takes time in proportion to its size and to the jobs present.
+        least_batch = max(
+            1024 if may_end_early else 8192, batch_bytes // 4 if batch_bytes > 2**18 else 0, jobs
+        )
+        doublings = int(math.log2(max(1, budget // count / most_batches / least_batch)))
+        budgets = [budget // count + (index < budget % count) for index in range(count)]
+        return Plan(budgets, most_batches << doublings, most_batches, MOST_JOBS // count)
+
+    def holders(self, station: int) -> list[int]:
+        """The other stations that, when full, keep a served job at this one."""
+        topology = self.topology
+        finite = [t for t in station_targets(topology, station) if t != station and topology.capacity(t)]
+        return [
+            target for target in finite if (queue := topology.queue(target)) and queue.when_full != "drop"
+        ]
+
+    @cached_property
+    def suspects(self) -> list[int]:
+        """The kernel's rows of the stations whose queues rates alone cannot prove to stay bounded."""
+        topology = self.topology
+
+        def is_suspect(station: int) -> bool:
+            if topology.capacity(station) is not None or all(
+                topology.populations[c] is not None for c in topology.classes_at(station)
+            ):
+                return False
+            queue = topology.queue(station)
+            # Classes that revisit first-come queues can overload them at loads below 1 (Bramson, 1994).
+            mixes = queue is not None and queue.discipline == "fcfs" and len(topology.classes_at(station)) > 1
+            return self.loads[station] >= SATURATED or mixes or bool(self.holders(station))
+
+        return [row for row, station in enumerate(self.model.stations) if is_suspect(station)]
+
+    @cached_property
+    def known_relaxations(self) -> Array:
+        """By station: the relaxation time of an unlimited queue that no finite one feeds, and otherwise 0."""
+        topology = self.topology
+        finite = (place for place in topology.places if topology.capacity(place[0]))
+        uncertain = {node for node, _ in closure(finite, topology.successors)}
+        return self._relaxations * [station not in uncertain for station in self.model.stations]
+
+    @cached_property
+    def erratic(self) -> list[tuple[Place, float]]:
+        """The laws whose rare long times or slow phases a short run can miss, with their memories."""
+        laws = self.model.laws
+        return [(p, memory) for p, memory in self._memories.items() if memory > _ERRATIC * laws[p].mean]
+
+    @cached_property
+    def _memories(self) -> dict[Place, float]:
+        """For how long each law can stray from its mean rate, in the model's unit of time."""
+        by_law = {law: _memory(law) for law in set(self.model.laws.values())}
+        return {place: by_law[law] for place, law in self.model.laws.items()}
+
+    def longest_memory(self, rows: Iterable[int]) -> float:
+        """Of the laws at these stations, upstream of them, and at those that hold them back."""
+        topology = self.topology
+        influences: dict[int, set[int]] = {station: set(self.holders(station)) for station in self.loads}
+        for place in topology.places:
+            for target, _ in topology.successors(place):
+                influences.setdefault(target, set()).add(place[0])
+        nodes = closure((self.model.stations[row] for row in rows), lambda node: influences.get(node, ()))
+        return max(memory for (node, _), memory in self._memories.items() if node in nodes)
+
+    def _likely_jobs(self) -> int:
+        topology, jobs = self.topology, float(self.model.population)
+        for station in self.model.stations if topology.sources else ():
+            if self.loads[station] >= SATURATED or self.holders(station):
+                jobs += topology.capacity(station) or 0
+        for place, flow in self._flows.items():
+            if place[0] in self.loads and flow < math.inf:
+                queue = topology.queue(place[0])
+                jobs += min(flow * self.model.laws[place].mean, queue.servers if queue else math.inf)
+        return int(min(jobs, MOST_JOBS))
+
+    def _relaxation(self, station: int, variances: dict[Place, float]) -> float:
+        """For how long a busy queue remembers its length, by the diffusion approximation; 0 if unknown."""
+        topology, load = self.topology, self.loads[station]
+        places = [(station, c) for c in topology.classes_at(station) if (station, c) in self._flows]
+        flows, laws = np.array([self._flows[p] for p in places]), [self.model.laws[p] for p in places]
+        rate, capacity = flows.sum(), topology.capacity(station)
+        if not 0 < load < (math.inf if capacity else SATURATED):
+            return 0.0
+        service_scv = rate * (flows @ [law.mean**2 * (1 + law.scv) for law in laws])
+        service_scv = service_scv / (flows @ [law.mean for law in laws]) ** 2 - 1
+        variability = max(sum(variances[place] for place in places) / rate + service_scv, 1e-9)
+        reach = min(variability / max(abs(1 - load), 1e-9), capacity or math.inf)
+        return float(reach**2 / variability / rate)
+
+
+def _greatest_flows(topology: Topology) -> tuple[dict[Place, float], dict[Place, float]]:
+    """A bound on the rate into each open place, as if every job were both served and lost.
+
+    Also the rate at which the variance of that count grows, as if the streams were independent.
+    """
+    places = [place for place in topology.places if topology.populations[place[1]] is None]
+    row = {place: number for number, place in enumerate(places)}
+    inflow, noise = np.zeros((2, len(places)))
+    for source in topology.sources:
+        index, arrivals = row[source, topology.classes_at(source)[0]], topology.arrivals(source)
+        inflow[index], noise[index] = arrivals.rate, arrivals.rate * max(arrivals.scv, 0.0)
+    links = [
+        (row[place], row[hop.target, hop.job_class], hop.probability, factor)
+        for place in places
+        for hops, factor in (
+            (topology.hops(*place), multiplication(topology, place[0])),
+            (topology.hops(*place, "lost"), 1.0),
+        )
+        for hop in hops
+    ]
+    flows = solve_flows(inflow, [(origin, target, p * factor) for origin, target, p, factor in links])
+    if flows is None:
+        return dict.fromkeys(places, math.inf), {}
+    for origin, target, p, factor in links:
+        noise[target] += flows[origin] * factor * p * (1 - p)
+    variances = solve_flows(noise, [(origin, target, p * p * factor) for origin, target, p, factor in links])
+    rates, growth = flows.tolist(), (flows if variances is None else variances).tolist()
+    return dict(zip(places, rates, strict=True)), dict(zip(places, growth, strict=True))
+
+
+def _memory(law: Distribution) -> float:
+    memory = law.mean * (1 + law.scv)
+    if not isinstance(law, MarkovArrivals) or law.phase_count == 1:
+        return memory
+    slowest_decay = np.sort(-np.linalg.eigvals(np.add(*law.matrices())).real)[1]
+    return max(memory, 1 / max(float(slowest_decay), 1e-300))

@@ -1,0 +1,105 @@
+"""One independent run, cut into batches of equally many events."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from network.distributions import Array
+from simulator import kernel
+from simulator.layout import COLUMN, JOB, State
+
+MOST_BATCHES = 32
+
+
+@dataclass(frozen=True)
+class Batch:
+    """What was observed over a stretch of a run. `backlog` is each station's unserved jobs at its end."""
+
+    events: int
+    time: float
+    sums: Array
+    occupancy: NDArray[np.float32]
+    responses: NDArray[np.float32]
+    backlog: NDArray[np.int64]
+
+    def __add__(self, later: "Batch") -> "Batch":
+        return Batch(
+            self.events + later.events,
+            self.time + later.time,
+            self.sums + later.sums,
+            self.occupancy + later.occupancy,
+            self.responses + later.responses,
+            later.backlog,
+        )
+
+
+def take_batch(state: State, events: int) -> Batch:
+    """Move the sums out of the state."""
+    kernel.rebase(state)
+    stations, tallies = state.nodes[: state.clock["stations"][0]], state.tallies
+    table = tallies.view(np.float64).reshape(len(tallies), -1)[:, : len(COLUMN)]
+    sums, centre = table.copy(), tallies["centre"]
+    time = float(state.occupancy[: stations["last_cell"][0] + 1].sum())
+    sums[:, COLUMN["area2"]] += centre * (2 * tallies["area"] + centre * time)
+    sums[:, COLUMN["area"]] += centre * time
+    backlog = stations["jobs"] - np.minimum(stations["serving"], stations["servers"])
+    batch = Batch(
+        events, time, sums, state.occupancy.astype(np.float32), state.responses.astype(np.float32), backlog
+    )
+    table[:] = state.occupancy[:] = state.responses[:] = 0
+    # Centring costs the digits of a small area, so it is only for long queues.
+    jobs = np.zeros(len(tallies))
+    jobs[state.places["tally"]], jobs[: len(stations)] = state.places["jobs"], stations["jobs"]
+    centre[:] = np.where(jobs > 1000, jobs, 0)
+    return batch
+
+
+class Replication:
+    """Spends at most `budget` events, in `slices` batches at first. `coarsen` halves that number."""
+
+    def __init__(self, state: State, budget: int, slices: int, most_jobs: int) -> None:
+        self.state = state
+        self.budget = budget
+        self.slices = slices
+        self.most_jobs = most_jobs
+        self.batches: list[Batch] = []
+        self._batched = 0
+
+    @property
+    def events(self) -> int:
+        return int(self.state.clock["events"][0])
+
+    def extend(self, batches: int) -> int:
+        """Run until there are so many batches. Gives the kernel's reason for ending."""
+        while len(self.batches) < batches:
+            outcome = self.run_to(self.budget * (len(self.batches) + 1) // self.slices)
+            if outcome != kernel.DONE:
+                return outcome
+            self.close_batch()
+        return kernel.DONE
+
+    def run_to(self, events: int) -> int:
+        while (outcome := kernel.advance(self.state, events)) == kernel.OUT_OF_JOBS:
+            jobs = self.state.jobs
+            if len(jobs) >= self.most_jobs:
+                break
+            more = np.zeros(min(2 * len(jobs), self.most_jobs), JOB)
+            more.view(np.uint8)[: jobs.nbytes] = jobs.view(np.uint8)
+            self.state = self.state._replace(jobs=more)
+        return outcome
+
+    def close_batch(self) -> None:
+        if self.events > self._batched:
+            self.batches.append(take_batch(self.state, self.events - self._batched))
+            self._batched = self.events
+
+    def coarsen(self) -> None:
+        """Join the batches in pairs, so that their number stays bounded however long the run is."""
+        for index in range(len(self.batches) // 2):
+            self.batches[index : index + 2] = [self.batches[index] + self.batches[index + 1]]
+        self.slices //= 2
+
+    def halt(self) -> None:
+        """Make a running `extend` return at once. Safe from any thread."""
+        self.state.clock["halt"] = True

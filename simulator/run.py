@@ -1,0 +1,198 @@
+"""Runs the replications in rounds, and decides between rounds, so that no number depends on the workers."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Literal
+
+import numpy as np
+
+from network.distribution_checks import is_count
+from network.distributions import Array, Exponential
+from network.errors import InputError
+from network.field_checks import setting_problems
+from network.model import Delay, Network, Route, SimulationSettings, Source
+from network.results import Result, Run, unreached_values
+from network.topology import Topology
+from network.traffic import check_steady_state
+from network.validation import prepare
+from simulator import kernel
+from simulator.cautions import ending_warnings, estimate_warnings, heavy_tail_warnings
+from simulator.cycle import measure_period
+from simulator.deadlock import check_deadlock, deadlock_warnings
+from simulator.estimate import Estimate
+from simulator.intervals import FEWEST_GROUPS
+from simulator.lowering import Model
+from simulator.outlook import Outlook
+from simulator.overload import check_growth, crowding_error
+from simulator.replication import Batch, Replication
+from simulator.report import Report, report
+
+Ending = Literal["precision", "events", "max_events", "stopped", "running"]
+
+_POLL_SECONDS = 0.05
+_PROGRESS_SECONDS = 0.25
+_MOST_PLACES_IN_PROGRESS = 5_000
+
+
+def simulate(
+    network: Network,
+    settings: SimulationSettings,
+    *,
+    workers: int | None = None,
+    progress: Callable[[Result], None] | None = None,
+    stop: Callable[[], bool] | None = None,
+) -> Result:
+    """`progress` and `stop` are called in the calling thread."""
+    topology, warnings = prepare(network)
+    faults = [problem.message for problem in setting_problems(settings)]
+    if workers is not None and not is_count(workers, 1, 2**31):
+        faults.append(f"Simulation: workers must be a whole number of at least 1, not {workers}.")
+    if faults:
+        raise InputError("\n".join(faults))
+    check_steady_state(topology)
+    warm_up()
+    return _Simulation(topology, settings, warnings, progress, stop).run(workers or _cores())
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from the cache."""
+    if not getattr(kernel.advance, "signatures", True):
+        nodes = [Source("In", Exponential(1)), Delay("Out", Exponential(1))]
+        state = Model(Topology(Network(nodes, [Route("In", "Out")]))).initial_state(0, 0)
+        Replication(state, 1, 1, len(state.jobs)).extend(1)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Simulation:
+    def __init__(
+        self,
+        topology: Topology,
+        settings: SimulationSettings,
+        warnings: list[str],
+        progress: Callable[[Result], None] | None,
+        stop: Callable[[], bool] | None,
+    ) -> None:
+        self.started = time.perf_counter()
+        self.settings, self.warnings, self.progress, self.stop = settings, warnings, progress, stop
+        self.next_progress = self.started + _PROGRESS_SECONDS
+        self.model = Model(topology)
+        self.outlook = Outlook(self.model)
+        self.plan = self.outlook.plan(int(settings.events or settings.max_events), settings.events is None)
+        self.replications = [
+            Replication(
+                self.model.initial_state(settings.seed, index), budget, self.plan.slices, self.plan.most_jobs
+            )
+            for index, budget in enumerate(self.plan.budgets)
+        ]
+        self.period: tuple[Batch, Array] | None = None
+
+    def run(self, workers: int) -> Result:
+        with ThreadPoolExecutor(min(workers, len(self.replications)), "simulator") as pool:
+            try:
+                ending = self._run_rounds(pool)
+            finally:
+                for replication in self.replications:
+                    replication.halt()
+        if ending == "stopped":
+            for replication in self.replications:
+                check_deadlock(self.model, replication.state)
+                replication.close_batch()
+        return self._result(ending)
+
+    def _run_rounds(self, pool: ThreadPoolExecutor) -> Ending:
+        # With few replications the interval is itself uncertain, and one narrow one may be luck.
+        confirmations, streak = 1 if len(self.replications) >= FEWEST_GROUPS else 2, 0
+        for batches in self._rounds():
+            futures = [pool.submit(replication.extend, batches) for replication in self.replications]
+            for index, future in enumerate(futures):
+                if not self._await(future):
+                    return "stopped"
+                self._check(self.replications[index], future.result())
+            check_growth(self.outlook, [replication.batches for replication in self.replications])
+            if self.model.is_deterministic and not self.period and batches == self.plan.most_batches:
+                with np.errstate(invalid="ignore"):
+                    self.period = measure_period(self.replications[0])
+            if self.settings.events is None:
+                streak = streak + 1 if self._is_precise() else 0
+                if streak >= confirmations or self.period:
+                    return "precision"
+        return "events" if self.settings.events else "precision" if streak else "max_events"
+
+    def _rounds(self) -> Iterator[int]:
+        """The number of batches at which each round ends."""
+        most = self.plan.most_batches
+        step = most // 8 if self.settings.events is None else most // 2
+        if not self.model.is_deterministic:
+            yield most // 2
+        while True:
+            yield from range(most // 2 + step, most + 1, step) if not self.model.is_deterministic else [most]
+            if self.replications[0].slices == most:
+                return
+            for replication in self.replications:
+                replication.coarsen()
+
+    def _await(self, future: Future[int]) -> bool:
+        """Serve the callbacks until a replication ends its round. False if the run is to stop."""
+        while not (self.stop and self.stop()):
+            if self.progress and (began := time.perf_counter()) >= self.next_progress:
+                result = self._result("running")
+                pause = max(_PROGRESS_SECONDS, 4 * (time.perf_counter() - began))
+                self.progress(result)
+                self.next_progress = time.perf_counter() + pause
+            if wait([future], _POLL_SECONDS).done:
+                return True
+        return False
+
+    def _check(self, replication: Replication, outcome: int) -> None:
+        check_deadlock(self.model, replication.state)
+        if outcome == kernel.OUT_OF_JOBS:
+            raise crowding_error(self.outlook, replication.state)
+        assert outcome == kernel.DONE, "only a deadlock leaves a network without events"
+
+    def _is_precise(self) -> bool:
+        with np.errstate(all="ignore"):
+            estimate = self._estimate()
+            precision = estimate.precision if estimate else None
+        return precision is not None and precision <= self.settings.precision
+
+    def _estimate(self) -> Estimate | None:
+        if self.period:
+            return Estimate(self.outlook, [[self.period[0]]], periodic=True)
+        runs = [batches for replication in self.replications if (batches := list(replication.batches))]
+        return Estimate(self.outlook, runs) if runs else None
+
+    def _result(self, ending: Ending) -> Result:
+        topology, final = self.model.topology, ending != "running"
+        by_class = topology.has_classes and (final or len(self.model.laws) <= _MOST_PLACES_IN_PROGRESS)
+        extremes = [self.period[1]] if self.period else [each.state.extremes for each in self.replications]
+        with np.errstate(all="ignore"):
+            estimate = self._estimate()
+            made = report(estimate, extremes, by_class) if estimate else Report()
+            run = Run(
+                seed=self.settings.seed,
+                events=sum(replication.events for replication in self.replications),
+                warmup_events=estimate.warmup_events if estimate else 0,
+                ended_by=ending,
+                precision=estimate.precision if estimate else None,
+            )
+            warnings = [*self.warnings, *ending_warnings(run, self.settings)]
+            if final:
+                warnings += estimate_warnings(estimate) if estimate else ()
+                warnings += [*heavy_tail_warnings(topology), *deadlock_warnings(self.outlook)]
+        unreached = unreached_values(topology)
+        made.values.update(unreached)
+        made.half_widths.update(unreached)
+        return Result(
+            network=topology.network,
+            method="simulation",
+            exact=False,
+            seconds=time.perf_counter() - self.started,
+            warnings=tuple(warnings),
+            run=run,
+            **vars(made),
+        )

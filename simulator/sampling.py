@@ -1,0 +1,124 @@
+"""Distributions as the codes and tables that the event loop draws from."""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from network import distributions as laws
+from network.distributions import Array, Distribution
+from network.errors import NotApplicableError
+from simulator import kernel
+
+MOST_JUMPS_PER_DRAW = 1e6
+_MOST_TICKS = 10**9
+
+
+class Sampler(NamedTuple):
+    """The fields of a place that describe its law."""
+
+    law: int
+    a: float = 0.0
+    b: float = 0.0
+    c: float = 0.0
+    stages: int = 0
+    phase: int = 0
+
+
+def is_constant(law: Distribution) -> bool:
+    return isinstance(law, laws.Deterministic) or (isinstance(law, laws.Uniform) and law.low == law.high)
+
+
+def least_time(law: Distribution) -> float:
+    if isinstance(law, laws.Uniform):
+        return law.low
+    return law.mean if is_constant(law) else 0.0
+
+
+def common_tick(constants: Iterable[float]) -> float:
+    """A time of which the constants are whole multiples, so that 0.1 + 0.2 ties with 0.3."""
+    times = sorted(set(constants))
+    ticks = 1
+    for time in times:
+        ratio = time / times[0]
+        fraction = Fraction(ratio).limit_denominator(10**6)
+        finer = math.lcm(ticks, fraction.denominator)
+        if math.isclose(fraction, ratio, rel_tol=1e-14) and finer <= _MOST_TICKS:
+            ticks = finer
+    return times[0] / ticks if times else 1.0
+
+
+class Samplers:
+    """Makes samplers in units of `tick`, and collects the tables of the Markovian ones."""
+
+    def __init__(self, tick: float) -> None:
+        self.tick = tick
+        self.phases: list[tuple[float, int, int]] = []
+        self.jumps: list[tuple[int, bool]] = []
+        self.jump_odds: list[float] = []
+        self._made: dict[Distribution, Sampler] = {}
+
+    def of(self, law: Distribution, node_name: str) -> Sampler:
+        if law not in self._made:
+            self._made[law] = self._make(law, node_name)
+        return self._made[law]
+
+    def _make(self, law: Distribution, node_name: str) -> Sampler:
+        mean = law.mean / self.tick
+        match law:
+            case _ if is_constant(law):
+                whole = math.isclose(mean, round(mean), rel_tol=1e-13)
+                return Sampler(kernel.CONSTANT, round(mean) if whole else mean)
+            case laws.Moments() if not law.is_series:
+                (_, usual), (chance, rare) = law.branches()
+                return Sampler(kernel.BRANCHES, usual / self.tick, rare / self.tick, chance)
+            case laws.Moments() if law.phase_count > 1 and abs(law.phase_count * law.scv - 1) > 1e-14:
+                means = law.stage_means()
+                first, longer, shorter = (means[stage] / self.tick for stage in (0, -2, -1))
+                return Sampler(kernel.STAGES, first, longer, shorter, len(means) - 2)
+            case laws.Exponential() | laws.Erlang() | laws.Moments():
+                return Sampler(kernel.ERLANG, mean / law.phase_count, stages=law.phase_count)
+            case laws.Gamma():
+                return Sampler(kernel.GAMMA, mean * law.scv, 1 / law.scv)
+            case laws.Lognormal():
+                return Sampler(kernel.LOGNORMAL, mean / math.sqrt(1 + law.scv), math.log1p(law.scv) ** 0.5)
+            case laws.Weibull():
+                return Sampler(kernel.WEIBULL, law.scale / self.tick, 1 / law.shape)
+            case laws.Pareto():
+                return Sampler(kernel.PARETO, law.minimum / self.tick, 1 / law.shape)
+            case laws.Uniform():
+                return Sampler(kernel.UNIFORM, law.low / self.tick, (law.high - law.low) / self.tick)
+            case laws.PhaseType() | laws.MarkovArrivals():
+                return self._markovian(law, node_name)
+        raise NotApplicableError(f"{node_name}: the simulator cannot draw from {law.label}.", [node_name])
+
+    def _markovian(self, law: laws.PhaseType | laws.MarkovArrivals, node_name: str) -> Sampler:
+        """An entry phase of no length comes first. A phase-type law returns to it, and a MAP never does."""
+        alpha, silent = law.phase_type()
+        rates = -silent.diagonal()
+        if (jumps := np.linalg.solve(-silent.T, alpha) @ rates) > MOST_JUMPS_PER_DRAW:
+            raise NotApplicableError(
+                f"{node_name}: its distribution changes phase {jumps:.3g} times for each time drawn; "
+                f"the simulator's limit is {MOST_JUMPS_PER_DRAW:,.0f}.",
+                [node_name],
+            )
+        entry, size = len(self.phases), len(alpha)
+        ending = np.zeros((size, size + 1))
+        if isinstance(law, laws.MarkovArrivals):
+            ending[:, 1:] = law.matrices()[1]
+        else:
+            ending[:, 0] = -silent.sum(axis=1)
+        self._add_phase(0.0, entry, alpha, np.zeros(0))
+        for phase in range(size):
+            self._add_phase(1 / rates[phase] / self.tick, entry, silent[phase], ending[phase])
+        return Sampler(kernel.MARKOVIAN, phase=entry)
+
+    def _add_phase(self, mean: float, entry: int, silent: Array, ending: Array) -> None:
+        onward, final = np.flatnonzero(silent > 0), np.flatnonzero(ending > 0)
+        weights = np.concatenate([silent[onward], ending[final]])
+        self.phases.append((mean, len(self.jumps), len(weights)))
+        self.jumps += [(entry + 1 + phase, False) for phase in onward.tolist()]
+        self.jumps += [(entry + phase, True) for phase in final.tolist()]
+        self.jump_odds += (weights.cumsum() / weights.sum()).tolist()
