@@ -1,7 +1,7 @@
 """Edits of routes. Probabilities that the user typed stay; the automatic ones share what is left."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from network.errors import InputError
@@ -23,36 +23,28 @@ def why_not_connect(network: Network, key: RouteKey) -> str | None:
 
 def connect(network: Network, key: RouteKey) -> Network:
     """A new route, last in the model, with an equal share of what the typed probabilities leave over."""
-    if reason := why_not_connect(network, key):
-        raise InputError(reason)
-    new = _keyed(Route(key.origin, key.target, automatic=True), key)
-    # A probability of 1 is what a route has when nobody chose one.
-    whole = [replace(r, automatic=True) for r in siblings(network, key) if r.probability == 1]
-    network = replace(network, routes=[*network.with_routes_changed(whole).routes, new])
-    return _shared_out(network, [key])
+    return _shared_out(_with_new_routes(network, [key]), [key])
 
 
-def siblings(network: Network, key: RouteKey) -> list[Route]:
-    """The routes among which a job that could take `key` chooses."""
-    return [
-        route
-        for route in network.routes
-        if (route.origin, route.stream) == (key.origin, key.stream)
-        and (key.job_class is None or route.job_class in (None, key.job_class))
-    ]
-
-
-def set_probability(network: Network, key: RouteKey, probability: float | None) -> Network:
-    """None hands the probability back to the automatic sharing."""
-    route = network.routes_by_key[key]
-    if probability is None:
-        route = replace(route, automatic=True)
-    elif 0 <= probability <= 1:
-        route = replace(route, probability=probability, automatic=False)
-    else:
+def checked_probability(probability: float) -> float:
+    if not 0 <= probability <= 1:
         hint = f" For a percentage, type {probability:g}%." if 1 < probability <= 100 else ""
         raise InputError(f"A probability lies between 0 and 1.{hint}")
-    return _shared_out(network.with_routes_changed([route]), [key])
+    return probability
+
+
+def set_probabilities(network: Network, typed: Mapping[RouteKey, float | None]) -> Network:
+    """Routes that are missing are added. None hands a probability back to the automatic sharing."""
+    network = _with_new_routes(network, [key for key in typed if key not in network.routes_by_key])
+    changed = [
+        replace(network.routes_by_key[key], automatic=True)
+        if probability is None
+        else replace(
+            network.routes_by_key[key], probability=checked_probability(probability), automatic=False
+        )
+        for key, probability in typed.items()
+    ]
+    return _shared_out(network.with_routes_changed(changed), typed)
 
 
 def remove_routes(network: Network, keys: Collection[RouteKey]) -> Network:
@@ -89,6 +81,25 @@ def merged(routes: Iterable[Route]) -> list[Route]:
         twin = by_key.get(route.key)
         by_key[route.key] = replace(twin, probability=twin.probability + route.probability) if twin else route
     return list(by_key.values())
+
+
+def _with_new_routes(network: Network, keys: Sequence[RouteKey]) -> Network:
+    rivals: dict[tuple[str, Stream], set[str | None]] = defaultdict(set)
+    for key in keys:
+        if reason := why_not_connect(network, key):
+            raise InputError(reason)
+        rivals[key.origin, key.stream].add(key.job_class)
+
+    def gives_way(route: Route) -> bool:
+        """A probability of 1 is what a route has when nobody chose one."""
+        classes = rivals.get((route.origin, route.stream))
+        if route.probability != 1 or not classes:
+            return False
+        return route.job_class is None or not classes.isdisjoint({None, route.job_class})
+
+    old = [replace(route, automatic=True) if gives_way(route) else route for route in network.routes]
+    new = [_keyed(Route(key.origin, key.target, automatic=True), key) for key in keys]
+    return replace(network, routes=[*old, *new])
 
 
 def _keyed(route: Route, key: RouteKey) -> Route:

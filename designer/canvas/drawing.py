@@ -1,0 +1,211 @@
+"""The geometry of one model on the canvas: where everything lies, and what lies under a point."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QFontMetricsF
+
+from designer.canvas import text
+from designer.canvas.captions import percent, route_label
+from designer.document import Selection
+from network.edits import shifted
+from network.layout import with_positions
+from network.layout_geometry import (
+    CAPTION_REACH,
+    Box,
+    BoxIndex,
+    centre,
+    distance_to_segment,
+    outlet,
+    symbol_box,
+)
+from network.layout_routes import Link, Router
+from network.model import Network, Node, Point, Queue, Route, RouteKey, Sink, Stream
+
+LABEL_HEIGHT = 16
+NOTE_SIZE, NOTE_PADDING = 12, 8
+PORT_RADIUS = 6.5
+_NOTE_WIDTH, _WIDEST_LABEL = 224, 150
+_MOST_LINKS_PER_NODE = 3
+
+
+def link_of(key: RouteKey) -> Link:
+    return Link(key.origin, key.target, key.stream)
+
+
+def ports(node: Node) -> dict[Stream, Point]:
+    """The handles from which routes are drawn."""
+    if isinstance(node, Sink):
+        return {}
+    x, y = outlet(node)
+    found: dict[Stream, Point] = {"served": (x + 9, y)}
+    if isinstance(node, Queue) and node.capacity is not None:
+        x, y = outlet(node, "lost")
+        found["lost"] = x - 10, y
+    return found
+
+
+def name_box(node: Node) -> Box:
+    x, y = centre(node)
+    lines = text.name_lines(node.name)
+    reach = min(CAPTION_REACH, max(text.width(line, text.NAME_SIZE) for line in lines) / 2 + 2)
+    return Box(x - reach, y - 24 - 15 * len(lines), x + reach, y - 24)
+
+
+class Drawing:
+    """`network` is the model with a position for every node. A drag changes the drawing and not that."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network = with_positions(network)
+        self.bundles: dict[Link, list[Route]] = defaultdict(list)
+        for route in network.routes:
+            self.bundles[link_of(route.key)].append(route)
+        self.links_at: dict[str, list[Link]] = defaultdict(list)
+        for link in self.bundles:
+            for name in {link.origin, link.target}:
+                self.links_at[name].append(link)
+        self._ways_out = Counter((route.origin, route.stream) for route in network.routes)
+        self.notes: BoxIndex[int] = BoxIndex()
+        for index, note in enumerate(network.notes):
+            self.notes.put(index, _note_box(note.text, note.position))
+        thorough = len(self.bundles) <= 60 + _MOST_LINKS_PER_NODE * len(network.nodes)
+        self.router = Router(network.nodes, thorough)
+        self._draw({link: self.bends(link) for link in self.bundles})
+
+    def bends(self, link: Link) -> Sequence[Point]:
+        return next((route.bends for route in self.bundles[link] if route.bends), ())
+
+    def keys(self, link: Link) -> list[RouteKey]:
+        return [route.key for route in self.bundles[link]]
+
+    def labels(self, link: Link) -> list[tuple[Route, str, Box]]:
+        """One label for each route of the link, in a stack."""
+        stack = self.router.labels.boxes.get(link)
+        if stack is None:
+            return []
+        return [
+            (route, label, Box.at((stack.centre[0], stack.top + LABEL_HEIGHT * (row + 0.5)), *_size(label)))
+            for row, (route, label) in enumerate(self._label_texts(link))
+        ]
+
+    def label_spot(self, key: RouteKey) -> Point:
+        """Where a route's probability is, or would be."""
+        spots = (box.centre for route, _, box in self.labels(link_of(key)) if route.key == key)
+        path = self.router.paths[link_of(key)]
+        return next(spots, Box.around(path[len(path) // 2 - 1 : len(path) // 2 + 1]).centre)
+
+    def extent(self) -> Box | None:
+        router = self.router
+        parts = (router.footprints.boxes, router.segments.boxes, router.labels.boxes, self.notes.boxes)
+        return _union([box for boxes in parts for box in boxes.values()])
+
+    def extent_of(self, selection: Selection) -> Box | None:
+        return self._extent(selection.nodes, map(link_of, selection.routes), selection.notes)
+
+    def node_at(self, point: Point, generous: bool = False) -> Node | None:
+        """On the symbol or the name; if `generous`, anywhere in the room that the node takes."""
+        near = [self.router.nodes[name] for name in self.router.footprints.meeting(Box(*point, *point))]
+        if not generous:
+            near = [n for n in near if symbol_box(n).grown(4).contains(point) or name_box(n).contains(point)]
+        return min(reversed(near), key=lambda node: math.dist(centre(node), point), default=None)
+
+    def port_at(self, point: Point, reach: float) -> tuple[Node, Stream] | None:
+        for name in self.router.footprints.meeting(Box(*point, *point).grown(reach)):
+            node = self.router.nodes[name]
+            for stream, port in ports(node).items():
+                if math.dist(port, point) <= PORT_RADIUS + reach / 2 and not symbol_box(node).contains(point):
+                    return node, stream
+        return None
+
+    def note_at(self, point: Point) -> int | None:
+        return max(self.notes.meeting(Box(*point, *point)), default=None)
+
+    def route_at(self, point: Point, reach: float) -> RouteKey | None:
+        for link in self.router.labels.meeting(Box(*point, *point)):
+            for route, _, box in self.labels(link):
+                if box.contains(point):
+                    return route.key
+        distances = {
+            link_and_index: distance_to_segment(point, *self.segment(*link_and_index))
+            for link_and_index in self.router.segments.meeting(Box(*point, *point).grown(reach))
+        }
+        nearest = min(distances, key=distances.__getitem__, default=None)
+        return self.keys(nearest[0])[0] if nearest and distances[nearest] <= reach else None
+
+    def segment(self, link: Link, index: int) -> tuple[Point, Point]:
+        return self.router.paths[link][index], self.router.paths[link][index + 1]
+
+    def within(self, band: Box) -> Selection:
+        """The nodes and notes that `band` touches, and the routes that it holds whole."""
+        router = self.router
+        nodes = [n for n in router.footprints.meeting(band) if symbol_box(router.nodes[n]).meets(band)]
+        links = {link for link, _ in router.segments.meeting(band)}
+        held = [link for link in links if all(map(band.contains, router.paths[link]))]
+        keys = frozenset(key for link in held for key in self.keys(link))
+        return Selection(frozenset(nodes), keys, frozenset(self.notes.meeting(band)))
+
+    def show_moved(self, selection: Selection, offset: Point) -> Box | None:
+        """Draw the selection `offset` from where the model has it. Returns the region that changed."""
+        names = selection.nodes
+        links = list(dict.fromkeys(link for name in sorted(names) for link in self.links_at[name]))
+        before = self._extent(names, links, selection.notes)
+        for node in map(self.network.node, names):
+            self.router.put_node(replace(node, position=shifted(centre(node), offset)))
+        for index in selection.notes:
+            note = self.network.notes[index]
+            self.notes.put(index, _note_box(note.text, shifted(note.position, offset)))
+        self._draw(
+            {
+                link: [shifted(bend, offset) for bend in self.bends(link)]
+                if link.origin in names and link.target in names
+                else self.bends(link)
+                for link in links
+            }
+        )
+        return _union([before, self._extent(names, links, selection.notes)])
+
+    def show_bent(self, link: Link, bends: Sequence[Point]) -> None:
+        self._draw({link: bends})
+
+    def _draw(self, bends: dict[Link, Sequence[Point]]) -> None:
+        for link in bends:
+            self.router.lift(link)
+        # The user's own lines come first, so that the others keep clear of them.
+        links = sorted(self.router.in_order(bends), key=lambda link: not bends[link])
+        for link in links:
+            self.router.route(link, bends[link])
+        for link in links:
+            if texts := self._label_texts(link):
+                width = max(_size(label)[0] for _, label in texts)
+                self.router.label(link, width, LABEL_HEIGHT * len(texts))
+
+    def _label_texts(self, link: Link) -> list[tuple[Route, str]]:
+        several, only = len(self.network.classes) > 1, self._ways_out[link.origin, link.stream] == 1
+        labels = ((route, route_label(route, several, only)) for route in self.bundles[link])
+        return [(route, label or percent(1)) for route, label in labels if label or not only]
+
+    def _extent(self, names: Collection[str], links: Iterable[Link], notes: Iterable[int]) -> Box | None:
+        router = self.router
+        boxes: list[Box | None] = [router.footprints.boxes[name] for name in names]
+        for link in links:
+            boxes += [Box.around(router.paths[link]), router.labels.boxes.get(link)]
+        return _union([*boxes, *(self.notes.boxes[index] for index in notes)])
+
+
+def _union(boxes: Iterable[Box | None]) -> Box | None:
+    present = [box for box in boxes if box is not None]
+    return Box.union(present) if present else None
+
+
+def _size(label: str) -> tuple[float, float]:
+    return min(_WIDEST_LABEL, text.width(label)) + 8, LABEL_HEIGHT
+
+
+def _note_box(words: str, corner: Point) -> Box:
+    metrics = QFontMetricsF(text.font(NOTE_SIZE))
+    size = metrics.boundingRect(QRectF(0, 0, _NOTE_WIDTH, 0), text.WRAPPED, words).size()
+    x, y = corner
+    return Box(x, y, x + size.width() + 2 * NOTE_PADDING + 2, y + size.height() + 2 * NOTE_PADDING)

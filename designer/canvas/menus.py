@@ -1,0 +1,152 @@
+"""The actions of the canvas, with their shortcuts, and its context menus."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction, QKeySequence
+from PySide6.QtWidgets import QMenu
+
+from designer.canvas.viewport import ZOOM_STEP
+from designer.theme import icon
+from network.edits import Alignment
+from network.model import Point, Queue, Stream
+
+if TYPE_CHECKING:
+    from designer.canvas.view import CanvasView
+
+ADD_KEYS = {"source": "S", "queue": "Q", "delay": "D", "sink": "K", "note": "N"}
+_ALIGNMENTS: dict[Alignment, tuple[str, str]] = {
+    "row": ("Align in a &Row", "H"),
+    "column": ("Align in a Col&umn", "V"),
+    "spread across": ("Space Evenly &Across", "Shift+H"),
+    "spread down": ("Space Evenly Do&wn", "Shift+V"),
+}
+_Keys = QKeySequence.StandardKey
+
+
+class Menus:
+    def __init__(self, view: CanvasView) -> None:
+        self._view = view
+        commands, act, anywhere = view.commands, self._action, partial(self._action, whole_window=True)
+        self.cut = act("Cu&t", commands.cut, [_Keys.Cut], "cut")
+        self.copy = act("&Copy", commands.copy, [_Keys.Copy], "copy")
+        self.paste = act("&Paste", commands.paste, [_Keys.Paste], "paste")
+        self.duplicate = act("Dup&licate", commands.duplicate, ["Ctrl+D"])
+        self.delete = act("&Delete", commands.delete, ["Del", "Backspace"], "delete")
+        self.select_all = act("Select &All", commands.select_all, ["Ctrl+A"])
+        self.rename = act("Re&name", commands.edit_in_place, ["F2", "Return", "Enter"])
+        self.find = anywhere("&Find Node…", commands.ask_node, [_Keys.Find], "find")
+
+        self.zoom_in = anywhere("Zoom &In", partial(self._zoom, ZOOM_STEP), ["Ctrl++", "Ctrl+="], "zoom-in")
+        self.zoom_out = anywhere("Zoom &Out", partial(self._zoom, 1 / ZOOM_STEP), ["Ctrl+-"], "zoom-out")
+        self.zoom_fit = anywhere("Zoom to &Fit", view.zoom_to_fit, ["Ctrl+0"], "zoom-fit")
+        self.actual_size = anywhere("&Actual Size", partial(view.set_zoom, 1.0), ["Ctrl+1"])
+        self.snap = anywhere("Snap to &Grid", view.viewport().update, ["Ctrl+G"])
+        self.snap.setCheckable(True)
+        self.snap.setChecked(True)
+
+        self.add = [
+            act(f"Add {kind.capitalize()}", partial(commands.add_next, kind), [key], kind)
+            for kind, key in ADD_KEYS.items()
+        ]
+        self.connect = act("&Connect To…", partial(commands.ask_target, "served"), ["C"], "connect")
+        self.connect_lost = act("Send L&ost Jobs To…", partial(commands.ask_target, "lost"), ["Shift+C"])
+        self.straighten = act("Remove &Bends", commands.straighten, ["B"])
+        self.align = [
+            act(text, partial(commands.align, how), [key]) for how, (text, key) in _ALIGNMENTS.items()
+        ]
+        self.layout = anywhere("Automatic &Layout", commands.lay_out, ["Ctrl+L"], "layout")
+
+        self.clipboard = [self.cut, self.copy, self.paste, self.duplicate, self.delete]
+        self.zooms = [self.zoom_in, self.zoom_out, self.zoom_fit, self.actual_size]
+        self.routing = [self.connect, self.connect_lost, self.straighten]
+
+    def refresh(self) -> None:
+        view = self._view
+        selection, network, origin = view.document.selection, view.document.network, view.commands.origin
+        first = selection.nodes or selection.routes or selection.notes
+        for actions, enabled in (
+            ([self.cut, self.copy, self.duplicate], selection.nodes or selection.notes),
+            ([self.delete], selection),
+            ([self.rename], len(first) == 1),
+            ([self.select_all], network.nodes or network.notes),
+            ([self.find, self.layout], network.nodes),
+            ([self.connect], origin),
+            ([self.connect_lost], origin and isinstance(network.node(origin), Queue)),
+            ([self.straighten], any(network.routes_by_key[key].bends for key in selection.routes)),
+            (self.align[:2], len(selection.nodes) > 1),
+            (self.align[2:], len(selection.nodes) > 2),
+        ):
+            for action in actions:
+                action.setEnabled(bool(enabled))
+        if selection and not selection.nodes:
+            self.rename.setText("&Edit Probability" if selection.routes else "&Edit Note")
+        else:
+            self.rename.setText("Re&name")
+
+    def offer_context(self, point: Point) -> None:
+        commands, selection, menu = self._view.commands, self._view.document.selection, self._menu()
+        if not selection:
+            for kind in ADD_KEYS:
+                self._offer(menu, f"Add {kind.capitalize()}", kind, partial(commands.add_at, kind, point))
+            menu.addSeparator()
+            self._offer(menu, "&Paste Here", "paste", partial(commands.paste, point))
+            groups = [[self.select_all, self.find], [self.zoom_fit, self.layout]]
+        else:
+            if len(selection.routes) == 1 and not selection.nodes:
+                for kind in ("queue", "delay"):
+                    insert = partial(commands.insert_new, kind, point, *selection.routes)
+                    self._offer(menu, f"Insert {kind.capitalize()}", kind, insert)
+            groups = [
+                [self.rename, *self.routing],
+                self.align,
+                [self.cut, self.copy, self.duplicate, self.delete],
+            ]
+        for group in groups:
+            menu.addSeparator()
+            menu.addActions([action for action in group if action.isEnabled()])
+        self._pop_up(menu, point)
+
+    def offer_next_node(self, origin: str, stream: Stream, point: Point) -> None:
+        menu = self._menu()
+        for kind, text in (("queue", "&Queue"), ("delay", "&Delay"), ("sink", "Sin&k")):
+            self._offer(menu, text, kind, partial(self._view.commands.add_at, kind, point, origin, stream))
+        self._pop_up(menu, point)
+        menu.setActiveAction(menu.actions()[0])
+
+    def _zoom(self, factor: float) -> None:
+        self._view.set_zoom(self._view.zoom * factor)
+
+    def _action(
+        self,
+        text: str,
+        command: Callable[[], object],
+        keys: Iterable[str | QKeySequence.StandardKey],
+        icon_name: str = "",
+        whole_window: bool = False,
+    ) -> QAction:
+        action = QAction(text, self._view)
+        action.setShortcuts([QKeySequence(key) for key in keys])
+        if icon_name:
+            action.setIcon(icon(icon_name))
+        if not whole_window:
+            # Letters, Delete and Ctrl+C mean something else in a field or a table.
+            action.setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
+        action.triggered.connect(lambda: self._view.perform(command))
+        self._view.addAction(action)
+        return action
+
+    def _menu(self) -> QMenu:
+        menu = QMenu(self._view)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        return menu
+
+    def _offer(self, menu: QMenu, text: str, icon_name: str, command: Callable[[], object]) -> None:
+        menu.addAction(icon(icon_name), text).triggered.connect(lambda: self._view.perform(command))
+
+    def _pop_up(self, menu: QMenu, point: Point) -> None:
+        menu.popup(self._view.viewport().mapToGlobal(self._view.to_pixel(point)))

@@ -1,0 +1,81 @@
+"""The parts that a network is drawn from."""
+
+from functools import partial
+
+from PySide6.QtCore import QMimeData, QPoint, QSize, Qt
+from PySide6.QtGui import QDrag, QKeyEvent, QMouseEvent
+from PySide6.QtWidgets import QApplication, QSizePolicy, QToolButton, QVBoxLayout, QWidget
+
+from designer.canvas.menus import ADD_KEYS
+from designer.canvas.view import KIND_MIME_TYPE, CanvasView
+from designer.theme import icon
+
+_PURPOSES = {
+    "source": "Jobs enter the network here.",
+    "queue": "Jobs wait here for one or more servers.",
+    "delay": "Jobs spend time here without waiting: there is a server for each.",
+    "sink": "Jobs leave the network here.",
+    "note": "A text on the canvas.",
+}
+
+
+class Palette(QWidget):
+    def __init__(self, canvas: CanvasView, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self._canvas = canvas
+        self.setAccessibleName("Palette")
+        self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Preferred)
+        self.buttons = {kind: PaletteButton(kind) for kind in ADD_KEYS}
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 4, 4, 4)
+        layout.setSpacing(1)
+        for kind, button in self.buttons.items():
+            button.clicked.connect(partial(self._add, kind))
+            layout.addWidget(button)
+        layout.addStretch()
+
+    def _add(self, kind: str, _checked: bool = False) -> None:
+        if not self.buttons[kind].hasFocus():
+            self._canvas.setFocus()
+        self._canvas.perform(partial(self._canvas.commands.add_next, kind))
+
+
+class PaletteButton(QToolButton):
+    def __init__(self, kind: str) -> None:
+        super().__init__(autoRaise=True)
+        self._kind, self._pressed_at = kind, QPoint()
+        self.setText(kind.capitalize())
+        self.setIcon(icon(kind))
+        self.setIconSize(QSize(28, 28))
+        self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextUnderIcon)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+        self.setMinimumWidth(58)
+        self.setCursor(Qt.CursorShape.OpenHandCursor)
+        self.setAccessibleName(f"Add {kind}")
+        self.setAccessibleDescription(_PURPOSES[kind])
+        self.setToolTip(f"{_PURPOSES[kind]}\nDrag it onto the canvas, click, or type {ADD_KEYS[kind]} there.")
+
+    def mime_data(self) -> QMimeData:
+        data = QMimeData()
+        data.setData(KIND_MIME_TYPE, self._kind.encode())
+        return data
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._pressed_at = event.position().toPoint()
+        super().mousePressEvent(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        distance = (event.position().toPoint() - self._pressed_at).manhattanLength()
+        if self.isDown() and distance >= QApplication.startDragDistance():
+            self.setDown(False)
+            drag = QDrag(self)
+            drag.setMimeData(self.mime_data())
+            drag.setPixmap(self.icon().pixmap(QSize(48, 48), self.devicePixelRatioF()))
+            drag.setHotSpot(QPoint(24, 24))
+            drag.exec(Qt.DropAction.CopyAction)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.click()
+        else:
+            super().keyPressEvent(event)

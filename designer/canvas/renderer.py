@@ -1,0 +1,200 @@
+"""Paints a drawing, for the screen and for pictures alike."""
+
+import math
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from PySide6.QtCore import QPointF, Qt
+from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen
+
+from designer.canvas import text
+from designer.canvas.captions import Captions, Line
+from designer.canvas.drawing import NOTE_PADDING, NOTE_SIZE, Drawing, name_box
+from designer.canvas.symbols import paint_symbol
+from designer.document import Selection
+from designer.theme import Colours, blend
+from network.layout_geometry import CAPTION_REACH, Box, between, centre, symbol_box
+from network.layout_routes import Link, Path
+from network.model import Node, Point
+
+OVERHANG = 14
+"""How far arrowheads, marks and highlights may reach beyond the boxes of a drawing."""
+_CORNER_RADIUS = 12
+_LINE_HEIGHT = 14
+_LONG_RETURN = 100
+
+
+@dataclass(frozen=True)
+class Renderer:
+    """Without `detailed`, text is left out: far away it is unreadable, and most of the cost."""
+
+    painter: QPainter
+    drawing: Drawing
+    captions: Captions
+    theme: Colours
+    selection: Selection = field(default_factory=Selection)
+    detailed: bool = True
+
+    def paint(self, region: Box) -> None:
+        self.painter.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.TextAntialiasing)
+        router, region = self.drawing.router, region.grown(OVERHANG)
+        for index in sorted(self.drawing.notes.meeting(region)):
+            self._note(index)
+        names = sorted(
+            router.footprints.meeting(region), key=lambda name: (name in self.selection.nodes, name)
+        )
+        for name in self.selection.nodes.intersection(names):
+            left, top, right, bottom = symbol_box(router.nodes[name])
+            halo, accent = Box(left - 4, top - 3, right + 4, bottom + 3), self.theme.accent
+            self._plate(halo, blend(accent, self.theme.base, 0.16), accent, radius=8)
+        links = {link for link, _ in router.segments.meeting(region)}
+        for link in sorted(links, key=lambda link: (self._is_selected(link), self._applies(link), link)):
+            self._link(link)
+        for name in names:
+            self._node(router.nodes[name])
+        for link in sorted(router.labels.meeting(region)) if self.detailed else ():
+            self._labels(link)
+
+    def _is_selected(self, link: Link) -> bool:
+        return not self.selection.routes.isdisjoint(self.drawing.keys(link))
+
+    def _applies(self, link: Link) -> bool:
+        return any(map(self.captions.applies, self.drawing.bundles[link]))
+
+    def _link(self, link: Link) -> None:
+        theme, path = self.theme, self.drawing.router.paths[link]
+        colour = theme.danger if link.stream == "lost" else theme.muted
+        width = self.captions.width(self.drawing.bundles[link])
+        if self._is_selected(link):
+            colour = theme.accent
+            halo = QPen(blend(theme.accent, theme.base, 0.2), width + 7)
+            self.painter.strokePath(_rounded(path), halo)
+        elif not self._applies(link):
+            colour = blend(colour, theme.base, 0.25)
+        paint_arrow(self.painter, path, colour, width, dashed=link.stream == "lost")
+        # A line that runs against the flow says so on its way, since its head is shared and far off.
+        for start, end in pairwise(path):
+            if start[0] - end[0] > _LONG_RETURN:
+                label = self.drawing.router.labels.boxes.get(link)
+                spots = (between(start, end, share) for share in (0.5, 0.85))
+                if spot := next((s for s in spots if not (label and label.grown(12).contains(s))), None):
+                    _paint_head(self.painter, start, spot, colour, width)
+        marks = (self.captions.severity(key) for key in self.drawing.keys(link))
+        if severity := next(filter(None, marks), None):
+            self._problem_mark(between(path[0], path[1], 0.6), severity)
+
+    def _labels(self, link: Link) -> None:
+        theme = self.theme
+        for route, label, box in self.drawing.labels(link):
+            colour = theme.danger if route.stream == "lost" else theme.text
+            if route.key in self.selection.routes:
+                colour = theme.accent
+            elif not self.captions.applies(route):
+                colour = blend(colour, theme.base, 0.35)
+            self._plate(box, theme.base, colour if route.key in self.selection.routes else None)
+            text.write(self.painter, box.grown(-2), label, colour)
+
+    def _node(self, node: Node) -> None:
+        painter, theme, captions = self.painter, self.theme, self.captions
+        selected, overloaded = node.name in self.selection.nodes, captions.is_overloaded(node)
+        symbol, (x, y) = symbol_box(node), centre(node)
+        lines = captions.lines(node)
+        tone = next((getattr(theme, line.tone) for line in lines if line.badge), theme.accent)
+        painter.save()
+        painter.translate(x, y)
+        ink, busy = (theme.danger, 1.0) if overloaded else (theme.text, captions.utilization(node))
+        paint_symbol(painter, node, theme, ink, busy, blend(tone, theme.base, 0.32))
+        painter.restore()
+        if severity := captions.severity(node.name):
+            self._problem_mark((symbol.right - 1, symbol.top + 4), severity)
+        if not self.detailed:
+            return
+        top = name_box(node).top
+        for row, words in enumerate(text.name_lines(node.name)):
+            box = Box.at((x, top + 15 * row + 7), 2 * CAPTION_REACH, 15)
+            text.write(painter, box, words, theme.accent if selected else theme.text, text.NAME_SIZE)
+        for row, line in enumerate(lines):
+            self._caption((x, y + 31 + _LINE_HEIGHT * row), line)
+        if population := captions.population(node):
+            self._population(symbol, population)
+
+    def _caption(self, middle: Point, line: Line) -> None:
+        colour = getattr(self.theme, line.tone)
+        if line.badge:
+            box = Box.at(middle, text.width(line.text, 10, bold=True) + 12, _LINE_HEIGHT - 1)
+            self._plate(box, colour, radius=6.5)
+            text.write(self.painter, box, line.text, self.theme.base, 10, bold=True)
+        else:
+            text.write(self.painter, Box.at(middle, 2 * CAPTION_REACH, _LINE_HEIGHT), line.text, colour)
+
+    def _population(self, symbol: Box, jobs: int) -> None:
+        """A tag on the reference station."""
+        label = f"N = {jobs:,}"
+        width = text.width(label, 9, bold=True) + 8
+        box = Box(symbol.left - 8, symbol.top - 3, symbol.left - 8 + width, symbol.top + 9)
+        self._plate(box, self.theme.accent, radius=6)
+        text.write(self.painter, box, label, self.theme.base, 9, bold=True)
+
+    def _problem_mark(self, middle: Point, severity: str) -> None:
+        """A disc for an error and a triangle for a warning."""
+        painter, theme, (x, y) = self.painter, self.theme, middle
+        painter.setPen(QPen(theme.base, 1.2))
+        if severity == "error":
+            painter.setBrush(theme.danger)
+            painter.drawEllipse(QPointF(x, y), 8, 8)
+        else:
+            painter.setBrush(theme.warning)
+            painter.drawPolygon([QPointF(x, y - 10), QPointF(x + 10, y + 7), QPointF(x - 10, y + 7)])
+        text.write(painter, Box.at((x, y + 0.5), 12, 12), "!", theme.base, bold=True)
+
+    def _note(self, index: int) -> None:
+        box, theme = self.drawing.notes.boxes[index], self.theme
+        selected = index in self.selection.notes
+        self._plate(box, theme.note, theme.accent if selected else theme.border, 4, 2 if selected else 1)
+        if self.detailed:
+            self.painter.setFont(text.font(NOTE_SIZE))
+            self.painter.setPen(theme.text)
+            inside, flags = text.rect(box.grown(-NOTE_PADDING)), text.WRAPPED | Qt.TextFlag.TextDontClip
+            self.painter.drawText(inside, flags, self.drawing.network.notes[index].text)
+
+    def _plate(
+        self, box: Box, fill: QColor, edge: QColor | None = None, radius: float = 5, edge_width: float = 1
+    ) -> None:
+        self.painter.setPen(QPen(Qt.PenStyle.NoPen) if edge is None else QPen(edge, edge_width))
+        self.painter.setBrush(fill)
+        self.painter.drawRoundedRect(text.rect(box), radius, radius)
+
+
+def paint_arrow(painter: QPainter, path: Path, colour: QColor, width: float, dashed: bool = False) -> None:
+    last = math.dist(path[-2], path[-1])
+    if not last:
+        return
+    # The line ends inside the head, or a thick one would blunt its tip.
+    shortened = [*path[:-1], between(path[-1], path[-2], min(1.0, 7 / last))]
+    pen = QPen(colour, width, Qt.PenStyle.SolidLine, Qt.PenCapStyle.FlatCap, Qt.PenJoinStyle.RoundJoin)
+    if dashed:
+        pen.setDashPattern([6 / width, 4 / width])
+    painter.strokePath(_rounded(shortened), pen)
+    _paint_head(painter, path[-2], path[-1], colour, width)
+
+
+def _paint_head(painter: QPainter, tail: Point, tip: Point, colour: QColor, width: float) -> None:
+    along = (QPointF(*tip) - QPointF(*tail)) / math.dist(tail, tip)
+    across = QPointF(-along.y(), along.x()) * (3.6 + 0.6 * width)
+    base = QPointF(*tip) - along * (9 + 0.6 * width)
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(colour)
+    painter.drawPolygon([QPointF(*tip), base + across, base - across])
+
+
+def _rounded(points: Path) -> QPainterPath:
+    path = QPainterPath(QPointF(*points[0]))
+    for before, corner, after in zip(points, points[1:], points[2:], strict=False):
+        entry, leave = (
+            between(corner, other, min(0.5, _CORNER_RADIUS / (math.dist(corner, other) or 1.0)))
+            for other in (before, after)
+        )
+        path.lineTo(*entry)
+        path.quadTo(*corner, *leave)
+    path.lineTo(*points[-1])
+    return path

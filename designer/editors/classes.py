@@ -1,0 +1,97 @@
+"""The class editor: a row for each class of jobs."""
+
+from collections.abc import Sequence
+
+from PySide6.QtWidgets import QHBoxLayout, QHeaderView, QPushButton
+
+from designer.document import Document
+from designer.editors.document_sheet import DocumentModel, DocumentSheet
+from designer.editors.sheet import Cell, Change
+from designer.editors.values import number_text, read_choice, read_count
+from network import edits_classes, limits
+from network.errors import InputError
+from network.model import Network
+
+_NAME, _POPULATION, _REFERENCE = range(3)
+_MOST_ROWS_IN_VIEW = 8
+POPULATION_HELP = "The number of jobs that circle in the network."
+REFERENCE_HELP = "The station where the jobs start, and where their cycles are counted."
+
+
+def reference_choices(network: Network) -> dict[str | None, str]:
+    return {None: "(first station)"} | {station.name: station.name for station in network.stations}
+
+
+def with_typed_population(network: Network, name: str | None, text: str, may_open: bool) -> Network:
+    is_open = may_open and text.strip().casefold() in ("", "open")
+    population = None if is_open else read_count(text, "The population", 0, limits.POPULATION)
+    return edits_classes.set_population(network, name, population)
+
+
+class _Classes(DocumentModel):
+    def reload(self) -> None:
+        self.set_titles([c.name for c in self.network.classes], ["Name", "Jobs", "Reference"])
+
+    def cell(self, row: int, column: int) -> Cell | None:
+        job_class = self.network.classes[row]
+        if column == _NAME:
+            return Cell(job_class.name, is_number=False, tooltip=job_class.name)
+        if column == _POPULATION:
+            help = f"{POPULATION_HELP} Leave it empty for an open class, whose jobs come from sources."
+            return Cell(number_text(job_class.population), placeholder="open", tooltip=help)
+        if job_class.population is None and job_class.reference is None:
+            return None
+        choices = reference_choices(self.network)
+        text = job_class.reference or choices[None]
+        return Cell(text, list(choices.values()), tooltip=REFERENCE_HELP, is_number=False)
+
+    def apply(self, changes: Sequence[Change]) -> None:
+        network = self.network
+        for change in sorted(changes):
+            job_class = network.classes[change.row]
+            with self.blaming(change):
+                if change.column == _NAME:
+                    network = edits_classes.rename_class(network, job_class.name, change.text)
+                elif change.column == _POPULATION:
+                    network = with_typed_population(network, job_class.name, change.text, may_open=True)
+                else:
+                    station = read_choice(change.text, reference_choices(network)) if change.text else None
+                    if station is not None and job_class.population is None:
+                        raise InputError("An open class has no reference station.")
+                    network = network.with_class(job_class.name, reference=station)
+        self.document.edit("Edit classes", network)
+
+
+class ClassEditor(DocumentSheet):
+    def __init__(self, document: Document) -> None:
+        super().__init__(_Classes(document), "Job classes")
+        self.add_button, self.remove_button = QPushButton("Add class"), QPushButton("Remove class")
+        self.remove_button.setToolTip("Remove the selected class with its sources, routes and service times.")
+        self.add_button.clicked.connect(self.add_class)
+        self.remove_button.clicked.connect(self._remove_class)
+        buttons = QHBoxLayout()
+        buttons.addWidget(self.add_button)
+        buttons.addWidget(self.remove_button)
+        self.box.addLayout(buttons)
+        self.table.verticalHeader().hide()
+        self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        self.table.selectionModel().currentChanged.connect(self._enable_buttons)
+
+    def reload(self) -> None:
+        super().reload()
+        table, rows = self.table, min(self.model.rowCount(), _MOST_ROWS_IN_VIEW)
+        table.horizontalHeader().setSectionResizeMode(_POPULATION, QHeaderView.ResizeMode.ResizeToContents)
+        frame = table.horizontalHeader().sizeHint().height() + 2 * table.frameWidth()
+        table.setFixedHeight(frame + rows * table.verticalHeader().defaultSectionSize())
+        self._enable_buttons()
+
+    def add_class(self) -> None:
+        self.document.edit("Add class", edits_classes.add_class(self.document.network))
+
+    def _remove_class(self) -> None:
+        name = self.document.network.classes[self.table.currentIndex().row()].name
+        self.document.edit(f"Remove class {name}", edits_classes.remove_class(self.document.network, name))
+
+    def _enable_buttons(self) -> None:
+        self.add_button.setEnabled(self.model.rowCount() < limits.CLASSES)
+        self.remove_button.setEnabled(self.table.currentIndex().isValid())

@@ -1,0 +1,130 @@
+"""A small plot of a distribution's density. It needs neither matplotlib nor, Weibull aside, SciPy."""
+
+import math
+
+import numpy as np
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QPainter, QPaintEvent, QPen
+from PySide6.QtWidgets import QWidget
+
+from designer.editors.laws import is_sound
+from designer.theme import blend, colours
+from network.distributions import (
+    Array,
+    Distribution,
+    Erlang,
+    Gamma,
+    Lognormal,
+    Moments,
+    Pareto,
+    Uniform,
+    Weibull,
+)
+
+_POINTS = 240
+_MOST_PHASES = 120
+_NARROWEST_SCV = 1e-4
+
+
+def density(law: Distribution, end: float, points: int = _POINTS) -> Array | None:
+    """At the middles of `points` equal steps up to `end`. None for a law with too many phases."""
+    step = end / points
+    times = (np.arange(points) + 0.5) * step
+    is_large = (law.phase_count or 0) > _MOST_PHASES
+    with np.errstate(over="ignore", under="ignore"):
+        match law:
+            case Uniform():
+                return ((law.low <= times) & (times <= law.high)) / (law.high - law.low)
+            case Lognormal():
+                variance = math.log1p(law.scv)
+                spread = (np.log(times / law.mean) + variance / 2) ** 2 / (2 * variance)
+                return np.exp(-spread) / (times * math.sqrt(2 * math.pi * variance))
+            case Weibull():
+                powers = law.shape * np.log(times / law.scale)
+                return law.shape / times * np.exp(powers - np.exp(powers))
+            case Pareto():
+                tail = np.minimum(1.0, law.minimum / times) ** law.shape
+                return (times >= law.minimum) * law.shape / times * tail
+        # A fit with that many phases in series is, to the eye, the gamma law with its SCV.
+        if isinstance(law, Gamma | Erlang) or (isinstance(law, Moments) and is_large):
+            shape, scaled = 1 / law.scv, times / (law.mean * law.scv)
+            return np.exp(shape * np.log(scaled) - scaled - math.lgamma(shape)) / times
+        phases = None if is_large else law.phase_type()
+        return None if phases is None else _phase_density(*phases, step, points)
+
+
+def _phase_density(alpha: Array, generator: Array, step: float, points: int) -> Array:
+    """alpha exp(Tt) (-T1), with the exponential by scaling and squaring."""
+    squarings = max(0, math.ceil(math.log2(np.abs(generator).max() * step))) + 10
+    small = generator * step / 2 ** (squarings + 1)
+    # Squaring exp(small) - I, and not exp(small), keeps slow phases from vanishing in the rounding.
+    change = small + small @ small / 2
+    for _ in range(squarings):
+        change = 2 * change + change @ change
+    half = np.eye(len(alpha)) + change
+    state, whole, exits, values = alpha @ half, half @ half, -generator.sum(axis=1), np.empty(points)
+    for index in range(points):
+        values[index], state = state @ exits, state @ whole
+    return np.maximum(values, 0.0)
+
+
+class DensityPreview(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self._law: Distribution | None = None
+        self._heights: Array | None = None
+        self._mean = self._end = 0.0
+        self._is_spike = False
+        self.setFixedHeight(76)
+        self.setAccessibleName("Density of the distribution")
+        self.setToolTip("The density of the time. The dashed line is the mean.")
+
+    def show_law(self, law: Distribution | None) -> None:
+        if law == self._law:
+            return
+        self._law, self._heights, self._mean = law, None, 0.0
+        if law is not None and is_sound(law):
+            self._mean, self._is_spike = law.mean, law.scv < _NARROWEST_SCV
+            self._end = law.mean * max(2.0, min(4.0, 1 + 3.5 * math.sqrt(max(0.0, law.scv))))
+            values = None if self._is_spike else density(law, self._end)
+            if values is not None and values.max() > 0:
+                # A pole at 0 is cut off, or it would flatten the rest.
+                self._heights = np.minimum(1.0, values / (values[2:].max() or values.max()))
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        theme, align = colours(), Qt.AlignmentFlag
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(theme.border)
+            painter.setBrush(theme.base)
+            painter.drawRoundedRect(QRectF(self.rect()).adjusted(0.5, 0.5, -0.5, -0.5), 3, 3)
+            painter.setPen(theme.muted)
+            if not self._mean or (self._heights is None and not self._is_spike):
+                painter.drawText(self.rect(), align.AlignCenter, "No preview")
+                return
+            font = painter.font()
+            font.setPointSizeF(max(6.0, font.pointSizeF() - 1))
+            painter.setFont(font)
+            line = painter.fontMetrics().height()
+            plot = QRectF(self.rect()).adjusted(8, 7, -8, -line - 3)
+            axis = QRectF(plot.left(), plot.bottom() + 1, plot.width(), line)
+            middle = plot.left() + plot.width() * self._mean / self._end
+            painter.drawText(axis, align.AlignLeft, "0")
+            painter.drawText(axis, align.AlignRight, f"{self._end:.3g}")
+            painter.drawText(QRectF(middle - 50, axis.top(), 100, line), align.AlignHCenter, "mean")
+            if self._heights is not None:
+                xs = np.linspace(plot.left(), plot.right(), len(self._heights))
+                ys = plot.bottom() - plot.height() * self._heights
+                curve = [QPointF(x, y) for x, y in zip(xs.tolist(), ys.tolist(), strict=True)]
+                painter.setPen(Qt.PenStyle.NoPen)
+                painter.setBrush(blend(theme.accent, theme.base, 0.2))
+                painter.drawPolygon([plot.bottomLeft(), *curve, plot.bottomRight()])
+                painter.setPen(QPen(theme.accent, 1.5))
+                painter.drawPolyline(curve)
+            painter.setPen(
+                QPen(theme.accent, 3) if self._is_spike else QPen(theme.muted, 1, Qt.PenStyle.DashLine)
+            )
+            painter.drawLine(QLineF(middle, plot.top(), middle, plot.bottom()))
+            painter.setPen(theme.muted)
+            painter.drawLine(plot.bottomLeft(), plot.bottomRight())

@@ -1,0 +1,294 @@
+"""The parts of a form. A field shows the model, writes to it, and says why when an entry is refused."""
+
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from PySide6.QtCore import QEvent, Qt, Signal
+from PySide6.QtGui import QKeyEvent, QKeySequence, QPaintEvent, QPalette, QWheelEvent
+from PySide6.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QLineEdit,
+    QPlainTextEdit,
+    QPushButton,
+    QSizePolicy,
+    QWidget,
+)
+
+from designer.editors.values import shortened
+from designer.theme import colours, plain_tooltip
+from network.errors import InputError
+
+Read = Callable[[], str | None]
+"""The text to show, or None to hide the row."""
+Write = Callable[[str], object]
+MIXED = "\0mixed"
+"""Read from several nodes that differ."""
+_Widget = TypeVar("_Widget", bound=QWidget)
+
+
+class Remark(QLabel):
+    """Plain, wrapped text in one of the theme's colours, hidden while there is none."""
+
+    def __init__(self, tone: str = "muted") -> None:
+        super().__init__(wordWrap=True, visible=False)
+        self.tone = tone
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setMinimumWidth(1)
+
+    def say(self, text: str) -> None:
+        self.setText(text)
+        self.setVisible(bool(text))
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        palette, colour = self.palette(), getattr(colours(), self.tone)
+        if palette.windowText().color() != colour:
+            palette.setColor(QPalette.ColorRole.WindowText, colour)
+            self.setPalette(palette)
+        super().paintEvent(event)
+
+
+class Complaint(Remark):
+    def __init__(self) -> None:
+        super().__init__("danger")
+        self.setAccessibleName("Why the entry was refused")
+
+
+class Choice(QComboBox):
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.setAccessibleName(name)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(6)
+        self.setMaxVisibleItems(16)
+
+    def offer(self, labels: Iterable[str], current: str) -> None:
+        if (labels := list(labels)) != [self.itemText(index) for index in range(self.count())]:
+            self.clear()
+            self.addItems(labels)
+        self.setCurrentIndex(labels.index(current) if current in labels else -1)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        """Scrolling the form must not change the model."""
+        event.ignore()
+
+
+class Entry(QLineEdit):
+    escaped = Signal()
+
+    def event(self, event: QEvent) -> bool:
+        if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
+            keys = QKeySequence.StandardKey
+            # With nothing being typed, undo is meant for the model.
+            if not self.isModified() and (event.matches(keys.Undo) or event.matches(keys.Redo)):
+                return False
+        return super().event(event)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() == Qt.Key.Key_Escape:
+            self.escaped.emit()
+        else:
+            super().keyPressEvent(event)
+
+
+class Field:
+    """A refused entry stays in the field, with the reason below it, and the model stays as it was."""
+
+    def __init__(self, editor: QWidget, read: Read, write: Write) -> None:
+        self.editor, self.complaint = editor, Complaint()
+        self._read, self._write = read, write
+        self.shown: str | None = None
+
+    def refresh(self, discard_typing: bool = False) -> None:
+        text = self._read()
+        if discard_typing or text != self.shown or not self._is_pending():
+            self.shown = text
+            self.complaint.say("")
+            if text is not None:
+                self._show(text)
+
+    def commit(self) -> bool:
+        """False if the entry was refused."""
+        if self.shown is None or not self._is_pending():
+            self.complaint.say("")
+            return True
+        try:
+            self._write(self._text())
+        except InputError as error:
+            self.complaint.say(str(error))
+            return False
+        self.refresh(discard_typing=True)
+        return True
+
+    def _show(self, text: str) -> None:
+        raise NotImplementedError
+
+    def _text(self) -> str:
+        raise NotImplementedError
+
+    def _is_pending(self) -> bool:
+        return self._text() != self.shown
+
+
+class TextField(Field):
+    editor: Entry
+
+    def __init__(self, read: Read, write: Write, placeholder: str = "") -> None:
+        super().__init__(Entry(), read, write)
+        self._placeholder = placeholder
+        self.editor.setMaxLength(10_000_000)
+        self.editor.editingFinished.connect(self.commit)
+        self.editor.escaped.connect(lambda: self.refresh(discard_typing=True))
+
+    def _show(self, text: str) -> None:
+        self.editor.setPlaceholderText("mixed" if text == MIXED else self._placeholder)
+        if (text := "" if text == MIXED else shortened(text)) != self.editor.text():
+            # Tab selects a field's text before the commit of the last field changes it.
+            was_selected = self.editor.hasSelectedText()
+            self.editor.setText(text)
+            self.editor.setCursorPosition(0)
+            if was_selected:
+                self.editor.selectAll()
+        self.editor.setModified(False)
+
+    def _text(self) -> str:
+        return self.editor.text()
+
+    def _is_pending(self) -> bool:
+        return self.editor.isModified()
+
+
+class ChoiceField(Field):
+    editor: Choice
+
+    def __init__(self, read: Read, write: Write, choices: Callable[[], Iterable[str]]) -> None:
+        super().__init__(Choice(""), read, write)
+        self._choices, self._is_picked = choices, False
+        self.editor.activated.connect(self._pick)
+
+    def _pick(self) -> None:
+        self._is_picked = True
+        accepted = self.commit()
+        self._is_picked = False
+        if not accepted:
+            self._show(self.shown or "")
+
+    def _show(self, text: str) -> None:
+        self.editor.setPlaceholderText("mixed" if text == MIXED else "choose")
+        self.editor.offer(self._choices(), text)
+
+    def _text(self) -> str:
+        return self.editor.currentText()
+
+    def _is_pending(self) -> bool:
+        return self._is_picked and super()._is_pending()
+
+
+class _Paragraphs(QPlainTextEdit):
+    left = Signal()
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.FocusOut:
+            self.left.emit()
+        return super().event(event)
+
+
+class ParagraphField(Field):
+    editor: _Paragraphs
+
+    def __init__(self, read: Read, write: Write) -> None:
+        super().__init__(_Paragraphs(tabChangesFocus=True), read, write)
+        self.editor.setFixedHeight(150)
+        self.editor.left.connect(self.commit)
+
+    def _show(self, text: str) -> None:
+        if text != self._text():
+            self.editor.setPlainText(text)
+        self.editor.document().setModified(False)
+
+    def _text(self) -> str:
+        return self.editor.toPlainText()
+
+    def _is_pending(self) -> bool:
+        return self.editor.document().isModified()
+
+
+class Form(QWidget):
+    """Rows that show and hide themselves. They are made once, so that an edit never takes the focus away."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.fields: dict[str, Field] = {}
+        self._updates: list[Callable[[], object]] = []
+        self._field_rows: list[tuple[Field, int]] = []
+        self._rows = QFormLayout(self)
+        self._rows.setContentsMargins(10, 8, 10, 8)
+        self._rows.setVerticalSpacing(4)
+        self._rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self._rows.setLabelAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
+
+    def refresh(self, discard_typing: bool = False) -> None:
+        for field, row in self._field_rows:
+            field.refresh(discard_typing)
+            if self._rows.isRowVisible(row) != (field.shown is not None):
+                self._rows.setRowVisible(row, field.shown is not None)
+        for update in self._updates:
+            update()
+
+    def commit_pending(self) -> bool:
+        refused = [field for field in self.fields.values() if not field.commit()]
+        return not refused
+
+    def add_field(self, label: str, field: Field, help: str = "", unit: Read | None = None) -> None:
+        self.fields[label] = field
+        field.editor.setAccessibleName(label)
+        field.editor.setAccessibleDescription(help)
+        caption = QLabel(label)
+        caption.setBuddy(field.editor)
+        for widget in (caption, field.editor):
+            widget.setToolTip(plain_tooltip(help))
+        self._field_rows.append((field, self._rows.rowCount()))
+        if unit is None:
+            self._rows.addRow(caption, field.editor)
+        else:
+            row, suffix = QWidget(), Remark()
+            suffix.setWordWrap(False)
+            suffix.setMaximumWidth(70)
+            suffix.setMinimumWidth(24)
+            side_by_side = QHBoxLayout(row)
+            side_by_side.setContentsMargins(0, 0, 0, 0)
+            side_by_side.addWidget(field.editor)
+            side_by_side.addWidget(suffix)
+            self._rows.addRow(caption, row)
+            self._updates.append(lambda: suffix.say(unit() or ""))
+        self._rows.addRow(field.complaint)
+
+    def add_heading(self, read: Read) -> None:
+        heading = self.add_remark(read, "text")
+        font = heading.font()
+        font.setBold(True)
+        heading.setFont(font)
+        heading.setContentsMargins(0, 8 if self._rows.rowCount() > 1 else 0, 0, 2)
+
+    def add_remark(self, read: Read, tone: str = "muted") -> Remark:
+        remark = Remark(tone)
+        self._rows.addRow(remark)
+        self._updates.append(lambda: remark.say(read() or ""))
+        return remark
+
+    def add_widget(self, widget: _Widget, shown: Callable[[], object]) -> _Widget:
+        self._rows.addRow(widget)
+        self._updates.append(lambda: widget.setVisible(bool(shown())))
+        return widget
+
+    def add_button(self, text: str, press: Callable[[], object], shown: Callable[[], object]) -> QPushButton:
+        button = QPushButton(text)
+        button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        button.clicked.connect(lambda: press())
+        return self.add_widget(button, shown)
+
+    def on_refresh(self, update: Callable[[], object]) -> None:
+        self._updates.append(update)

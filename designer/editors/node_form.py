@@ -1,0 +1,143 @@
+"""The properties of the selected nodes. What is typed goes to each of them that has that parameter."""
+
+from functools import partial
+
+from PySide6.QtCore import Qt
+
+from designer.document import Document
+from designer.editors.density import DensityPreview
+from designer.editors.fields import MIXED, ChoiceField, Field, Form, TextField
+from designer.editors.matrix_dialog import MatrixDialog, MatrixLaw
+from designer.editors.node_parameters import EMITS, LAW_PARAMETERS, STATION_PARAMETERS, Parameter, Subject
+from designer.editors.route_form import add_problems, class_choices
+from designer.editors.values import read_choice, rename
+from network.distributions import Distribution
+from network.edits import replace_nodes
+from network.model import Node, Queue, Source, Station
+
+
+class NodeForm(Form):
+    def __init__(self, document: Document) -> None:
+        super().__init__()
+        self._document = document
+        self._job_class: str | None = None
+        self._subjects: list[Subject] = []
+        self.add_heading(self._title)
+        self.add_field(
+            "Name", TextField(self._name, lambda text: rename(document, self._nodes[0].name, text))
+        )
+        add_problems(self, document, self._has_problem_at)
+        self._add_parameter(EMITS)
+        self.add_heading(self._law_title)
+        picker = ChoiceField(self._class_label, self._pick_class, lambda: self._class_choices().values())
+        self.add_field("For", picker, "A class without a service time of its own takes that for all classes.")
+        for parameter in LAW_PARAMETERS:
+            self._add_parameter(parameter)
+        self.matrices_button = self.add_button(
+            "Edit matrices…", self._edit_matrices, lambda: isinstance(self._common_law(), MatrixLaw)
+        )
+        preview = self.add_widget(DensityPreview(), self._common_law)
+        self.on_refresh(lambda: preview.show_law(self._common_law()))
+        self.add_heading(lambda: "Station" if self._has(Queue) else None)
+        for parameter in STATION_PARAMETERS:
+            self._add_parameter(parameter)
+
+    def refresh(self, discard_typing: bool = False) -> None:
+        network, names = self._document.network, self._document.selection.nodes
+        nodes = [node for node in network.nodes if node.name in names]
+        # A rubber band takes sources and sinks along, but a service time is not meant for them.
+        nodes = (
+            [n for n in nodes if isinstance(n, Station)]
+            or [n for n in nodes if isinstance(n, Source)]
+            or nodes
+        )
+        if len(network.classes) < 2 or self._job_class not in self._class_choices():
+            self._job_class = None
+        if discard_typing and len(network.classes) > 1:
+            self._job_class = self._document.class_filter or self._job_class or _first_served(nodes[0])
+        self._subjects = [
+            Subject.of(network, node, self._job_class if isinstance(node, Station) else None)
+            for node in nodes
+        ]
+        super().refresh(discard_typing)
+
+    @property
+    def _nodes(self) -> list[Node]:
+        return [subject.node for subject in self._subjects]
+
+    def _has(self, kind: type) -> bool:
+        return any(isinstance(node, kind) for node in self._nodes)
+
+    def _has_problem_at(self, place: object) -> bool:
+        return len(self._subjects) == 1 and place == self._nodes[0].name
+
+    def _title(self) -> str:
+        kinds, count = {node.kind for node in self._nodes}, len(self._subjects)
+        kind = kinds.pop() if len(kinds) == 1 else "station"
+        return kind.capitalize() if count == 1 else f"{count} {kind}s"
+
+    def _name(self) -> str | None:
+        return self._nodes[0].name if len(self._subjects) == 1 else None
+
+    def _law_title(self) -> str | None:
+        return (
+            "Service time" if self._has(Station) else "Time between arrivals" if self._has(Source) else None
+        )
+
+    def _class_choices(self) -> dict[str | None, str]:
+        return class_choices(self._document.network, "All classes")
+
+    def _class_label(self) -> str | None:
+        several = len(self._document.network.classes) > 1
+        return self._class_choices()[self._job_class] if several and self._has(Station) else None
+
+    def _pick_class(self, text: str) -> None:
+        self._job_class = read_choice(text, self._class_choices())
+        self.refresh()
+
+    def _common_law(self) -> Distribution | None:
+        laws = {subject.law for subject in self._subjects}
+        return laws.pop() if len(laws) == 1 else None
+
+    def _add_parameter(self, parameter: Parameter) -> None:
+        read, write = partial(self._read, parameter), partial(self._write, parameter)
+        field: Field = (
+            TextField(read, write, parameter.placeholder)
+            if parameter.choices is None
+            else (ChoiceField(read, write, partial(self._choices, parameter)))
+        )
+        unit = (lambda: parameter.unit(self._document.network)) if parameter.unit_like else None
+        self.add_field(parameter.label, field, parameter.help, unit)
+
+    def _read(self, parameter: Parameter) -> str | None:
+        texts = {parameter.read(subject) for subject in self._subjects} - {None}
+        return MIXED if len(texts) > 1 else next(iter(texts), None)
+
+    def _choices(self, parameter: Parameter) -> list[str]:
+        assert parameter.choices is not None
+        return list(parameter.choices(self._subjects[0]).values())
+
+    def _write(self, parameter: Parameter, text: str) -> None:
+        having = [subject for subject in self._subjects if parameter.read(subject) is not None]
+        self._edit(parameter.label, [parameter.write(subject, text) for subject in having])
+
+    def _edit(self, what: str, nodes: list[Node]) -> None:
+        whose = nodes[0].name if len(nodes) == 1 else f"{len(nodes)} nodes"
+        what = what if what.isupper() else what.lower()
+        self._document.edit(f"Set {what} of {whose}", replace_nodes(self._document.network, nodes))
+
+    def _edit_matrices(self) -> None:
+        law = self._common_law()
+        assert isinstance(law, MatrixLaw)
+        dialog = MatrixDialog(law, self)
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.accepted.connect(
+            lambda: self._edit("matrices", [s.with_law(dialog.law) for s in self._subjects])
+        )
+        dialog.open()
+
+
+def _first_served(node: Node) -> str | None:
+    """The class to start with at a station that has service times only by class."""
+    by_class_only = isinstance(node, Station) and node.service is None
+    return next(iter(dict(node.class_service)), None) if by_class_only and isinstance(node, Station) else None

@@ -1,0 +1,95 @@
+"""The panel that shows the properties of whatever is selected."""
+
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtWidgets import QFrame, QLineEdit, QPlainTextEdit, QScrollArea, QVBoxLayout, QWidget
+
+from designer.document import Document
+from designer.editors.fields import Form, ParagraphField
+from designer.editors.network_form import NetworkForm
+from designer.editors.node_form import NodeForm
+from designer.editors.route_form import RouteForm
+from network.edits import set_note_text
+
+
+class PropertyPanel(QScrollArea):
+    def __init__(self, document: Document, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self._document, self._selection = document, document.selection
+        self._network_form, self._node_form = NetworkForm(document), NodeForm(document)
+        self._route_form, self._note_form = RouteForm(document), _note_form(document)
+        self._several_form = Form()
+        self._several_form.add_remark(lambda: "Select one route or one note to see its properties.")
+        self.form: Form = self._network_form
+        page = QWidget()
+        layout = QVBoxLayout(page)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for form in (
+            self._network_form,
+            self._node_form,
+            self._route_form,
+            self._note_form,
+            self._several_form,
+        ):
+            layout.addWidget(form)
+            form.setVisible(form is self.form)
+        layout.addStretch()
+        self.setWidget(page)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setMinimumWidth(260)
+        self.setAccessibleName("Properties")
+        self._follow()
+        for signal in (document.network_changed, document.selection_changed, document.analysis_changed):
+            signal.connect(self._follow)
+        document.class_filter_changed.connect(self._start_afresh)
+
+    def sizeHint(self) -> QSize:
+        return QSize(300, 400)
+
+    def commit_pending(self) -> bool:
+        """Commit what is being typed, here or elsewhere in the window. False if a field here refuses it."""
+        typing = self.window().focusWidget()
+        if isinstance(typing, QLineEdit | QPlainTextEdit) and all(
+            typing is not field.editor for field in self.form.fields.values()
+        ):
+            # A table's cell and a prompt on the canvas commit when they lose the focus.
+            typing.clearFocus()
+        return self.form.commit_pending()
+
+    def _follow(self) -> None:
+        selection = self._document.selection
+        is_new, self._selection = selection != self._selection, selection
+        form = self._form_for_selection()
+        if form is not self.form:
+            # Hiding a field ends its entry, which must not be written to what is selected now.
+            for field in self.form.fields.values():
+                field.shown = None
+            self.form.hide()
+            self.form = form
+        form.refresh(discard_typing=is_new or form.isHidden())
+        form.show()
+
+    def _start_afresh(self) -> None:
+        self.form.refresh(discard_typing=True)
+
+    def _form_for_selection(self) -> Form:
+        selection = self._selection
+        if selection.nodes:
+            return self._node_form
+        if len(selection.routes) + len(selection.notes) == 1:
+            return self._route_form if selection.routes else self._note_form
+        return self._several_form if selection else self._network_form
+
+
+def _note_form(document: Document) -> Form:
+    def read() -> str:
+        return document.network.notes[min(document.selection.notes)].text
+
+    def write(text: str) -> None:
+        document.edit("Edit note", set_note_text(document.network, min(document.selection.notes), text))
+
+    form = Form()
+    form.add_heading(lambda: "Note")
+    form.add_field("Text", ParagraphField(read, write))
+    return form

@@ -1,0 +1,97 @@
+"""The properties of the selected route."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from designer.document import Document, Selection
+from designer.editors.fields import ChoiceField, Form, TextField
+from designer.editors.values import probability_text, read_choice, read_probability
+from network.edits_routes import redirect, set_probabilities
+from network.model import Network, Queue, Route, Sink, Source
+
+_STREAMS = {"served": "Served jobs", "lost": "Lost jobs"}
+
+
+def class_choices(network: Network, blank: str) -> dict[str | None, str]:
+    """The classes by name, after None under the label `blank`."""
+    names: dict[str | None, str] = {c.name: c.name for c in network.classes}
+    return {None: f"({blank})" if blank in names else blank} | names
+
+
+def add_problems(form: Form, document: Document, is_here: Callable[[object], bool]) -> None:
+    """The problems of the node, or route, that `is_here` accepts; and for a node, why it never settles."""
+
+    def messages(severity: str) -> str:
+        found = [
+            p.message for p in document.problems if p.severity == severity and is_here(p.route or p.node)
+        ]
+        if severity == "error" and document.analysis:
+            found += [fault for name, fault in document.analysis.faults.items() if is_here(name)]
+        return "\n".join(found[:3])
+
+    form.add_remark(partial(messages, "error"), "danger")
+    form.add_remark(partial(messages, "warning"), "warning")
+
+
+class RouteForm(Form):
+    def __init__(self, document: Document) -> None:
+        super().__init__()
+        self._document = document
+        self.add_heading(lambda: "Route")
+        self._add_part("From", "origin", partial(self._nodes_but, Sink))
+        self._add_part("To", "target", partial(self._nodes_but, Source))
+        self.add_field(
+            "Probability",
+            TextField(lambda: probability_text(self._route.probability), self._set_probability),
+            "Such as 25%, 0.25 or 1/4. Leave it empty to share out what the other routes leave over.",
+        )
+        self.add_remark(self._sharing)
+        self._add_part("Carries", "stream", self._streams, "Lost jobs are those that find the queue full.")
+        self._add_part(
+            "Class", "job_class", partial(self._classes, "All classes"), "The jobs that may take it."
+        )
+        self._add_part("Becomes", "becomes", partial(self._classes, "Unchanged"), "Their class from here on.")
+        add_problems(self, document, lambda place: place in (self._route.key, self._route.origin))
+
+    @property
+    def _route(self) -> Route:
+        (key,) = self._document.selection.routes
+        return self._document.network.routes_by_key[key]
+
+    def _nodes_but(self, kind: type) -> dict[str, str]:
+        return {node.name: node.name for node in self._document.network.nodes if not isinstance(node, kind)}
+
+    def _streams(self) -> Mapping[str, str]:
+        may_lose = isinstance(self._document.network.node(self._route.origin), Queue)
+        return _STREAMS if may_lose or self._route.stream == "lost" else {}
+
+    def _classes(self, blank: str) -> Mapping[str | None, str]:
+        network = self._document.network
+        return class_choices(network, blank) if len(network.classes) > 1 else {}
+
+    def _sharing(self) -> str:
+        automatic = self._route.automatic
+        return "Automatic: it shares what the typed probabilities leave over." if automatic else ""
+
+    def _add_part(
+        self, label: str, part: str, choices: Callable[[], Mapping[Any, str]], help: str = ""
+    ) -> None:
+        """A choice of one part of the route's key, hidden while there is nothing to choose from."""
+
+        def read() -> str | None:
+            labels = choices()
+            return labels.get(getattr(self._route, part), "") if labels else None
+
+        def write(text: str) -> None:
+            old = self._route.key
+            new = old._replace(**{part: read_choice(text, choices())})
+            changed = redirect(self._document.network, old, new)
+            self._document.edit(f"Change route {old}", changed, Selection(routes=frozenset([new])))
+
+        self.add_field(label, ChoiceField(read, write, lambda: choices().values()), help)
+
+    def _set_probability(self, text: str) -> None:
+        key = self._route.key
+        changed = set_probabilities(self._document.network, {key: read_probability(text)})
+        self._document.edit(f"Set the probability of {key}", changed)
