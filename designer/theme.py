@@ -32,6 +32,7 @@ class Colours:
     button: QColor
     border: QColor
     note: QColor
+    bottleneck: QColor
 
 
 def _colours(**codes: str) -> Colours:
@@ -40,13 +41,16 @@ def _colours(**codes: str) -> Colours:
 
 LIGHT = _colours(
     text="#1d2430", muted="#5c6675", accent="#1f66d0", good="#19743a", warning="#9a5700", danger="#c22a2a",
-    base="#ffffff", window="#f2f4f7", button="#fafbfc", border="#c9cfd8", note="#fff6d1",
+    base="#ffffff", window="#f2f4f7", button="#fafbfc", border="#c9cfd8",
+    note="#fff6d1", bottleneck="#ffd27f",
 )  # fmt: skip
 DARK = _colours(
     text="#e4e8ee", muted="#9ca6b5", accent="#6cabff", good="#5fcf85", warning="#f0b14e", danger="#ff8078",
-    base="#1a1d23", window="#262a32", button="#343944", border="#4a515e", note="#403a22",
+    base="#1a1d23", window="#262a32", button="#343944", border="#4a515e",
+    note="#403a22", bottleneck="#80591a",
 )  # fmt: skip
 
+_SELECTION = QColor("#2f72d8")
 _ICON_COLOURS = {"run": "good", "stop": "danger", "warning": "warning", "error": "danger"}
 
 
@@ -94,8 +98,10 @@ def _set_palette(app: QApplication) -> None:
     texts = (role.WindowText, role.Text, role.ButtonText, role.ToolTipText)
     for roles, colour in (
         (texts, theme.text),
-        ((role.Base, role.ToolTipBase, role.HighlightedText), theme.base),
-        ((role.Highlight, role.Accent, role.Link, role.LinkVisited), theme.accent),
+        ((role.Base, role.ToolTipBase), theme.base),
+        ((role.Highlight,), _SELECTION),
+        ((role.HighlightedText,), LIGHT.base),
+        ((role.Accent, role.Link, role.LinkVisited), theme.accent),
         ((role.AlternateBase,), blend(theme.window, theme.base, 0.6)),
         ((role.PlaceholderText,), theme.muted),
         ((role.Mid,), theme.border),
@@ -127,7 +133,7 @@ class _ThemedIcon(QIconEngine):
         if mode == QIcon.Mode.Disabled:
             colour = blend(theme.text, theme.window, 0.35)
         elif mode == QIcon.Mode.Selected:
-            colour = theme.base
+            colour = LIGHT.base
         _renderer(self._svg, colour.name()).render(painter, QRectF(rect))
 
     def pixmap(self, size: QSize, mode: QIcon.Mode, state: QIcon.State) -> QPixmap:

@@ -1,7 +1,7 @@
 """Where nodes go: a left-to-right layout in layers (after Sugiyama), and room for one more node."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from statistics import fmean
 
@@ -10,9 +10,8 @@ from network.layout_geometry import COLUMN, GRID, ROW, Box, centre, footprint, s
 from network.model import Network, Point, Route, Source
 from network.topology import closure
 
-_MOST_WAYPOINTS = 20_000
-_Links = dict[Hashable, list[tuple[Hashable, float]]]
-"""For each node or waypoint, its neighbours in the next or last layer and how far below each it belongs."""
+_Links = dict[str, list[tuple[str, float]]]
+"""For each node, its neighbours in the next or last layer and how far below each it belongs."""
 
 
 def laid_out(network: Network) -> Network:
@@ -110,31 +109,25 @@ def _place(names: list[str], routes: list[Route], labelled: bool) -> dict[str, P
     depth = dict.fromkeys(names, 0)
     for route in forward:
         depth[route.target] = max(depth[route.target], depth[route.origin] + 1)
-    for name in set(names) - {route.target for route in forward}:
-        depth[name] = min((depth[r.target] for r in forward if r.origin == name), default=1) - 1
+    # A source that joins further on stands just before the first node that it feeds.
+    fed = {route.target for route in forward}
+    for route in sorted(forward, key=lambda route: -depth[route.target]):
+        if route.origin not in fed:
+            depth[route.origin] = depth[route.target] - 1
 
-    layers: list[list[Hashable]] = [[] for _ in range(max(depth.values()) + 1)]
+    layers: list[list[str]] = [[] for _ in range(max(depth.values()) + 1)]
     for name in names:
         layers[depth[name]].append(name)
     before: _Links = defaultdict(list)
     after: _Links = defaultdict(list)
-    # A route that skips layers gets a waypoint in each, which keeps a row clear for it.
-    roomy = sum(depth[r.target] - depth[r.origin] - 1 for r in forward) <= min(
-        _MOST_WAYPOINTS, 2 * len(names)
-    )
+    # A route that skips layers has no say, so that the main line stays straight and it goes round.
     for origin, target, stream in dict.fromkeys(route.key[:3] for route in forward):
-        last: Hashable = origin
-        drop = ROW if stream == "lost" else 0
-        skipped = range(depth[origin] + 1, depth[target]) if roomy else range(0)
-        for layer in (*skipped, None):
-            step: Hashable = target if layer is None else (origin, target, stream, layer)
-            if layer is not None:
-                layers[layer].append(step)
-            before[step].append((last, drop))
-            after[last].append((step, -drop))
-            last, drop = step, 0
+        if depth[target] == depth[origin] + 1:
+            drop = ROW if stream == "lost" else 0
+            before[target].append((origin, drop))
+            after[origin].append((target, -drop))
 
-    heights: dict[Hashable, float] = {item: row * ROW for layer in layers for row, item in enumerate(layer)}
+    heights = {name: float(row * ROW) for layer in layers for row, name in enumerate(layer)}
     for sweep, links in ((layers, before), (layers[::-1], after), (layers, before)):
         for members in sweep:
             wanted = {
@@ -146,12 +139,13 @@ def _place(names: list[str], routes: list[Route], labelled: bool) -> dict[str, P
             members.sort(key=wanted.__getitem__)
             heights.update(zip(members, _spaced([wanted[item] for item in members]), strict=True))
 
-    # Steep routes, and those that carry class names, need a wider gap for their labels.
-    named = {r.target for r in forward if labelled and (r.job_class or r.becomes)}
+    # Steep routes, and those that carry labels, need a wider gap.
+    room = {r.target: 1 for r in forward if r.probability != 1}
+    room |= {r.target: 4 for r in forward if labelled and (r.job_class or r.becomes)}
     lefts = [0.0]
     for members in layers[1:]:
         rise = max((abs(heights[i] - heights[other]) for i in members for other, _ in before[i]), default=0)
-        extra = max(min(8, rise // 60), 3 if named.intersection(members) else 0)
+        extra = max(min(8, rise // 60), *(room.get(name, 0) for name in members))
         lefts.append(lefts[-1] + COLUMN + GRID * extra)
     return {name: (lefts[depth[name]], heights[name]) for name in names}
 

@@ -5,7 +5,7 @@ their way barred take a level lane above or below the nodes.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -46,13 +46,13 @@ class Router:
     A router that is not `thorough` avoids only nodes: in a dense network lines cross whatever it does.
     """
 
-    def __init__(self, nodes: Iterable[Node], thorough: bool = True) -> None:
+    def __init__(self, nodes: Iterable[Node], labelled: Container[Link] = (), thorough: bool = True) -> None:
         self.nodes: dict[str, Node] = {}
         self.paths: dict[Link, Path] = {}
         self.footprints: BoxIndex[str] = BoxIndex()
         self.segments: BoxIndex[tuple[Link, int]] = BoxIndex()
         self.labels: BoxIndex[Link] = BoxIndex()
-        self._thorough = thorough
+        self._labelled, self._thorough = labelled, thorough
         for node in nodes:
             self.put_node(node)
 
@@ -195,7 +195,7 @@ class Router:
         return [
             box[axis]
             for (other, _), box in self.segments.meeting(region).items()
-            if box[axis] == box[axis + 2] and not _may_join(link, other, forks=axis == 0)
+            if box[axis] == box[axis + 2] and not self._may_join(link, other, in_lane=axis == 1)
         ]
 
     def _cost(self, link: Link, path: Path) -> float:
@@ -207,17 +207,18 @@ class Router:
                 cost += _NODE_COST * (name not in own and box.is_cut_by(start, end))
             for (other, number), box in self.segments.meeting(span).items() if self._thorough else ():
                 if _overlap(span, box):
-                    cost += _OVERLAP_COST * (not _may_join(link, other, forks=True))
+                    cost += _OVERLAP_COST * (not self._may_join(link, other))
                 elif _cross(start, end, *self.paths[other][number : number + 2]):
                     cost += _CROSSING_COST
         return cost
 
-
-def _may_join(link: Link, other: Link, forks: bool) -> bool:
-    """Lines may run together where no doubt arises: into one inlet, or for a stretch out of one outlet."""
-    return link.stream == other.stream and (
-        link.target == other.target or (forks and link.origin == other.origin)
-    )
+    def _may_join(self, link: Link, other: Link, in_lane: bool = False) -> bool:
+        """Lines may run together out of one outlet or into one inlet, but a label needs a lane of its own."""
+        if link.stream != other.stream:
+            return False
+        if in_lane:
+            return link.target == other.target and link not in self._labelled and other not in self._labelled
+        return link.target == other.target or link.origin == other.origin
 
 
 def _span(start: Point, end: Point) -> Box:

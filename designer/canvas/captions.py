@@ -15,7 +15,7 @@ from network.problems import Problem
 
 Tone = Literal["text", "muted", "warning", "danger"]
 
-THIN, THICK = 1.2, 4.5
+THIN, THICK = 1.2, 3.8
 _SMALLEST_LOSS = 1e-6
 _IN_TOOLTIP = ("utilization", "mean_jobs", "throughput", "mean_response", "loss_probability", "visits")
 _REMEDIES = {
@@ -44,7 +44,7 @@ def percent(share: float) -> str:
 def route_label(route: Route, several_classes: bool, only_route: bool) -> str:
     """Empty for the one way out of a node, which every job takes."""
     classes = ""
-    if several_classes and (route.job_class or route.becomes or not only_route):
+    if several_classes:
         classes = (route.job_class or "") + (f" → {route.becomes}" if route.becomes else "")
     words = [classes.strip(), "lost" if route.stream == "lost" else ""]
     if route.probability != 1 or not (only_route or any(words)):
@@ -68,6 +68,10 @@ class Captions:
         self._problems: dict[str | RouteKey | None, list[Problem]] = defaultdict(list)
         for problem in problems:
             self._problems[problem.route or problem.node].append(problem)
+
+    @cached_property
+    def bottleneck(self) -> str | None:
+        return self._result.bottleneck if self._result and len(self._network.stations) > 1 else None
 
     def severity(self, part: str | RouteKey) -> str | None:
         """Errors are listed before warnings."""
@@ -93,24 +97,7 @@ class Captions:
             rate = self._value(node, "arrival_rate")
             return [] if rate is None else [Line(f"rate {self._with_unit(rate, 'rate')}", "muted")]
         assert isinstance(node, Station)
-        jobs, busy = self._value(node, "mean_jobs"), self.utilization(node)
-        if jobs is None:
-            return [*self._law_line("mean", node.service_for(self._class or self._only_class))]
-        load = f"{short(jobs)} jobs" if busy is None else f"{_busy(busy)} busy · {short(jobs)} jobs"
-        lost, visits = self._value(node, "loss_probability") or 0.0, self._value(node, "visits")
-        details = [f"{percent(lost)} lost"] if lost >= _SMALLEST_LOSS else []
-        if visits is not None and any(c.population for c in self._network.classes):
-            details.append(f"{short(visits)} visit{'' if short(visits) == '1' else 's'}")
-        lines = [Line(load)]
-        if details:
-            lines.append(Line(" · ".join(details), "danger" if lost >= _SMALLEST_LOSS else "muted"))
-        if node.name == self._bottleneck:
-            lines.append(Line("Bottleneck", "warning", badge=True))
-        return lines
-
-    def population(self, node: Node) -> int:
-        """The closed jobs that have their reference here."""
-        return self._populations.get(node.name, 0)
+        return self._station_lines(node)
 
     def width(self, routes: Iterable[Route]) -> float:
         flow = sum(self.flow(route) or 0.0 for route in routes)
@@ -151,10 +138,6 @@ class Captions:
         return self._network.classes[0].name if len(self._network.classes) == 1 else None
 
     @cached_property
-    def _bottleneck(self) -> str | None:
-        return self._result.bottleneck if self._result and len(self._network.stations) > 1 else None
-
-    @cached_property
     def _largest_flow(self) -> float:
         flows: dict[tuple[str, ...], float] = defaultdict(float)
         for route in self._network.routes if self._result else ():
@@ -163,6 +146,7 @@ class Captions:
 
     @cached_property
     def _populations(self) -> dict[str | None, int]:
+        """The closed jobs, by their reference station."""
         populations: dict[str | None, int] = defaultdict(int)
         for job_class in self._network.classes:
             if job_class.population and self._class in (None, job_class.name):
@@ -170,6 +154,24 @@ class Captions:
                 first = next((s.name for s in self._network.stations if s.name in origins), None)
                 populations[job_class.reference or first] += job_class.population
         return populations
+
+    def _station_lines(self, station: Station) -> list[Line]:
+        jobs, busy = self._value(station, "mean_jobs"), self.utilization(station)
+        if jobs is None:
+            lines = self._law_line("mean", station.service_for(self._class or self._only_class))
+        else:
+            lines = [Line(("" if busy is None else f"{_busy(busy)} busy · ") + _counted(jobs, "job"))]
+        lost, visits = self._value(station, "loss_probability") or 0.0, self._value(station, "visits")
+        details = [f"N = {self._populations[station.name]:,}"] if station.name in self._populations else []
+        if visits is not None and self._populations:
+            details.append(_counted(visits, "visit"))
+        if lost >= _SMALLEST_LOSS:
+            details.append(f"{100 * lost:.2g}% lost" if lost < 0.01 else f"{percent(lost)} lost")
+        if details:
+            lines.append(Line(" · ".join(details), "danger" if lost >= _SMALLEST_LOSS else "muted"))
+        if station.name == self.bottleneck:
+            lines.append(Line("Bottleneck", "warning", badge=True))
+        return lines
 
     def _value(self, node: Node, measure: str) -> float | None:
         return self._result.get(node.name, measure, self._class) if self._result else None
@@ -182,6 +184,10 @@ class Captions:
     def _with_unit(self, value: float, scale: str) -> str:
         unit = self._network.time_unit
         return short(value) + (f"{'/' if scale == 'rate' else ' '}{unit}" if unit else "")
+
+
+def _counted(value: float, noun: str) -> str:
+    return f"{short(value)} {noun}{'' if short(value) == '1' else 's'}"
 
 
 def _busy(share: float) -> str:

@@ -9,7 +9,7 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QFontMetricsF
 
 from designer.canvas import text
-from designer.canvas.captions import percent, route_label
+from designer.canvas.captions import route_label
 from designer.document import Selection
 from network.edits import shifted
 from network.layout import with_positions
@@ -67,12 +67,12 @@ class Drawing:
         for link in self.bundles:
             for name in {link.origin, link.target}:
                 self.links_at[name].append(link)
-        self._ways_out = Counter((route.origin, route.stream) for route in network.routes)
+        self._label_texts = _label_texts(network)
         self.notes: BoxIndex[int] = BoxIndex()
         for index, note in enumerate(network.notes):
             self.notes.put(index, _note_box(note.text, note.position))
         thorough = len(self.bundles) <= 60 + _MOST_LINKS_PER_NODE * len(network.nodes)
-        self.router = Router(network.nodes, thorough)
+        self.router = Router(network.nodes, self._label_texts, thorough)
         self._draw({link: self.bends(link) for link in self.bundles})
 
     def bends(self, link: Link) -> Sequence[Point]:
@@ -88,7 +88,7 @@ class Drawing:
             return []
         return [
             (route, label, Box.at((stack.centre[0], stack.top + LABEL_HEIGHT * (row + 0.5)), *_size(label)))
-            for row, (route, label) in enumerate(self._label_texts(link))
+            for row, (route, label) in enumerate(self._label_texts[link])
         ]
 
     def label_spot(self, key: RouteKey) -> Point:
@@ -178,14 +178,9 @@ class Drawing:
         for link in links:
             self.router.route(link, bends[link])
         for link in links:
-            if texts := self._label_texts(link):
+            if texts := self._label_texts.get(link):
                 width = max(_size(label)[0] for _, label in texts)
                 self.router.label(link, width, LABEL_HEIGHT * len(texts))
-
-    def _label_texts(self, link: Link) -> list[tuple[Route, str]]:
-        several, only = len(self.network.classes) > 1, self._ways_out[link.origin, link.stream] == 1
-        labels = ((route, route_label(route, several, only)) for route in self.bundles[link])
-        return [(route, label or percent(1)) for route, label in labels if label or not only]
 
     def _extent(self, names: Collection[str], links: Iterable[Link], notes: Iterable[int]) -> Box | None:
         router = self.router
@@ -193,6 +188,15 @@ class Drawing:
         for link in links:
             boxes += [Box.around(router.paths[link]), router.labels.boxes.get(link)]
         return _union([*boxes, *(self.notes.boxes[index] for index in notes)])
+
+
+def _label_texts(network: Network) -> dict[Link, list[tuple[Route, str]]]:
+    ways_out = Counter((route.origin, route.stream) for route in network.routes)
+    texts: dict[Link, list[tuple[Route, str]]] = {}
+    for route in network.routes:
+        if label := route_label(route, len(network.classes) > 1, ways_out[route.origin, route.stream] == 1):
+            texts.setdefault(link_of(route.key), []).append((route, label))
+    return texts
 
 
 def _union(boxes: Iterable[Box | None]) -> Box | None:

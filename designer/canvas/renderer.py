@@ -48,12 +48,16 @@ class Renderer:
             halo, accent = Box(left - 4, top - 3, right + 4, bottom + 3), self.theme.accent
             self._plate(halo, blend(accent, self.theme.base, 0.16), accent, radius=8)
         links = {link for link, _ in router.segments.meeting(region)}
-        for link in sorted(links, key=lambda link: (self._is_selected(link), self._applies(link), link)):
+        for link in sorted(links, key=self._depth):
             self._link(link)
         for name in names:
             self._node(router.nodes[name])
         for link in sorted(router.labels.meeting(region)) if self.detailed else ():
             self._labels(link)
+
+    def _depth(self, link: Link) -> tuple[bool, bool, bool, Link]:
+        """Where lines run together, the one that matters more lies on top."""
+        return self._is_selected(link), self._applies(link), link.stream == "served", link
 
     def _is_selected(self, link: Link) -> bool:
         return not self.selection.routes.isdisjoint(self.drawing.keys(link))
@@ -96,14 +100,16 @@ class Renderer:
 
     def _node(self, node: Node) -> None:
         painter, theme, captions = self.painter, self.theme, self.captions
-        selected, overloaded = node.name in self.selection.nodes, captions.is_overloaded(node)
+        selected = node.name in self.selection.nodes
         symbol, (x, y) = symbol_box(node), centre(node)
-        lines = captions.lines(node)
-        tone = next((getattr(theme, line.tone) for line in lines if line.badge), theme.accent)
+        ink, busy, fill = theme.text, captions.utilization(node), blend(theme.accent, theme.base, 0.32)
+        if captions.is_overloaded(node):
+            ink, busy, fill = theme.danger, 1.0, blend(theme.danger, theme.base, 0.32)
+        elif node.name == captions.bottleneck:
+            fill = theme.bottleneck
         painter.save()
         painter.translate(x, y)
-        ink, busy = (theme.danger, 1.0) if overloaded else (theme.text, captions.utilization(node))
-        paint_symbol(painter, node, theme, ink, busy, blend(tone, theme.base, 0.32))
+        paint_symbol(painter, node, theme, ink, busy, fill)
         painter.restore()
         if severity := captions.severity(node.name):
             self._problem_mark((symbol.right - 1, symbol.top + 4), severity)
@@ -113,10 +119,8 @@ class Renderer:
         for row, words in enumerate(text.name_lines(node.name)):
             box = Box.at((x, top + 15 * row + 7), 2 * CAPTION_REACH, 15)
             text.write(painter, box, words, theme.accent if selected else theme.text, text.NAME_SIZE)
-        for row, line in enumerate(lines):
+        for row, line in enumerate(captions.lines(node)):
             self._caption((x, y + 31 + _LINE_HEIGHT * row), line)
-        if population := captions.population(node):
-            self._population(symbol, population)
 
     def _caption(self, middle: Point, line: Line) -> None:
         colour = getattr(self.theme, line.tone)
@@ -126,14 +130,6 @@ class Renderer:
             text.write(self.painter, box, line.text, self.theme.base, 10, bold=True)
         else:
             text.write(self.painter, Box.at(middle, 2 * CAPTION_REACH, _LINE_HEIGHT), line.text, colour)
-
-    def _population(self, symbol: Box, jobs: int) -> None:
-        """A tag on the reference station."""
-        label = f"N = {jobs:,}"
-        width = text.width(label, 9, bold=True) + 8
-        box = Box(symbol.left - 8, symbol.top - 3, symbol.left - 8 + width, symbol.top + 9)
-        self._plate(box, self.theme.accent, radius=6)
-        text.write(self.painter, box, label, self.theme.base, 9, bold=True)
 
     def _problem_mark(self, middle: Point, severity: str) -> None:
         """A disc for an error and a triangle for a warning."""

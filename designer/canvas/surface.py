@@ -42,7 +42,9 @@ class Surface(Viewport):
         self.hovered: str | None = None
         self._prompt_spot: Point | None = None
         self._captions: Captions | None = None
-        self.message = QLabel(self, wordWrap=True, margin=6, autoFillBackground=True, visible=False)
+        self.message = QLabel(self, wordWrap=True, margin=6)
+        self.message.hide()
+        self.message.setAutoFillBackground(True)
         self.message.setTextFormat(Qt.TextFormat.PlainText)
         self.message.setFrameShape(QFrame.Shape.StyledPanel)
         self.message.setBackgroundRole(QPalette.ColorRole.Window)
@@ -123,12 +125,16 @@ class Surface(Viewport):
     def paint_backdrop(self, painter: QPainter, region: Box) -> None:
         """Under the drawing."""
 
-    def paint_overlay(self, painter: QPainter) -> None:
+    def paint_overlay(self, painter: QPainter, region: Box) -> None:
         """Over the drawing: the handles that can be dragged."""
         theme, router, selection = colours(), self.drawing.router, self.document.selection
-        names = {self.hovered, *(selection.nodes if len(selection.nodes) == 1 else ())}
-        for node in (router.nodes[name] for name in names if name in router.nodes):
-            for stream, (x, y) in ports(node).items():
+        in_hand = {self.hovered, *(selection.nodes if len(selection.nodes) == 1 else ())}
+        for name in router.footprints.meeting(region):
+            # A node that leads nowhere yet shows its handle all the time, as an invitation.
+            leads_on = any(link.origin == name for link in self.drawing.links_at[name])
+            for stream, (x, y) in ports(router.nodes[name]).items():
+                if name not in in_hand and (leads_on or stream == "lost"):
+                    continue
                 painter.setPen(QPen(theme.accent if stream == "served" else theme.danger, 1.4))
                 painter.setBrush(theme.base)
                 painter.drawEllipse(QPointF(x, y), PORT_RADIUS, PORT_RADIUS)
@@ -155,7 +161,7 @@ class Surface(Viewport):
             self.paint_backdrop(painter, region)
             detailed = self.zoom >= _SMALLEST_TEXT_ZOOM
             Renderer(painter, self.drawing, self.captions, theme, selection, detailed).paint(region)
-            self.paint_overlay(painter)
+            self.paint_overlay(painter, region)
 
     def viewportEvent(self, event: QEvent) -> bool:
         if isinstance(event, QHelpEvent) and event.type() == QEvent.Type.ToolTip:

@@ -99,8 +99,8 @@ class CanvasView(Surface):
         if self.menus.snap.isChecked() and self.drawing.network.nodes:
             self.paint_grid(painter, region, colours().border)
 
-    def paint_overlay(self, painter: QPainter) -> None:
-        super().paint_overlay(painter)
+    def paint_overlay(self, painter: QPainter, region: Box) -> None:
+        super().paint_overlay(painter, region)
         if self._drag and self._has_moved:
             self._drag.paint(painter)
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
-from PySide6.QtCore import QEvent, Qt, Signal
-from PySide6.QtGui import QKeyEvent, QKeySequence, QPaintEvent, QPalette, QWheelEvent
+from PySide6.QtCore import QEvent, Qt, QTimer, Signal
+from PySide6.QtGui import QFocusEvent, QKeyEvent, QKeySequence, QPaintEvent, QPalette, QWheelEvent
 from PySide6.QtWidgets import (
     QComboBox,
     QFormLayout,
@@ -33,7 +33,8 @@ class Remark(QLabel):
     """Plain, wrapped text in one of the theme's colours, hidden while there is none."""
 
     def __init__(self, tone: str = "muted") -> None:
-        super().__init__(wordWrap=True, visible=False)
+        super().__init__(wordWrap=True)
+        self.hide()
         self.tone = tone
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setMinimumWidth(1)
@@ -86,6 +87,16 @@ class Entry(QLineEdit):
             if not self.isModified() and (event.matches(keys.Undo) or event.matches(keys.Redo)):
                 return False
         return super().event(event)
+
+    def focusInEvent(self, event: QFocusEvent) -> None:
+        """One click is enough to type over a value. The press that follows would undo a selection made now."""
+        super().focusInEvent(event)
+        if event.reason() == Qt.FocusReason.MouseFocusReason and not self.isModified():
+            QTimer.singleShot(0, self, self._select_untouched)
+
+    def _select_untouched(self) -> None:
+        if self.hasFocus() and not self.isModified():
+            self.selectAll()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == Qt.Key.Key_Escape:

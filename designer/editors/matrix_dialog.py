@@ -73,9 +73,8 @@ class MatrixDialog(QDialog):
             }
         self._models = list(parts.values())
         self.sheets = [Sheet(model, title) for title, model in parts.items()]
-        self.phases = QSpinBox(
-            minimum=1, maximum=limits.PHASES, value=law.phase_count, keyboardTracking=False
-        )
+        self.phases = QSpinBox(minimum=1, maximum=limits.PHASES, value=law.phase_count)
+        self.phases.setKeyboardTracking(False)
         self.phases.setAccessibleName("Phases")
         self.verdict, self._preview = Remark(), DensityPreview()
         buttons = QDialogButtonBox(

@@ -8,12 +8,19 @@ from designer.document import Document
 from designer.editors.density import DensityPreview
 from designer.editors.fields import MIXED, ChoiceField, Field, Form, TextField
 from designer.editors.matrix_dialog import MatrixDialog, MatrixLaw
-from designer.editors.node_parameters import EMITS, LAW_PARAMETERS, STATION_PARAMETERS, Parameter, Subject
+from designer.editors.node_parameters import (
+    EMITS,
+    LAW_PARAMETERS,
+    RULE_PARAMETERS,
+    SIZE_PARAMETERS,
+    Parameter,
+    Subject,
+)
 from designer.editors.route_form import add_problems, class_choices
 from designer.editors.values import read_choice, rename
 from network.distributions import Distribution
 from network.edits import replace_nodes
-from network.model import Node, Queue, Source, Station
+from network.model import Node, Source, Station
 
 
 class NodeForm(Form):
@@ -26,8 +33,9 @@ class NodeForm(Form):
         self.add_field(
             "Name", TextField(self._name, lambda text: rename(document, self._nodes[0].name, text))
         )
+        for parameter in (EMITS, *SIZE_PARAMETERS):
+            self._add_parameter(parameter)
         add_problems(self, document, self._has_problem_at)
-        self._add_parameter(EMITS)
         self.add_heading(self._law_title)
         picker = ChoiceField(self._class_label, self._pick_class, lambda: self._class_choices().values())
         self.add_field("For", picker, "A class without a service time of its own takes that for all classes.")
@@ -38,8 +46,8 @@ class NodeForm(Form):
         )
         preview = self.add_widget(DensityPreview(), self._common_law)
         self.on_refresh(lambda: preview.show_law(self._common_law()))
-        self.add_heading(lambda: "Station" if self._has(Queue) else None)
-        for parameter in STATION_PARAMETERS:
+        self.add_heading(lambda: "Rules" if self._has(Station) else None)
+        for parameter in RULE_PARAMETERS:
             self._add_parameter(parameter)
 
     def refresh(self, discard_typing: bool = False) -> None:

@@ -218,7 +218,7 @@ LAW_PARAMETERS = (
     _shape(Uniform, "high", "The longest time.", parse_number, "mean_response"),
 )
 
-STATION_PARAMETERS = (
+SIZE_PARAMETERS = (
     Parameter(
         "Servers",
         "How many jobs can be in service at once.",
@@ -232,6 +232,9 @@ STATION_PARAMETERS = (
         _write_capacity,
         placeholder="unlimited",
     ),
+)
+
+RULE_PARAMETERS = (
     _choice(
         "when_full",
         _WHEN_FULL,

@@ -8,7 +8,14 @@ from PySide6.QtCore import QItemSelectionModel, QModelIndex
 from designer.document import Document, Selection
 from designer.editors.classes import with_typed_population
 from designer.editors.document_sheet import DocumentModel, DocumentSheet
-from designer.editors.node_parameters import EMITS, LAW_PARAMETERS, STATION_PARAMETERS, Parameter, Subject
+from designer.editors.node_parameters import (
+    EMITS,
+    LAW_PARAMETERS,
+    RULE_PARAMETERS,
+    SIZE_PARAMETERS,
+    Parameter,
+    Subject,
+)
 from designer.editors.sheet import Cell, Change
 from designer.editors.values import number_text
 from network.edits import replace_nodes
@@ -44,7 +51,7 @@ class _Parameters(DocumentModel):
         ]
         self._columns = [
             parameter
-            for parameter in (*LAW_PARAMETERS, *STATION_PARAMETERS, EMITS)
+            for parameter in (*LAW_PARAMETERS, *SIZE_PARAMETERS, *RULE_PARAMETERS, EMITS)
             if any(parameter.read(subject) is not None for subject in subjects)
         ]
         if closed := [c.name for c in network.classes if c.population is not None]:

@@ -40,8 +40,8 @@ class PropertyPanel(QScrollArea):
         self.setMinimumWidth(260)
         self.setAccessibleName("Properties")
         self._follow()
-        for signal in (document.network_changed, document.selection_changed, document.analysis_changed):
-            signal.connect(self._follow)
+        document.network_changed.connect(self._follow)
+        document.selection_changed.connect(self._follow)
         document.class_filter_changed.connect(self._start_afresh)
 
     def sizeHint(self) -> QSize:

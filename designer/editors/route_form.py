@@ -20,14 +20,12 @@ def class_choices(network: Network, blank: str) -> dict[str | None, str]:
 
 
 def add_problems(form: Form, document: Document, is_here: Callable[[object], bool]) -> None:
-    """The problems of the node, or route, that `is_here` accepts; and for a node, why it never settles."""
+    """The problems of the node, or route, that `is_here` accepts."""
 
     def messages(severity: str) -> str:
         found = [
             p.message for p in document.problems if p.severity == severity and is_here(p.route or p.node)
         ]
-        if severity == "error" and document.analysis:
-            found += [fault for name, fault in document.analysis.faults.items() if is_here(name)]
         return "\n".join(found[:3])
 
     form.add_remark(partial(messages, "error"), "danger")

@@ -9,7 +9,7 @@ from designer.document import Document
 from network.edits import rename_node
 from network.edits_routes import checked_probability
 from network.errors import InputError
-from network.numbers import parse_number
+from network.numbers import parse_number, read_number
 from network.problems import suggestion
 
 _Value = TypeVar("_Value")
@@ -50,8 +50,8 @@ def read_between(text: str, noun: str, least: float, most: float) -> float:
 def read_count(text: str, noun: str, least: int, most: int) -> int:
     # Whole numbers are read without a float, which would change a long seed. 1,000 is a thousand here.
     plain = re.fullmatch(r"[0-9]{1,30}|[1-9][0-9]{0,2}(,[0-9]{3}){1,9}", text.strip())
-    value = int(plain[0].replace(",", "")) if plain else parse_number(text)
-    if value != int(value) or not least <= value <= most:
+    value = int(plain[0].replace(",", "")) if plain else read_number(text, ".")
+    if value is None or value != int(value) or not least <= value <= most:
         raise InputError(f"{noun} must be a whole number from {least:,} to {most:,}.")
     return int(value)
 
