@@ -1,0 +1,59 @@
+"""Drop-down lists of the model's classes and stations that keep up with the document."""
+
+from PySide6.QtWidgets import QComboBox, QWidget
+
+from designer.document import Document, Selection
+from queuecraft.exports.text_formats import printable
+
+
+class _NameChoice(QComboBox):
+    def __init__(self, document: Document, accessible_name: str, parent: QWidget | None) -> None:
+        super().__init__(parent)
+        self.setAccessibleName(accessible_name)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(8)
+        self._document = document
+        self._names: list[str | None] = []
+
+    @property
+    def name(self) -> str | None:
+        return self._names[self.currentIndex()] if self._names else None
+
+    def _offer(self, names: list[str | None], chosen: str | None) -> None:
+        if names != self._names:
+            self._names = names
+            self.blockSignals(True)
+            self.clear()
+            self.addItems(["All classes" if name is None else printable(name) for name in names])
+            self.blockSignals(False)
+        if chosen in names:
+            self.setCurrentIndex(names.index(chosen))
+
+
+class ClassChoice(_NameChoice):
+    """The document's class filter."""
+
+    def __init__(self, document: Document, parent: QWidget | None = None) -> None:
+        super().__init__(document, "Class shown", parent)
+        self.activated.connect(lambda: document.set_class_filter(self.name))
+        document.network_changed.connect(self._follow)
+        document.class_filter_changed.connect(self._follow)
+
+    def _follow(self) -> None:
+        classes = self._document.network.classes
+        self._offer([None, *(job_class.name for job_class in classes)], self._document.class_filter)
+
+
+class StationChoice(_NameChoice):
+    """The station that was selected last, here or on the canvas."""
+
+    def __init__(self, document: Document, parent: QWidget | None = None) -> None:
+        super().__init__(document, "Station", parent)
+        self.activated.connect(lambda: document.select(Selection(frozenset({self.name or ""})), reveal=True))
+        document.network_changed.connect(self._follow)
+        document.selection_changed.connect(self._follow)
+
+    def _follow(self) -> None:
+        names = [station.name for station in self._document.network.stations]
+        selected = [name for name in names if name in self._document.selection.nodes]
+        self._offer([*names], selected[0] if len(selected) == 1 else self.name)

@@ -1,0 +1,164 @@
+"""The Plots tab: the choice of a plot and of what it shows, and saving it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from PySide6.QtCore import Signal
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QListWidget, QPushButton, QVBoxLayout, QWidget
+
+from designer import dialogs
+from designer.choices import ClassChoice, StationChoice
+from designer.document import Document
+from designer.plots.bounds_panel import BoundsPanel
+from designer.plots.view import PlotView
+from designer.results.findings import Findings
+from designer.results.runner import Runner
+from designer.theme import icon
+from designer.workers import tasks
+from designer.workers.worker import Job, Worker
+from network.measures import MEASURES
+from network.model import Network
+from queuecraft import plots
+
+_SIDE_WIDTH = 220
+
+
+class _Kind(NamedTuple):
+    label: str
+    function: Callable[..., Any]
+    is_of_station: bool = False
+
+
+_BY_STATION = _Kind("Measure by station", plots.by_station)
+_BOUNDS = _Kind("Bounds", plots.by_population)
+_KINDS = (
+    _BY_STATION,
+    _Kind("Distribution of jobs", plots.job_distribution, is_of_station=True),
+    _Kind("Distribution of response time", plots.response_distribution, is_of_station=True),
+    _Kind("Convergence", plots.convergence),
+    _BOUNDS,
+)
+
+
+class PlotsPane(QWidget):
+    saved = Signal(str)
+
+    def __init__(self, document: Document, runner: Runner, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self._document, self._runner = document, runner
+        self._shown: tuple[object, Network] | None = None
+        self.worker = Worker(self)
+        self.view = PlotView(self.worker)
+        self.bounds = BoundsPanel(self.worker)
+        self.kinds = QListWidget()
+        self.kinds.setAccessibleName("Kind of plot")
+        self.kinds.addItems([kind.label for kind in _KINDS])
+        self.kinds.setCurrentRow(0)
+        self.measures = QComboBox(maxVisibleItems=len(MEASURES))
+        self.measures.setAccessibleName("Measure")
+        for measure in MEASURES.values():
+            self.measures.addItem(measure.label, measure.name)
+        self.stations = StationChoice(document)
+        self.classes = ClassChoice(document)
+        self.remark = QLabel("The stale simulation is left out.", wordWrap=True)
+        self.save_button = QPushButton(icon("save"), "Save Plot…")
+
+        side = QWidget()
+        side.setFixedWidth(max(_SIDE_WIDTH, self.kinds.sizeHintForColumn(0) + 16))
+        column = QVBoxLayout(side)
+        column.setContentsMargins(4, 4, 4, 4)
+        column.setSpacing(4)
+        for widget in (self.kinds, self.measures, self.stations, self.classes, self.remark, self.save_button):
+            column.addWidget(widget)
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.setSpacing(0)
+        row.addWidget(side)
+        row.addWidget(self.view, 1)
+        row.addWidget(self.bounds)
+
+        self.save_button.clicked.connect(self._save)
+        self.view.changed.connect(lambda: self.save_button.setEnabled(self.view.is_current))
+        for signal in (
+            runner.changed,
+            self.bounds.changed,
+            document.class_filter_changed,
+            self.kinds.currentRowChanged,
+            self.measures.currentIndexChanged,
+            self.stations.currentIndexChanged,
+        ):
+            signal.connect(self._refresh)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._refresh()
+
+    def _refresh(self) -> None:
+        if not self.isVisible():
+            return
+        kind, findings = _KINDS[self.kinds.currentRow()], self._runner.findings
+        self.measures.setVisible(kind is _BY_STATION)
+        self.stations.setVisible(kind.is_of_station)
+        self.classes.setVisible(kind in (_BY_STATION, _BOUNDS) and len(findings.network.classes) > 1)
+        left_out = findings.simulation is not None and findings.simulation_is_stale
+        self.remark.setVisible(left_out)
+        if kind is _BOUNDS:
+            self._show_bounds(findings)
+        elif not findings.comparison.results:
+            self._explain_absence(findings)
+        else:
+            choices: tuple[object, ...] = (self.stations.name,) if kind.is_of_station else ()
+            if kind is _BY_STATION:
+                choices = self.measures.currentData(), self._document.class_filter
+            self._show(
+                partial(kind.function, findings.comparison, *choices), (kind, choices), findings.network
+            )
+        self.bounds.setVisible(kind is _BOUNDS and not self.bounds.refusal)
+
+    def _show(self, plot: tasks.Plot, subject: object, network: Network) -> None:
+        refines = (
+            self._shown is not None and self._shown[0] == subject and self._shown[1].behaves_like(network)
+        )
+        self._shown = subject, network
+        self.view.show_plot(plot, refines)
+
+    def _show_bounds(self, findings: Findings) -> None:
+        self.bounds.follow(findings.network)
+        if self.bounds.found is not None:
+            varied, job_class = (
+                replace(self.bounds.found.varied, network=findings.network),
+                self._document.class_filter,
+            )
+            results = findings.comparison if findings.comparison.results else None
+            self._show(
+                partial(plots.by_population, varied, job_class, results),
+                (_BOUNDS, job_class),
+                findings.network,
+            )
+        elif self.bounds.refusal:
+            self.view.explain(self.bounds.refusal)
+        else:
+            self.view.wait("Working…")
+
+    def _explain_absence(self, findings: Findings) -> None:
+        if findings.analysing or findings.simulating:
+            self.view.wait("Working…")
+        elif findings.analysis_is_stale:
+            self.view.wait("The results are stale. Press F5 to run the model as it stands.")
+        else:
+            causes = [cause.splitlines()[0] for cause in findings.comparison.refusals.values()]
+            self.view.explain("\n".join(["There are no results to plot.", *(causes or ["Press F5 to run."])]))
+
+    def _save(self) -> None:
+        plot, name = self.view.plot, _KINDS[self.kinds.currentRow()].label
+        if path := dialogs.choose_file_to_write(self, "Save the plot", name, plots.FORMATS):
+            self.worker.submit(
+                Job(
+                    tasks.save_plot,
+                    (plot, path),
+                    on_done=lambda _: self.saved.emit(str(path)),
+                    on_failure=partial(dialogs.complain, self, "The plot was not saved."),
+                )
+            )

@@ -1,0 +1,1 @@
+"""What is known of the model, how it is obtained, and the pane that shows it."""

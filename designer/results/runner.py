@@ -1,0 +1,251 @@
+"""Keeps the analysis up with the model and runs simulations, each in a worker of its own."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from designer.document import Analysis, Document
+from designer.results.findings import Findings, Outcome
+from designer.workers import tasks
+from designer.workers.process import WorkerError
+from designer.workers.worker import Job, Worker
+from network.errors import ModelError, QueuecraftError
+from network.model import Network
+from network.results import Result
+from queuecraft import api
+from queuecraft.comparison import Comparison
+
+_SETTLE_MILLISECONDS = 60
+# An analysis cannot be interrupted, only killed, and a new process takes about this long to start.
+_ANALYSIS_PATIENCE = 1.0
+# A simulation stops by itself, unless it is still being compiled, which is work worth keeping.
+_SIMULATION_PATIENCE = 120.0
+
+
+class LiveAnalysis(QObject):
+    """While `live`, solves the model again after each edit that can change the results."""
+
+    changed = Signal()
+
+    def __init__(self, document: Document, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.worker = Worker(self)
+        self.live = True
+        self.methods: tuple[str, ...] = ("auto",)
+        self.outcome: Outcome | None = None
+        self._document = document
+        self._job: Job | None = None
+        self._asked: tuple[Network, bool] | None = None
+        self._applicable: tuple[Network, list[api.MethodInfo]] | None = None
+        self._settle = QTimer(self, singleShot=True, interval=_SETTLE_MILLISECONDS)
+        self._settle.timeout.connect(self._catch_up)
+        document.network_changed.connect(self._settle.start)
+
+    @property
+    def running(self) -> bool:
+        return self._job is not None
+
+    def method_infos(self) -> list[api.MethodInfo]:
+        """With the reasons against each, once they are known for the model as it stands."""
+        if self._applicable and self._applicable[0].behaves_like(self._document.network):
+            return self._applicable[1]
+        return api.methods()
+
+    def set_methods(self, methods: Sequence[str]) -> None:
+        self.methods = tuple(dict.fromkeys(methods))
+        self.solve()
+
+    def set_live(self, live: bool) -> None:
+        self.live = live
+        self._settle.start()
+
+    def ensure_solved(self) -> None:
+        """Solve, unless the answer for this model is there or on its way."""
+        if not self._is_asked() or (not self.running and self.outcome and self.outcome.error):
+            self.solve()
+
+    def solve(self) -> None:
+        self._abandon()
+        network = self._document.network
+        errors = [problem for problem in self._document.problems if problem.severity == "error"]
+        self._asked = network, bool(errors)
+        if errors:
+            self._applicable = network, api.methods(network)
+            self._finish(Outcome(network, error=ModelError(errors)))
+            return
+        self._job = self.worker.submit(
+            Job(
+                tasks.analyse,
+                (network, self.methods),
+                on_done=partial(self._solved, network),
+                on_failure=lambda error: self._finish(Outcome(network, error=error)),
+                on_progress=partial(self._note_applicable, network),
+            )
+        )
+        self.changed.emit()
+
+    def stop(self) -> None:
+        if self.running:
+            self._abandon()
+            self._asked = None
+            self.changed.emit()
+
+    def clear(self) -> None:
+        self._abandon()
+        self.methods, self.outcome, self._asked = ("auto",), None, None
+        self.changed.emit()
+
+    def _is_asked(self) -> bool:
+        # Run settings can be wrong without changing how the model behaves, and they stop the solver too.
+        has_errors = any(problem.severity == "error" for problem in self._document.problems)
+        network, had_errors = self._asked or (None, False)
+        return (
+            network is not None and network.behaves_like(self._document.network) and had_errors == has_errors
+        )
+
+    def _catch_up(self) -> None:
+        if self.live and not self._is_asked():
+            self.solve()
+
+    def _abandon(self) -> None:
+        if self._job is not None:
+            self.worker.cancel(self._job, _ANALYSIS_PATIENCE)
+        self._job = None
+
+    def _note_applicable(self, network: Network, infos: list[api.MethodInfo]) -> None:
+        self._applicable = network, infos
+        self.changed.emit()
+
+    def _solved(self, network: Network, comparison: Comparison) -> None:
+        self._finish(Outcome(network, tuple(comparison.analyses), comparison.refusals))
+
+    def _finish(self, outcome: Outcome) -> None:
+        self._job, self.outcome = None, outcome
+        result = outcome.results[0] if outcome.results else None
+        self._document.set_analysis(Analysis(outcome.network, result, outcome.faults))
+        self.changed.emit()
+
+
+class Simulation(QObject):
+    """One run at a time. An edit does not end it: its result is then stale until the edit is undone."""
+
+    changed = Signal()
+
+    def __init__(self, document: Document, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.worker = Worker(self)
+        self.outcome: Outcome | None = None
+        self.running = False
+        self.latest: Result | None = None
+        """The newest result of the present run; None until it has one."""
+        self._document = document
+        self._job: Job | None = None
+
+    def warm_up(self) -> None:
+        """Load or compile the simulator now, so that the first run need not wait for it."""
+        self.worker.submit(Job(tasks.warm_up))
+
+    def start(self) -> None:
+        self._abandon()
+        network = self._document.network
+        self.running = True
+        self._job = self.worker.submit(
+            Job(
+                tasks.simulate,
+                (network,),
+                on_done=partial(self._finish, network),
+                on_failure=partial(self._fail, network),
+                on_progress=partial(self._advance, network),
+                retries=0,
+            )
+        )
+        self.changed.emit()
+
+    def stop(self) -> None:
+        """Takes effect at once. The run's last word, a little more precise, may still follow."""
+        if not self.running or self._job is None:
+            return
+        if self.latest is None:
+            self._abandon()
+        else:
+            self.worker.stop(self._job, _SIMULATION_PATIENCE)
+            assert self.outcome is not None
+            self.outcome = replace(self.outcome, results=self._cut_short())
+        self.running = False
+        self.changed.emit()
+
+    def clear(self) -> None:
+        self._abandon()
+        self.outcome, self.running = None, False
+        self.changed.emit()
+
+    def _abandon(self) -> None:
+        if self._job is not None:
+            self.worker.cancel(self._job, _SIMULATION_PATIENCE)
+        if self.running and self.latest and self.outcome:
+            self.outcome = replace(self.outcome, results=self._cut_short())
+        self._job = self.latest = None
+
+    def _cut_short(self) -> tuple[Result, ...]:
+        if self.latest is None or self.latest.run is None:
+            return ()
+        return (replace(self.latest, run=replace(self.latest.run, ended_by="stopped")),)
+
+    def _advance(self, network: Network, result: Result) -> None:
+        if self.running:
+            self.latest, self.outcome = result, Outcome(network, (result,))
+            self.changed.emit()
+
+    def _finish(self, network: Network, result: Result) -> None:
+        self._job, self.running, self.outcome = None, False, Outcome(network, (result,))
+        self.changed.emit()
+
+    def _fail(self, network: Network, error: QueuecraftError) -> None:
+        # What came before a deadlock or an overload is no result; what came before a crash is.
+        kept = self._cut_short() if isinstance(error, WorkerError) else ()
+        self._job, self.running, self.outcome = None, False, Outcome(network, kept, error=error)
+        self.changed.emit()
+
+
+class Runner(QObject):
+    """`changed` is emitted once for any burst of changes to the model, the analysis and the simulation."""
+
+    changed = Signal()
+
+    def __init__(self, document: Document, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.analysis = LiveAnalysis(document, self)
+        self.simulation = Simulation(document, self)
+        self._document = document
+        self._findings: Findings | None = None
+        self._announcement = QTimer(self, singleShot=True, interval=0)
+        self._announcement.timeout.connect(self.changed)
+        for signal in (document.network_changed, self.analysis.changed, self.simulation.changed):
+            signal.connect(self._note_change)
+
+    @property
+    def findings(self) -> Findings:
+        if self._findings is None:
+            analysis, simulation = self.analysis, self.simulation
+            self._findings = Findings(
+                self._document.network,
+                analysis.outcome,
+                simulation.outcome,
+                analysis.running,
+                simulation.running,
+            )
+        return self._findings
+
+    def stop(self) -> None:
+        self.analysis.stop()
+        self.simulation.stop()
+
+    def clear(self) -> None:
+        self.analysis.clear()
+        self.simulation.clear()
+
+    def _note_change(self) -> None:
+        self._findings = None
+        self._announcement.start()

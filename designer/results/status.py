@@ -1,0 +1,58 @@
+"""The status bar's account of a run."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QWidget
+
+from designer.results.runner import Runner
+from network.model import SimulationSettings
+from network.results import Run
+
+_STEPS = 1000
+
+
+class RunStatus(QWidget):
+    def __init__(self, runner: Runner, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self._runner = runner
+        self.label = QLabel(textFormat=Qt.TextFormat.PlainText)
+        self.bar = QProgressBar(textVisible=False)
+        self.bar.setAccessibleName("Progress of the simulation")
+        self.bar.setFixedSize(160, 12)
+        self.bar.hide()
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 4, 0)
+        row.addWidget(self.label)
+        row.addWidget(self.bar)
+        runner.changed.connect(self._refresh)
+
+    def _refresh(self) -> None:
+        findings, latest = self._runner.findings, self._runner.simulation.latest
+        parts = []
+        if findings.analysing:
+            parts.append("Solving…")
+        if findings.simulating and latest is not None and latest.run is not None:
+            precision = "" if latest.run.precision is None else f", ±{100 * latest.run.precision:.2g}%"
+            parts.append(f"Simulating: {latest.run.events:,} events{precision}")
+            self.bar.setRange(0, _STEPS)
+            self.bar.setValue(round(_STEPS * share_done(latest.run, latest.network.simulation)))
+        elif findings.simulating:
+            parts.append("Starting the simulation…")
+            self.bar.setRange(0, 0)
+        elif not parts:
+            current = findings.comparison
+            parts += [f"{a.method}: {_duration(a.seconds)}" for a in current.analyses]
+            parts += [f"simulation: {_duration(current.simulation.seconds)}"] if current.simulation else []
+        self.label.setText("   ".join(parts))
+        self.bar.setVisible(findings.simulating)
+
+
+def share_done(run: Run, settings: SimulationSettings) -> float:
+    if settings.events is not None:
+        return min(run.events / settings.events, 1.0)
+    # An interval shrinks with the square root of the run's length.
+    by_precision = (settings.precision / run.precision) ** 2 if run.precision else 0.0
+    return min(max(by_precision, run.events / settings.max_events), 1.0)
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.1f} s" if seconds >= 1 else f"{max(1, round(1000 * seconds))} ms"

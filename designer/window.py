@@ -1,0 +1,239 @@
+"""The main window: the palette, the canvas and the properties above, and the results below."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import QByteArray, QEvent, QSize, Qt, QTimer, Signal
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
+from PySide6.QtWidgets import (
+    QHBoxLayout,
+    QMainWindow,
+    QSplitter,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
+
+from designer import dialogs, settings
+from designer.canvas.palette import Palette
+from designer.canvas.picture import save_picture
+from designer.canvas.view import CanvasView
+from designer.document import Document
+from designer.editors.parameters import ParameterTable
+from designer.editors.properties import PropertyPanel
+from designer.editors.routing import RoutingMatrix
+from designer.files.commands import FileCommands
+from designer.menus import Menus
+from designer.notices import Notices
+from designer.plots.pane import PlotsPane
+from designer.problems import ProblemList
+from designer.results.pane import ResultsPane
+from designer.results.runner import Runner
+from designer.results.status import RunStatus
+from designer.theme import icon
+from designer.workers.worker import Worker
+from network.errors import QueuecraftError
+from network.model import Network
+from queuecraft import exports, plots
+
+_FIRST_SIZE = (1440, 900)
+_MESSAGE_MILLISECONDS = 8000
+
+
+class MainWindow(QMainWindow):
+    new_window_wanted = Signal()
+    closed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.document = Document(Network(), self)
+        self.runner = Runner(self.document, self)
+        self.notices = Notices()
+        self.files = FileCommands(self.document, self.notices, self)
+        self.canvas = CanvasView(self.document)
+        self.node_palette = Palette(self.canvas)
+        self.properties = PropertyPanel(self.document)
+        self.results = ResultsPane(self.document, self.runner)
+        self.plots = PlotsPane(self.document, self.runner)
+        self.problems = ProblemList(self.document, self.runner)
+        self.tabs = QTabWidget(documentMode=True)
+        self.tabs.setAccessibleName("Results and tables")
+        for title, page in {
+            "Results": self.results,
+            "Plots": self.plots,
+            "Parameters": ParameterTable(self.document),
+            "Routing": RoutingMatrix(self.document),
+            "Problems": self.problems,
+        }.items():
+            self.tabs.addTab(page, title)
+        self.menus = Menus(self)
+        self.statusBar().addPermanentWidget(RunStatus(self.runner))
+        self.setAcceptDrops(True)
+        self._splitters = self._arrange()
+        self._restore_layout()
+
+        self.files.about_to_use_model.connect(self.properties.commit_pending)
+        self.files.model_replaced.connect(self._start_afresh)
+        self.files.file_changed.connect(self._show_title)
+        self.document.network_changed.connect(self._show_title)
+        self.document.undo_stack.cleanChanged.connect(self._show_title)
+        self.problems.count_changed.connect(self._count_problems)
+        self.plots.saved.connect(self._report_written)
+        self._show_title()
+        self.canvas.setFocus()
+
+    @property
+    def workers(self) -> list[Worker]:
+        return [self.runner.analysis.worker, self.runner.simulation.worker, self.plots.worker]
+
+    def run_both(self) -> None:
+        self._run(self.runner.analysis.ensure_solved, self.runner.simulation.start)
+
+    def solve(self) -> None:
+        self._run(self.runner.analysis.solve)
+
+    def simulate(self) -> None:
+        self._run(self.runner.simulation.start)
+
+    def export_results(self) -> None:
+        self.properties.commit_pending()
+        findings = self.runner.findings
+        if not findings.comparison.results:
+            cause = "They belong to an older model." if findings.has_stale_results else "There are none yet."
+            advice = "Wait for the run." if findings.analysing or findings.simulating else "Press F5 to run."
+            dialogs.complain(self, "No results were exported.", f"{cause} {advice}")
+            return
+        if findings.has_stale_results:
+            stale = "simulation" if findings.comparison.analyses else "analysis"
+            answers = {"&Export": dialogs.Role.AcceptRole, "Cancel": dialogs.Role.RejectRole}
+            why = "It belongs to an older model. Press F5 first to have both."
+            if dialogs.ask(self, f"Export without the {stale}?", why, answers) != dialogs.Role.AcceptRole:
+                return
+        labels = {extension: known.label for extension, known in exports.FORMATS.items()}
+        # A run may refine its numbers while the file is being chosen.
+        self._write(
+            "Export the results", labels, lambda path: exports.export(self.runner.findings.comparison, path)
+        )
+
+    def export_picture(self) -> None:
+        self._write("Export the diagram", plots.FORMATS, lambda path: save_picture(self.canvas, path))
+
+    def reset_layout(self) -> None:
+        height, width = self.height(), self.width()
+        self._splitters["rows"].setSizes([round(0.52 * height), round(0.48 * height)])
+        side = self.properties.sizeHint().width()
+        self._splitters["columns"].setSizes([width - side, side])
+        self.results.setSizes([round(0.72 * width), round(0.28 * width)])
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if not self.files.may_discard():
+            event.ignore()
+            return
+        settings.remember("geometry", self.saveGeometry())
+        for name, splitter in self._splitters.items():
+            settings.remember(f"splitters/{name}", splitter.saveState())
+        self.files.autosave.end()
+        for worker in self.workers:
+            worker.shut_down()
+        self.closed.emit()
+
+    def changeEvent(self, event: QEvent) -> None:
+        # Some file systems send no word of a change, and it is made while another window is in front.
+        if event.type() == QEvent.Type.ActivationChange and self.isActiveWindow():
+            self.files.file.check()
+        super().changeEvent(event)
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if _dropped_file(event):
+            event.setDropAction(Qt.DropAction.CopyAction)
+            event.accept()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        if path := _dropped_file(event):
+            event.setDropAction(Qt.DropAction.CopyAction)
+            event.accept()
+            # The program that the file came from waits until this returns, and opening may ask a question.
+            QTimer.singleShot(0, self, lambda: self.files.open(path))
+
+    def _arrange(self) -> dict[str, QSplitter]:
+        drawing = QWidget()
+        beside = QHBoxLayout(drawing)
+        beside.setContentsMargins(0, 0, 0, 0)
+        beside.setSpacing(0)
+        beside.addWidget(self.node_palette)
+        beside.addWidget(self.canvas, 1)
+        columns, rows = QSplitter(Qt.Orientation.Horizontal), QSplitter(Qt.Orientation.Vertical)
+        for splitter, first, second in ((columns, drawing, self.properties), (rows, columns, self.tabs)):
+            splitter.addWidget(first)
+            splitter.addWidget(second)
+            splitter.setCollapsible(0, False)
+        columns.setStretchFactor(0, 1)
+        centre = QWidget()
+        stack = QVBoxLayout(centre)
+        stack.setContentsMargins(0, 0, 0, 0)
+        stack.setSpacing(0)
+        stack.addWidget(self.notices)
+        stack.addWidget(rows, 1)
+        self.setCentralWidget(centre)
+        return {"rows": rows, "columns": columns, "results": self.results}
+
+    def _restore_layout(self) -> None:
+        if not self.restoreGeometry(settings.recall("geometry", QByteArray())):
+            room = self.screen().availableSize()
+            self.resize(room.boundedTo(QSize(*_FIRST_SIZE)))
+            if room.width() <= _FIRST_SIZE[0] or room.height() <= _FIRST_SIZE[1]:
+                self.setWindowState(Qt.WindowState.WindowMaximized)
+        self.reset_layout()
+        for name, splitter in self._splitters.items():
+            splitter.restoreState(settings.recall(f"splitters/{name}", QByteArray()))
+
+    def _run(self, *steps: Callable[[], None]) -> None:
+        if not self.properties.commit_pending():
+            self.statusBar().showMessage(
+                "Mend the marked field first, or press Escape in it.", _MESSAGE_MILLISECONDS
+            )
+            return
+        if any(problem.severity == "error" for problem in self.document.problems):
+            self.problems.refresh()
+            self.tabs.setCurrentWidget(self.problems)
+            self.statusBar().showMessage(
+                "The model cannot run until its errors are mended.", _MESSAGE_MILLISECONDS
+            )
+            return
+        self.statusBar().clearMessage()
+        if self.tabs.currentWidget() is not self.plots:
+            self.tabs.setCurrentWidget(self.results)
+        if self._splitters["rows"].sizes()[1] == 0:
+            self.reset_layout()
+        for step in steps:
+            step()
+
+    def _write(self, title: str, formats: dict[str, str], write: Callable[[Path], None]) -> None:
+        if path := dialogs.choose_file_to_write(self, title, self.files.suggested_name, formats):
+            try:
+                write(path)
+            except QueuecraftError as error:
+                dialogs.complain(self, f"{path.name} was not written.", error)
+            else:
+                self._report_written(str(path))
+
+    def _report_written(self, path: str) -> None:
+        self.statusBar().showMessage(f"Wrote {path}", _MESSAGE_MILLISECONDS)
+
+    def _start_afresh(self) -> None:
+        self.runner.clear()
+        self.canvas.zoom_to_fit()
+
+    def _show_title(self) -> None:
+        # Qt reads [*] as the place of the "modified" mark, and [*][*] as the text itself.
+        self.setWindowTitle(f"{self.files.title.replace('[*]', '[*][*]')}[*] – Queuecraft")
+        self.setWindowModified(not self.document.undo_stack.isClean())
+
+    def _count_problems(self) -> None:
+        problems, tab = self.problems.problems, self.tabs.indexOf(self.problems)
+        self.tabs.setTabText(tab, f"Problems ({len(problems)})" if problems else "Problems")
+        self.tabs.setTabIcon(tab, icon(problems[0].severity) if problems else QIcon())
+
+
+def _dropped_file(event: QDropEvent) -> Path | None:
+    return next((Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()), None)

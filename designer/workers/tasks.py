@@ -1,0 +1,84 @@
+"""What the workers do. Each task takes its channel to the window first."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from designer.workers.process import Channel
+from network import limits
+from network.model import Network
+from network.results import Result
+from queuecraft import api, plots
+from queuecraft.comparison import Comparison
+from queuecraft.plots.figures import rendered
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from queuecraft.bounds import Bounds
+
+_DOTS_PER_INCH = 96
+_POPULATIONS = 40
+
+Plot = Callable[[], "Figure"]
+"""A partial of one of the functions in `queuecraft.plots`."""
+
+
+class Screen(NamedTuple):
+    """The size of a picture in logical pixels, the device pixels to each, and matplotlib's settings."""
+
+    width: int
+    height: int
+    pixel_ratio: float
+    style: dict[Any, Any]
+
+
+class FoundBounds(NamedTuple):
+    """At the model's own population, and from one job to about twice as many."""
+
+    own: Bounds
+    varied: Bounds
+
+
+def analyse(channel: Channel, network: Network, methods: Sequence[str]) -> Comparison:
+    channel.report(api.methods(network))
+    return api.analyse(network, methods)
+
+
+def warm_up(_: Channel) -> None:
+    from simulator import run
+
+    run.warm_up()
+
+
+def simulate(channel: Channel, network: Network) -> Result:
+    return api.simulate(network, progress=channel.report, stop=channel.stop_asked.is_set)
+
+
+def find_bounds(_: Channel, network: Network) -> FoundBounds:
+    from queuecraft.bounds import of_network
+
+    own = of_network(network)
+    jobs = sum(job_class.population or 0 for job_class in network.classes)
+    if not jobs:
+        return FoundBounds(own, own)
+    most = min(max(2 * jobs, 10), limits.POPULATION)
+    # The curves bend at small populations, so the points lie closer there.
+    populations = {1 + round((most - 1) * (step / _POPULATIONS) ** 2) for step in range(_POPULATIONS + 1)}
+    return FoundBounds(own, of_network(network, {*populations, min(jobs, most)}))
+
+
+def draw(_: Channel, plot: Plot, screen: Screen) -> bytes:
+    """The plot as a PNG picture."""
+    import matplotlib
+
+    with matplotlib.rc_context(screen.style):
+        figure = plot()
+        figure.set_size_inches(screen.width / _DOTS_PER_INCH, screen.height / _DOTS_PER_INCH)
+        return rendered(figure, "png", _DOTS_PER_INCH * screen.pixel_ratio)
+
+
+def save_plot(_: Channel, plot: Plot, path: Path) -> None:
+    plots.save(plot(), path)

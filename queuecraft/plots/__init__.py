@@ -1,0 +1,19 @@
+"""Results as matplotlib figures, in whatever style is in force. They need no display.
+
+A function that has nothing to show raises NotApplicableError with the reason.
+"""
+
+from queuecraft.plots.distributions import job_distribution, response_distribution
+from queuecraft.plots.figures import FORMATS, save
+from queuecraft.plots.measures import by_station, convergence
+from queuecraft.plots.populations import by_population
+
+__all__ = [
+    "FORMATS",
+    "by_population",
+    "by_station",
+    "convergence",
+    "job_distribution",
+    "response_distribution",
+    "save",
+]

@@ -1,0 +1,106 @@
+"""What all plots share: the figure, the series' looks, and saving."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from network.errors import FileError, NotApplicableError
+from network.formats import PathLike
+from network.formats.files import write_atomically
+from network.measures import Measure
+from network.results import Result
+from queuecraft.comparison import Comparison
+from queuecraft.exports.text_formats import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FORMATS = {".svg": "SVG", ".pdf": "PDF", ".png": "PNG"}
+
+# Series differ in shape as well as in colour.
+_MARKERS = "osD^vP"
+_DASHES = ("-", "--", "-.", ":")
+_LONGEST_NAME = 24
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    """Write .svg, .pdf or .png. If that fails, an existing file stays whole."""
+    extension = Path(path).suffix.lower()
+    if extension not in FORMATS:
+        raise FileError(f"{path}: the extension must be one of {', '.join(FORMATS)}.")
+    write_atomically(Path(path), rendered(figure, extension[1:], dpi=200))
+
+
+def rendered(figure: Figure, file_format: str, dpi: float) -> bytes:
+    data = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "constrained_layout not applied")
+        figure.savefig(data, format=file_format, dpi=dpi)
+    return data.getvalue()
+
+
+def as_comparison(results: Result | Comparison) -> Comparison:
+    if isinstance(results, Result):
+        analyses, simulation = ((), results) if results.run else ((results,), None)
+        return Comparison(results.network, analyses, simulation)
+    if not results.results:
+        raise NotApplicableError("There is neither an analysis nor a simulation of this model.")
+    return results
+
+
+def new_figure(panels: int = 1) -> tuple[Figure, list[Axes]]:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.5, 3.8), layout="constrained")
+    all_axes = [figure.add_subplot(1, panels, panel + 1) for panel in range(panels)]
+    for axes in all_axes:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(axis="y", alpha=0.3)
+        axes.set_axisbelow(True)
+    return figure, all_axes
+
+
+def label_axes(axes: Axes, x: str, y: str) -> None:
+    axes.set_xlabel(x, parse_math=False)
+    axes.set_ylabel(y, parse_math=False)
+
+
+def add_legend(figure: Figure, above: bool = False) -> None:
+    """Outside the axes, where it hides nothing. A label that several panels share is listed once."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= zip(labels, handles, strict=True)
+    place: dict[str, Any] = (
+        {"loc": "outside upper center", "ncols": 4} if above else {"loc": "outside right upper"}
+    )
+    figure.legend(entries.values(), entries, frameon=False, **place)
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({printable(unit)})" if unit else label
+
+
+def measure_label(measure: Measure, time_unit: str) -> str:
+    """With its unit, unless that is jobs, which the label says already."""
+    return with_unit(measure.label, "" if measure.dimension.startswith("jobs") else measure.unit(time_unit))
+
+
+def short(name: str) -> str:
+    return printable(name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…")
+
+
+def analysis_style(analysis: Result, index: int) -> dict[str, Any]:
+    return {"label": f"Analysis ({analysis.method})", "color": f"C{index}"}
+
+
+def marker(index: int) -> str:
+    return _MARKERS[index % len(_MARKERS)]
+
+
+def dashes(index: int) -> str:
+    return _DASHES[index % len(_DASHES)]
