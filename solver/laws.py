@@ -40,6 +40,7 @@ def complete(topology: Topology, solution: Solution) -> dict[Key, float]:
         rate = sum(sinks[sink, c] for c in topology.classes_at(sink))
         table[sink, None] = {"arrival_rate": rate, **solution.totals.get(sink, {})}
     table |= _whole_network(topology, places, entering, leaving)
+    table[None, None] |= solution.network
     return _checked(topology, table)
 
 

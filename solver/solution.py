@@ -20,6 +20,8 @@ class Solution:
     exact: bool
     per_class: dict[Place, dict[str, float]] = field(default_factory=dict)
     totals: dict[int, dict[str, float]] = field(default_factory=dict)
+    network: dict[str, float] = field(default_factory=dict)
+    """Measures of the whole network that flow balance cannot give: `repeat` skews the routing shares."""
     job_distributions: dict[int, Array] = field(default_factory=dict)
     response_distributions: dict[int, Curve] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
