@@ -1,8 +1,14 @@
 """Dense chains by block elimination. Nothing is subtracted, so every entry has a small relative error."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from network.distributions import Array
+
+
+def sums_by(groups: NDArray, values: Array, size: int = 0) -> Array:
+    """The sum of the values in each group, for at least `size` groups."""
+    return np.bincount(groups, values, size).astype(np.float64, copy=False)
 
 
 def fundamental_matrix(rates: Array, exits: Array) -> Array:

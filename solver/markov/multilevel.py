@@ -5,6 +5,8 @@ smaller chains, which carry probability far and across weak ties (Horton and Leu
 uses the same levels to precondition a Krylov iteration (the K-cycle of Notay and Vassilevski, 2008).
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -12,32 +14,38 @@ from network.distributions import Array
 from network.errors import ConvergenceError
 from solver.markov import kernels
 from solver.markov.banded import Band, Elimination
-from solver.markov.structure import off_diagonal
+from solver.markov.dense import sums_by
+from solver.markov.structure import Mask, off_diagonal
 
 _TOLERANCE = 1e-9
 _MOST_ROUNDS = 60
 _KRYLOV_STEPS = 16
-_ROUNDS_FOR_RARE_STATES = 2
+_ROUNDS_FOR_RARE_STATES = 8
 _SMALLEST = 1e-150
 """Probabilities are kept above this, so that no flow underflows and every lumped chain is irreducible."""
 
 
-def iterate(rates: sparse.csr_array) -> tuple[Array, float]:
-    """The probabilities, and the total of those that have not settled to four digits."""
+def iterate(rates: sparse.csr_array, watched: Sequence[Mask]) -> tuple[Array, list[int]]:
+    """The probabilities, and the numbers of the `watched` sets of states too rare to have settled."""
     inflows = (rates.T / rates.data.max()).tocsr()
     x = np.full(rates.shape[0], 1 / rates.shape[0])
-    settled_rounds = 0
-    for _ in range(_MOST_ROUNDS):
-        previous = x
-        level = _Level(inflows, x, budget=inflows.nnz)
-        x = level.improved()
+    spare_rounds = _ROUNDS_FOR_RARE_STATES
+    for round_ in range(_MOST_ROUNDS):
+        level, previous = _Level(inflows, x, budget=inflows.nnz), x
+        # Far from the answer the levels misjudge where the probability lies, and a linear step would too.
+        is_near = np.abs(level.x - x).sum() < 0.15 or round_ > _MOST_ROUNDS / 4
+        x = level.improved() if is_near else level.x
         del level
         changes = np.abs(x - previous)
         if changes.sum() <= _TOLERANCE:
-            unresolved = float(x[changes > 1e-4 * x].sum())
-            settled_rounds += 1
-            if unresolved < 1e-24 or settled_rounds > _ROUNDS_FOR_RARE_STATES:
-                return x, max(unresolved, _SMALLEST * len(x))
+            sums = [(x[states].sum(), changes[states].sum()) for states in watched]
+            vanishing = [k for k, (total, _) in enumerate(sums) if 0 < total < 1e20 * _SMALLEST]
+            moving = [
+                k for k, (total, change) in enumerate(sums) if change > 1e-6 * total and k not in vanishing
+            ]
+            if not moving or not spare_rounds:
+                return x, moving + vanishing
+            spare_rounds -= 1
     raise ConvergenceError(
         f"The probabilities of the {len(x):,} states did not settle in {_MOST_ROUNDS} rounds: "
         f"the last one still moved {changes.sum():.1g} of the probability."
@@ -63,10 +71,12 @@ class _Level:
             return
         x = self._smoothed(guess)
         self.groups, lumped = _lump(inflows, x, self.totals)
-        masses = np.bincount(self.groups, x)
+        masses = sums_by(self.groups, x)
         lumped.data /= masses[lumped.indices]
-        self.visits = 2 if 2 * lumped.nnz <= 0.9 * budget else 1
-        self.coarse = _Level(lumped, masses, 0.9 * budget / self.visits)
+        self.visits = 2 if 2 * lumped.nnz <= 1.2 * budget else 1
+        self.coarse = _Level(lumped, masses, budget / self.visits)
+        if self.visits == 2 and self.coarse.coarse:
+            self.coarse = _Level(lumped, self.coarse.x, budget / self.visits)
         self.shares = x / masses[self.groups]
         self.x = self._smoothed(self.shares * self.coarse.x[self.groups])
 
@@ -106,7 +116,7 @@ class _Level:
             return self.factors.times_in(residual)
         correction = np.zeros(len(residual))
         self._relax(residual, correction)
-        left = np.bincount(self.groups, residual - self._net_outflow(correction))
+        left = sums_by(self.groups, residual - self._net_outflow(correction))
         if self.visits == 1 or self.coarse.coarse is None:
             lumped = self.coarse._cycle(left)
         else:
@@ -123,7 +133,7 @@ class _Level:
 
     def _smoothed(self, guess: Array) -> Array:
         x, nothing = guess.copy(), np.zeros(len(guess))
-        for _ in range(2):
+        for _ in range(3):
             self._relax(nothing, x)
         return _positive(x)
 
@@ -147,5 +157,5 @@ def _lump(inflows: sparse.csr_array, x: Array, totals: Array) -> tuple[kernels.I
         if count == 1 and len(bulk) < len(x):
             break
         flows = off_diagonal(np.repeat(pairs, np.diff(flows.indptr)), pairs[flows.indices], flows.data, count)
-        groups, bulk = pairs[groups], np.bincount(pairs, bulk)
+        groups, bulk = pairs[groups], sums_by(pairs, bulk)
     return groups, flows

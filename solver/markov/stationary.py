@@ -1,5 +1,6 @@
 """The stationary vector of an irreducible chain, by elimination where that is affordable."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from network.distributions import Array
 from network.errors import ConvergenceError
 from solver.markov import multilevel
 from solver.markov.banded import MOST_CELLS, Band, Elimination
+from solver.markov.structure import Mask
 
 _LARGEST_RESIDUAL = 1e-10
 _TRIFLING_WORK = 3e8
@@ -17,13 +19,13 @@ _WORK_PER_TRANSITION = 10_000
 
 
 class Stationary(NamedTuple):
-    """`unresolved` is the total probability of the rare states that an iteration left inaccurate."""
+    """`unsettled` numbers the watched sets of states whose probability is too small to be accurate."""
 
     probabilities: Array
-    unresolved: float = 0.0
+    unsettled: Sequence[int] = ()
 
 
-def stationary(rates: sparse.csr_array) -> Stationary:
+def stationary(rates: sparse.csr_array, watched: Sequence[Mask] = ()) -> Stationary:
     """Raises ConvergenceError unless the flows into and out of the states balance."""
     if rates.shape[0] == 1:
         return Stationary(np.ones(1))
@@ -32,7 +34,7 @@ def stationary(rates: sparse.csr_array) -> Stationary:
         found = Stationary(Elimination(band).stationary())
     else:
         del band
-        found = Stationary(*multilevel.iterate(rates))
+        found = Stationary(*multilevel.iterate(rates, watched))
     outflow = found.probabilities * rates.sum(axis=1)
     residual = np.abs(found.probabilities @ rates - outflow).sum() / outflow.sum()
     if not residual <= _LARGEST_RESIDUAL:

@@ -6,6 +6,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 States = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 
 def off_diagonal(rows: NDArray, columns: NDArray, values: NDArray, size: int) -> sparse.csr_array:
@@ -15,7 +16,7 @@ def off_diagonal(rows: NDArray, columns: NDArray, values: NDArray, size: int) ->
     return sparse.csr_array((values[kept], places), shape=(size, size))
 
 
-def reachable(rates: sparse.sparray, starts: ArrayLike) -> NDArray[np.bool_]:
+def reachable(rates: sparse.sparray, starts: ArrayLike) -> Mask:
     return np.isfinite(dijkstra(rates, indices=starts, unweighted=True, min_only=True))
 
 

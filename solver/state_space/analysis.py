@@ -9,12 +9,13 @@ from scipy import sparse
 from network.distributions import Array
 from network.errors import NoSteadyStateError
 from solver.markov.banded import Band, Elimination
+from solver.markov.dense import sums_by
 from solver.markov.stationary import stationary
+from solver.markov.structure import Mask, closed_classes, off_diagonal, restricted
 from solver.markov.structure import States as StateNumbers
-from solver.markov.structure import closed_classes, off_diagonal, restricted
 from solver.solution import Solution
 from solver.state_space.layout import Layout, Stop
-from solver.state_space.moves import Moves, Stream, Transitions
+from solver.state_space.moves import SERVED_EXITS, Moves, Stream, Transitions
 from solver.state_space.size import MOST_STREAM_WORK, stream_work
 from solver.state_space.states import States
 
@@ -31,28 +32,43 @@ def analyse(layout: Layout) -> Solution:
     recurrent = _recurrent_states(states, moves, rates)
     rates = restricted(rates, recurrent)
     probabilities = np.zeros(states.size)
-    probabilities[recurrent], unresolved = stationary(rates)
+    rare = _rare_events(states, recurrent)
+    probabilities[recurrent], unsettled = stationary(rates, list(rare.values()))
     flows = _flows(moves, probabilities)
 
     solution = Solution(exact=True, assumptions=[f"The Markov chain has {len(recurrent):,} states."])
     for node, stop in layout.stops.items():
-        jobs = np.bincount(states.columns[stop.jobs_column], probabilities)
+        jobs = sums_by(states.columns[stop.jobs_column], probabilities)
         measures = _station_measures(states, stop, probabilities, jobs, flows["departure", node])
         solution.per_class[node, layout.job_class] = measures | {"loss_rate": flows["loss", node]}
         solution.job_distributions[node] = np.trim_zeros(jobs, "b")
-        rarest = min(jobs[1:].sum(), jobs[-1] if flows["loss", node] else 1.0)
-        if 0 < rarest < 1e4 * unresolved:
-            solution.warnings.append(
-                f"{layout.topology.names[node]}: figures that rest on probabilities below "
-                f"{1e4 * unresolved:.0e}, such as its losses, are beyond the precision of the iteration."
-            )
-    streams = [stream for stream, rate in flows.items() if rate > 0]
-    if isinstance(moves, list) and not unresolved:
-        band = Band(rates)
-        if stream_work(len(streams), rates.nnz, band.work) <= MOST_STREAM_WORK:
-            for (kind, node), scv in _stream_scvs(moves, recurrent, probabilities, flows).items():
-                solution.totals.setdefault(node, {})[f"{kind}_scv"] = scv
+    # A repeated job is routed anew, so the routes' probabilities do not say where jobs leave.
+    if layout.population is None:
+        solution.network["throughput"] = flows.pop(SERVED_EXITS, 0.0)
+    for sink in layout.topology.sinks:
+        solution.totals[sink] = {"arrival_rate": flows["arrival", sink]}
+    solution.warnings += [
+        f"{layout.topology.names[node]}: it is {what} so rarely that the figures which rest on that, though "
+        "negligible, are not accurate."
+        for number, (node, what) in enumerate(rare)
+        if number in unsettled
+    ]
+    streams = sum(rate > 0 for rate in flows.values())
+    if isinstance(moves, list) and stream_work(streams, rates.nnz, Band(rates).work) <= MOST_STREAM_WORK:
+        for (kind, node), scv in _stream_scvs(moves, recurrent, probabilities, flows).items():
+            solution.totals.setdefault(node, {})[f"{kind}_scv"] = scv
     return solution
+
+
+def _rare_events(states: States, recurrent: StateNumbers) -> dict[tuple[int, str], Mask]:
+    """Sets of states that may have a tiny probability, and yet decide a measure."""
+    events = {}
+    for node, stop in states.layout.stops.items():
+        jobs = states.columns[stop.jobs_column][recurrent]
+        events[node, "busy"] = jobs > 0
+        if stop.when_full:
+            events[node, "full"] = jobs == stop.room
+    return events
 
 
 def _rates(states: States, moves: Iterable[Moves]) -> sparse.csr_array:
@@ -141,7 +157,7 @@ def _stream_scvs(
     for stream, chance in chances.items():
         if flows[stream] > 1e-200 * rates.max():
             silent = restricted(off_diagonal(origins, targets, rates * (1 - chance), states.size), recurrent)
-            exits = np.bincount(origins, rates * chance, states.size)[recurrent]
+            exits = sums_by(origins, rates * chance, states.size)[recurrent]
             waits = Elimination(Band(silent), exits).times_from()
             scvs[stream] = 2 * flows[stream] * float(probabilities[recurrent] @ waits) - 1
     return scvs

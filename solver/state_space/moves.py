@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from network.distributions import Array
+from solver.markov.structure import Mask
 from solver.state_space.layout import Phases, Stop
 from solver.state_space.size import Counts
 from solver.state_space.states import Change, States
 
-Mask = NDArray[np.bool_]
 Stream = tuple[Literal["arrival", "departure", "loss"], int]
+SERVED_EXITS: Stream = ("departure", -1)
+"""Jobs that leave the network other than as losses."""
 _MOST_BATCH_CELLS = 4_000_000
 
 
@@ -138,7 +140,9 @@ class Transitions:
 
     def _offer(self, moves: Moves, target: int | None) -> Iterator[Moves]:
         """A job that no server holds any more arrives, and is lost if there is no room."""
-        if target is not None and self.layout.can_refuse(target):
+        if target is None or target not in self.layout.stops:
+            moves = moves.noting(Event(SERVED_EXITS))
+        elif self.layout.can_refuse(target):
             stop = self.layout.stops[target]
             full = moves[stop.jobs_column] == stop.room
             if full.any():

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from network.distributions import Array
+from solver.markov.dense import sums_by
 from solver.state_space.layout import Layout, Phases, Stop
 
 MOST_STATES = 2_000_000
@@ -15,6 +16,8 @@ MOST_CELLS = 300_000_000
 """Of the table with a row per state and a column per station and phase."""
 
 MOST_STREAM_WORK = 1e9
+_STEP_SECONDS = 3e-10
+"""One multiplication and addition of an elimination."""
 
 Counts = NDArray[np.int64]
 
@@ -61,7 +64,7 @@ def _count_closed(layout: Layout, population: int) -> float:
         rows, jobs = spread(low, high)
         left = left[rows] - jobs
         fewest = int(left.min())
-        ways = np.bincount(left - fewest, ways[rows] * _local_states(layout, stop, jobs))
+        ways = sums_by(left - fewest, ways[rows] * _local_states(layout, stop, jobs))
         if ways.sum() > MOST_STATES:
             return math.inf
     return float(ways.sum())
@@ -95,31 +98,29 @@ def _lines(layout: Layout, stop: Stop) -> int:
 
 
 def effort(layout: Layout, states: float) -> Effort:
-    """Estimates for an idle core, with the compiled loops loaded."""
+    """Estimates for an idle core with the compiled loops loaded. They err on the long side."""
     stops = layout.stops.values()
     batches = degree = 0.0
     for node, phases in layout.sources.items():
-        kinds = np.count_nonzero(phases.silent) + np.count_nonzero(phases.renewals) * _outcomes(layout, node)
-        batches += kinds
-        degree += (
-            np.count_nonzero(phases.silent) + np.count_nonzero(phases.renewals) * _fan(layout, node)
-        ) / phases.count
+        silent, ends = np.count_nonzero(phases.silent), np.count_nonzero(phases.renewals)
+        batches += silent + ends * _outcomes(layout, node)
+        degree += (silent + ends * _fan(layout, node)) / phases.count
     for stop in stops:
-        phases, ends = stop.phases, np.count_nonzero(stop.phases.exits) * _starts(stop.phases)
-        batches += np.count_nonzero(phases.silent) + ends * _outcomes(layout, stop.node) * (
-            1 + len(stop.senders)
-        )
-        mean_jobs = stop.room if layout.population is None else layout.population / len(stops)
-        seated = min(stop.seats, mean_jobs)
-        degree += (np.count_nonzero(phases.silent) + ends * _fan(layout, stop.node)) * min(
-            1, seated / phases.count
-        )
+        phases = stop.phases
+        silent, ends = np.count_nonzero(phases.silent), np.count_nonzero(phases.exits) * _starts(phases)
+        batches += silent + ends * _outcomes(layout, stop.node) * (1 + len(stop.senders))
+        jobs = stop.room if layout.population is None else layout.population / len(stops)
+        degree += (silent + ends * _fan(layout, stop.node)) * min(1, min(stop.seats, jobs) / phases.count)
     transitions = states * degree
+    building = 0.005 + 1e-4 * batches + 4e-7 * transitions + 1e-8 * states * layout.columns
+    # The band is a little wider than one level of the longest queue, and long queues mix slowly.
     levels = max(stop.room for stop in stops) + 1
-    eliminating = 3e-10 * states * (states / levels) ** 2
-    iterating = 0.1 + 6e-6 * transitions
-    building = 3e-4 * batches + 4e-7 * transitions + 1e-8 * states * layout.columns
-    return Effort(transitions, 0.005 + building + min(eliminating * 4, iterating))
+    elimination = 2.5 * states * (states / levels) ** 2
+    iterating = 0.1 + transitions * (2e-6 + 1.5e-6 * math.log2(max(1, levels / 10)))
+    streams = min(stream_work(2 * len(stops), transitions, elimination), MOST_STREAM_WORK)
+    return Effort(
+        transitions, building + min(elimination * _STEP_SECONDS, iterating) + streams * _STEP_SECONDS
+    )
 
 
 def _starts(phases: Phases) -> int:

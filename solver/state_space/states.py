@@ -51,7 +51,7 @@ class _Tree:
 
     def __init__(self) -> None:
         self.size = 1
-        self.notes: dict[Any, Counts] = {}
+        self.notes: dict[Any, NDArray] = {}
         """Working values for each row."""
         self._steps: list[tuple[int, NDArray | None, NDArray]] = []
 
@@ -68,7 +68,8 @@ class _Tree:
         self._steps.append((column, rows, values.astype(np.min_scalar_type(values.max()))))
 
     def columns(self) -> dict[int, NDArray]:
-        columns, ancestors = {}, np.arange(self.size)
+        columns: dict[int, NDArray] = {}
+        ancestors = np.arange(self.size)
         while self._steps:
             column, rows, values = self._steps.pop()
             columns.setdefault(column, values[ancestors])
