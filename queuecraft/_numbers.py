@@ -34,12 +34,7 @@ def amount(name: str, given: float, zero: bool = False) -> float:
     return float(amounts(name, given, 0, zero))
 
 
-def count(name: str, given: object, most: int) -> int:
-    if (
-        isinstance(given, bool)
-        or not isinstance(given, numbers.Real)
-        or not 1 <= float(given) <= most
-        or given % 1
-    ):
+def count(name: str, given: int, most: int) -> int:
+    if isinstance(given, bool) or not isinstance(given, numbers.Real) or not 1 <= given <= most or given % 1:
         raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {given}.")
-    return int(float(given))
+    return int(given)

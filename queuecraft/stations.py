@@ -180,5 +180,5 @@ def _of_chain(chain: BirthDeath, rate: float, service_time: float, utilization: 
 def _check_load(load: float) -> None:
     if load >= SATURATED:
         raise NoSteadyStateError(
-            f"The queue is overloaded: its load is {load:.4g}, so it grows without bound. It needs a load below 1."
+            f"The queue is overloaded: its load is {load:.4g}, not below 1, so it grows without bound."
         )

@@ -51,8 +51,8 @@ class Bounds:
 def bounds_of(network: Network, populations: Sequence[int] | None) -> Bounds:
     topology, warnings = prepare(network)
     notes = [*warnings, *_definitions(topology, populations is not None)]
+    points, skipped = [topology], list[str]()
     if populations is None or topology.is_open:
-        points, skipped = [topology], []
         if reason := why_not(topology):
             raise NotApplicableError(f"No bound applies. {reason}")
     else:

@@ -25,11 +25,12 @@ class Bound(NamedTuple):
 
 def with_response(population: float, think: float, lower: float | None, upper: float) -> Bound:
     """Adds the response time, population / throughput - think time."""
-    quickest = max(0.0, float(population / upper - think))
+    rounding = 1e-15 * think  # What the subtraction can lose.
+    quickest = max(0.0, float(population / upper - think - rounding))
     if lower is None:
         return Bound(None, float(upper), quickest, None)
     lower = min(lower, upper)  # Where the two meet, rounding must not cross them.
-    return Bound(float(lower), float(upper), quickest, max(0.0, float(population / lower - think)))
+    return Bound(float(lower), float(upper), quickest, float(population / lower - think + rounding))
 
 
 def asymptotic(population: int, demands: Array, think: float) -> Interval:

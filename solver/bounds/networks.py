@@ -113,14 +113,14 @@ class NetworkBounds:
         demands, rates = network.demands[network.queues], [network.rates[k] for k in network.queues]
         think = network.demands[network.delays].sum(axis=0)
         dependent = any(table.is_load_dependent for table in rates)
-        if not demands.any():
-            return {}
+        if not demands.any():  # No job ever waits.
+            return dict.fromkeys(_ONE_CHAIN if len(think) == 1 else _SEVERAL_CHAINS, (ceilings, ceilings))
         fast = demands / np.array([[table.table.max()] for table in rates])
         if len(network.populations) > 1:
             if dependent:
                 self.notes.append(
-                    "The balanced and composite bounds are left out: with several classes they need one server "
-                    "of constant speed at every queue."
+                    "The balanced and composite bounds are left out: with several classes they need one "
+                    "server of constant speed at every queue."
                 )
                 return {}
             populations = np.array(network.populations, dtype=float)
@@ -128,7 +128,8 @@ class NetworkBounds:
         if dependent:
             self.notes.append(
                 "For the upper throughput, m servers count as one that is m times as fast; for the lower, as "
-                "that server and a delay for the rest of the service time. A speed list counts at its extremes."
+                "that server and a delay for the rest of the service time. A speed list counts at its "
+                "extremes."
             )
         slow, rest = np.array([_slower(d, table) for d, table in zip(demands[:, 0], rates, strict=True)]).T
         (population,) = network.populations
@@ -151,8 +152,8 @@ class NetworkBounds:
         rates = [self._demands.rates[station] for station in topology.stations]
         if len(topology.chains) > 1 or any(table.is_load_dependent for table in rates):
             self.notes.append(
-                "The balanced bounds of open jobs are left out: they need one chain of classes, and one server "
-                "of constant speed at every queue."
+                "The balanced bounds of open jobs are left out: they need one chain of classes, and one "
+                "server of constant speed at every queue."
             )
             return
         work, delays = self._work(chains[0]), [table.is_delay for table in rates]

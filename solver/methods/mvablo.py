@@ -96,6 +96,6 @@ def _check_deadlock(topology: Topology) -> None:
         if cycle := next((paths[last] for last in graph.predecessors(station) if last in paths), None):
             names = [topology.names[member] for member in cycle]
             raise NoSteadyStateError(
-                f"{', '.join(names)}: the jobs can fill this cycle and block one another, which is a deadlock.",
+                f"{', '.join(names)}: the jobs can fill this cycle and block one another: a deadlock.",
                 names,
             )

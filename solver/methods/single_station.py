@@ -33,7 +33,7 @@ def why_not(topology: Topology) -> str | None:
         and conditions.sensitive_stations(topology)
         and (queue.servers > 1 or queue.capacity or queue.speed)
     ):
-        return f"{name} has several servers, a capacity or a speed list, so it needs one exponential service time."
+        return f"{name} needs one exponential service time, as it has several servers, a capacity or speeds."
     return None
 
 

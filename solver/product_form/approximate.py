@@ -1,7 +1,7 @@
 """Approximate mean value analysis: what an arrival finds is estimated, not found by recursion.
 
-Bard and Schweitzer let every chain keep its shares of the stations when one job is removed. Linearizer (Chandy
-and Neuse, 1982) solves the networks with one job fewer as well, and corrects for the change in those shares.
+Bard and Schweitzer let every chain keep its shares of the stations when one job is removed. Linearizer
+(Chandy and Neuse, 1982) solves the networks with one job fewer too, and corrects for the change in shares.
 """
 
 from collections.abc import Callable
@@ -15,14 +15,18 @@ from solver.product_form.demands import ClosedNetwork, Equilibrium, Size
 from solver.product_form.rates import Rates, normalized, safe_log
 
 _TOLERANCE = 1e-11
-_MOST_ROUNDS = 20_000
+_MOST_ROUNDS = 5_000
+_ROUNDS_BEFORE_NEWTON, _MOST_NEWTON_UNKNOWNS = 300, 1_000
 _MOST_WORK = 1e9
 _LONGEST_SHAPE = 5_000
 _TILTS = 0.002 * np.sinh(np.linspace(-10.5, 10.5, 301))
 
 
 def solve(network: ClosedNetwork, visit_times: Array, corrections: int) -> Equilibrium:
-    """No `corrections` is Bard-Schweitzer. A job ahead of chain r at k costs in proportion to `visit_times[k, r]`."""
+    """Without `corrections` it is Bard-Schweitzer.
+
+    A job of chain r at station k delays the others in proportion to `visit_times[k, r]`.
+    """
     full = np.array(network.populations, dtype=float)
     populations = np.vstack([full, full - np.eye(len(full))]) if corrections else full[None]
     shapes = {
@@ -32,14 +36,14 @@ def solve(network: ClosedNetwork, visit_times: Array, corrections: int) -> Equil
     }
     equations = _Equations(network, visit_times, shapes, populations)
     shares = np.tile(network.demands / network.demands.sum(axis=0), (len(populations), 1, 1))
-    changes: list[float] = []
     if shapes:
-        shares = _fixed_point(equations.step, shares, changes)
+        shares = _fixed_point(equations.step, shares, [])
         shapes |= _shapes_in_one_chain(network, equations.throughputs[0])
     for _ in range(corrections):
-        shares = _fixed_point(equations.step, shares, changes)
+        shares = _fixed_point(equations.step, shares, [])
         equations.correct(shares)
-    shares = equations.step(_fixed_point(equations.step, shares, changes := []))
+    changes: list[float] = []
+    shares = equations.step(_fixed_point(equations.step, shares, changes))
     result = Equilibrium(equations.throughputs[0], shares[0] * full, convergence=changes)
     for k, shape in shapes.items():
         result.marginals[k] = shape.with_mean(result.jobs[k].sum())
@@ -48,7 +52,7 @@ def solve(network: ClosedNetwork, visit_times: Array, corrections: int) -> Equil
 
 
 class _Shape:
-    """The jobs found at a load-dependent station, given their mean: p(n) ∝ weight(n) θ^n for the fitting θ."""
+    """The jobs found at a load-dependent station, given their mean: p(n) ∝ weight(n) θ^n for some θ."""
 
     def __init__(self, rates: Rates, log_weights: Array) -> None:
         self._log_weights, self._jobs = log_weights, np.arange(len(log_weights))
@@ -89,7 +93,7 @@ def _shapes_in_one_chain(network: ClosedNetwork, throughputs: Array) -> dict[int
 
 
 class _Equations:
-    """Arrays run over (population, station, chain). `shares` is the part of a chain's jobs at each station."""
+    """Arrays run over (population, station, chain). `shares` is a chain's part at each station."""
 
     def __init__(
         self, network: ClosedNetwork, visit_times: Array, shapes: dict[int, _Shape], populations: Array
@@ -131,25 +135,50 @@ class _Equations:
 
 
 def _fixed_point(step: Callable[[Array], Array], shares: Array, changes: list[float]) -> Array:
-    """Iteration with squared extrapolation, since near-equal bottlenecks trade jobs very slowly."""
-    visited, longest = shares > 0, 1.0
-    for _ in range(int(min(_MOST_ROUNDS, max(200, _MOST_WORK / shares.size)))):
-        once = step(shares)
-        twice = step(once)
-        start, middle, end = (np.log(array[visited]) for array in (shares, once, twice))
-        move, bend = middle - start, end - 2 * middle + start
-        changes.append(float(np.abs(end - middle).max()))
+    """Iterates on the logarithms of the shares, and appends the change in each round to `changes`.
+
+    Near-equal bottlenecks trade jobs very slowly, which squared extrapolation and then Newton's method speed
+    up. A station that works faster when it is fuller makes the steps swing, and they are then shortened.
+    """
+    visited = shares > 0
+
+    def as_shares(logs: Array) -> Array:
+        table = np.full(shares.shape, -np.inf)
+        table[visited] = logs
+        return normalized(table.swapaxes(1, 2)).swapaxes(1, 2)
+
+    def move_from(logs: Array) -> Array:
+        current = as_shares(logs)
+        return np.asarray(np.log(step(current)[visited] / current[visited]))
+
+    logs, pace, longest = np.log(shares[visited]), 1.0, 1.0
+    first = move_from(logs)
+    for rounds in range(1, int(min(_MOST_ROUNDS, max(200, _MOST_WORK / shares.size)))):
+        if rounds % _ROUNDS_BEFORE_NEWTON == 0 and logs.size <= _MOST_NEWTON_UNKNOWNS:
+            from scipy.optimize import root
+
+            with np.errstate(all="ignore"):  # A wild trial step is merely rejected.
+                logs = np.log(as_shares(logs)[visited])
+                found = root(lambda x: np.log(step(as_shares(x))[visited]) - x, logs, tol=1e-13)
+            if np.abs(found.fun).max() < np.abs(first).max():
+                logs, first = found.x, move_from(found.x)
+        changes.append(float(np.abs(first).max()))
         if changes[-1] < _TOLERANCE:
-            return twice
-        wanted = float(np.linalg.norm(move) / max(float(np.linalg.norm(bend)), 1e-300))
-        length = max(1.0, min(wanted, longest))
-        leap = np.zeros(shares.shape)
-        leap[visited] = np.exp(end + np.clip(start + 2 * length * move + length**2 * bend - end, -1.0, 1.0))
-        shares = step(leap / leap.sum(axis=1, keepdims=True))
-        if np.abs(np.log(step(shares)[visited] / shares[visited])).max() > 2 * changes[-1]:
-            shares, longest = twice, max(1.0, length / 4)
-        elif length == longest:
-            longest *= 4
+            return as_shares(logs)
+        second = move_from(logs + pace * first)
+        if first @ second < -0.5 * (first @ first):
+            pace /= 2
+            continue
+        logs, bend = logs + pace * (first + second), second - first
+        length = max(1.0, min(longest, float(np.linalg.norm(first) / (np.linalg.norm(bend) + 1e-300))))
+        leap = logs + np.clip(pace * (2 * (length - 1) * first + (length**2 - 1) * bend), -1.0, 1.0)
+        leap += pace * move_from(leap)
+        first = move_from(leap)
+        if np.abs(first).max() <= 2 * np.abs(second).max():
+            logs, longest = leap, longest * (4 if length == longest else 1)
+        else:
+            first, longest = move_from(logs), max(1.0, length / 4)
+        pace = min(1.0, 1.2 * pace)
     raise ConvergenceError(
         f"The queue lengths did not settle: they still change by {changes[-1]:.2g} a round."
     )

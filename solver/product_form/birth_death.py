@@ -47,7 +47,7 @@ class BirthDeath:
         self.accepted_share = float(self._parts[:-1].sum())
         self.busy_probability = float(self._parts[1:].sum())
         self.wait_probability = float(self._accepted[-1])
-        centres = np.append(np.arange(first), [first + self._run_mean, capacity or 0])
+        centres = np.append(np.arange(float(first)), [first + self._run_mean, capacity or 0])
         self.mean_jobs, between = mean_and_variance(self._parts, centres)
         self.variance_jobs = between + float(self._parts[-2]) * self._run_variance
 
@@ -91,7 +91,7 @@ class BirthDeath:
         return float(total_square / total_mean**2 - 1)
 
     def loss_scv(self) -> float | None:
-        """With exponential service: 2 Σ P(N ≤ n)² P(full) / P(n) - 1, from the passage time to an overflow."""
+        """With exponential service: 2 Σ P(N ≤ n)² P(full) / P(n) - 1, by first passage times."""
         # Room beyond twice the run's reach changes nothing.
         room = min(self._room, 2 * E_FOLDS / abs(self._slope) + 2 if self._slope else math.inf)
         if self.capacity is None or room > LONGEST_DISTRIBUTION:

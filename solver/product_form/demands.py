@@ -34,8 +34,8 @@ class ClosedNetwork(NamedTuple):
 class Equilibrium:
     """The solution of a closed network: cycles per unit of time by chain, and mean `jobs[k, r]`.
 
-    Where a solver has them, `marginals[k]` is the distribution of the jobs at station k, `found[k, r]` that of
-    the jobs which an arrival of chain r finds, and `variances[k]` stands in for a delay's distribution.
+    Where a solver has them, `marginals[k]` is the distribution of the jobs at station k, `found[k, r]` that
+    of the jobs which an arrival of chain r finds, and `variances[k]` stands in for a delay's distribution.
     """
 
     throughputs: Array
@@ -61,6 +61,11 @@ class Size(NamedTuple):
     @property
     def is_load_dependent(self) -> bool:
         return any(steps > 1 for steps in self.steps)
+
+    def why_no_room(self, entries_per_state: float, most: int) -> str | None:
+        if self.states * entries_per_state <= most:
+            return None
+        return f"Its {self.states:.3g} population vectors need tables past the limit of {most:,} entries."
 
 
 class Demands:

@@ -23,6 +23,11 @@ def solution(topology: Topology, assumption: str, corrections: int) -> Solution:
         result.assumptions.append(
             "With several servers or a speed list, the distribution of the jobs is estimated from their mean."
         )
+    for station in demands.stations:
+        if (queue := topology.queue(station)) and len(set(queue.speed)) > 1:
+            result.hints.setdefault(
+                station, "A steep or falling speed list is estimated poorly; trust the simulation."
+            )
     return result
 
 

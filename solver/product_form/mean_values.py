@@ -15,7 +15,7 @@ MOST_ENTRIES = 100_000_000
 MOST_STEPS = 3e10
 _MOST_TAIL_ENTRIES = 10_000_000
 # Up to here the interpreter finishes before numba would have loaded.
-_MOST_INTERPRETED_STEPS = 100_000
+_MOST_INTERPRETED_STEPS = 60_000
 _LOADING_SECONDS = 0.6
 _Counts = NDArray[np.int64]
 
@@ -24,14 +24,14 @@ def seconds(size: Size, loaded: bool = False) -> float:
     steps = _steps(size.populations, len(size.steps))
     passes = 2 + len(size.populations)
     if steps <= _MOST_INTERPRETED_STEPS:
-        return steps * passes * 5e-7
+        return steps * passes * 8e-7
     return steps * passes * 1e-9 + (0.0 if loaded else _LOADING_SECONDS)
 
 
 def why_too_large(size: Size) -> str | None:
-    rows = 2 * size.states / (max(size.populations) + 1)
-    if size.states * len(size.populations) + rows * len(size.steps) > MOST_ENTRIES:
-        return f"Its {size.states:.3g} population vectors need tables past the limit of {MOST_ENTRIES:,} entries."
+    ring = 2 * len(size.steps) / (max(size.populations) + 1)
+    if reason := size.why_no_room(len(size.populations) + ring, MOST_ENTRIES):
+        return reason
     if (steps := _steps(size.populations, len(size.steps))) > MOST_STEPS:
         return f"It would take {steps:.2g} steps, past the limit of {MOST_STEPS:.0g}."
     return None
@@ -49,7 +49,8 @@ def solve(network: ClosedNetwork, watched: Collection[int] = ()) -> Equilibrium:
     finals = np.array([network.rates[k].final for k in queues])
     demands = np.ascontiguousarray(network.demands[queues][:, order].T / finals)
     compiled = _steps(network.populations, len(queues)) > _MOST_INTERPRETED_STEPS
-    recurse, add_tails = (_compiled(f) if compiled else f for f in (_recurse, _add_tails))
+    recurse = _compiled(_recurse) if compiled else _recurse
+    add_tails = _compiled(_add_tails) if compiled else _add_tails
     mask = (1 << int(strides[0]).bit_length()) - 1
 
     throughputs, residences = np.zeros((states, len(order))), np.zeros(demands.shape)
@@ -147,6 +148,7 @@ def _add_tails(
     """
     chains, queues = demands.shape
     mask, top, removed = len(weights) - 1, (counts * strides).sum(), 0
+    sums = np.zeros(queues)
     for k in range(queues):
         weights[top & mask, k] = tails[0, k] = 1.0
     for state in range(top - 1, -1, -1):
@@ -157,17 +159,14 @@ def _add_tails(
             r -= 1
         counts[r] -= 1
         removed += 1
-        here = state & mask
-        for k in range(queues):
-            weights[here, k] = 0.0
         for r in range(chains):
             if counts[r] < populations[r]:
-                above, throughput = (state + strides[r]) & mask, throughputs[state + strides[r], r]
+                above, throughput = np.uint64((state + strides[r]) & mask), throughputs[state + strides[r], r]
                 for k in range(queues):
-                    weights[here, k] += weights[above, k] * throughput * demands[r, k]
-        if removed > 0:
-            for k in range(queues):
-                # Subnormal numbers would slow every later step down.
-                weight = weights[here, k] if weights[here, k] > 1e-200 else 0.0
-                weights[here, k] = weight
-                tails[removed, k] += weight
+                    sums[k] += weights[above, k] * throughput * demands[r, k]
+        here, level = np.uint64(state & mask), np.uint64(max(removed, 0))
+        for k in range(queues):
+            # Subnormal numbers would slow every later step down.
+            weight = sums[k] if sums[k] > 1e-200 else 0.0
+            weights[here, k], sums[k] = weight, 0.0
+            tails[level, k] += weight

@@ -55,7 +55,7 @@ def distribution_of_all(closed: Array, rates: Rates, load: float) -> Array | Non
 
 
 def mean_slowness(closed: Array, rates: Rates, load: float) -> float:
-    """E[1 / rate(t + 1)] over all jobs t. Times a class's load, it is the share of time spent on that class."""
+    """E[1 / rate(t + 1)] over all jobs t. Times a class's load, it is that class's utilization."""
     most = len(closed) - 1
     if not load:
         return float(closed @ (1 / rates.up_to(most + 1)))
@@ -67,7 +67,7 @@ def mean_slowness(closed: Array, rates: Rates, load: float) -> float:
 def _log_weights(rates: Rates, load: float, most: int) -> Array:
     """log w(n) for n ≤ `most`, as sums of positive terms: t below the table's length m, and the rest.
 
-    Pascal's rule gives the rest as V(n) = (rate(m) C(m, n) load^(m - n) w₀(m) + V(n - 1)) / (rate(m) - load).
+    Pascal's rule gives the rest as V(n) = (rate(m) × (the term for t = m) + V(n - 1)) / (rate(m) - load).
     """
     m = len(rates.table)
     factorials, weights = log_factorials(m), rates.log_weights(m, load)

@@ -1,7 +1,7 @@
 """Buzen's convolution for any number of chains, in logarithms and without a subtraction.
 
-G(n) sums product form over all ways to place the population vector n. The distribution at a station is its own
-factor times G of the other stations, so no probability is ever found as one less the others.
+G(n) sums product form over all ways to place the population vector n. The distribution at a station is its
+own factor times G of the other stations, so no probability is ever found as one less the others.
 """
 
 import math
@@ -20,7 +20,7 @@ MOST_SECONDS = 120.0
 
 def seconds(size: Size) -> float:
     chains, queues = len(size.populations), len(size.steps)
-    sweep = chains * (size.states * 3e-8 + 6e-6)
+    sweep = chains * (size.states * (3e-8 if chains > 1 else 5e-8) + 6e-6)
     levels = sum(size.populations) * 1.2e-5 if chains > 1 else 0.0
     every_queue = (2 * sum(size.steps) - queues) * sweep + queues * levels
     passes = math.log2(queues + 1) + size.delays
@@ -28,8 +28,8 @@ def seconds(size: Size) -> float:
 
 
 def why_too_large(size: Size) -> str | None:
-    if size.states * (len(size.populations) + len(size.steps) / 4) > MOST_ENTRIES:
-        return f"Its {size.states:.3g} population vectors need tables past the limit of {MOST_ENTRIES:,} entries."
+    if reason := size.why_no_room(len(size.populations) + len(size.steps) / 4, MOST_ENTRIES):
+        return reason
     if seconds(size) > MOST_SECONDS:
         return f"It would take about {seconds(size):,.0f} s, past the limit of {MOST_SECONDS:.0f} s."
     return None
@@ -47,11 +47,11 @@ def solve(network: ClosedNetwork) -> Equilibrium:
     for k, others in _complements(lattice, scaled):
         own = lattice.factor(scaled.demands[k], network.rates[k])
         joint = normalized(own + others[::-1])
-        result.marginals[k] = np.bincount(lattice.totals, joint)
+        result.marginals[k] = lattice.by_total(joint)
         jobs = np.arange(1, len(result.marginals[k]))
         work_per_job = network.rates[k].up_to(len(jobs)) / jobs
         for r in np.flatnonzero(network.demands[k]).tolist():
-            present = np.bincount(lattice.totals, joint * lattice.counts[r])[1:]
+            present = lattice.by_total(joint * lattice.counts[r])[1:]
             # Chain r leaves n - 1 jobs behind as often as it finds them.
             departures = present * work_per_job
             result.jobs[k, r] = present.sum()
@@ -74,6 +74,10 @@ class _Lattice:
         # Where a chain has no job to remove, the index points at a weight of 0 past the end.
         self._before = np.where(self.counts > 0, np.arange(size) - strides[:, None], size)
         self._orderings = log_factorials(sum(populations))[self.totals]
+
+    def by_total(self, weights: Array) -> Array:
+        """The sums over the vectors with 0, 1, 2, ... jobs in all."""
+        return np.asarray(np.bincount(self.totals, weights), dtype=float)
 
     def factor(self, demands: Array, rates: Rates) -> Array:
         """log of |n|! Π (demand^n / n!) / (rate(1) ··· rate(|n|))."""

@@ -11,10 +11,10 @@ class MG1(NamedTuple):
 
 
 def mg1(rate: float, mean: float, second: float, third: float) -> MG1:
-    """From the raw moments of the service time, for a load below 1. An infinite `third` gives infinite variances.
+    """From the raw moments of the service time, for a load below 1. The variances are infinite if `third` is.
 
-    Takács's recursion gives the moments of the wait. A departure leaves behind the Poisson arrivals of its own
-    response time, which gives those of the jobs.
+    Takács's recursion gives the moments of the wait. A departure leaves behind the Poisson arrivals of its
+    own response time, which gives those of the jobs.
     """
     load, service_variance = rate * mean, max(0.0, second - mean**2)
     wait = rate * second / (2 * (1 - load))

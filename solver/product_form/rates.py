@@ -20,9 +20,9 @@ E_FOLDS = -math.log(NEGLIGIBLE)
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """With n jobs, `table[n - 1]` units of work get done per unit of time; the last entry holds from there on.
+    """With n jobs, `table[n - 1]` units of work get done per unit of time.
 
-    An empty table is a delay, whose rate is n.
+    The last entry holds from there on. An empty table is a delay, whose rate is n.
     """
 
     table: Array
@@ -64,7 +64,7 @@ class Rates:
         return self.table[np.minimum(np.arange(jobs), len(self.table) - 1)]
 
     def log_weights(self, jobs: int, load: float = 1.0) -> Array:
-        """log(load^n / (rate(1) ··· rate(n))) for n = 0, ..., `jobs`: the station's factor in product form."""
+        """log(load^n / (rate(1) ··· rate(n))) for n = 0, ..., `jobs`: its factor in product form."""
         return np.concatenate(([0.0], np.cumsum(safe_log(load / self.up_to(jobs)))))
 
 

@@ -30,7 +30,7 @@ def queues_in_order(topology: Topology, station: int) -> bool:
 
 
 def solution(demands: Demands, equilibrium: Equilibrium, details: bool = True) -> Solution:
-    """With `details`, the equilibrium is exact, and under product form so are its variances and distributions."""
+    """`details` needs an exact equilibrium. Without them, it has means alone and is not called exact."""
     topology = demands.topology
     breaches = conditions.breaches(topology)
     result = Solution(

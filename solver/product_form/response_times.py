@@ -144,7 +144,8 @@ def _survival_of(law: laws.Distribution) -> Survival | None:
         case laws.Weibull(scale=scale, shape=shape):
             return lambda times: np.exp(-np.exp(np.minimum(shape * safe_log(times / scale), 700.0)))
         case laws.Moments(is_series=False):
-            return lambda times: sum(share * np.exp(-times / time) for share, time in law.branches())
+            shares, means = np.array(law.branches()).T
+            return lambda times: np.exp(-times[:, None] / means) @ shares
         case laws.Erlang() | laws.Gamma():
             from scipy.special import gammaincc
 
