@@ -4,10 +4,19 @@ import csv
 import io
 from collections.abc import Iterable
 
-from PySide6.QtCore import QEvent, QItemSelectionRange, Qt
-from PySide6.QtGui import QAction, QGuiApplication, QKeyEvent, QKeySequence
-from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableView, QWidget
+from PySide6.QtCore import QEvent, QItemSelectionRange, QModelIndex, QPersistentModelIndex, Qt
+from PySide6.QtGui import QAction, QBrush, QGuiApplication, QKeyEvent, QKeySequence
+from PySide6.QtWidgets import (
+    QAbstractItemView,
+    QHeaderView,
+    QStyle,
+    QStyledItemDelegate,
+    QStyleOptionViewItem,
+    QTableView,
+    QWidget,
+)
 
+from designer.theme import blend, colours
 from queuecraft.exports.text_formats import defused
 
 EXACT_ROLE = Qt.ItemDataRole.UserRole
@@ -23,6 +32,7 @@ class CopyableTable(QTableView):
         self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.setTabKeyNavigation(False)
         self.setShowGrid(False)
+        self.setItemDelegate(_SoftSelection(self))
         self.setWordWrap(False)
         rows = self.verticalHeader()
         rows.hide()
@@ -79,6 +89,18 @@ class CopyableTable(QTableView):
         index = self.model().index(row, column)
         exact = index.data(EXACT_ROLE)
         return index.data() if exact is None else exact
+
+
+class _SoftSelection(QStyledItemDelegate):
+    """Tints selected cells, so that their text keeps its colour."""
+
+    def initStyleOption(
+        self, option: QStyleOptionViewItem, index: QModelIndex | QPersistentModelIndex
+    ) -> None:
+        super().initStyleOption(option, index)
+        if option.state & QStyle.StateFlag.State_Selected:
+            option.state &= ~QStyle.StateFlag.State_Selected
+            option.backgroundBrush = QBrush(blend(colours().accent, colours().base, 0.18))
 
 
 def _copy(rows: Iterable[Iterable[object]]) -> None:

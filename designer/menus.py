@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import QObject, QSize, Qt
+from PySide6.QtCore import QEvent, QObject, QSize, Qt
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QApplication, QMenu, QToolButton
 
@@ -53,11 +53,20 @@ class Menus(QObject):
         self.method_button = QToolButton(popupMode=QToolButton.ToolButtonPopupMode.InstantPopup)
         self._fill_menu_bar()
         self._fill_toolbar()
+        for menu in window.findChildren(QMenu):
+            menu.installEventFilter(self)
 
         history.indexChanged.connect(self._follow_history)
         runner.changed.connect(self._follow_runs)
         self._follow_history()
         self._follow_runs()
+
+    def eventFilter(self, menu: QObject, event: QEvent) -> bool:
+        # The canvas keeps the focus under an open menu, and its one-letter shortcuts would beat the menu's.
+        if event.type() == QEvent.Type.ShortcutOverride:
+            event.accept()
+            return True
+        return False
 
     def _fill_menu_bar(self) -> None:
         window, canvas, action = self._window, self._window.canvas, self._action

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QEvent, QSize, Qt, QTimer, Signal
-from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDragMoveEvent, QDropEvent, QIcon
 from PySide6.QtWidgets import (
     QHBoxLayout,
     QMainWindow,
@@ -133,6 +133,8 @@ class MainWindow(QMainWindow):
         for name, splitter in self._splitters.items():
             settings.remember(f"splitters/{name}", splitter.saveState())
         self.files.autosave.end()
+        # The stack announces its own destruction, when its listeners can no longer ask it anything.
+        self.document.undo_stack.blockSignals(True)
         for worker in self.workers:
             worker.shut_down()
         self.closed.emit()
@@ -144,6 +146,9 @@ class MainWindow(QMainWindow):
         super().changeEvent(event)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        self.dragMoveEvent(event)
+
+    def dragMoveEvent(self, event: QDragMoveEvent) -> None:
         if _dropped_file(event):
             event.setDropAction(Qt.DropAction.CopyAction)
             event.accept()

@@ -177,7 +177,8 @@ def offer_recovery(parent: QWidget, slot: Slot) -> tuple[Network, Origin | None]
         parent,
         f'Recover the unsaved changes to "{_title(network, origin)}"?',
         f"Queuecraft ended before they were saved. They date from {slot.written_at:%Y-%m-%d %H:%M}.",
-        {"&Recover": Role.AcceptRole, "&Discard": Role.DestructiveRole, "&Later": Role.RejectRole},
+        # The question comes unasked, so no stray key may discard the work.
+        {"&Recover": Role.AcceptRole, "Discard": Role.DestructiveRole, "&Later": Role.RejectRole},
     )
     if answer == Role.AcceptRole:
         return network, origin

@@ -1,10 +1,14 @@
 """The model's bounds: has a worker compute them, and shows those at its own population as a table."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable
 from functools import partial
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QStandardItem, QStandardItemModel
-from PySide6.QtWidgets import QHeaderView, QPlainTextEdit, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHeaderView, QPlainTextEdit, QVBoxLayout, QWidget
 
 from designer.copying import EXACT_ROLE, CopyableTable
 from designer.results.columns import rounded
@@ -14,6 +18,9 @@ from network.errors import QueuecraftError
 from network.model import Network
 from queuecraft.exports.text_formats import printable
 
+if TYPE_CHECKING:
+    from queuecraft.bounds import Bounds
+
 _HEADINGS = (
     "Bound",
     "Throughput\nat least",
@@ -22,6 +29,7 @@ _HEADINGS = (
     "Response\nat most",
 )
 _PATIENCE = 1.0
+_FRAME_AND_SCROLL_BAR, _WIDEST = 28, 480
 
 
 class BoundsPanel(QWidget):
@@ -29,7 +37,7 @@ class BoundsPanel(QWidget):
 
     def __init__(self, worker: Worker, parent: QWidget | None = None) -> None:
         super().__init__(parent)
-        self.found: tasks.FoundBounds | None = None
+        self.curves: Bounds | None = None
         self.refusal = ""
         self._worker = worker
         self._job: Job | None = None
@@ -38,37 +46,49 @@ class BoundsPanel(QWidget):
         self.rows.setHorizontalHeaderLabels(_HEADINGS)
         self.table = CopyableTable("Bounds at the model's population")
         self.table.setModel(self.rows)
-        self.table.setSizeAdjustPolicy(CopyableTable.SizeAdjustPolicy.AdjustToContents)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.table.horizontalHeader().setStretchLastSection(True)
+        self.table.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.table.horizontalHeader().setHighlightSections(False)
         self.notes = QPlainTextEdit(readOnly=True)
         self.notes.setAccessibleName("About the bounds")
-        self.notes.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.notes.setMinimumHeight(2 * self.fontMetrics().height())
         column = QVBoxLayout(self)
         column.setContentsMargins(4, 4, 4, 4)
         column.setSpacing(4)
-        column.addWidget(self.table)
-        column.addWidget(self.notes, 1)
+        column.addWidget(self.table, 5)
+        column.addWidget(self.notes, 3)
+        self._fit_table()
 
     def follow(self, network: Network) -> None:
-        """Until `changed` is emitted for this model, there is neither `found` nor a `refusal`."""
+        """Until `changed` is emitted for this model, there are neither `curves` nor a `refusal`."""
         if self._asked is None or not self._asked.behaves_like(network):
-            if self._job is not None:
-                self._worker.cancel(self._job, _PATIENCE)
-            self._asked, self.found, self.refusal = network, None, ""
+            self.give_up()
+            self._asked, self.curves, self.refusal = network, None, ""
             self.rows.setRowCount(0)
             self.notes.clear()
-            self._job = self._worker.submit(Job(tasks.find_bounds, (network,), self._show, self._refuse))
+            self._job = self._worker.submit(
+                Job(tasks.find_bounds, (network,), self._finish, self._refuse, self._tabulate)
+            )
+
+    def give_up(self) -> None:
+        """Free the worker for other plots."""
+        if self._job is not None:
+            self._worker.cancel(self._job, _PATIENCE)
+            self._job = self._asked = None
 
     def _refuse(self, error: QueuecraftError) -> None:
         self._job, self.refusal = None, str(error)
         self.changed.emit()
 
-    def _show(self, found: tasks.FoundBounds) -> None:
-        self._job, self.found = None, found
-        for job_class in dict.fromkeys(row.job_class for row in found.own.rows):
-            rows = [row for row in found.own.rows if row.job_class == job_class]
+    def _finish(self, curves: Bounds) -> None:
+        self._job, self.curves = None, curves
+        self._add_notes(curves.notes)
+        self.changed.emit()
+
+    def _tabulate(self, bounds: Bounds) -> None:
+        self.rows.setRowCount(0)
+        for job_class in dict.fromkeys(row.job_class for row in bounds.rows):
+            rows = [row for row in bounds.rows if row.job_class == job_class]
             add = partial(self._add_row, "" if job_class is None else f"{printable(job_class)}: ")
             for row in rows:
                 add(
@@ -80,10 +100,19 @@ class BoundsPanel(QWidget):
                 )
             if (solved := rows[0]).throughput is not None:
                 add("exact", solved.throughput, solved.throughput, solved.response, solved.response)
-        population = found.own.rows[0].population if found.own.rows else None
-        scope = [f"The table is for the model's population of {population:,}."] if population else []
-        self.notes.setPlainText("\n".join(dict.fromkeys([*scope, *found.own.notes, *found.varied.notes])))
-        self.changed.emit()
+        if population := next((row.population for row in bounds.rows), None):
+            self._add_notes([f"The table is for the model's population of {population:,}."])
+        self._add_notes(bounds.notes)
+        self._fit_table()
+
+    def _add_notes(self, notes: Iterable[str]) -> None:
+        self.notes.setPlainText("\n".join(dict.fromkeys([*self.notes.toPlainText().splitlines(), *notes])))
+
+    def _fit_table(self) -> None:
+        header = self.table.horizontalHeader()
+        columns = range(len(_HEADINGS))
+        widths = (max(header.sectionSizeHint(c), self.table.sizeHintForColumn(c)) for c in columns)
+        self.setFixedWidth(min(sum(widths) + _FRAME_AND_SCROLL_BAR, _WIDEST))
 
     def _add_row(self, prefix: str, name: str, *values: float | None) -> None:
         cells = [QStandardItem(prefix + name)]

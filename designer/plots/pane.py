@@ -80,6 +80,7 @@ class PlotsPane(QWidget):
         row.addWidget(self.view, 1)
         row.addWidget(self.bounds)
 
+        self.kinds.currentRowChanged.connect(lambda: self.view.explain(""))
         self.save_button.clicked.connect(self._save)
         self.view.changed.connect(lambda: self.save_button.setEnabled(self.view.is_current))
         for signal in (
@@ -104,6 +105,8 @@ class PlotsPane(QWidget):
         self.classes.setVisible(kind in (_BY_STATION, _BOUNDS) and len(findings.network.classes) > 1)
         left_out = findings.simulation is not None and findings.simulation_is_stale
         self.remark.setVisible(left_out)
+        if kind is not _BOUNDS:
+            self.bounds.give_up()
         if kind is _BOUNDS:
             self._show_bounds(findings)
         elif not findings.comparison.results:
@@ -126,9 +129,9 @@ class PlotsPane(QWidget):
 
     def _show_bounds(self, findings: Findings) -> None:
         self.bounds.follow(findings.network)
-        if self.bounds.found is not None:
+        if self.bounds.curves is not None:
             varied, job_class = (
-                replace(self.bounds.found.varied, network=findings.network),
+                replace(self.bounds.curves, network=findings.network),
                 self._document.class_filter,
             )
             results = findings.comparison if findings.comparison.results else None

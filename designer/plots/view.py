@@ -117,4 +117,5 @@ def _style() -> dict[str, Any]:
         **dict.fromkeys(("axes.edgecolor", "grid.color"), theme.muted.name()),
         "axes.prop_cycle": f"cycler('color', {series})",
         "font.size": 9,
+        "figure.constrained_layout.h_pad": 0.08,
     }

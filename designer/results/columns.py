@@ -8,7 +8,7 @@ from designer.results.findings import Findings
 from network.measures import MEASURES
 from network.model import Network, Queue
 from network.results import Key, Result, in_table_order
-from queuecraft.comparison import Comparison
+from queuecraft.comparison import ComparisonRow
 from queuecraft.exports.text_formats import printable
 from queuecraft.plots.figures import measure_label
 
@@ -23,7 +23,6 @@ class Cell(NamedTuple):
     exact: str | float | None = None
     tooltip: str = ""
     tone: Literal["text", "muted", "good", "warning"] = "text"
-    has_hint: bool = False
 
 
 class Column(NamedTuple):
@@ -98,16 +97,20 @@ def _simulation_columns(findings: Findings) -> Iterator[Column]:
 
 
 def _error_columns(findings: Findings) -> Iterator[Column]:
-    # Only results of the same model are ever compared.
-    comparison, section = findings.comparison, "Relative error"
-    for index, analysis in enumerate(findings.analyses or [None]):
-        name = analysis.method if analysis and len(findings.analyses) > 1 else None
-        compared = comparison.analyses and comparison.simulation
-        cells = [
-            partial(cell, comparison, index) if compared else _empty for cell in (_error_cell, _verdict_cell)
-        ]
-        yield Column(section, name or "Error", cells[0])
-        yield Column(section, "Interval" if name else "Within interval", cells[1], numeric=False)
+    def column(heading: str, cell: Callable[[ComparisonRow], Cell], index: int = 0) -> Column:
+        def compare(key: Key) -> Cell:
+            # Only results of the model as it stands are ever compared.
+            rows = findings.comparison.rows_at(key)
+            return cell(rows[index]) if index < len(rows) else Cell()
+
+        return Column("Relative error", heading, compare, longest="−00.00% ✓")
+
+    if len(findings.analyses) > 1:
+        for index, analysis in enumerate(findings.analyses):
+            yield column(analysis.method, _marked_error_cell, index)
+    else:
+        yield column("Error", _error_cell)
+        yield column("Within interval", _verdict_cell)
 
 
 def rounded(value: float, digits: int = 4) -> str:
@@ -145,7 +148,7 @@ def _value_cell(result: Result, key: Key) -> Cell:
         source = result.method if result.run is None else "The simulation"
         return Cell("–", "", f"{source} gives no value for this.", "muted")
     hint = result.hints.get(key.node or "", "") if key.measure == "mean_jobs" else ""
-    return Cell(rounded(value), value, f"{value:.10g}\n{hint}".strip(), has_hint=bool(hint))
+    return Cell(("⚠ " if hint else "") + rounded(value), value, f"{value:.10g}\n{hint}".strip())
 
 
 def _interval_cell(simulation: Result, key: Key) -> Cell:
@@ -156,20 +159,24 @@ def _interval_cell(simulation: Result, key: Key) -> Cell:
     return Cell(f"± {rounded(half_width, 2)}", half_width, span, "muted")
 
 
-def _error_cell(comparison: Comparison, index: int, key: Key) -> Cell:
-    error = comparison.rows_at(key)[index].relative_error
-    if error is None:
+def _error_cell(row: ComparisonRow) -> Cell:
+    if (error := row.relative_error) is None:
         return Cell()
     return Cell(f"{error:+z.2%}".replace("-", "−"), error, "(analysis − simulation) / simulation")
 
 
-def _verdict_cell(comparison: Comparison, index: int, key: Key) -> Cell:
-    within = comparison.rows_at(key)[index].within_interval
-    if within is None:
+def _verdict_cell(row: ComparisonRow) -> Cell:
+    if row.within_interval is None:
         return Cell()
-    if within:
+    if row.within_interval:
         return Cell("✓ within", "within", "The analysis lies within the simulation's 95% interval.", "good")
-    why = (
-        "The analysis lies outside the simulation's 95% interval. Even an exact one does, one time in twenty."
-    )
+    why = "The analysis lies outside the simulation's 95% interval, as even an exact one does one time in 20."
     return Cell("✗ outside", "outside", why, "warning")
+
+
+def _marked_error_cell(row: ComparisonRow) -> Cell:
+    """Both in one, to leave room for several methods."""
+    error, verdict = _error_cell(row), _verdict_cell(row)
+    return verdict._replace(
+        text=f"{error.text} {verdict.text[:1]}".strip(), exact="" if error.exact is None else error.exact
+    )

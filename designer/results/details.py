@@ -71,7 +71,7 @@ def _cautions(findings: Findings) -> Iterator[str]:
         for station, hint in result.hints.items():
             stations[hint].append(station)
         if hints := [f"{_some_of(names)}: {hint}" for hint, names in stations.items()]:
-            yield _paragraph(f"Where {result.method} is weak:", list_messages(hints), "warning")
+            yield _paragraph(f"⚠ Where {result.method} is weak:", list_messages(hints), "warning")
 
 
 def _some_of(names: list[str]) -> str:

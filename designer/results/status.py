@@ -21,6 +21,7 @@ class RunStatus(QWidget):
         self.bar.hide()
         row = QHBoxLayout(self)
         row.setContentsMargins(0, 0, 4, 0)
+        row.addStretch()
         row.addWidget(self.label)
         row.addWidget(self.bar)
         runner.changed.connect(self._refresh)

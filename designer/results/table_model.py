@@ -7,7 +7,7 @@ from PySide6.QtGui import QFont
 
 from designer.copying import EXACT_ROLE
 from designer.results.columns import Cell, Column
-from designer.theme import colours, icon, plain_tooltip
+from designer.theme import colours, plain_tooltip
 from network.results import Key
 
 Index = QModelIndex | QPersistentModelIndex
@@ -64,8 +64,6 @@ class ResultsModel(QAbstractTableModel):
                 return _RIGHT if column.numeric else _LEFT
             case _Role.ToolTipRole:
                 return plain_tooltip(column.cell(self.keys[row]).tooltip)
-            case _Role.DecorationRole if column.numeric and column.cell(self.keys[row]).has_hint:
-                return icon("warning")
             case _Role.ForegroundRole:
                 muted = column.stale or (index.column() == 0 and not self.starts_node(row))
                 return getattr(colours(), "muted" if muted else column.cell(self.keys[row]).tone)

@@ -157,7 +157,7 @@ class _SectionHeader(QHeaderView):
                 painter.setFont(_bold(self.font()))
                 painter.setPen(theme.warning if columns[members[0]].stale else theme.text)
                 span = QRect(left, 2, sum(map(self.sectionSize, members)), line)
-                painter.drawText(span, Qt.AlignmentFlag.AlignCenter, title)
+                painter.drawText(span.intersected(area), Qt.AlignmentFlag.AlignCenter, title)
                 painter.setFont(self.font())
                 painter.setPen(theme.muted)
                 for member in members:

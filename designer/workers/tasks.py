@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from queuecraft.bounds import Bounds
 
 _DOTS_PER_INCH = 96
-_POPULATIONS = 40
+_POPULATIONS = 30
 
 Plot = Callable[[], "Figure"]
 """A partial of one of the functions in `queuecraft.plots`."""
@@ -33,13 +33,6 @@ class Screen(NamedTuple):
     height: int
     pixel_ratio: float
     style: dict[Any, Any]
-
-
-class FoundBounds(NamedTuple):
-    """At the model's own population, and from one job to about twice as many."""
-
-    own: Bounds
-    varied: Bounds
 
 
 def analyse(channel: Channel, network: Network, methods: Sequence[str]) -> Comparison:
@@ -57,17 +50,18 @@ def simulate(channel: Channel, network: Network) -> Result:
     return api.simulate(network, progress=channel.report, stop=channel.stop_asked.is_set)
 
 
-def find_bounds(_: Channel, network: Network) -> FoundBounds:
+def find_bounds(channel: Channel, network: Network) -> Bounds:
+    """Reports those at the model's own population, then gives those from one job to twice as many."""
     from queuecraft.bounds import of_network
 
-    own = of_network(network)
+    channel.report(own := of_network(network))
     jobs = sum(job_class.population or 0 for job_class in network.classes)
     if not jobs:
-        return FoundBounds(own, own)
+        return own
     most = min(max(2 * jobs, 10), limits.POPULATION)
     # The curves bend at small populations, so the points lie closer there.
     populations = {1 + round((most - 1) * (step / _POPULATIONS) ** 2) for step in range(_POPULATIONS + 1)}
-    return FoundBounds(own, of_network(network, {*populations, min(jobs, most)}))
+    return of_network(network, {*populations, min(jobs, most)})
 
 
 def draw(_: Channel, plot: Plot, screen: Screen) -> bytes:

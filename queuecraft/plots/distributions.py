@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from network.problems import suggestion
 from network.results import Result
 from queuecraft.comparison import Comparison
 from queuecraft.plots.figures import (
+    SIMULATED,
     add_legend,
     analysis_style,
     as_comparison,
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
 
 _Shape = TypeVar("_Shape")
 
-_SIMULATED: dict[str, Any] = {"label": "Simulation", "color": "0.55", "alpha": 0.45, "linewidth": 0}
 # A plot ends where this much of every distribution is in view; a long tail would squeeze the rest.
 _IN_VIEW = 0.995
 _MOST_MARKERS = 60
@@ -52,7 +52,13 @@ def job_distribution(results: Result | Comparison, station: str) -> Figure:
         padded = np.pad(jobs, (0, max(0, starts[-1] + group - len(jobs))))
         heights = padded[first : starts[-1] + group].reshape(-1, group).mean(axis=1)
         if result is comparison.simulation:
-            axes.stairs(heights, np.append(starts, starts[-1] + group) - 0.5, fill=True, **_SIMULATED)
+            axes.stairs(
+                heights,
+                np.append(starts, starts[-1] + group) - 0.5,
+                fill=True,
+                label="Simulation",
+                **SIMULATED,
+            )
         else:
             axes.plot(
                 starts + (group - 1) / 2,
@@ -76,7 +82,7 @@ def response_distribution(results: Result | Comparison, station: str) -> Figure:
     figure, (axes,) = new_figure()
     for index, (result, curve) in enumerate(found.items()):
         if result is comparison.simulation:
-            axes.fill_between(curve.times, curve.probabilities, **_SIMULATED)
+            axes.fill_between(curve.times, curve.probabilities, label="Simulation", **SIMULATED)
         else:
             axes.plot(*curve, linestyle=dashes(index), **analysis_style(result, index))
     longest = max(
@@ -99,7 +105,7 @@ def _distributions(
         return found
     sources = [analysis.method for analysis in comparison.analyses]
     sources += ["the simulation"] if comparison.simulation else []
-    advice = "" if comparison.simulation else " A simulation gives one."
+    advice = "" if comparison.simulation else " Try a simulation."
     raise NotApplicableError(
         f"There is no distribution of the {what} at {station} from {' or '.join(sources)}.{advice}"
     )

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 FORMATS = {".svg": "SVG", ".pdf": "PDF", ".png": "PNG"}
 
+SIMULATED: dict[str, Any] = {"color": "0.55", "alpha": 0.45, "linewidth": 0}
+
 # Series differ in shape as well as in colour.
 _MARKERS = "osD^vP"
 _DASHES = ("-", "--", "-.", ":")
@@ -78,7 +80,7 @@ def add_legend(figure: Figure, above: bool = False) -> None:
     place: dict[str, Any] = (
         {"loc": "outside upper center", "ncols": 4} if above else {"loc": "outside right upper"}
     )
-    figure.legend(entries.values(), entries, frameon=False, **place)
+    figure.legend(entries.values(), entries, frameon=False, columnspacing=1.2, **place)
 
 
 def with_unit(label: str, unit: str) -> str:

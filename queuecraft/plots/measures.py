@@ -13,6 +13,7 @@ from network.problems import suggestion
 from network.results import Result
 from queuecraft.comparison import Comparison
 from queuecraft.plots.figures import (
+    SIMULATED,
     add_legend,
     analysis_style,
     as_comparison,
@@ -35,7 +36,7 @@ _LETTERS_ACROSS = 60
 def by_station(
     results: Result | Comparison, measure: str = "mean_jobs", job_class: str | None = None
 ) -> Figure:
-    """Each analysis as bars, and the simulation as points with their 95% intervals."""
+    """Each analysis beside the simulation with its 95% intervals."""
     from matplotlib import rcParams
 
     if measure not in MEASURES:
@@ -68,6 +69,8 @@ def by_station(
             hatch = (None, "//", "..", "xx")[index % 4]
             axes.bar(places + offsets[index], values(analysis), 0.92 * width, hatch=hatch, **style)
     if (simulation := comparison.simulation) is not None:
+        if not crowded:
+            axes.bar(places + offsets[-1], values(simulation), 0.92 * width, **SIMULATED)
         axes.errorbar(
             places + offsets[-1],
             values(simulation),

@@ -55,15 +55,17 @@ def by_population(
                 }
                 _draw(axes, own, f"{quantity}_{side}", **style)
         solved = list({row.population: row for row in rows}.values())
-        _draw(axes, solved, quantity, label="Exact", color=rcParams["text.color"], linewidth=1.8)
+        _draw(axes, solved, quantity, label="exact", color=rcParams["text.color"], linewidth=1.8)
     if results is not None and rows[0].job_class is None:
         _mark(panels, as_comparison(results))
     unit, of_class = bounds.network.time_unit, rows[0].job_class
-    population = "Population" if of_class is None else f"Population (curves of class {short(of_class)})"
+    population = "Population" if of_class is None else "Population, all classes"
     labels = measure_label(MEASURES["throughput"], unit), with_unit("Response time", unit)
     for axes, label in zip(panels, labels, strict=True):
+        if of_class is not None:
+            axes.set_title(f"Class {short(of_class)}", fontsize="medium", parse_math=False)
         axes.set_ylim(bottom=0)
-        axes.xaxis.set_major_locator(MaxNLocator(nbins="auto", integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(nbins="auto", steps=[1, 2, 5, 10], integer=True))
         label_axes(axes, population, label)
     add_legend(figure, above=True)
     return figure

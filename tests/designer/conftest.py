@@ -1,3 +1,6 @@
+import threading
+from types import SimpleNamespace
+
 import pytest
 
 
@@ -37,3 +40,28 @@ def window(designer, qtbot):
     window.activateWindow()
     qtbot.waitUntil(window.isActiveWindow)
     return window
+
+
+@pytest.fixture
+def inline_workers(monkeypatch):
+    """Jobs run in this process, on the event loop's next turn, which spares a test the start of a process."""
+    from PySide6.QtCore import QTimer
+
+    from designer.workers.worker import Worker
+    from network.errors import QueuecraftError
+
+    def run(job):
+        if not job.cancelled:
+            channel = SimpleNamespace(report=job.on_progress, stop_asked=threading.Event())
+            try:
+                answer = job.task(channel, *job.arguments)
+            except QueuecraftError as error:
+                job.on_failure(error)
+            else:
+                job.on_done(answer)
+
+    def submit(worker, job):
+        QTimer.singleShot(0, worker, lambda: run(job))
+        return job
+
+    monkeypatch.setattr(Worker, "submit", submit)

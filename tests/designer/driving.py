@@ -5,19 +5,29 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
-from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QKeySequence
+from PySide6.QtCore import QPoint, Qt, QTimer
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLineEdit
+from shiboken6 import isValid
+
+from queuecraft import Exponential, Network, Queue, Route, SimulationSettings, Source
+from tests.designer import gestures
 
 # Long enough for a first compilation on a busy machine; a passing test never waits for it.
 PATIENCE = 120_000
 
 
-def press(window, keys):
+def activate(window):
+    """Off screen, no window manager hands the focus back after a dialog or a menu."""
+    QApplication.processEvents()
     window.activateWindow()
-    assert QTest.qWaitForWindowActive(window)
-    QTest.keySequence(QApplication.focusWidget() or window, QKeySequence(keys))
+    QApplication.processEvents()
+    assert QApplication.activeWindow() is window
+
+
+def press(window, keys):
+    activate(window)
+    gestures.press(keys)
 
 
 def click_button(parent, text):
@@ -30,17 +40,21 @@ def click_button(parent, text):
 def answering(*answers):
     """Answers the next dialogs in turn, with a path or a button's text. Yields the message boxes' texts."""
     waiting, texts, surprises = list(answers), [], []
+    active = QApplication.activeWindow()
 
     def answer():
         dialog = QApplication.activeModalWidget()
-        if dialog is None:
+        if dialog is None or dialog.property("answered"):
             return
+        dialog.setProperty("answered", True)
         if not isinstance(dialog, QFileDialog):
             texts.append(dialog.text())
         try:
             reply = waiting.pop(0)
             if isinstance(reply, Path):
+                activate(dialog)
                 name = dialog.findChild(QLineEdit, "fileNameEdit")
+                name.setFocus()
                 name.setText(str(reply))
                 QTest.keyClick(name, Qt.Key.Key_Return)
             else:
@@ -50,12 +64,15 @@ def answering(*answers):
             dialog.reject()
 
     timer = QTimer(interval=5)
-    timer.timeout.connect(answer)
+    # A timer does not fire while its own slot runs, and an answer may lead straight to the next dialog.
+    timer.timeout.connect(lambda: QTimer.singleShot(0, timer, answer))
     timer.start()
     try:
         yield texts
     finally:
         timer.stop()
+    if active is not None and isValid(active) and active.isVisible():
+        activate(active)
     assert not surprises
     assert not waiting
 
@@ -88,3 +105,32 @@ def is_alive(pid):
     except OSError:
         return False
     return True
+
+
+def show(window, network):
+    """Start on a model, as if it had been opened."""
+    window.document.reset(network)
+    window.canvas.zoom_to_fit()
+
+
+def change(window, name, **changes):
+    window.document.edit("Change", window.document.network.with_node(name, **changes))
+
+
+def pick_from(menu, text):
+    """Open the menu, and click the one entry that starts with `text`."""
+    menu.popup(QPoint(0, 0))
+    (action,) = [action for action in menu.actions() if action.text().replace("&", "").startswith(text)]
+    QTest.mouseClick(menu, Qt.MouseButton.LeftButton, pos=menu.actionGeometry(action).center())
+    menu.close()
+
+
+def tandem(events=20_000, **disk):
+    """Two M/M/1 queues at loads 1/2 and 4/5, which hold 1 and 4 jobs on average."""
+    nodes = [
+        Source("In", Exponential(1), position=(0, 0)),
+        Queue("CPU", Exponential(0.5), position=(180, 0)),
+        Queue("Disk", Exponential(0.8), position=(360, 0), **disk),
+    ]
+    routes = [Route("In", "CPU"), Route("CPU", "Disk")]
+    return Network(nodes, routes, name="Tandem", time_unit="s", simulation=SimulationSettings(events=events))

@@ -42,7 +42,7 @@ def legend(figure):
 def test_by_station_has_bars_for_the_analysis_and_intervals_for_the_simulation():
     figure = plots.by_station(BOTH)
     (axes,) = figure.axes
-    bars, points = axes.containers
+    bars, _, points = axes.containers
     assert [bar.get_height() for bar in bars] == [1, 2]
     intervals = [segment[:, 1] for segment in points.lines[2][0].get_segments()]
     assert np.allclose(intervals, [[1.35, 1.65], [2.7, 3.3]])
