@@ -4,13 +4,12 @@ import numpy as np
 
 from network.distributions import Array, Distribution, Moments
 from network.topology import Topology
-
-_LEAST_FITTED_SCV = 0.1
+from solver.phase_type.fitting import SMALLEST_SCV
 
 
 def phase_type_law(law: Distribution) -> Distribution:
     """The law itself, or its two-moment fit with at most ten phases."""
-    return law if law.phase_count else Moments(law.mean, scv=max(law.scv, _LEAST_FITTED_SCV))
+    return law if law.phase_count else Moments(law.mean, scv=max(law.scv, SMALLEST_SCV))
 
 
 def fit_notes(topology: Topology) -> list[str]:
@@ -20,7 +19,7 @@ def fit_notes(topology: Topology) -> list[str]:
     laws |= {node: topology.service(node, job_class) for node in topology.stations}
     return [
         f"{topology.names[node]}: its {law.label.lower()} law was replaced by a phase-type one with the same "
-        + ("mean and SCV." if law.scv >= _LEAST_FITTED_SCV else f"mean and an SCV of {_LEAST_FITTED_SCV:g}.")
+        + ("mean and SCV." if law.scv >= SMALLEST_SCV else f"mean and an SCV of {SMALLEST_SCV:g}.")
         for node, law in laws.items()
         if not law.phase_count
     ]

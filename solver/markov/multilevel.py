@@ -74,9 +74,10 @@ class _Level:
         masses = sums_by(self.groups, x)
         lumped.data /= masses[lumped.indices]
         self.visits = 2 if 2 * lumped.nnz <= 1.2 * budget else 1
-        self.coarse = _Level(lumped, masses, budget / self.visits)
+        budget *= 0.75 / self.visits
+        self.coarse = _Level(lumped, masses, budget)
         if self.visits == 2 and self.coarse.coarse:
-            self.coarse = _Level(lumped, self.coarse.x, budget / self.visits)
+            self.coarse = _Level(lumped, self.coarse.x, budget)
         self.shares = x / masses[self.groups]
         self.x = self._smoothed(self.shares * self.coarse.x[self.groups])
 

@@ -6,6 +6,7 @@ from network.distributions import Array, Distribution
 from network.topology import Topology
 from solver import requirements
 from solver.phase_laws import exit_rates, fit_notes, phase_type_law
+from solver.phase_type.fitting import matrices
 from solver.solution import Solution
 from solver.two_node_cycle import Cycle, Service
 
@@ -34,7 +35,9 @@ def exact_seconds(topology: Topology) -> float | None:
     if fit_notes(topology):
         return None
     first, second = (_phases(topology, node) for node in topology.stations)
-    return 0.02 + 2e-3 * (first + second) + 1e-10 * ((first * second) ** 3 + 300 * (first + second) ** 3)
+    joins = 2 * (topology.chains[0].population or 0).bit_length()
+    join_seconds = 3e-5 * (first + second) + 7e-10 * (first + second) ** 3
+    return 0.02 + 1.5e-10 * (first * second) ** 3 + joins * join_seconds
 
 
 def solve(topology: Topology) -> Solution:
@@ -74,9 +77,7 @@ def solve_cycle(topology: Topology) -> tuple[list[int], Cycle]:
 
 def _service(topology: Topology, node: int) -> Service:
     """A route to itself only makes the service longer, since jobs are alike."""
-    form = _law(topology, node).phase_type()
-    assert form is not None
-    start, generator = form
+    start, generator = matrices(_law(topology, node))
     exits, moving_on = exit_rates(generator), _moving_on(topology, node)
     silent = generator + np.outer(exits * (1 - moving_on), start)
     np.fill_diagonal(silent, 0.0)

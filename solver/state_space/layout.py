@@ -12,6 +12,7 @@ import numpy as np
 from network.distributions import Array, Distribution, MarkovArrivals
 from network.topology import Topology, closure
 from solver.phase_laws import exit_rates, phase_type_law
+from solver.phase_type.fitting import matrices
 
 
 @dataclass(eq=False)
@@ -47,9 +48,7 @@ class Phases:
 
     @cached_property
     def _form(self) -> tuple[Array, Array]:
-        form = self.law.phase_type()
-        assert form is not None
-        return form
+        return matrices(self.law)
 
 
 @dataclass(eq=False)

@@ -134,9 +134,15 @@ class Transitions:
                 line = refused[stop.line_column]
                 joined = self.states.lines[stop].joined[line, stop.senders.index(sender)]
                 yield refused.adding(stop.line_column, joined - line)
+        # The freed place goes to a blocked job before this one can be lost anywhere, and so come back.
+        can_be_lost = stop is not None and stop is not sender and stop.when_full == "drop"
         for left in _leave(moves, sender):
-            for arrived in self._offer(left, target):
-                yield from self._unblock(arrived, sender)
+            if can_be_lost:
+                for freed in self._unblock(left, sender):
+                    yield from self._offer(freed, target)
+            else:
+                for arrived in self._offer(left, target):
+                    yield from self._unblock(arrived, sender)
 
     def _offer(self, moves: Moves, target: int | None) -> Iterator[Moves]:
         """A job that no server holds any more arrives, and is lost if there is no room."""
