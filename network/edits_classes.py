@@ -14,14 +14,23 @@ FIRST_POPULATION = 10
 
 
 def add_class(network: Network) -> Network:
-    """One more class, open or closed like the last. The sources go on emitting what they did."""
+    """One more class, which is served and routed like the last. Sources go on emitting what they did."""
     if len(network.classes) >= limits.CLASSES:
         raise InputError(f"A network holds at most {limits.CLASSES} classes.")
     network = with_named_class(network)
     name = unused_name(f"Class {len(network.classes) + 1}", {c.name for c in network.classes})
     last = network.classes[-1]
     new = JobClass(name) if last.population is None else JobClass(name, 1, last.reference)
-    return replace(network, classes=[*network.classes, new])
+    nodes = [
+        with_service(node, name, dict(node.class_service).get(last.name))
+        if isinstance(node, Station)
+        else node
+        for node in network.nodes
+    ]
+    copies = [replace(r, job_class=name, becomes=None) for r in network.routes if r.job_class == last.name]
+    return replace(
+        network, nodes=nodes, routes=merged([*network.routes, *copies]), classes=[*network.classes, new]
+    )
 
 
 def with_named_class(network: Network) -> Network:

@@ -124,6 +124,8 @@ class BoxIndex(Generic[_Key]):
 
     def __init__(self) -> None:
         self.boxes: dict[_Key, Box] = {}
+        self.effort = 0
+        """Roughly the work that queries, and those who read their answers, have done."""
         # Dicts serve as ordered sets. The cell None holds the boxes that would fill too many.
         self._cells: dict[tuple[int, int] | None, dict[_Key, Box]] = defaultdict(dict)
 
@@ -145,11 +147,13 @@ class BoxIndex(Generic[_Key]):
             for cell in cells:
                 near.update(self._cells.get(cell, ()))
         left, top, right, bottom = box
-        return {
+        found = {
             key: other
             for key, other in near.items()
             if other[0] <= right and left <= other[2] and other[1] <= bottom and top <= other[3]
         }
+        self.effort += 10 + 2 * len(cells) + len(near) + 8 * len(found)
+        return found
 
 
 def _cells(box: Box) -> list[tuple[int, int] | None]:

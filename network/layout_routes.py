@@ -5,7 +5,7 @@ their way barred take a level lane above or below the nodes.
 """
 
 import math
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ _TURN = CAPTION_REACH + 6
 _SLANT = 110
 _LANE_GAP, _TRACK_GAP = 22, 9
 _MOST_PUSHES = 12
+_EFFORT, _EFFORT_PER_LINK = 1_000_000, 300
 _NODE_COST, _OVERLAP_COST, _CROSSING_COST = 5000, 600, 60
 
 
@@ -43,22 +44,33 @@ Path = list[Point]
 class Router:
     """Keeps what is already drawn, so that one node or link can be placed again at a local cost.
 
-    A router that is not `thorough` avoids only nodes: in a dense network lines cross whatever it does.
+    In a tangle lines cross whatever is done, and the search for room grows with the square of their number.
+    So past an allowance of effort it avoids only nodes, and past twice that nothing.
     """
 
-    def __init__(self, nodes: Iterable[Node], labelled: Container[Link] = (), thorough: bool = True) -> None:
+    def __init__(self, nodes: Iterable[Node], labelled: Container[Link] = ()) -> None:
         self.nodes: dict[str, Node] = {}
         self.paths: dict[Link, Path] = {}
         self.footprints: BoxIndex[str] = BoxIndex()
         self.segments: BoxIndex[tuple[Link, int]] = BoxIndex()
         self.labels: BoxIndex[Link] = BoxIndex()
-        self._labelled, self._thorough = labelled, thorough
+        self._labelled = labelled
+        self._allowance = _EFFORT
         for node in nodes:
             self.put_node(node)
 
     def put_node(self, node: Node) -> None:
         self.nodes[node.name] = node
         self.footprints.put(node.name, footprint(node))
+
+    def start_round(self, links: Collection[Link]) -> None:
+        """Lift these links in order to route them again, with a fresh allowance."""
+        for link in links:
+            for index in range(len(self.paths.pop(link, ())) - 1):
+                self.segments.discard((link, index))
+            self.labels.discard(link)
+        self.footprints.effort = self.segments.effort = 0
+        self._allowance = _EFFORT + _EFFORT_PER_LINK * len(links)
 
     def in_order(self, links: Iterable[Link]) -> list[Link]:
         """Short before long, so that loops nest, and forward before feedback, which has more choice."""
@@ -68,11 +80,6 @@ class Router:
             return span <= 0 and link.stream == "served", abs(span)
 
         return sorted(links, key=rank)
-
-    def lift(self, link: Link) -> None:
-        for index in range(len(self.paths.pop(link, ())) - 1):
-            self.segments.discard((link, index))
-        self.labels.discard(link)
 
     def route(self, link: Link, bends: Sequence[Point] = ()) -> None:
         start, leave, enter, end = self.ends(link)
@@ -101,6 +108,14 @@ class Router:
         assert best is not None
         self.labels.put(link, best)
 
+    @property
+    def _spent(self) -> float:
+        return (self.footprints.effort + self.segments.effort) / self._allowance
+
+    @property
+    def _thorough(self) -> bool:
+        return self._spent < 1
+
     def _label_spots(self, link: Link, width: float, height: float) -> Iterator[Point]:
         segments = sorted(pairwise(self.paths[link]), key=lambda segment: -math.dist(*segment))[:3]
         segments = [segment for segment in segments if math.dist(*segment) > 40] or segments[:1]
@@ -123,6 +138,8 @@ class Router:
         return cost
 
     def _best_path(self, link: Link) -> Path:
+        if self._spent >= 2:
+            return next(self._direct_paths(link), None) or next(self._detours(link))
         best, least = [], math.inf
         for path in self._direct_paths(link):
             cost = self._cost(link, path)
@@ -167,7 +184,7 @@ class Router:
 
     def _lane(self, link: Link, y: float, x1: float, x2: float, way: int) -> float:
         """The first height from `y` on, going up (-1) or down (1), at which a level line is clear."""
-        for _ in range(_MOST_PUSHES):
+        for _ in range(_MOST_PUSHES if self._spent < 2 else 0):
             line = _span((x1, y), (x2, y))
             if boxes := self.footprints.meeting(line.grown(3)).values():
                 y = min(b.top for b in boxes) - 12 if way < 0 else max(b.bottom for b in boxes) + 12
@@ -180,7 +197,7 @@ class Router:
     def _track(self, link: Link, x: float, y1: float, y2: float, way: int) -> float:
         """The first x, going left (-1) or right (1), at which an upright line is clear; else `x` itself."""
         shifted = x
-        for _ in range(_MOST_PUSHES):
+        for _ in range(_MOST_PUSHES if self._spent < 2 else 0):
             line = _span((shifted, y1), (shifted, y2))
             if self.footprints.meeting(line) or self._alongside(link, line.grown(5), axis=0):
                 shifted += way * _TRACK_GAP

@@ -12,6 +12,7 @@ from network.distributions import Distribution
 from network.measures import MEASURES
 from network.model import Network, Node, Queue, Route, RouteKey, Sink, Source, Station
 from network.problems import Problem
+from network.topology import PROBABILITY_SLACK
 
 Tone = Literal["text", "muted", "warning", "danger"]
 
@@ -167,11 +168,27 @@ class Captions:
             details.append(_counted(visits, "visit"))
         if lost >= _SMALLEST_LOSS:
             details.append(f"{100 * lost:.2g}% lost" if lost < 0.01 else f"{percent(lost)} lost")
+        if leaving := self._leaving(station):
+            details.append(f"{percent(leaving)} leave")
         if details:
             lines.append(Line(" · ".join(details), "danger" if lost >= _SMALLEST_LOSS else "muted"))
         if station.name == self.bottleneck:
             lines.append(Line("Bottleneck", "warning", badge=True))
         return lines
+
+    def _leaving(self, station: Station) -> float:
+        """The share of its served jobs that a station's routes leave over, which is easily overlooked."""
+        total = self._routed.get(station.name, 1.0)
+        return 1 - total if total <= 1 - PROBABILITY_SLACK and not self._populations else 0.0
+
+    @cached_property
+    def _routed(self) -> dict[str, float]:
+        """Empty where classes would each have their own."""
+        totals: dict[str, float] = defaultdict(float)
+        for route in self._network.routes if self._class or not self._several else ():
+            if route.stream == "served" and self.applies(route):
+                totals[route.origin] += route.probability
+        return totals
 
     def _value(self, node: Node, measure: str) -> float | None:
         return self._result.get(node.name, measure, self._class) if self._result else None

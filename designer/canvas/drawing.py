@@ -29,7 +29,6 @@ LABEL_HEIGHT = 16
 NOTE_SIZE, NOTE_PADDING = 12, 8
 PORT_RADIUS = 6.5
 _NOTE_WIDTH, _WIDEST_LABEL = 224, 150
-_MOST_LINKS_PER_NODE = 3
 
 
 def link_of(key: RouteKey) -> Link:
@@ -67,13 +66,23 @@ class Drawing:
         for link in self.bundles:
             for name in {link.origin, link.target}:
                 self.links_at[name].append(link)
+        self._shape: object = None
         self._label_texts = _label_texts(network)
         self.notes: BoxIndex[int] = BoxIndex()
         for index, note in enumerate(network.notes):
             self.notes.put(index, _note_box(note.text, note.position))
-        thorough = len(self.bundles) <= 60 + _MOST_LINKS_PER_NODE * len(network.nodes)
-        self.router = Router(network.nodes, self._label_texts, thorough)
+        self.router = Router(network.nodes, self._label_texts)
         self._draw({link: self.bends(link) for link in self.bundles})
+        self._shape = _shape(network)
+
+    def adopt(self, network: Network) -> bool:
+        """Take on a model that differs only in what has no effect on the geometry. False for any other."""
+        placed = with_positions(network)
+        if _shape(placed) != self._shape:
+            return False
+        self.network = placed
+        self.router.nodes.update(placed.nodes_by_name)
+        return True
 
     def bends(self, link: Link) -> Sequence[Point]:
         return next((route.bends for route in self.bundles[link] if route.bends), ())
@@ -171,8 +180,8 @@ class Drawing:
         self._draw({link: bends})
 
     def _draw(self, bends: dict[Link, Sequence[Point]]) -> None:
-        for link in bends:
-            self.router.lift(link)
+        self._shape = None
+        self.router.start_round(bends)
         # The user's own lines come first, so that the others keep clear of them.
         links = sorted(self.router.in_order(bends), key=lambda link: not bends[link])
         for link in links:
@@ -188,6 +197,11 @@ class Drawing:
         for link in links:
             boxes += [Box.around(router.paths[link]), router.labels.boxes.get(link)]
         return _union([*boxes, *(self.notes.boxes[index] for index in notes)])
+
+
+def _shape(network: Network) -> object:
+    nodes = [(node.kind, node.name, node.position) for node in network.nodes]
+    return nodes, network.routes, network.notes, len(network.classes) > 1
 
 
 def _label_texts(network: Network) -> dict[Link, list[tuple[Route, str]]]:

@@ -31,6 +31,7 @@ _Keys = QKeySequence.StandardKey
 class Menus:
     def __init__(self, view: CanvasView) -> None:
         self._view = view
+        self._local: list[QAction] = []
         commands, act, anywhere = view.commands, self._action, partial(self._action, whole_window=True)
         self.cut = act("Cu&t", commands.cut, [_Keys.Cut], "cut")
         self.copy = act("&Copy", commands.copy, [_Keys.Copy], "copy")
@@ -64,6 +65,11 @@ class Menus:
         self.clipboard = [self.cut, self.copy, self.paste, self.duplicate, self.delete]
         self.zooms = [self.zoom_in, self.zoom_out, self.zoom_fit, self.actual_size]
         self.routing = [self.connect, self.connect_lost, self.straighten]
+
+    def set_keys_live(self, live: bool) -> None:
+        """Qt leaves the focus on the canvas while a menu is open, and its keys would steal the menu's."""
+        for action in self._local:
+            (self._view.addAction if live else self._view.removeAction)(action)
 
     def refresh(self) -> None:
         view = self._view
@@ -136,6 +142,7 @@ class Menus:
         if not whole_window:
             # Letters, Delete and Ctrl+C mean something else in a field or a table.
             action.setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
+            self._local.append(action)
         action.triggered.connect(lambda: self._view.perform(command))
         self._view.addAction(action)
         return action

@@ -54,7 +54,8 @@ class Surface(Viewport):
         self.setAccessibleName("Network canvas")
         self.setMinimumSize(240, 160)
         self.viewport().setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
-        self.redraw()
+        self.drawing = Drawing(document.network)
+        self.set_content(self.drawing.extent())
         document.network_changed.connect(self._follow_network)
         document.analysis_changed.connect(self._recaption)
         document.class_filter_changed.connect(self._recaption)
@@ -78,7 +79,8 @@ class Surface(Viewport):
 
     def redraw(self) -> None:
         """Draw the model as it stands, dropping whatever a drag has shown."""
-        self.drawing = Drawing(self.document.network)
+        if not self.drawing.adopt(self.document.network):
+            self.drawing = Drawing(self.document.network)
         self.aimed_route = None
         self.set_content(self.drawing.extent())
         self._recaption()

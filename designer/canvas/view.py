@@ -16,7 +16,7 @@ from PySide6.QtGui import (
     QMouseEvent,
     QPainter,
 )
-from PySide6.QtWidgets import QApplication, QWidget
+from PySide6.QtWidgets import QApplication, QLineEdit, QPlainTextEdit, QWidget
 
 from designer.canvas import drags
 from designer.canvas.commands import Commands, one_node, one_note, one_route
@@ -80,6 +80,8 @@ class CanvasView(Surface):
     def perform(self, command: Callable[[], object]) -> None:
         """Run a command of a menu or the palette, after what was being typed or dragged."""
         self._cancel_drag()
+        if isinstance(self.window().focusWidget(), QLineEdit | QPlainTextEdit):
+            self.setFocus()
         if self.commit_pending():
             with self.refusals_shown():
                 command()
@@ -185,7 +187,10 @@ class CanvasView(Surface):
 
     def focusOutEvent(self, event: QFocusEvent) -> None:
         self._space_is_down = False
-        super().focusOutEvent(event)
+        self.menus.set_keys_live(event.reason() != Qt.FocusReason.PopupFocusReason)
+
+    def focusInEvent(self, event: QFocusEvent) -> None:
+        self.menus.set_keys_live(True)
 
     def event(self, event: QEvent) -> bool:
         if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyPress:

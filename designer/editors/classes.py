@@ -80,7 +80,8 @@ class ClassEditor(DocumentSheet):
     def reload(self) -> None:
         super().reload()
         table, rows = self.table, min(self.model.rowCount(), _MOST_ROWS_IN_VIEW)
-        table.horizontalHeader().setSectionResizeMode(_POPULATION, QHeaderView.ResizeMode.ResizeToContents)
+        table.horizontalHeader().setSectionResizeMode(_POPULATION, QHeaderView.ResizeMode.Fixed)
+        table.setColumnWidth(_POPULATION, self.fontMetrics().horizontalAdvance("8888888"))
         frame = table.horizontalHeader().sizeHint().height() + 2 * table.frameWidth()
         table.setFixedHeight(frame + rows * table.verticalHeader().defaultSectionSize())
         self._enable_buttons()

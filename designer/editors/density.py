@@ -111,7 +111,7 @@ class DensityPreview(QWidget):
             axis = QRectF(plot.left(), plot.bottom() + 1, plot.width(), line)
             middle = plot.left() + plot.width() * self._mean / self._end
             painter.drawText(axis, align.AlignLeft, "0")
-            painter.drawText(axis, align.AlignRight, f"{self._end:.3g}")
+            painter.drawText(axis, align.AlignRight, f"{float(f'{self._end:.3g}'):g}")
             painter.drawText(QRectF(middle - 50, axis.top(), 100, line), align.AlignHCenter, "mean")
             if self._heights is not None:
                 xs = np.linspace(plot.left(), plot.right(), len(self._heights))

@@ -89,7 +89,7 @@ class Entry(QLineEdit):
         return super().event(event)
 
     def focusInEvent(self, event: QFocusEvent) -> None:
-        """One click is enough to type over a value. The press that follows would undo a selection made now."""
+        """One click is enough to type over a value. The press would undo a selection made now."""
         super().focusInEvent(event)
         if event.reason() == Qt.FocusReason.MouseFocusReason and not self.isModified():
             QTimer.singleShot(0, self, self._select_untouched)
@@ -252,6 +252,12 @@ class Form(QWidget):
     def commit_pending(self) -> bool:
         refused = [field for field in self.fields.values() if not field.commit()]
         return not refused
+
+    def refusals(self) -> str:
+        complaints = ((label, field.complaint.text()) for label, field in self.fields.items())
+        return "\n".join(
+            f"{label} was not changed. {complaint}" for label, complaint in complaints if complaint
+        )
 
     def add_field(self, label: str, field: Field, help: str = "", unit: Read | None = None) -> None:
         self.fields[label] = field

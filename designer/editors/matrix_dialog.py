@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QHBoxLayout, QLabel, QSpinBox, QVBoxLayout, QWidget
 
 from designer.editors.density import DensityPreview
@@ -107,10 +109,10 @@ class MatrixDialog(QDialog):
         self._resize_matrices()
         self.resize(560, 520)
 
-    def accept(self) -> None:
+    def keyPressEvent(self, event: QKeyEvent) -> None:
         """Enter in a cell or in the number of phases ends that entry, and not the dialog."""
-        if self.ok.isEnabled() and not self.phases.hasFocus():
-            super().accept()
+        if event.key() not in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            super().keyPressEvent(event)
 
     def _resize_matrices(self) -> None:
         for model in self._models:

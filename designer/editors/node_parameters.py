@@ -77,7 +77,9 @@ def _law_kinds(subject: Subject) -> dict[str | None, str]:
     if subject.job_class is not None and len(subject.network.classes) > 1:
         kinds[None] = "As for all classes"
     elif subject.law is None:
-        kinds[None] = "None"
+        kinds[None] = (
+            "By class" if isinstance(subject.node, Station) and subject.node.class_service else "None"
+        )
     is_source = isinstance(subject.node, Source)
     return kinds | {
         name: kind.label

@@ -17,12 +17,14 @@ from designer.editors.node_parameters import (
     Subject,
 )
 from designer.editors.sheet import Cell, Change
-from designer.editors.values import number_text
+from designer.editors.values import number_text, shortened
 from network.edits import replace_nodes
 from network.errors import InputError
-from network.model import Network, Node, Sink, Station
+from network.model import Node, Sink, Station
 
 _POPULATION = "Population"
+_ROWS_MEASURED = 24
+_WIDEST_NUMBER = "0.888888"
 
 
 class _Row(NamedTuple):
@@ -81,7 +83,9 @@ class _Parameters(DocumentModel):
         for change in sorted(changes):
             (name, job_class), parameter = self.rows[change.row], self._columns[change.column]
             before = self.cell(change.row, change.column)
-            if change.text == (before.text if before else ""):
+            # A pasted row may give the mean and leave the rate blank, or the other way round.
+            is_left_out = len(changes) > 1 and not change.text.strip() and parameter in LAW_PARAMETERS
+            if is_left_out or change.text == (before.text if before else ""):
                 continue
             with self.blaming(change):
                 if name is None and parameter is None:
@@ -89,9 +93,8 @@ class _Parameters(DocumentModel):
                 elif name is None or parameter is None or (job_class and parameter not in LAW_PARAMETERS):
                     raise InputError("this row has no such parameter.")
                 else:
-                    nodes[name] = _written(
-                        network, nodes.get(name) or network.node(name), job_class, parameter, change.text
-                    )
+                    node = nodes.get(name) or network.node(name)
+                    nodes[name] = _written(Subject.of(network, node, job_class), parameter, change.text)
         what = self.place(*changes[0][:2]) if len(changes) == 1 else "parameters"
         self.document.edit(f"Set {what}", replace_nodes(network, nodes.values()))
 
@@ -107,12 +110,11 @@ class _Parameters(DocumentModel):
         return f"{parameter.label} ({unit})" if unit else parameter.label
 
 
-def _written(network: Network, node: Node, job_class: str | None, parameter: Parameter, text: str) -> Node:
-    subject = Subject.of(network, node, job_class)
+def _written(subject: Subject, parameter: Parameter, text: str) -> Node:
     now = parameter.read(subject)
     if now is None and text.strip():
-        raise InputError(f"this {node.kind} has no such parameter, as it is set.")
-    return node if now in (None, text) else parameter.write(subject, text)
+        raise InputError(f"this {subject.node.kind} has no such parameter, as it is set.")
+    return subject.node if now in (None, text) else parameter.write(subject, text)
 
 
 class ParameterTable(DocumentSheet):
@@ -120,15 +122,22 @@ class ParameterTable(DocumentSheet):
 
     def __init__(self, document: Document) -> None:
         super().__init__(_Parameters(document), "Parameters of all nodes")
-        self.table.horizontalHeader().setResizeContentsPrecision(20)
-        self.table.horizontalHeader().setMinimumSectionSize(72)
         self.table.selectionModel().currentRowChanged.connect(self._select_node)
         document.selection_changed.connect(self._show_selection)
 
     def reload(self) -> None:
         super().reload()
-        self.table.resizeColumnsToContents()
+        self._fit_columns()
         self._show_selection()
+
+    def _fit_columns(self) -> None:
+        """Qt's own fitting asks for every role of every cell, which would slow each edit down."""
+        model, width = self.model, self.table.fontMetrics().horizontalAdvance
+        rows = range(min(model.rowCount(), _ROWS_MEASURED))
+        for column, title in enumerate(model.column_titles):
+            cells = [cell for row in rows if (cell := model.cell(row, column))]
+            texts = {title, _WIDEST_NUMBER, *(shortened(cell.text)[:30] for cell in cells)}
+            self.table.setColumnWidth(column, max(map(width, texts)) + 16)
 
     def _select_node(self, index: QModelIndex) -> None:
         if index.isValid() and self.table.hasFocus():

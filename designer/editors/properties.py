@@ -4,7 +4,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtWidgets import QFrame, QLineEdit, QPlainTextEdit, QScrollArea, QVBoxLayout, QWidget
 
 from designer.document import Document
-from designer.editors.fields import Form, ParagraphField
+from designer.editors.fields import Complaint, Form, ParagraphField
 from designer.editors.network_form import NetworkForm
 from designer.editors.node_form import NodeForm
 from designer.editors.route_form import RouteForm
@@ -14,7 +14,7 @@ from network.edits import set_note_text
 class PropertyPanel(QScrollArea):
     def __init__(self, document: Document, parent: QWidget | None = None) -> None:
         super().__init__(parent)
-        self._document, self._selection = document, document.selection
+        self._document, self._selection, self._network = document, document.selection, document.network
         self._network_form, self._node_form = NetworkForm(document), NodeForm(document)
         self._route_form, self._note_form = RouteForm(document), _note_form(document)
         self._several_form = Form()
@@ -23,6 +23,9 @@ class PropertyPanel(QScrollArea):
         page = QWidget()
         layout = QVBoxLayout(page)
         layout.setContentsMargins(0, 0, 0, 0)
+        self.left_behind = Complaint()
+        self.left_behind.setContentsMargins(10, 8, 10, 0)
+        layout.addWidget(self.left_behind)
         for form in (
             self._network_form,
             self._node_form,
@@ -60,6 +63,11 @@ class PropertyPanel(QScrollArea):
     def _follow(self) -> None:
         selection = self._document.selection
         is_new, self._selection = selection != self._selection, selection
+        # Clicking on the canvas ends an entry and takes its form away at once, so the refusal stays behind.
+        refusals = self.form.refusals() if is_new else ""
+        if refusals or is_new or self._network is not self._document.network:
+            self.left_behind.say(refusals)
+        self._network = self._document.network
         form = self._form_for_selection()
         if form is not self.form:
             # Hiding a field ends its entry, which must not be written to what is selected now.

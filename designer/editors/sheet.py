@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from PySide6.QtCore import (
     Qt,
     QTimer,
 )
-from PySide6.QtGui import QAction, QGuiApplication, QKeySequence
+from PySide6.QtGui import QAction, QGuiApplication, QKeySequence, QPainter
 from PySide6.QtWidgets import (
     QComboBox,
     QLineEdit,
@@ -28,7 +28,7 @@ from PySide6.QtWidgets import (
 
 from designer.editors.fields import Complaint
 from designer.editors.values import shortened
-from designer.theme import colours, icon, plain_tooltip
+from designer.theme import blend, colours, icon, plain_tooltip
 from network.errors import InputError
 from network.numbers import read_number
 
@@ -141,6 +141,7 @@ class Sheet(QWidget):
         table.setAccessibleName(name)
         table.setItemDelegate(_Delegate(self))
         table.setWordWrap(False)
+        table.setShowGrid(False)
         table.setTabKeyNavigation(False)
         table.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
         table.setEditTriggers(table.editTriggers() | QTableView.EditTrigger.SelectedClicked)
@@ -154,7 +155,7 @@ class Sheet(QWidget):
             ("&Copy", "copy", ["Ctrl+C"], self.copy),
             ("&Paste", "paste", ["Ctrl+V"], self.paste),
             ("C&lear", "delete", ["Del", "Backspace"], partial(self._fill, "")),
-            ("&Edit", "", ["Return", "Enter"], lambda: table.edit(table.currentIndex())),
+            ("&Edit", "", ["Return", "Enter"], self._edit_current),
         ):
             action = QAction(text, table, shortcutContext=Qt.ShortcutContext.WidgetShortcut)
             action.setShortcuts([QKeySequence(key) for key in keys])
@@ -219,16 +220,20 @@ class Sheet(QWidget):
         if index.isValid() and self.isAncestorOf(self.window().focusWidget()):
             cell = self.model.index(index.row(), index.column())
             self.table.setCurrentIndex(cell)
-            if not self.table.isPersistentEditorOpen(cell):
-                self.table.edit(cell)
+            if self.table.indexWidget(cell) is None:
+                self._edit_current()
             if isinstance(editor := self.table.indexWidget(cell), QLineEdit):
                 editor.setText(text)
                 editor.setModified(True)
                 editor.selectAll()
 
-    def _run(self, command: Any, _checked: bool = False) -> None:
+    def _run(self, command: Callable[[], None], _checked: bool = False) -> None:
         if self.table.selectionModel().hasSelection():
             command()
+
+    def _edit_current(self) -> None:
+        if self.table.currentIndex().flags() & Qt.ItemFlag.ItemIsEditable:
+            self.table.edit(self.table.currentIndex())
 
     def _fill(self, text: str) -> None:
         indexes = (i for i in self.table.selectedIndexes() if i.flags() & Qt.ItemFlag.ItemIsEditable)
@@ -245,6 +250,13 @@ class _Delegate(QStyledItemDelegate):
     def __init__(self, sheet: Sheet) -> None:
         super().__init__(sheet)
         self._sheet = sheet
+
+    def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: _Index) -> None:
+        """With a grid of its own, because the style's cannot be seen in the dark."""
+        super().paint(painter, option, index)
+        area = option.rect
+        painter.setPen(blend(colours().border, colours().base, 0.7))
+        painter.drawPolyline([area.bottomLeft(), area.bottomRight(), area.topRight()])
 
     def createEditor(self, parent: QWidget, option: QStyleOptionViewItem, index: _Index) -> QWidget:
         cell = self._sheet.model.cell(index.row(), index.column())

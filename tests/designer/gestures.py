@@ -28,7 +28,9 @@ def activate(widget):
     """Show its window, make that the active one, and give the widget the focus."""
     window = widget.window()
     window.show()
+    QApplication.processEvents()
     window.activateWindow()
+    QApplication.processEvents()
     assert QTest.qWaitForWindowActive(window)
     widget.setFocus()
 
@@ -74,11 +76,11 @@ def connect(view, origin, target, stream="served"):
 
 def drop(view, data, point):
     """Whether the canvas took it. Off screen there is no drag loop, so its events are sent one by one."""
-    pixel, action = view.to_pixel(point), Qt.DropAction.CopyAction
+    pixel, action = QPointF(view.to_pixel(point)), Qt.DropAction.CopyAction
     for event in (
         QDragEnterEvent(pixel, action, data, LEFT, PLAIN),
         QDragMoveEvent(pixel, action, data, LEFT, PLAIN),
-        QDropEvent(QPointF(pixel), action, data, LEFT, PLAIN),
+        QDropEvent(pixel, action, data, LEFT, PLAIN),
     ):
         QApplication.sendEvent(view.viewport(), event)
         if not event.isAccepted():
@@ -97,6 +99,8 @@ def press(*keys):
     for key in keys:
         combination = QKeySequence(key)[0]
         QTest.keyClick(_focused(), combination.key(), combination.keyboardModifiers())
+        # A table commits its cell by a queued call.
+        QApplication.sendPostedEvents(None, QEvent.Type.MetaCall)
 
 
 def type_text(text, then="Return"):

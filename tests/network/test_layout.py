@@ -1,0 +1,124 @@
+from dataclasses import replace
+from itertools import combinations, pairwise
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from network.layout import free_spot, laid_out, with_positions
+from network.layout_geometry import Box, BoxIndex, footprint, inlet, outlet
+from network.layout_routes import Link, Router
+from network.model import Network, Queue, Route, Source
+from queuecraft.catalogue import example, examples
+
+
+@st.composite
+def networks(draw):
+    names = [f"Q{number}" for number in range(draw(st.integers(1, 9)))]
+    ends = st.tuples(
+        st.sampled_from(names), st.sampled_from(names), st.sampled_from(["served", "served", "lost"])
+    )
+    links = draw(st.lists(ends, unique=True, max_size=len(names) * 3 // 2))
+    routes = [Route(origin, target, stream=stream) for origin, target, stream in links]
+    return Network([Source("In"), *map(Queue, names)], [Route("In", "Q0"), *routes])
+
+
+def routed(network):
+    router = Router(network.nodes)
+    for link in router.in_order({Link(*route.key[:3]): None for route in network.routes}):
+        router.route(link)
+    return router
+
+
+def assert_clear(network):
+    for first, second in combinations(network.nodes, 2):
+        assert not footprint(first).meets(footprint(second))
+    for link, path in routed(network).paths.items():
+        assert (path[0], path[-1]) == (
+            outlet(network.node(link.origin), link.stream),
+            inlet(network.node(link.target)),
+        )
+        for index, segment in enumerate(pairwise(path)):
+            own = (link.origin if index == 0 else None, link.target if index == len(path) - 2 else None)
+            assert not [
+                n.name for n in network.nodes if n.name not in own and footprint(n).is_cut_by(*segment)
+            ]
+
+
+@given(networks())
+def test_a_layout_keeps_nodes_apart_and_routes_off_them(network):
+    assert_clear(laid_out(network))
+
+
+@pytest.mark.parametrize("name", examples())
+def test_examples_are_clear_as_shipped_and_when_laid_out_again(name):
+    assert_clear(example(name))
+    assert_clear(laid_out(example(name)))
+    assert laid_out(example(name)).behaves_like(example(name))
+
+
+def test_feedback_does_not_bend_the_main_line_whatever_the_order_of_the_nodes():
+    network = example("feedback")
+    placed = laid_out(replace(network, nodes=network.nodes[::-1]))
+    xs, ys = zip(*(placed.node(node.name).position for node in network.nodes), strict=True)
+    assert list(xs) == sorted(set(xs))
+    assert len(set(ys)) == 1
+
+
+def test_lost_jobs_go_downwards():
+    placed = laid_out(example("web-server-disk"))
+    assert (
+        placed.node("Rejected").position[1]
+        > placed.node("Disk").position[1]
+        == placed.node("NIC").position[1]
+    )
+
+
+def test_nested_loops_take_lanes_of_their_own():
+    line = [Route(*pair) for pair in pairwise("ABCD")]
+    paths = routed(laid_out(Network(map(Queue, "ABCD"), [*line, Route("D", "A"), Route("C", "B")]))).paths
+    inner, outer = (min(y for _, y in paths[Link(*ends, "served")]) for ends in ("CB", "DA"))
+    assert outer < inner - 15
+
+
+def test_only_nodes_without_a_position_are_placed():
+    network = example("feedback")
+    assert with_positions(network) is network
+    placed = with_positions(network.with_node("Queue 2", position=None))
+    assert [n for n in placed.nodes if n.name != "Queue 2"] == [
+        n for n in network.nodes if n.name != "Queue 2"
+    ]
+    assert_clear(placed)
+
+
+def test_a_very_long_line_needs_no_recursion():
+    names = [f"Q{number}" for number in range(3000)]
+    placed = laid_out(Network(map(Queue, names), [Route(*pair) for pair in pairwise(names)]))
+    assert placed.node("Q2999").position == (2999 * 180, 0)
+
+
+def test_a_tangle_costs_a_bounded_effort():
+    names = [f"Q{number}" for number in range(200)]
+    routes = [
+        Route(name, names[(step * row + 1) % 200]) for row, name in enumerate(names) for step in (1, 7, 31)
+    ]
+    router = routed(laid_out(Network(map(Queue, names), routes)))
+    assert len(router.paths) == len({route.key for route in routes})
+    assert router.footprints.effort + router.segments.effort < 2_500_000
+
+
+def test_a_free_spot_covers_no_node():
+    assert free_spot(example("feedback"), (180, 0)) == (180, 120)
+    assert free_spot(example("feedback"), (900, 0)) == (900, 0)
+
+
+_coordinates = st.floats(-1e3, 1e3) | st.floats(-1e7, 1e7)
+_boxes = st.lists(st.tuples(_coordinates, _coordinates), min_size=2, max_size=2).map(Box.around)
+
+
+@given(st.lists(st.tuples(st.integers(0, 5), _boxes)), _boxes)
+def test_the_index_finds_what_a_search_of_everything_finds(entries, region):
+    index = BoxIndex()
+    for key, box in entries:
+        index.put(key, box)
+    assert index.meeting(region) == {key: box for key, box in dict(entries).items() if box.meets(region)}
