@@ -66,6 +66,11 @@ def estimate_warnings(estimate: Estimate) -> Iterator[str]:
         yield f"{named(growing)}: the queue has not settled, and may be overloaded. A longer run can tell."
     if (rare := np.isnan(estimate.precisions) & visited & ~short).any():
         yield f"{named(rare)}: too few jobs were served here for an interval."
+    if estimate.starving.any():
+        yield (
+            f"{named(estimate.starving)}: some preempted jobs were never resumed. The mean times allow for "
+            "them, but variance_wait and p95_response describe only the jobs that left."
+        )
     if estimate.unvisited.any():
         yield f"{named(estimate.unvisited)}: no job came after the warm-up, so its zeros have no interval."
 

@@ -72,13 +72,18 @@ def deadlock_warnings(outlook: Outlook) -> Iterator[str]:
 
     graph = nx.DiGraph(links)
     for component in nx.strongly_connected_components(graph):
-        inner = graph.subgraph(component)
-        for first in sorted(component) if len(component) > 1 else ():
-            room, paths = nx.single_source_dijkstra(inner, first, weight=lambda _, b, __: blocking[b])
-            last = min(inner.predecessors(first), key=room.__getitem__)
-            if room[last] + blocking[first] <= min(map(topology.most_jobs, paths[last])):
+        inner = graph.subgraph(component).copy()
+        jobs = {station: topology.most_jobs(station) for station in component}
+        for first in sorted(component):
+            reach = jobs[first] - blocking[first]
+            room, paths = nx.single_source_dijkstra(inner, first, None, reach, lambda _, b, __: blocking[b])
+            last = min(
+                (s for s in inner.predecessors(first) if s in room), key=room.__getitem__, default=None
+            )
+            if last is not None and room[last] + blocking[first] <= min(jobs[s] for s in paths[last]):
                 yield (
                     f"{name_list(topology.names[station] for station in paths[last])}: these can block one "
                     "another in a deadlock. This run met none, and its values hold only until one occurs."
                 )
                 break
+            inner.remove_node(first)

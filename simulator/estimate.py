@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from network.distributions import Array
 from network.topology import Place, closure
 from simulator.intervals import FEWEST_GROUPS, allow_for_skew, jackknife, leave_one_out
+from simulator.kernel import LCFS_PR
 from simulator.layout import COLUMN
 from simulator.outlook import Outlook
 from simulator.replication import Batch
@@ -66,6 +67,14 @@ class Estimate:
         return [p for p, memory in self.outlook.erratic if 0 < time_drawn(p) < _MEMORIES_NEEDED * memory]
 
     @cached_property
+    def starving(self) -> Mask:
+        """Where preempted jobs that never left make up a noticeable part of the time spent."""
+        sums, nodes = self._stations[0], self.model.blank.nodes[: len(self.unvisited)]
+        return (nodes["discipline"] == LCFS_PR) & (
+            sums[:, COLUMN["response"]] < 0.9 * sums[:, COLUMN["area"]]
+        )
+
+    @cached_property
     def too_short(self) -> Mask:
         """Where the run says nothing reliable about its own error."""
         misled = {node for node, _ in closure(self.undersampled, self.model.topology.successors)}
@@ -85,6 +94,14 @@ class Estimate:
         foreseen = 1.96 * np.sqrt(2 / self._relaxations) * waiting / jackknife(self._mean_jobs)
         factor = np.where(self._relaxations < _LONG_ENOUGH, np.fmax(factor, foreseen), factor)
         return np.where(self.too_short, np.nan, factor)
+
+    @property
+    def network_widening(self) -> float:
+        """The same for sinks and the whole network: the stations count by their share of the jobs."""
+        jobs, known = self._mean_jobs[0], np.isfinite(self.widening)
+        if not jobs[known].sum() > 0.99 * jobs.sum():
+            return np.nan
+        return float(np.average(self.widening[known], weights=jobs[known]))
 
     @cached_property
     def precisions(self) -> Array:

@@ -51,6 +51,7 @@ class Responses:
         edges = (bins << model.blank.clock["bin_shift"][0]).view(np.float64)
         edges[:, 0], edges[:, -1] = 0.0, np.nan
         edges += nodes["least_response"][:, None]
+        self._has_constant = nodes["least_response"] > 0
         self._lower, self._upper = edges[:, :-1], edges[:, 1:]
         if extremes[0].size:
             least = np.minimum.reduceat(np.min([e[members, :, 0] for e in extremes], axis=0), starts)
@@ -110,4 +111,6 @@ class Responses:
     def _quantile(self, share: Array | float) -> Array:
         column, part = self._locate(share)
         lower = self._lower[self._each, column]
+        # The first bin above a constant service time holds mostly the visits that did not wait at all.
+        part = np.where((column == 0) & self._has_constant, 0 * part, part)
         return lower + part * (self._upper[self._each, column] - lower)

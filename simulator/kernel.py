@@ -93,9 +93,11 @@ def _gamma(node: Record, shape: float) -> float:
 def _erlang(node: Record, stages: int) -> float:
     if stages > MOST_MULTIPLIED_STAGES:
         return _gamma(node, float(stages))
-    product = 1.0
+    product, stream = 1.0, node.timing_stream
     for _ in range(stages):
-        product *= _uniform(node)
+        stream += _STRIDE
+        product *= _mix(stream)
+    node.timing_stream = stream
     return -math.log(product)
 
 
@@ -140,6 +142,13 @@ def _draw_time(state: State, node: Record, place: Record) -> float:
     if place.law == MARKOVIAN:
         return _markovian_time(node, place, state.phases, state.jumps, state.jump_odds)
     return _other_time(node, place)
+
+
+@_inlined
+def _next_time(state: State, node: Record, place: Record) -> float:
+    """Times are drawn one ahead, so that the next event need not wait for a logarithm."""
+    time, place.drawn = place.drawn, _draw_time(state, node, place)
+    return time
 
 
 @_inlined
@@ -326,32 +335,33 @@ def _note_response(state: State, node: Record, place: Record, response: float) -
 
 @_entry
 def rebase(state: State) -> None:
-    """Bring every sum up to now, and make now time 0, so that times keep their precision."""
+    """Bring every sum up to now, and move all times back, so that they keep their precision."""
     clock, nodes, tallies = state.clock[0], state.nodes, state.tallies
-    now = clock.now
     for index in range(clock.stations):
-        _catch_up(state, np.uint32(index), now)
+        _catch_up(state, np.uint32(index), clock.now)
     for place in state.places:
         if place.node < clock.stations and place.tally != place.node:
-            _integrate(tallies[place.tally], place.jobs, place.serving, now, nodes[place.node].held)
+            _integrate(tallies[place.tally], place.jobs, place.serving, clock.now, nodes[place.node].held)
+    shift = np.floor(clock.now) - clock.origin if clock.origin else clock.now
+    now = clock.now - shift
     for index in range(1, clock.used + 1):
         job = state.jobs[index]
-        job.arrived -= now
+        job.arrived -= shift
         if job.status == SERVING:
             node = nodes[state.places[job.place].node]
-            job.finish -= node.work
+            job.finish -= node.work - now if node.paced else shift
             if node.discipline != FCFS:
-                job.wait -= node.held
+                job.wait -= node.held - now
     for tally in tallies:
-        tally.changed_at = tally.held_at = 0.0
-        tally.last_arrival -= now
-        tally.last_departure -= now
-        tally.last_loss -= now
+        tally.changed_at = tally.held_at = now
+        tally.last_arrival -= shift
+        tally.last_departure -= shift
+        tally.last_loss -= shift
     for index in range(len(nodes)):
-        nodes[index].work = nodes[index].held = 0.0
+        nodes[index].work = nodes[index].held = now
         time = np.int64(state.due[len(state.due) // 2 + index]).view(np.float64)
-        _schedule(state.due, state.winner, np.uint32(index), time - now)
-    clock.now, clock.rebased_at = 0.0, clock.events
+        _schedule(state.due, state.winner, np.uint32(index), time - shift)
+    clock.now, clock.rebased_at = now, clock.events
 
 
 # Stations
@@ -377,7 +387,7 @@ def _serve(state: State, node: Record, index: np.uint32, now: float) -> None:
     """Start or resume a service. A negative `finish` stands for work that is yet to be drawn."""
     clock, job = state.clock[0], state.jobs[index]
     place = state.places[job.place]
-    work = job.finish if job.finish >= 0 else _draw_time(state, node, place)
+    work = job.finish if job.finish >= 0 else _next_time(state, node, place)
     # Where service can be shared or interrupted, the wait is the response less the server time.
     if node.discipline != FCFS:
         job.wait += node.held
@@ -567,7 +577,7 @@ def _complete(state: State, station: np.uint32, now: float) -> None:
 def _emit(state: State, source: np.uint32, now: float) -> None:
     clock, node = state.clock[0], state.nodes[source]
     place = state.places[node.place]
-    _schedule(state.due, state.winner, source, now + _draw_time(state, node, place))
+    _schedule(state.due, state.winner, source, now + _next_time(state, node, place))
     state.tallies[place.tally].arrivals += 1
     clock.live += 1
     hop = _route(state.hop_odds, node, place.first_hop, place.hops)
@@ -619,12 +629,12 @@ def _needs_rebasing(state: State) -> bool:
 
 @_entry
 def start(state: State) -> None:
-    """Schedule each source's first arrival."""
-    for source in range(state.clock[0].stations, len(state.nodes)):
-        node = state.nodes[source]
-        _schedule(
-            state.due, state.winner, np.uint32(source), _draw_time(state, node, state.places[node.place])
-        )
+    """Draw each place's first time, and schedule each source's first arrival."""
+    for place in state.places:
+        node = state.nodes[place.node]
+        place.drawn = _draw_time(state, node, place)
+        if place.node >= state.clock[0].stations:
+            _schedule(state.due, state.winner, place.node, _next_time(state, node, place))
 
 
 @_entry

@@ -16,7 +16,8 @@ def _record(**names_by_type: str) -> np.dtype[Any]:
 
 
 CLOCK = _record(
-    f8="now horizon",
+    # Rebasing moves `now` back to about `origin` whenever it passes `horizon`.
+    f8="now origin horizon",
     i8="events rebased_at serial live brood stations bin_shift",
     # `free`, `first_moving` and `last_moving` are jobs; `used` is the last job ever handed out.
     u4="free used first_moving last_moving",
@@ -38,8 +39,9 @@ NODE = _record(
 )
 
 PLACE = _record(
-    # `law` says what `a`, `b`, `c` and `stages` mean. `phase` is where a Markovian law stands.
-    f8="a b c load",
+    # `law` says what `a`, `b`, `c` and `stages` mean. `phase` is where a Markovian law stands,
+    # and `drawn` is the next time to be used.
+    f8="a b c load drawn",
     i8="jobs serving",
     u4="node tally histogram first_hop hops first_lost_hop lost_hops law stages phase",
 )

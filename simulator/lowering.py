@@ -58,6 +58,10 @@ class Model:
             and max(places["hops"].max(), places["lost_hops"].max()) == 1
             and not (nodes["multiplication"] % 1).any()
         )
+        # Between two powers of 2, adding whole ticks to any time is exact, so constant times keep their ties.
+        origin = 2.0 ** math.floor(math.log2(self.blank.clock["horizon"][0]) - 5)
+        if constants and not self.is_deterministic and origin >= 1:
+            self.blank.clock["origin"] = origin
 
     @property
     def population(self) -> int:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from network.distributions import Array
 from network.traffic import multiplication
+from simulator import kernel
 from simulator.layout import COLUMN
 from simulator.lowering import Model, Subject
 
@@ -95,7 +96,11 @@ def _of_stations(
 
     offered, served, lost = of["arrivals"], of["departures"], of["losses"]
     jobs = of["area"] / ticks
-    waited = of["wait"] * (of["wait"] > _ROUNDING * of["response"])
+    # A preempted job may stay for most of a run, so there the times come from Little's law.
+    preempts = per_subject(nodes["discipline"] == kernel.LCFS_PR) > 0
+    stayed = np.where(preempts, of["area"], of["response"])
+    waited = np.where(preempts, of["area"] - of["busy"], of["wait"])
+    waited *= waited > _ROUNDING * stayed
     most_jobs = np.minimum(nodes["capacity"], model.population) if topology.is_closed else nodes["capacity"]
     waiting = waited + per_subject(most_jobs <= nodes["servers"])
     losing = lost + per_subject([topology.capacity(node) is None for node in model.stations])
@@ -117,11 +122,11 @@ def _of_stations(
     yield measured("loss_rate", has_losses * lost / ticks / tick, losing)
     yield measured("loss_scv", of.scv("losses", "loss_gap"), lost)
     yield measured("mean_wait", waited / served * tick, waiting)
-    variance = _variance(waited / served, of["wait2"] * (waited > 0) / served)
+    variance = _variance(of["wait"] / served, of["wait2"] / served) * (waited > 0)
     yield measured("variance_wait", variance * tick**2, waiting)
-    yield measured("mean_response", of["response"] / served * tick)
+    yield measured("mean_response", stayed / served * tick)
     yield measured("visits", served / cycles)
-    yield measured("residence_time", of["response"] / cycles * tick)
+    yield measured("residence_time", stayed / cycles * tick)
 
 
 def _of_network(

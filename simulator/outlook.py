@@ -1,7 +1,7 @@
 """What rates alone say about a run: how to divide it, and which stations need watching."""
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -99,7 +99,7 @@ class Outlook:
     def known_relaxations(self) -> Array:
         """By station: the relaxation time of an unlimited queue that no finite one feeds, and otherwise 0."""
         topology = self.topology
-        finite = (place for place in topology.places if topology.capacity(place[0]))
+        finite = [(s, c) for s in self.model.stations if topology.capacity(s) for c in topology.classes_at(s)]
         uncertain = {node for node, _ in closure(finite, topology.successors)}
         return self._relaxations * [station not in uncertain for station in self.model.stations]
 
@@ -115,25 +115,34 @@ class Outlook:
         by_law = {law: _memory(law) for law in set(self.model.laws.values())}
         return {place: by_law[law] for place, law in self.model.laws.items()}
 
-    def longest_memory(self, rows: Iterable[int]) -> float:
-        """Of the laws at these stations, upstream of them, and at those that hold them back."""
-        topology = self.topology
-        influences: dict[int, set[int]] = {station: set(self.holders(station)) for station in self.loads}
-        for place in topology.places:
-            for target, _ in topology.successors(place):
-                influences.setdefault(target, set()).add(place[0])
-        nodes = closure((self.model.stations[row] for row in rows), lambda node: influences.get(node, ()))
-        return max(memory for (node, _), memory in self._memories.items() if node in nodes)
-
-    def _likely_jobs(self) -> int:
-        topology, jobs = self.topology, float(self.model.population)
-        for station in self.model.stations if topology.sources else ():
-            if self.loads[station] >= SATURATED or self.holders(station):
-                jobs += topology.capacity(station) or 0
+    @cached_property
+    def in_service(self) -> Array:
+        """By station: the most open jobs that are served at once, on average, where rates bound that."""
+        jobs = np.zeros(len(self.loads))
         for place, flow in self._flows.items():
             if place[0] in self.loads and flow < math.inf:
-                queue = topology.queue(place[0])
-                jobs += min(flow * self.model.laws[place].mean, queue.servers if queue else math.inf)
+                jobs[self.model.tally_of[place[0], None]] += flow * self.model.laws[place].mean
+        return np.minimum(jobs, self.model.blank.nodes["servers"][: len(jobs)])
+
+    def longest_memory(self, station: int, with_own: bool) -> float:
+        """Of the laws upstream of a station, and at those that hold it back."""
+        influences = self._influences
+        nodes = closure(influences[station] | ({station} if with_own else set()), influences.__getitem__)
+        return max((memory for (node, _), memory in self._memories.items() if node in nodes), default=0.0)
+
+    @cached_property
+    def _influences(self) -> dict[int, set[int]]:
+        influences = defaultdict(set, {station: set(self.holders(station)) for station in self.loads})
+        for place in self.topology.places:
+            for target, _ in self.topology.successors(place):
+                influences[target].add(place[0])
+        return influences
+
+    def _likely_jobs(self) -> int:
+        jobs = self.model.population + self.in_service.sum()
+        for station in self.model.stations if self.topology.sources else ():
+            if self.loads[station] >= SATURATED or self.holders(station):
+                jobs += self.topology.capacity(station) or 0
         return int(min(jobs, MOST_JOBS))
 
     def _relaxation(self, station: int, variances: dict[Place, float]) -> float:

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 from network.errors import NoSteadyStateError, NotApplicableError, QueuecraftError, list_messages
 from simulator.cautions import name_list
 from simulator.layout import COLUMN, State
-from simulator.outlook import Outlook
+from simulator.outlook import MOST_JOBS, Outlook
 from simulator.replication import Batch
 
 _FALSE_ALARMS = 1e-9
@@ -17,38 +17,38 @@ _MEMORIES_NEEDED = 30
 
 
 def check_growth(outlook: Outlook, runs: Sequence[Sequence[Batch]]) -> None:
-    """Raise NoSteadyStateError for a backlog that rises, far beyond chance, in the last 3/4 of every run.
-
-    While a stable queue stays away from empty it drifts down, so a t-test on its steps errs on the safe side.
-    """
-    model, rows = outlook.model, np.array(outlook.suspects, int)
-    if not rows.size:
+    """Raise NoSteadyStateError for a queue that rises, far beyond chance, in the last 3/4 of every run."""
+    model, windows = outlook.model, [run[len(run) // 4 :] for run in runs]
+    # Closed jobs that are still leaving their start can look the same.
+    if not outlook.suspects or sum(batch.events for batch in runs[0]) < 100 * model.population:
         return
-    windows = [run[len(run) // 4 :] for run in runs]
-    backlogs = np.array([[batch.backlog[rows] for batch in window] for window in windows])
-    steps = np.diff(backlogs, axis=1).reshape(-1, len(rows))
-    limit = -stdtrit(len(steps) - 1, _FALSE_ALARMS / len(rows))
-    rising = steps.mean(axis=0) * np.sqrt(len(steps)) > limit * steps.std(axis=0, ddof=1)
-    floor = _LEAST_BACKLOG + model.population + model.blank.nodes["speeds"][rows]
-    rows = rows[rising & (backlogs.min(axis=(0, 1)) > floor)]
-    if not rows.size:
-        return
-    # One long service, a slow phase of a source, or closed jobs leaving their start can look the same.
     elapsed = min(sum(batch.time for batch in run) for run in runs) * model.tick
-    events = sum(batch.events for batch in runs[0])
-    if elapsed < _MEMORIES_NEEDED * outlook.longest_memory(rows) or events < 100 * model.population:
-        return
     batches = [batch for window in windows for batch in window]
-    sums = np.array([batch.sums[rows] for batch in batches])
-    rates = sums.sum(axis=0) / sum(batch.time for batch in batches) / model.tick
-    came, left = COLUMN["arrivals"], COLUMN["departures"]
-    serving = (sums[..., left] > 0).mean(axis=0) >= 0.5
-    findings = {
-        row: f"jobs arrive at a rate of {rate[came]:.4g} and leave at {rate[left]:.4g}"
-        for row, rate in zip(rows[serving].tolist(), rates[serving], strict=True)
-    }
+    ticks = sum(batch.time for batch in batches)
+    findings = {}
+    for row in _rising(outlook, windows):
+        sums = np.array([batch.sums[row] for batch in batches])
+        arrivals, departures, work = (sums[:, COLUMN[name]] for name in ("arrivals", "departures", "load"))
+        queue = model.topology.queue(model.stations[row])
+        # So can one long service, or a slow phase upstream. No luck in its own service explains a load of 2.
+        hopeless = queue is not None and work.sum() > 2 * ticks * queue.speed_at(MOST_JOBS)
+        memory = outlook.longest_memory(model.stations[row], with_own=not hopeless)
+        if elapsed >= _MEMORIES_NEEDED * memory and (hopeless or (departures > 0).mean() >= 0.5):
+            came, left = (counts.sum() / ticks / model.tick for counts in (arrivals, departures))
+            findings[row] = f"jobs arrive at a rate of {came:.4g} and leave at {left:.4g}"
     if findings:
         raise _overloaded(outlook, findings)
+
+
+def _rising(outlook: Outlook, windows: Sequence[Sequence[Batch]]) -> list[int]:
+    """While a stable queue stays long it drifts down, so a t-test on its steps errs on the safe side."""
+    model, rows = outlook.model, np.array(outlook.suspects)
+    jobs = np.array([[batch.jobs[rows] for batch in window] for window in windows])
+    steps = np.diff(jobs, axis=1).reshape(-1, len(rows))
+    limit = -stdtrit(len(steps) - 1, _FALSE_ALARMS / len(rows))
+    rising = steps.mean(axis=0) * np.sqrt(len(steps)) > limit * steps.std(axis=0, ddof=1)
+    usual = 2 * outlook.in_service[rows] + model.population + model.blank.nodes["speeds"][rows]
+    return list(rows[rising & (jobs.min(axis=(0, 1)) > usual + _LEAST_BACKLOG)].tolist())
 
 
 def crowding_error(outlook: Outlook, state: State) -> QueuecraftError:

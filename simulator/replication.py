@@ -14,14 +14,14 @@ MOST_BATCHES = 32
 
 @dataclass(frozen=True)
 class Batch:
-    """What was observed over a stretch of a run. `backlog` is each station's unserved jobs at its end."""
+    """What was observed over a stretch of a run. `jobs` is the number at each station at its end."""
 
     events: int
     time: float
     sums: Array
     occupancy: NDArray[np.float32]
     responses: NDArray[np.float32]
-    backlog: NDArray[np.int64]
+    jobs: NDArray[np.int64]
 
     def __add__(self, later: "Batch") -> "Batch":
         return Batch(
@@ -30,7 +30,7 @@ class Batch:
             self.sums + later.sums,
             self.occupancy + later.occupancy,
             self.responses + later.responses,
-            later.backlog,
+            later.jobs,
         )
 
 
@@ -43,10 +43,8 @@ def take_batch(state: State, events: int) -> Batch:
     time = float(state.occupancy[: stations["last_cell"][0] + 1].sum())
     sums[:, COLUMN["area2"]] += centre * (2 * tallies["area"] + centre * time)
     sums[:, COLUMN["area"]] += centre * time
-    backlog = stations["jobs"] - np.minimum(stations["serving"], stations["servers"])
-    batch = Batch(
-        events, time, sums, state.occupancy.astype(np.float32), state.responses.astype(np.float32), backlog
-    )
+    occupancy, responses = state.occupancy.astype(np.float32), state.responses.astype(np.float32)
+    batch = Batch(events, time, sums, occupancy, responses, stations["jobs"].copy())
     table[:] = state.occupancy[:] = state.responses[:] = 0
     # Centring costs the digits of a small area, so it is only for long queues.
     jobs = np.zeros(len(tallies))

@@ -54,7 +54,7 @@ def _estimates(
     """(measure, subjects, values, half-widths), with NaN for what is left out."""
     model = estimate.model
     of_station: dict[int | None, float] = dict(zip(model.stations, estimate.widening.tolist(), strict=True))
-    of_others = estimate.widening[~estimate.unvisited].max(initial=1.0)
+    of_others = estimate.network_widening
 
     def widening(subjects: list[Subject]) -> Array:
         return np.array([of_station.get(node, of_others) for node, _ in subjects])

@@ -28,6 +28,7 @@ from simulator.outlook import Outlook
 from simulator.overload import check_growth, crowding_error
 from simulator.replication import Batch, Replication
 from simulator.report import Report, report
+from simulator.warmup import FEWEST_BATCHES
 
 Ending = Literal["precision", "events", "max_events", "stopped", "running"]
 
@@ -164,6 +165,8 @@ class _Simulation:
         if self.period:
             return Estimate(self.outlook, [[self.period[0]]], periodic=True)
         runs = [batches for replication in self.replications if (batches := list(replication.batches))]
+        # A replication that has only just begun would keep the others from being judged.
+        runs = [batches for batches in runs if len(batches) >= FEWEST_BATCHES] or runs
         return Estimate(self.outlook, runs) if runs else None
 
     def _result(self, ending: Ending) -> Result:

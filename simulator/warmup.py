@@ -27,7 +27,7 @@ class Warmup(NamedTuple):
 
 def find_warmup(runs: Sequence[Sequence[Batch]]) -> Warmup:
     """Drop one batch, and then more while what comes next differs from the end of the run, up to half."""
-    count, stations = min(map(len, runs)), len(runs[0][0].backlog)
+    count, stations = min(map(len, runs)), len(runs[0][0].jobs)
     if count < FEWEST_BATCHES:
         return Warmup(min(1, max(0, count - 1)), np.ones(stations, bool), np.zeros(stations))
     areas = np.array([[batch.sums[:stations, COLUMN["area"]] for batch in run[:count]] for run in runs])

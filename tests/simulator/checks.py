@@ -1,0 +1,60 @@
+"""Comparing a simulation with theory, and following a run event by event."""
+
+import numpy as np
+
+from network.validation import prepare
+from queuecraft import simulate
+from simulator import kernel
+from simulator.lowering import Model
+from simulator.replication import Replication
+
+
+def run(network, events=400_000, **settings):
+    return simulate(network, events=events, workers=1, **settings)
+
+
+def assert_agrees(result, node, job_class=None, *, within=0.15, **expected):
+    """Each value lies within two half-widths of theory, and its interval is narrow."""
+    for measure, exact in expected.items():
+        value, half_width = (
+            result.value(node, measure, job_class),
+            result.half_width(node, measure, job_class),
+        )
+        assert half_width is not None, (node, measure, result.warnings)
+        assert abs(value - exact) <= 2 * half_width + 1e-12, (node, measure, value, half_width, exact)
+        assert half_width <= within * exact + 1e-12, (node, measure, value, half_width)
+
+
+def assert_matches(result, exact):
+    """Every exact value is there. Among so many intervals, some are bound to miss by a little."""
+    assert {key for key in exact.values if key.measure != "loss_scv"} <= result.values.keys()
+    for key in exact.values.keys() & result.half_widths.keys():
+        assert abs(result.values[key] - exact.values[key]) <= 3.5 * result.half_widths[key] + 1e-9, key
+
+
+def birth_death(births, deaths):
+    weights = np.cumprod([1.0, *np.divide(births, deaths)])
+    return weights / weights.sum()
+
+
+def stationary(transitions):
+    """{state: probability} of the Markov chain with the rates {(from, to): rate}."""
+    states = sorted({state for pair in transitions for state in pair})
+    generator = np.zeros((len(states), len(states)))
+    for (origin, target), rate in transitions.items():
+        generator[states.index(origin), states.index(target)] += rate
+    balance = (generator - np.diag(generator.sum(axis=1))).T
+    balance[0] = 1
+    return dict(zip(states, np.linalg.solve(balance, np.eye(len(states))[0]), strict=True))
+
+
+def trace(network, events):
+    """(time, jobs at each station) after each event, the stations in the model's order."""
+    model = Model(prepare(network)[0])
+    replication = Replication(model.initial_state(0, 0), events, 1, 10_000)
+    rows, steps = [model.names.index(station.name) for station in network.stations], []
+    for event in range(1, events + 1):
+        assert replication.run_to(event) == kernel.DONE
+        state = replication.state
+        steps.append((round(state.clock["now"][0] * model.tick, 9), *state.nodes["jobs"][rows].tolist()))
+    return steps
