@@ -45,6 +45,12 @@ class CopyableTable(QTableView):
             action.triggered.connect(slot)
             self.addAction(action)
 
+    def exact(self, row: int, column: int) -> object:
+        """What is copied of a cell."""
+        index = self.model().index(row, column)
+        exact = index.data(EXACT_ROLE)
+        return index.data() if exact is None else exact
+
     def selected_spans(self) -> list[QItemSelectionRange]:
         selection = self.selectionModel().selection()
         return [selection.at(number) for number in range(selection.count())]
@@ -59,7 +65,7 @@ class CopyableTable(QTableView):
         }
         if selected:
             rows, columns = (sorted(set(axis)) for axis in zip(*selected, strict=True))
-            _copy([self._exact(r, c) if (r, c) in selected else "" for c in columns] for r in rows)
+            _copy([self.exact(r, c) if (r, c) in selected else "" for c in columns] for r in rows)
 
     def copy_table(self) -> None:
         model = self.model()
@@ -69,7 +75,7 @@ class CopyableTable(QTableView):
             or model.headerData(column, Qt.Orientation.Horizontal)
             for column in columns
         ]
-        _copy([headings, *([self._exact(r, c) for c in columns] for r in range(model.rowCount()))])
+        _copy([headings, *([self.exact(r, c) for c in columns] for r in range(model.rowCount()))])
 
     def event(self, event: QEvent) -> bool:
         # Otherwise the canvas's shortcuts would take these keys.
@@ -84,11 +90,6 @@ class CopyableTable(QTableView):
             self.copy_selection()
         else:
             super().keyPressEvent(event)
-
-    def _exact(self, row: int, column: int) -> object:
-        index = self.model().index(row, column)
-        exact = index.data(EXACT_ROLE)
-        return index.data() if exact is None else exact
 
 
 class _SoftSelection(QStyledItemDelegate):

@@ -12,9 +12,10 @@ from queuecraft import __version__, methods
 
 _GUIDE = """
 <h3>Draw</h3>
-<p>Drag a source, queues and a sink from the palette, and drag from one node to the next to connect them.
+<p>Drag a source, queues and a sink from the palette, and connect them by dragging from a node's ⊕ handle.
 Select a node or a route to edit it on the right. With nothing selected you edit the network itself:
-its time unit, the simulation's precision and seed, and the population that makes it a closed network.</p>
+open or closed, its time unit, and the simulation's precision and seed. On the canvas, Tab walks through
+the nodes and routes, and the keys of the Model menu build a network without a mouse.</p>
 <h3>Run</h3>
 <p>The analysis follows every edit. <b>Run both</b> adds a simulation, which refines on screen until it
 reaches the wanted precision. <b>Stop</b> keeps what it has. The Problems tab says what stands in the way.</p>

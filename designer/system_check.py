@@ -58,7 +58,7 @@ _LIBRARIES = {
 }
 _INSTALL_COMMANDS = {"apt": "apt install", "dnf": "dnf install", "pacman": "pacman -S"}
 
-WITHOUT_WINDOW = (
+_WITHOUT_WINDOW = (
     'To solve and simulate without a window, run "queuecraft compare MODEL", '
     'such as "queuecraft compare feedback".'
 )
@@ -69,9 +69,11 @@ def obstacle() -> str | None:
     if sys.platform != "linux":
         return None
     if _platform() is None:
-        return f"there is no display to open the designer on.\n{WITHOUT_WINDOW}"
+        return f"there is no display to open the designer on.\n{_WITHOUT_WINDOW}"
     if missing := missing_libraries():
-        return f"{describe(missing)}\n{WITHOUT_WINDOW}"
+        return f"{describe(missing)}\n{_WITHOUT_WINDOW}"
+    if _platform() == "xcb" and not _x_server_answers():
+        return f'the display "{os.environ["DISPLAY"]}" cannot be opened.\n{_WITHOUT_WINDOW}'
     return None
 
 
@@ -110,6 +112,13 @@ def _is_installed(file: str) -> bool:
         lacking = str(error).partition(":")[0]
         return lacking != file and any(lib.file == lacking for libs in _LIBRARIES.values() for lib in libs)
     return True
+
+
+def _x_server_answers() -> bool:
+    xcb = ctypes.CDLL("libxcb.so.1")
+    xcb.xcb_connect.restype = ctypes.c_void_p
+    # The connection stays open: a server that loses its last client resets, and would turn Qt away.
+    return not xcb.xcb_connection_has_error(ctypes.c_void_p(xcb.xcb_connect(None, None)))
 
 
 def _package_manager() -> str:

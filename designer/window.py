@@ -8,8 +8,11 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDragMoveEvent, QDropEve
 from PySide6.QtWidgets import (
     QHBoxLayout,
     QMainWindow,
+    QMenu,
+    QScrollArea,
     QSplitter,
     QTabWidget,
+    QToolButton,
     QVBoxLayout,
     QWidget,
 )
@@ -99,9 +102,7 @@ class MainWindow(QMainWindow):
         self.properties.commit_pending()
         findings = self.runner.findings
         if not findings.comparison.results:
-            cause = "They belong to an older model." if findings.has_stale_results else "There are none yet."
-            advice = "Wait for the run." if findings.analysing or findings.simulating else "Press F5 to run."
-            dialogs.complain(self, "No results were exported.", f"{cause} {advice}")
+            dialogs.complain(self, "Nothing was exported.", findings.why_empty)
             return
         if findings.has_stale_results:
             stale = "simulation" if findings.comparison.analyses else "analysis"
@@ -165,7 +166,7 @@ class MainWindow(QMainWindow):
         beside = QHBoxLayout(drawing)
         beside.setContentsMargins(0, 0, 0, 0)
         beside.setSpacing(0)
-        beside.addWidget(self.node_palette)
+        beside.addWidget(_side_bar(self.node_palette, self.menus.examples))
         beside.addWidget(self.canvas, 1)
         columns, rows = QSplitter(Qt.Orientation.Horizontal), QSplitter(Qt.Orientation.Vertical)
         for splitter, first, second in ((columns, drawing, self.properties), (rows, columns, self.tabs)):
@@ -228,6 +229,7 @@ class MainWindow(QMainWindow):
     def _start_afresh(self) -> None:
         self.runner.clear()
         self.canvas.zoom_to_fit()
+        self.canvas.setFocus()
 
     def _show_title(self) -> None:
         # Qt reads [*] as the place of the "modified" mark, and [*][*] as the text itself.
@@ -238,6 +240,26 @@ class MainWindow(QMainWindow):
         problems, tab = self.problems.problems, self.tabs.indexOf(self.problems)
         self.tabs.setTabText(tab, f"Problems ({len(problems)})" if problems else "Problems")
         self.tabs.setTabIcon(tab, icon(problems[0].severity) if problems else QIcon())
+
+
+def _side_bar(palette: Palette, examples: QMenu) -> QWidget:
+    """It scrolls, so that its height does not keep the results from growing."""
+    button = QToolButton(autoRaise=True, popupMode=QToolButton.ToolButtonPopupMode.InstantPopup)
+    button.setText("Examples")
+    button.setMenu(examples)
+    content = QWidget()
+    column = QVBoxLayout(content)
+    column.setContentsMargins(0, 0, 0, 4)
+    column.setSpacing(0)
+    column.addWidget(palette, 1, Qt.AlignmentFlag.AlignHCenter)
+    column.addWidget(button)
+    bar = QScrollArea(widgetResizable=True)
+    bar.setFrameShape(QScrollArea.Shape.NoFrame)
+    bar.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    bar.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    bar.setWidget(content)
+    bar.setFixedWidth(content.sizeHint().width())
+    return bar
 
 
 def _dropped_file(event: QDropEvent) -> Path | None:

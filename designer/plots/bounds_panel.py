@@ -71,9 +71,10 @@ class BoundsPanel(QWidget):
             )
 
     def give_up(self) -> None:
-        """Free the worker for other plots."""
+        """Free the worker for other plots. What has not been found is tried again next time."""
         if self._job is not None:
             self._worker.cancel(self._job, _PATIENCE)
+        if self.curves is None:
             self._job = self._asked = None
 
     def _refuse(self, error: QueuecraftError) -> None:

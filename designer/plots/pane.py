@@ -103,56 +103,43 @@ class PlotsPane(QWidget):
         self.measures.setVisible(kind is _BY_STATION)
         self.stations.setVisible(kind.is_of_station)
         self.classes.setVisible(kind in (_BY_STATION, _BOUNDS) and len(findings.network.classes) > 1)
-        left_out = findings.simulation is not None and findings.simulation_is_stale
-        self.remark.setVisible(left_out)
-        if kind is not _BOUNDS:
-            self.bounds.give_up()
+        self.remark.setVisible(findings.simulation is not None and findings.simulation_is_stale)
         if kind is _BOUNDS:
             self._show_bounds(findings)
-        elif not findings.comparison.results:
-            self._explain_absence(findings)
         else:
-            choices: tuple[object, ...] = (self.stations.name,) if kind.is_of_station else ()
-            if kind is _BY_STATION:
-                choices = self.measures.currentData(), self._document.class_filter
-            self._show(
-                partial(kind.function, findings.comparison, *choices), (kind, choices), findings.network
-            )
+            self.bounds.give_up()
+            self._show_results(kind, findings)
         self.bounds.setVisible(kind is _BOUNDS and not self.bounds.refusal)
 
-    def _show(self, plot: tasks.Plot, subject: object, network: Network) -> None:
-        refines = (
-            self._shown is not None and self._shown[0] == subject and self._shown[1].behaves_like(network)
-        )
+    def _show(self, plot: tasks.Plot, subject: object) -> None:
+        network, shown = self._document.network, self._shown
         self._shown = subject, network
-        self.view.show_plot(plot, refines)
+        self.view.show_plot(
+            plot, shown is not None and shown[0] == subject and shown[1].behaves_like(network)
+        )
+
+    def _show_results(self, kind: _Kind, findings: Findings) -> None:
+        choices: tuple[object, ...] = (self.stations.name,) if kind.is_of_station else ()
+        if kind is _BY_STATION:
+            choices = self.measures.currentData(), self._document.class_filter
+        if findings.comparison.results:
+            self._show(partial(kind.function, findings.comparison, *choices), (kind, choices))
+        elif findings.analysing or findings.has_stale_results:
+            self.view.wait(findings.why_empty)
+        else:
+            self.view.explain(findings.why_empty)
 
     def _show_bounds(self, findings: Findings) -> None:
         self.bounds.follow(findings.network)
         if self.bounds.curves is not None:
-            varied, job_class = (
-                replace(self.bounds.curves, network=findings.network),
-                self._document.class_filter,
-            )
+            curves = replace(self.bounds.curves, network=findings.network)  # The time unit may be newer.
             results = findings.comparison if findings.comparison.results else None
-            self._show(
-                partial(plots.by_population, varied, job_class, results),
-                (_BOUNDS, job_class),
-                findings.network,
-            )
+            job_class = self._document.class_filter
+            self._show(partial(_BOUNDS.function, curves, job_class, results), (_BOUNDS, job_class))
         elif self.bounds.refusal:
             self.view.explain(self.bounds.refusal)
         else:
             self.view.wait("Working…")
-
-    def _explain_absence(self, findings: Findings) -> None:
-        if findings.analysing or findings.simulating:
-            self.view.wait("Working…")
-        elif findings.analysis_is_stale:
-            self.view.wait("The results are stale. Press F5 to run the model as it stands.")
-        else:
-            causes = [cause.splitlines()[0] for cause in findings.comparison.refusals.values()]
-            self.view.explain("\n".join(["There are no results to plot.", *(causes or ["Press F5 to run."])]))
 
     def _save(self) -> None:
         plot, name = self.view.plot, _KINDS[self.kinds.currentRow()].label

@@ -68,7 +68,7 @@ class PlotView(QWidget):
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), colours().base)
             if self.picture is not None:
-                painter.setOpacity(0.15 if self.message else 1)
+                painter.setOpacity(0.12 if self.message else 1)
                 painter.drawPixmap(0, 0, self.picture)
                 painter.setOpacity(1)
             painter.setPen(colours().muted)

@@ -67,6 +67,19 @@ class Findings:
             (self.analyses and self.analysis_is_stale) or (self.simulation and self.simulation_is_stale)
         )
 
+    @property
+    def why_empty(self) -> str:
+        """In a line or two, why nothing holds for the model as it stands."""
+        if self.analysing or self.simulating:
+            return "Working…"
+        for outcome in self.current_outcomes:
+            for cause in (outcome.error, *outcome.refusals.values()):
+                if cause is not None:
+                    return f"There are no results.\n{str(cause).splitlines()[0]}"
+        if self.has_stale_results:
+            return "The results are stale: they belong to an older model. Press F5 to run it as it stands."
+        return "There are no results yet. Press F5 to run."
+
     @cached_property
     def comparison(self) -> Comparison:
         """Whatever holds for the model as it stands."""

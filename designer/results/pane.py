@@ -63,10 +63,8 @@ class ResultsPane(QSplitter):
         self.classes.setVisible(len(findings.network.classes) > 1)
         if findings.analyses or findings.simulation:
             self.table.placeholder = "These results have no value for the chosen measure and class."
-        elif findings.analysing or findings.simulating:
-            self.table.placeholder = "Working…"
         else:
-            self.table.placeholder = "No results yet."
+            self.table.placeholder = findings.why_empty
         keys = visible_keys(findings, self.measures.currentData(), self._document.class_filter)
         self.table.show_contents(keys, columns_of(findings))
         if (html := details_html(findings)) != self._html:

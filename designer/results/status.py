@@ -35,19 +35,23 @@ class RunStatus(QWidget):
             precision = "" if latest.run.precision is None else f", ±{100 * latest.run.precision:.2g}%"
             parts.append(f"Simulating: {latest.run.events:,} events{precision}")
             self.bar.setRange(0, _STEPS)
-            self.bar.setValue(round(_STEPS * share_done(latest.run, latest.network.simulation)))
+            self.bar.setValue(round(_STEPS * _share_done(latest.run, latest.network.simulation)))
         elif findings.simulating:
             parts.append("Starting the simulation…")
             self.bar.setRange(0, 0)
         elif not parts:
             current = findings.comparison
-            parts += [f"{a.method}: {_duration(a.seconds)}" for a in current.analyses]
-            parts += [f"simulation: {_duration(current.simulation.seconds)}"] if current.simulation else []
+            if current.analyses:
+                parts.append(
+                    f"Solved in {_duration(sum(analysis.seconds for analysis in current.analyses))}."
+                )
+            if current.simulation:
+                parts.append(f"Simulated in {_duration(current.simulation.seconds)}.")
         self.label.setText("   ".join(parts))
         self.bar.setVisible(findings.simulating)
 
 
-def share_done(run: Run, settings: SimulationSettings) -> float:
+def _share_done(run: Run, settings: SimulationSettings) -> float:
     if settings.events is not None:
         return min(run.events / settings.events, 1.0)
     # An interval shrinks with the square root of the run's length.

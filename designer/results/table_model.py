@@ -5,7 +5,6 @@ from typing import Any
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QObject, QPersistentModelIndex, Qt
 from PySide6.QtGui import QFont
 
-from designer.copying import EXACT_ROLE
 from designer.results.columns import Cell, Column
 from designer.theme import colours, plain_tooltip
 from network.results import Key
@@ -72,4 +71,4 @@ class ResultsModel(QAbstractTableModel):
                 font.setItalic(column.stale)
                 font.setBold(not column.stale)
                 return font
-        return column.cell(self.keys[row]).exact if role == EXACT_ROLE else None
+        return None

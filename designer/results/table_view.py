@@ -43,6 +43,10 @@ class ResultsTable(CopyableTable):
             self._follow_selection()
         self.viewport().update()
 
+    def exact(self, row: int, column: int) -> object:
+        cell = self.results.cell(row, column)
+        return cell.text if cell.exact is None else cell.exact
+
     def sections(self) -> Iterator[tuple[str, list[int]]]:
         """Each title, with its columns."""
         columns = self.results.columns
@@ -60,7 +64,9 @@ class ResultsTable(CopyableTable):
             if not self.results.keys:
                 painter.setPen(colours().muted)
                 painter.drawText(
-                    area, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap, self.placeholder
+                    area.adjusted(24, 0, -24, 0),
+                    Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap,
+                    self.placeholder,
                 )
                 return
             painter.setPen(colours().border)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 
 _DOTS_PER_INCH = 96
 _POPULATIONS = 30
+_SIMULATION_NICENESS = 3
 
 Plot = Callable[[], "Figure"]
 """A partial of one of the functions in `queuecraft.plots`."""
@@ -47,6 +50,9 @@ def warm_up(_: Channel) -> None:
 
 
 def simulate(channel: Channel, network: Network) -> Result:
+    # A simulation takes every core, so it gives way to the window and the other workers.
+    if sys.platform != "win32":
+        os.nice(max(0, _SIMULATION_NICENESS - os.nice(0)))
     return api.simulate(network, progress=channel.report, stop=channel.stop_asked.is_set)
 
 

@@ -2,6 +2,7 @@ import threading
 from types import SimpleNamespace
 
 import pytest
+from PySide6.QtCore import QSettings, QTimer
 
 
 @pytest.fixture(autouse=True)
@@ -9,6 +10,8 @@ def state_folder(tmp_path_factory, monkeypatch):
     """Settings and recovery files go here, in child processes too, and never to the user's own folders."""
     folder = tmp_path_factory.mktemp("state")
     monkeypatch.setenv("QUEUECRAFT_STATE_DIR", str(folder))
+    # Qt's own file dialog remembers its history too.
+    QSettings.setPath(QSettings.Format.NativeFormat, QSettings.Scope.UserScope, str(folder))
     return folder
 
 
@@ -45,8 +48,6 @@ def window(designer, qtbot):
 @pytest.fixture
 def inline_workers(monkeypatch):
     """Jobs run in this process, on the event loop's next turn, which spares a test the start of a process."""
-    from PySide6.QtCore import QTimer
-
     from designer.workers.worker import Worker
     from network.errors import QueuecraftError
 
@@ -65,3 +66,4 @@ def inline_workers(monkeypatch):
         return job
 
     monkeypatch.setattr(Worker, "submit", submit)
+    monkeypatch.setattr("os.nice", lambda increment: 0, raising=False)

@@ -49,6 +49,13 @@ def test_without_a_display_it_points_to_compare(capsys, monkeypatch, no_display,
 
 
 @linux_only
+def test_a_display_that_cannot_be_opened_is_named(capsys, monkeypatch, no_display):
+    monkeypatch.setenv("DISPLAY", "malformed")
+    assert launch.main([]) == 2
+    assert 'the display "malformed" cannot be opened' in capsys.readouterr().err
+
+
+@linux_only
 def test_a_missing_library_is_named_with_its_package(capsys, monkeypatch, no_display):
     def load(file):
         # The cursor library needs the image library, so it fails too, though it is installed.
@@ -57,7 +64,7 @@ def test_a_missing_library_is_named_with_its_package(capsys, monkeypatch, no_dis
 
     monkeypatch.setattr(system_check.ctypes, "CDLL", load)
     monkeypatch.setattr(system_check.shutil, "which", lambda name: name == "apt")
-    monkeypatch.setenv("DISPLAY", ":0")
+    monkeypatch.setenv("DISPLAY", "unused")
     assert launch.main(["feedback"]) == 2
     message = capsys.readouterr().err
     assert "missing: libxcb-image.so.0." in message

@@ -5,7 +5,7 @@ import pytest
 
 from network.errors import FileError, InputError, NotApplicableError
 from network.results import Curve, Key, Result, Run
-from queuecraft import Comparison, Exponential, Network, Queue, plots
+from queuecraft import Comparison, Exponential, Network, Queue, bounds, example, plots, solve
 
 NAMES = ["A$_$B", "_R&D <b>50%"]
 NETWORK = Network([Queue(name, Exponential(1)) for name in NAMES], time_unit="$_$s")
@@ -114,3 +114,20 @@ def test_an_unknown_format_is_refused(tmp_path):
     with pytest.raises(FileError, match=r"\.svg"):
         plots.save(plots.convergence(BOTH), tmp_path / "a.gif")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_bounds_of_one_class_are_chosen_by_name():
+    found = bounds.of_network(example("compute-farm"), [3, 6, 9])
+    throughput, _ = plots.by_population(found, "B").axes
+    exact = {row.population: row.throughput for row in found.rows if row.job_class == "B"}
+    assert dict(zip(*throughput.lines[-1].get_data(), strict=True)) == exact
+    with pytest.raises(NotApplicableError, match="class D"):
+        plots.by_population(found, "D")
+
+
+def test_an_exact_result_is_marked_on_the_exact_curves():
+    network = example("machine-repair")
+    figure = plots.by_population(bounds.of_network(network, [5, 10]), results=solve(network))
+    for axes in figure.axes:
+        *_, exact, mark = axes.lines
+        assert mark.get_xydata()[0] == pytest.approx(exact.get_xydata()[-1])
