@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from statistics import fmean
 
-from network.edits import move, replace_nodes
+from network.edits import move, replace_nodes, shifted
 from network.layout_geometry import COLUMN, GRID, ROW, Box, centre, footprint, snapped
-from network.model import Network, Point, Route, Source
+from network.model import Network, Point, Queue, Route, Source
 from network.topology import closure
 
+_NOTE_SIZE = (200, 40)
 _Links = dict[str, list[tuple[str, float]]]
 """For each node, its neighbours in the next or last layer and how far below each it belongs."""
 
@@ -44,24 +45,29 @@ def with_positions(network: Network) -> Network:
     return replace_nodes(network, part.nodes)
 
 
-def free_spot(network: Network, wanted: Point) -> Point:
-    """`wanted`, or the first place below it where a node would cover no other."""
+def free_spot(network: Network, wanted: Point, step: float = ROW) -> Point:
+    """`wanted`, or the first place from there, in steps up or down, where a node would cover nothing."""
     x, y = wanted
-    for box in sorted((footprint(node) for node in network.nodes), key=lambda box: box.top):
-        while box.meets(Box(x - 60, y - 40, x + 60, y + 66)):
-            y += ROW
+    boxes = [
+        *map(footprint, network.nodes),
+        *(Box(*note.position, *shifted(note.position, _NOTE_SIZE)) for note in network.notes),
+    ]
+    for box in sorted(boxes, key=lambda box: box.top if step > 0 else -box.bottom):
+        while box.meets(footprint(Queue("", position=(x, y)))):
+            y += step
     return x, y
 
 
 def with_room_for(network: Network, name: str, origin: str, target: str) -> Network:
-    """After `name` was put on a forward route: a full column on each side of it, by moving what follows."""
-    (left, _), (x, _), (right, _) = (centre(network.node(each)) for each in (origin, name, target))
-    if not left < x < right:
-        return network
-    wanted = max(left + COLUMN, min(x, right - COLUMN))
-    following = {node.name for node in network.nodes if centre(node)[0] >= right}
-    network = move(network, (max(0.0, wanted + COLUMN - right), 0.0), following)
-    return move(network, (wanted - x, 0.0), {name})
+    """Move `name`, just put on a route, clear of the rest. On a forward route it gets its own column."""
+    (left, _), (x, y), (right, _) = (centre(network.node(each)) for each in (origin, name, target))
+    if left < x < right:
+        x = max(left + COLUMN, min(x, right - COLUMN))
+        following = {node.name for node in network.nodes if centre(node)[0] >= right}
+        network = move(network, (max(0.0, x + COLUMN - right), 0.0), following)
+    others = Network([node for node in network.nodes if node.name != name])
+    away = GRID if y > centre(network.node(origin))[1] else -GRID
+    return network.with_node(name, position=free_spot(others, (x, y), away))
 
 
 def _components(network: Network) -> Iterator[tuple[list[str], list[Route]]]:

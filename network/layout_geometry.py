@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from typing import Generic, NamedTuple, TypeVar
 
-from network.model import Node, Point, Station
+from network.model import Node, Point, Station, Stream
 
 GRID = 20
 COLUMN, ROW = 180, 120
@@ -93,16 +93,16 @@ def footprint(node: Node) -> Box:
     return Box(x - CAPTION_REACH, y - above, x + CAPTION_REACH, y + below)
 
 
-def inlet(node: Node) -> Point:
+def inlet(node: Node, facing: int) -> Point:
+    """`facing` is 1 where jobs pass from left to right, and -1 where the symbol is mirrored."""
     x, y = centre(node)
-    return x - _SYMBOL_REACH[node.kind], y
+    return x - facing * _SYMBOL_REACH[node.kind], y
 
 
-def outlet(node: Node, stream: str = "served") -> Point:
-    """Served jobs leave on the right. Lost jobs turn away at the entrance."""
-    x, y = centre(node)
-    reach = _SYMBOL_REACH[node.kind]
-    return (x + reach, y) if stream == "served" else (x - reach, y + 15)
+def outlet(node: Node, facing: int, stream: Stream) -> Point:
+    """Served jobs leave at the far end. Lost jobs turn away at the entrance."""
+    x, y = inlet(node, -facing if stream == "served" else facing)
+    return x, y if stream == "served" else y + 15
 
 
 def snapped(point: Point, step: float = GRID) -> Point:

@@ -18,12 +18,14 @@ from network.layout_geometry import (
     footprint,
     inlet,
     outlet,
+    symbol_box,
 )
 from network.model import Node, Point, Stream
 
 _TURN = CAPTION_REACH + 6
 """How far from a node's centre its routes turn."""
 _SLANT = 110
+_SAME_COLUMN = 40
 _LANE_GAP, _TRACK_GAP = 22, 9
 _MOST_PUSHES = 12
 _EFFORT, _EFFORT_PER_LINK = 1_000_000, 300
@@ -50,6 +52,7 @@ class Router:
 
     def __init__(self, nodes: Iterable[Node], labelled: Container[Link] = ()) -> None:
         self.nodes: dict[str, Node] = {}
+        self.facing: dict[str, int] = {}
         self.paths: dict[Link, Path] = {}
         self.footprints: BoxIndex[str] = BoxIndex()
         self.segments: BoxIndex[tuple[Link, int]] = BoxIndex()
@@ -61,7 +64,32 @@ class Router:
 
     def put_node(self, node: Node) -> None:
         self.nodes[node.name] = node
+        self.facing.setdefault(node.name, 1)
         self.footprints.put(node.name, footprint(node))
+
+    def orient(self, name: str, links: Iterable[Link]) -> bool:
+        """Mirror a node if its `links` take jobs through it from right to left. True if it has turned."""
+        x = centre(self.nodes[name])[0]
+        steps = [
+            x - centre(self.nodes[link.origin])[0]
+            if link.target == name
+            else centre(self.nodes[link.target])[0] - x
+            for link in links
+            if link.target == name or link.stream == "served"
+        ]
+        before = self.facing[name]
+        self.facing[name] = -1 if steps and min(steps) < -_SAME_COLUMN and max(steps) <= _SAME_COLUMN else 1
+        return self.facing[name] != before
+
+    def inlet(self, name: str) -> Point:
+        return inlet(self.nodes[name], self.facing[name])
+
+    def outlet(self, name: str, stream: Stream) -> Point:
+        return outlet(self.nodes[name], self.facing[name], stream)
+
+    def heading(self, name: str, stream: Stream) -> int:
+        """Whether jobs leave to the right (1) or to the left (-1)."""
+        return self.facing[name] if stream == "served" else -self.facing[name]
 
     def start_round(self, links: Collection[Link]) -> None:
         """Lift these links in order to route them again, with a fresh allowance."""
@@ -77,7 +105,7 @@ class Router:
 
         def rank(link: Link) -> tuple[bool, float]:
             span = centre(self.nodes[link.target])[0] - centre(self.nodes[link.origin])[0]
-            return span <= 0 and link.stream == "served", abs(span)
+            return span * self.facing[link.origin] <= 0 and link.stream == "served", abs(span)
 
         return sorted(links, key=rank)
 
@@ -90,10 +118,10 @@ class Router:
 
     def ends(self, link: Link) -> tuple[Point, Point, Point, Point]:
         """The outlet, the first turn after it, the last turn before the inlet, and the inlet."""
-        origin, target = self.nodes[link.origin], self.nodes[link.target]
-        start, end = outlet(origin, link.stream), inlet(target)
-        reach = _TURN if link.stream == "served" else -_TURN
-        return start, (centre(origin)[0] + reach, start[1]), (centre(target)[0] - _TURN, end[1]), end
+        start, end = self.outlet(link.origin, link.stream), self.inlet(link.target)
+        leave = centre(self.nodes[link.origin])[0] + _TURN * self.heading(link.origin, link.stream)
+        enter = centre(self.nodes[link.target])[0] - _TURN * self.facing[link.target]
+        return start, (leave, start[1]), (enter, end[1]), end
 
     def label(self, link: Link, width: float, height: float) -> None:
         """On the line, where it covers least; beside the line if nothing on it is clear."""
@@ -129,10 +157,9 @@ class Router:
         cost = 4.0 * len(self.labels.meeting(box.grown(1)))
         for name in self.footprints.meeting(box):
             # Level with the symbol, the footprint is empty beyond the arrowhead.
-            node = self.nodes[name]
-            (left, y), (right, _) = inlet(node), outlet(node)
-            beside = y - 22 <= box.top and box.bottom <= y + 22
-            cost += 0 if beside and (box.left > right + 4 or box.right < left - 12) else 3
+            symbol = symbol_box(self.nodes[name])
+            beside = symbol.top - 2 <= box.top and box.bottom <= symbol.bottom + 2
+            cost += 0 if beside and not box.meets(symbol.grown(12)) else 3
         for other, index in self.segments.meeting(box):
             cost += other != link and box.is_cut_by(*self.paths[other][index : index + 2])
         return cost
@@ -154,19 +181,21 @@ class Router:
 
     def _direct_paths(self, link: Link) -> Iterator[Path]:
         start, leave, enter, end = self.ends(link)
-        if link.stream == "lost":
-            if end[1] > start[1] + 40:
-                x = self._track(link, min(leave[0], enter[0]), start[1], end[1], -1)
+        way = self.heading(link.origin, link.stream)
+        gap, room = way * (end[0] - start[0]), way * (enter[0] - leave[0])
+        if way != self.facing[link.target]:
+            if abs(end[1] - start[1]) > 40:
+                x = self._track(link, enter[0] if room > 0 else leave[0], start[1], end[1], way)
                 yield [start, (x, start[1]), (x, end[1]), end]
-        elif start[1] == end[1] and end[0] - start[0] > 8:
+        elif start[1] == end[1] and gap > 8:
             yield [start, end]
-        elif enter[0] >= leave[0]:
-            if enter[0] - leave[0] > 1.5 * _SLANT:
-                yield [start, (enter[0] - _SLANT / 2, start[1]), enter, end]
-                yield [start, leave, (leave[0] + _SLANT / 2, end[1]), end]
+        elif room >= 0:
+            if room > 1.5 * _SLANT:
+                yield [start, (enter[0] - way * _SLANT / 2, start[1]), enter, end]
+                yield [start, leave, (leave[0] + way * _SLANT / 2, end[1]), end]
             yield [start, leave, enter, end]
-        elif end[0] - start[0] > 28:
-            middle = (start[0] + end[0]) / 2 - 4
+        elif gap > 28:
+            middle = (start[0] + end[0]) / 2 - 4 * way
             yield [start, (middle, start[1]), (middle, end[1]), end]
 
     def _detours(self, link: Link) -> Iterator[Path]:
@@ -174,12 +203,12 @@ class Router:
         boxes = [self.footprints.boxes[name] for name in (link.origin, link.target)]
         lanes = [(box.top - 12, -1) for box in boxes] if link.stream == "served" else []
         lanes += [(box.bottom + 12, 1) for box in boxes]
-        outwards = 1 if link.stream == "served" else -1
+        outwards = self.heading(link.origin, link.stream)
         for y in dict.fromkeys(
             self._lane(link, y, leave[0], enter[0], way) for y, way in dict.fromkeys(lanes)
         ):
             first = self._track(link, leave[0], start[1], y, outwards)
-            last = self._track(link, enter[0], y, end[1], -1)
+            last = self._track(link, enter[0], y, end[1], -self.facing[link.target])
             yield [start, (first, start[1]), (first, y), (last, y), (last, end[1]), end]
 
     def _lane(self, link: Link, y: float, x1: float, x2: float, way: int) -> float:

@@ -47,10 +47,10 @@ def route_label(route: Route, several_classes: bool, only_route: bool) -> str:
     classes = ""
     if several_classes:
         classes = (route.job_class or "") + (f" → {route.becomes}" if route.becomes else "")
-    words = [classes.strip(), "lost" if route.stream == "lost" else ""]
-    if route.probability != 1 or not (only_route or any(words)):
+    words = ["lost"] if route.stream == "lost" else []
+    if route.probability != 1 or not (only_route or words or classes):
         words.append(percent(route.probability))
-    return " ".join(word for word in words if word)
+    return ": ".join(filter(None, [classes.strip(), " ".join(words)]))
 
 
 class Captions:

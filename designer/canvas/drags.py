@@ -15,7 +15,7 @@ from designer.canvas.text import rect
 from designer.document import Selection
 from designer.theme import colours
 from network import edits, edits_routes
-from network.layout_geometry import GRID, Box, centre, distance_to_segment, inlet, outlet, symbol_box
+from network.layout_geometry import GRID, Box, centre, distance_to_segment, symbol_box
 from network.layout_routes import Link
 from network.model import Node, Point, RouteKey, Station, Stream
 
@@ -135,13 +135,16 @@ class Connect(Drag):
         self.view.say("Drag from this handle to draw a route.")
 
     def paint(self, painter: QPainter) -> None:
+        router = self.view.drawing.router
         colour, tip = colours().danger if self._refusal else colours().accent, self._tip
         if self._target:
             painter.setPen(QPen(colour, 2, Qt.PenStyle.DotLine if self._refusal else Qt.PenStyle.SolidLine))
             painter.setBrush(Qt.BrushStyle.NoBrush)
             painter.drawRoundedRect(rect(symbol_box(self._target).grown(4)), 8, 8)
-            tip = tip if self._refusal or self._target is self._origin else inlet(self._target)
-        paint_arrow(painter, [outlet(self._origin, self._stream), tip], colour, 2, self._stream == "lost")
+            tip = tip if self._refusal or self._target is self._origin else router.inlet(self._target.name)
+        paint_arrow(
+            painter, [router.outlet(self._origin.name, self._stream), tip], colour, 2, self._stream == "lost"
+        )
 
 
 class Bend(Drag):

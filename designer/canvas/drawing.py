@@ -19,7 +19,6 @@ from network.layout_geometry import (
     BoxIndex,
     centre,
     distance_to_segment,
-    outlet,
     symbol_box,
 )
 from network.layout_routes import Link, Router
@@ -33,18 +32,6 @@ _NOTE_WIDTH, _WIDEST_LABEL = 224, 150
 
 def link_of(key: RouteKey) -> Link:
     return Link(key.origin, key.target, key.stream)
-
-
-def ports(node: Node) -> dict[Stream, Point]:
-    """The handles from which routes are drawn."""
-    if isinstance(node, Sink):
-        return {}
-    x, y = outlet(node)
-    found: dict[Stream, Point] = {"served": (x + 9, y)}
-    if isinstance(node, Queue) and node.capacity is not None:
-        x, y = outlet(node, "lost")
-        found["lost"] = x - 10, y
-    return found
 
 
 def name_box(node: Node) -> Box:
@@ -72,6 +59,8 @@ class Drawing:
         for index, note in enumerate(network.notes):
             self.notes.put(index, _note_box(note.text, note.position))
         self.router = Router(network.nodes, self._label_texts)
+        for name, links in self.links_at.items():
+            self.router.orient(name, links)
         self._draw({link: self.bends(link) for link in self.bundles})
         self._shape = _shape(network)
 
@@ -114,6 +103,14 @@ class Drawing:
     def extent_of(self, selection: Selection) -> Box | None:
         return self._extent(selection.nodes, map(link_of, selection.routes), selection.notes)
 
+    def ports(self, name: str) -> dict[Stream, Point]:
+        """The handles from which routes are drawn."""
+        node, router = self.router.nodes[name], self.router
+        streams: list[Stream] = [] if isinstance(node, Sink) else ["served"]
+        if isinstance(node, Queue) and node.capacity is not None:
+            streams.append("lost")
+        return {s: shifted(router.outlet(name, s), (9 * router.heading(name, s), 0)) for s in streams}
+
     def node_at(self, point: Point, generous: bool = False) -> Node | None:
         """On the symbol or the name; if `generous`, anywhere in the room that the node takes."""
         near = [self.router.nodes[name] for name in self.router.footprints.meeting(Box(*point, *point))]
@@ -124,7 +121,7 @@ class Drawing:
     def port_at(self, point: Point, reach: float) -> tuple[Node, Stream] | None:
         for name in self.router.footprints.meeting(Box(*point, *point).grown(reach)):
             node = self.router.nodes[name]
-            for stream, port in ports(node).items():
+            for stream, port in self.ports(name).items():
                 if math.dist(port, point) <= PORT_RADIUS + reach / 2 and not symbol_box(node).contains(point):
                     return node, stream
         return None
@@ -159,13 +156,16 @@ class Drawing:
     def show_moved(self, selection: Selection, offset: Point) -> Box | None:
         """Draw the selection `offset` from where the model has it. Returns the region that changed."""
         names = selection.nodes
-        links = list(dict.fromkeys(link for name in sorted(names) for link in self.links_at[name]))
-        before = self._extent(names, links, selection.notes)
+        before = self._extent(names, (), selection.notes)
         for node in map(self.network.node, names):
             self.router.put_node(replace(node, position=shifted(centre(node), offset)))
         for index in selection.notes:
             note = self.network.notes[index]
             self.notes.put(index, _note_box(note.text, shifted(note.position, offset)))
+        near = {end for name in names for link in self.links_at[name] for end in (link.origin, link.target)}
+        changed = names | {name for name in near if self.router.orient(name, self.links_at[name])}
+        links = list(dict.fromkeys(link for name in sorted(changed) for link in self.links_at[name]))
+        before = _union([before, self._extent((), links, ())])
         self._draw(
             {
                 link: [shifted(bend, offset) for bend in self.bends(link)]
@@ -174,7 +174,7 @@ class Drawing:
                 for link in links
             }
         )
-        return _union([before, self._extent(names, links, selection.notes)])
+        return _union([before, self._extent(changed, links, selection.notes)])
 
     def show_bent(self, link: Link, bends: Sequence[Point]) -> None:
         self._draw({link: bends})

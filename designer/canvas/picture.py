@@ -5,11 +5,12 @@ import os
 from pathlib import Path
 
 from PySide6.QtCore import QBuffer, QMarginsF, QRectF, QSize, QSizeF
-from PySide6.QtGui import QImage, QImageWriter, QPageSize, QPaintDevice, QPainter, QPdfWriter
+from PySide6.QtGui import QFontInfo, QImage, QImageWriter, QPageSize, QPaintDevice, QPainter, QPdfWriter
 from PySide6.QtSvg import QSvgGenerator
 
 from designer.canvas.captions import Captions
 from designer.canvas.renderer import Renderer
+from designer.canvas.text import NAME_SIZE, font
 from designer.canvas.view import CanvasView
 from designer.theme import LIGHT
 from network.errors import FileError
@@ -45,6 +46,10 @@ def _svg(view: CanvasView, box: Box, buffer: QBuffer) -> None:
     generator.setTitle(view.document.network.name or "Queueing network")
     generator.setDescription("Drawn with Queuecraft")
     _paint(view, box, generator, 1.0)
+    # Qt names the font as the system does, such as "Sans Serif", for which a browser would take a serif.
+    asked, found = font(NAME_SIZE).family(), QFontInfo(font(NAME_SIZE)).family()
+    families = f"font-family=\"'{found}', sans-serif\""
+    buffer.buffer().replace(f'font-family="{asked}"'.encode(), families.encode())
 
 
 def _pdf(view: CanvasView, box: Box, buffer: QBuffer) -> None:

@@ -77,7 +77,7 @@ class Renderer:
             colour = blend(colour, theme.base, 0.25)
         paint_arrow(self.painter, path, colour, width, dashed=link.stream == "lost")
         # A line that runs against the flow says so on its way, since its head is shared and far off.
-        for start, end in pairwise(path):
+        for start, end in pairwise(path[1:-1]):
             if start[0] - end[0] > _LONG_RETURN:
                 label = self.drawing.router.labels.boxes.get(link)
                 spots = (between(start, end, share) for share in (0.5, 0.85))
@@ -109,6 +109,7 @@ class Renderer:
             fill = theme.bottleneck
         painter.save()
         painter.translate(x, y)
+        painter.scale(self.drawing.router.facing[node.name], 1)
         paint_symbol(painter, node, theme, ink, busy, fill)
         painter.restore()
         if severity := captions.severity(node.name):

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QFrame, QLabel, QToolTip, QWidget
 
 from designer.canvas import text
 from designer.canvas.captions import Captions
-from designer.canvas.drawing import PORT_RADIUS, Drawing, link_of, ports
+from designer.canvas.drawing import PORT_RADIUS, Drawing, link_of
 from designer.canvas.prompt import Prompt
 from designer.canvas.renderer import Renderer
 from designer.canvas.viewport import Viewport
@@ -134,7 +134,7 @@ class Surface(Viewport):
         for name in router.footprints.meeting(region):
             # A node that leads nowhere yet shows its handle all the time, as an invitation.
             leads_on = any(link.origin == name for link in self.drawing.links_at[name])
-            for stream, (x, y) in ports(router.nodes[name]).items():
+            for stream, (x, y) in self.drawing.ports(name).items():
                 if name not in in_hand and (leads_on or stream == "lost"):
                     continue
                 painter.setPen(QPen(theme.accent if stream == "served" else theme.danger, 1.4))

@@ -1,5 +1,7 @@
 """The textbook symbols of the nodes, drawn round the origin."""
 
+import math
+
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
@@ -24,7 +26,7 @@ def paint_symbol(
         _paint_servers(painter, node, theme, pen, busy, fill)
     elif isinstance(node, Delay):
         painter.drawRoundedRect(QRectF(-32, -19, 64, 38), 19, 19)
-        text.write(painter, Box.at((0, -1), 60, 30), "∞", ink, 26)
+        _inscribe(painter, Box.at((0, -1), 60, 30), "∞", ink, 26)
     else:
         painter.drawEllipse(QPointF(0, 0), 19, 19)
         painter.setBrush(ink)
@@ -43,7 +45,7 @@ def _paint_buffer(painter: QPainter, queue: Queue, theme: Colours, pen: QPen) ->
     painter.setPen(QPen(pen.color(), 1.1))
     painter.drawLines([QLineF(x, -15, x, 15) for x in slots])
     if queue.capacity is not None:
-        text.write(painter, Box(-39, -15, -12, 15), _compact(queue.capacity), pen.color())
+        _inscribe(painter, Box(-39, -15, -12, 15), _compact(queue.capacity), pen.color())
 
 
 def _paint_servers(
@@ -74,7 +76,16 @@ def _paint_servers(
         painter.setBrush(Qt.BrushStyle.NoBrush)
         painter.drawEllipse(circle)
     if mark:
-        text.write(painter, circles[0].grown(0 if len(mark) > 4 else -2), mark, pen.color())
+        _inscribe(painter, circles[0].grown(0 if len(mark) > 4 else -2), mark, pen.color())
+
+
+def _inscribe(painter: QPainter, box: Box, words: str, colour: QColor, size: int = text.SMALL_SIZE) -> None:
+    """Readable in a mirrored symbol too."""
+    painter.save()
+    painter.translate(*box.centre)
+    painter.scale(math.copysign(1, painter.transform().m11()), 1)
+    text.write(painter, Box.at((0, 0), box.width, box.height), words, colour, size)
+    painter.restore()
 
 
 def _compact(count: int) -> str:

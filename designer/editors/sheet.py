@@ -18,6 +18,7 @@ from PySide6.QtCore import (
 from PySide6.QtGui import QAction, QGuiApplication, QKeySequence, QPainter
 from PySide6.QtWidgets import (
     QComboBox,
+    QFrame,
     QLineEdit,
     QStyledItemDelegate,
     QStyleOptionViewItem,
@@ -226,6 +227,22 @@ class Sheet(QWidget):
                 editor.setText(text)
                 editor.setModified(True)
                 editor.selectAll()
+                self._complain_beside(editor)
+
+    def _complain_beside(self, editor: QWidget) -> None:
+        """For as long as the editor is open. The foot of the table may be far from its cell."""
+        viewport, label = self.table.viewport(), Complaint()
+        label.setParent(viewport)
+        label.setFrameShape(QFrame.Shape.StyledPanel)
+        label.setAutoFillBackground(True)
+        label.setMargin(3)
+        label.say(self.complaint.text())
+        width = min(360, viewport.width())
+        height, cell = label.heightForWidth(width), editor.geometry()
+        top = cell.bottom() + 1 if cell.bottom() + height < viewport.height() else cell.top() - height
+        label.setGeometry(min(cell.left(), viewport.width() - width), top, width, height)
+        label.setVisible(top >= 0)
+        editor.destroyed.connect(label.deleteLater)
 
     def _run(self, command: Callable[[], None], _checked: bool = False) -> None:
         if self.table.selectionModel().hasSelection():

@@ -15,7 +15,6 @@ from PySide6.QtGui import (
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QMenu
 
-from designer.canvas.drawing import ports
 from network.model import RouteKey
 
 LEFT = Qt.MouseButton.LeftButton
@@ -67,7 +66,7 @@ def drag(view, start, end, button=LEFT, modifier=PLAIN, release=True):
 
 
 def drag_from_handle(view, origin, point, stream="served"):
-    drag(view, ports(view.drawing.network.node(origin))[stream], point)
+    drag(view, view.drawing.ports(origin)[stream], point)
 
 
 def connect(view, origin, target, stream="served"):

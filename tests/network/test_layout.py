@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from network.layout import free_spot, laid_out, with_positions
-from network.layout_geometry import Box, BoxIndex, footprint, inlet, outlet
+from network.layout_geometry import Box, BoxIndex, footprint
 from network.layout_routes import Link, Router
 from network.model import Network, Queue, Route, Source
 from queuecraft.catalogue import example, examples
@@ -25,7 +25,10 @@ def networks(draw):
 
 def routed(network):
     router = Router(network.nodes)
-    for link in router.in_order({Link(*route.key[:3]): None for route in network.routes}):
+    links = dict.fromkeys(Link(*route.key[:3]) for route in network.routes)
+    for name in router.nodes:
+        router.orient(name, [link for link in links if name in link[:2]])
+    for link in router.in_order(links):
         router.route(link)
     return router
 
@@ -33,10 +36,11 @@ def routed(network):
 def assert_clear(network):
     for first, second in combinations(network.nodes, 2):
         assert not footprint(first).meets(footprint(second))
-    for link, path in routed(network).paths.items():
+    router = routed(network)
+    for link, path in router.paths.items():
         assert (path[0], path[-1]) == (
-            outlet(network.node(link.origin), link.stream),
-            inlet(network.node(link.target)),
+            router.outlet(link.origin, link.stream),
+            router.inlet(link.target),
         )
         for index, segment in enumerate(pairwise(path)):
             own = (link.origin if index == 0 else None, link.target if index == len(path) - 2 else None)
@@ -79,6 +83,20 @@ def test_nested_loops_take_lanes_of_their_own():
     paths = routed(laid_out(Network(map(Queue, "ABCD"), [*line, Route("D", "A"), Route("C", "B")]))).paths
     inner, outer = (min(y for _, y in paths[Link(*ends, "served")]) for ends in ("CB", "DA"))
     assert outer < inner - 15
+
+
+def test_stations_on_the_way_back_are_mirrored():
+    corners = {"A": (0, 0), "B": (180, 0), "C": (180, 120), "D": (0, 120)}
+    nodes = [Queue(name, position=corner) for name, corner in corners.items()]
+    router = routed(Network(nodes, [Route(*pair) for pair in pairwise("ABCDA")]))
+    assert router.facing == {"A": 1, "B": 1, "C": -1, "D": -1}
+    assert [len(router.paths[Link(*pair, "served")]) for pair in pairwise("ABCDA")] == [2, 4, 2, 4]
+
+
+@given(networks(), st.permutations(range(16)))
+def test_routes_keep_off_nodes_wherever_on_the_grid_they_are(network, cells):
+    places = ((180 * (cell % 4), 120 * (cell // 4)) for cell in cells)
+    assert_clear(replace(network, nodes=[replace(node, position=next(places)) for node in network.nodes]))
 
 
 def test_only_nodes_without_a_position_are_placed():

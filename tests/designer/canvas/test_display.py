@@ -147,6 +147,7 @@ def test_pictures_are_light_whatever_the_theme_and_keep_names_as_text(qtbot, qap
     apply_theme(qapp, "light")
     texts = {element.text for element in ElementTree.parse(tmp_path / "net.svg").iter()}
     assert {"<b>R&D", "25%", "Queue 2"} <= texts
+    assert "sans-serif" in (tmp_path / "net.svg").read_text(encoding="utf-8")
     assert (tmp_path / "net.pdf").read_bytes().startswith(b"%PDF")
     image = QImage(str(tmp_path / "net.png"))
     assert (image.pixelColor(0, 0).name(), image.width() > 2000) == ("#ffffff", True)

@@ -89,6 +89,12 @@ def test_a_station_dropped_on_a_route_is_inserted_and_gets_room(bench):
     assert bench.steps == ["Insert Delay 1"]
 
 
+def test_a_station_dropped_on_a_feedback_route_faces_backwards_and_covers_nothing(bench):
+    do.drop_from_palette(bench.parts, bench.view, "queue", bench.view.drawing.label_spot(FEEDBACK))
+    assert bench.node("Queue 4").position == (360, -120)
+    assert bench.view.drawing.ports("Queue 4")["served"][0] < 360
+
+
 def test_a_loose_station_dragged_onto_a_route_is_inserted(bench):
     do.drop_from_palette(bench.parts, bench.view, "queue", (280, 200))
     do.drag(bench.view, (280, 200), (620, 0))
