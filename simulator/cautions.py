@@ -9,6 +9,7 @@ from network.model import SimulationSettings
 from network.results import Run
 from network.topology import Topology
 from simulator.estimate import Estimate, Mask
+from simulator.lowering import Model
 
 _MOST_NAMES = 8
 
@@ -61,8 +62,7 @@ def estimate_warnings(estimate: Estimate) -> Iterator[str]:
         )
     if (doubtful := estimate.warmup.unsettled & visited & ~short).any():
         yield f"{named(doubtful)}: the warm-up is doubtful, because the queue changes slowly."
-    suspected = np.isin(np.arange(len(short)), estimate.outlook.suspects)
-    if (growing := estimate.warmup.unsettled & visited & suspected).any():
+    if (growing := estimate.maybe_overloaded & visited).any():
         yield f"{named(growing)}: the queue has not settled, and may be overloaded. A longer run can tell."
     if (rare := np.isnan(estimate.precisions) & visited & ~short).any():
         yield f"{named(rare)}: too few jobs were served here for an interval."
@@ -75,16 +75,13 @@ def estimate_warnings(estimate: Estimate) -> Iterator[str]:
         yield f"{named(estimate.unvisited)}: no job came after the warm-up, so its zeros have no interval."
 
 
-def _pareto_shapes(topology: Topology) -> Iterator[tuple[int, float]]:
-    """The nodes with a Pareto law that has no fourth moment, and its shape."""
-    for node in (*topology.sources, *topology.stations):
-        is_source = node in topology.sources
-        laws = [
-            topology.arrivals(node) if is_source else topology.service(node, c)
-            for c in topology.classes_at(node)
-        ]
-        if (shape := min((law.shape for law in laws if isinstance(law, Pareto)), default=np.inf)) <= 4 + 1e-9:
-            yield node, shape
+def _pareto_shapes(model: Model) -> dict[int, float]:
+    """The nodes with a Pareto law that has no fourth moment, and the least such shape."""
+    shapes: dict[int, float] = {}
+    for (node, _), law in model.laws.items():
+        if isinstance(law, Pareto) and law.shape <= 4 + 1e-9:
+            shapes[node] = min(law.shape, shapes.get(node, law.shape))
+    return shapes
 
 
 def _passes_tail_to_queue(topology: Topology, node: int) -> bool:
@@ -94,19 +91,19 @@ def _passes_tail_to_queue(topology: Topology, node: int) -> bool:
     return queue is not None and queue.discipline == "fcfs" and unlimited
 
 
-def unbounded_measures(topology: Topology) -> set[tuple[int, str]]:
+def unbounded_measures(model: Model) -> set[tuple[int, str]]:
     """(station, measure) where theory gives infinity, so that no interval can be right."""
     return {
         (node, measure)
-        for node, shape in _pareto_shapes(topology)
-        if shape <= 3 + 1e-9 and _passes_tail_to_queue(topology, node)
+        for node, shape in _pareto_shapes(model).items()
+        if shape <= 3 + 1e-9 and _passes_tail_to_queue(model.topology, node)
         for measure in ("variance_jobs", "variance_wait")
     }
 
 
-def heavy_tail_warnings(topology: Topology) -> Iterator[str]:
-    unbounded = {node for node, _ in unbounded_measures(topology)}
-    for node, shape in _pareto_shapes(topology):
+def heavy_tail_warnings(model: Model) -> Iterator[str]:
+    topology, unbounded = model.topology, {node for node, _ in unbounded_measures(model)}
+    for node, shape in _pareto_shapes(model).items():
         opening = f"{topology.names[node]}: its Pareto distribution (shape {shape:.3g}) has an infinite"
         if node in unbounded:
             yield (

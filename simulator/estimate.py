@@ -11,7 +11,7 @@ from network.topology import Place, closure
 from simulator.intervals import FEWEST_GROUPS, allow_for_skew, jackknife, leave_one_out
 from simulator.kernel import LCFS_PR
 from simulator.layout import COLUMN
-from simulator.outlook import Outlook
+from simulator.outlook import MOST_JOBS, Outlook
 from simulator.replication import Batch
 from simulator.warmup import find_warmup
 
@@ -75,6 +75,19 @@ class Estimate:
         )
 
     @cached_property
+    def maybe_overloaded(self) -> Mask:
+        """The unsettled stations that neither rates nor their measured load show to be stable."""
+        topology, doubted = self.model.topology, np.zeros(len(self.unvisited), bool)
+        loads = self._stations[..., COLUMN["load"]] / self.ticks[:, None]
+        most = loads[0] + jackknife(loads)
+        for row in self.outlook.suspects:
+            station = self.model.stations[row]
+            queue = topology.queue(station)
+            is_plain = not self.outlook.holders(station) and len(topology.classes_at(station)) == 1
+            doubted[row] = not (is_plain and queue and most[row] < queue.speed_at(MOST_JOBS))
+        return doubted & self.warmup.unsettled
+
+    @cached_property
     def too_short(self) -> Mask:
         """Where the run says nothing reliable about its own error."""
         misled = {node for node, _ in closure(self.undersampled, self.model.topology.successors)}
@@ -89,9 +102,12 @@ class Estimate:
         if not self.has_intervals:
             return np.full(len(self.too_short), np.nan)
         factor = np.sqrt(1 + np.clip(self.warmup.correlation, 0, 0.8) * (self._pieces > 1))
+        half_widths = jackknife(self._mean_jobs)
+        # A few groups can agree by luck, and a run that watches its precision would stop just then.
+        factor = np.fmax(factor, np.minimum(2 * self.warmup.error / half_widths, 1.5))
         # The mean of a reflected Brownian motion over n relaxation times has a relative variance of 2 / n.
         waiting = self._mean_jobs[0] - self._stations[0, :, COLUMN["busy"]] / self.ticks[0]
-        foreseen = 1.96 * np.sqrt(2 / self._relaxations) * waiting / jackknife(self._mean_jobs)
+        foreseen = 1.96 * np.sqrt(2 / self._relaxations) * waiting / half_widths
         factor = np.where(self._relaxations < _LONG_ENOUGH, np.fmax(factor, foreseen), factor)
         return np.where(self.too_short, np.nan, factor)
 

@@ -15,10 +15,9 @@ _NEGLIGIBLE = 1e-4
 def job_distributions(model: Model, occupancy: Array) -> dict[str, Array]:
     """Left out where the number of jobs is often past the cells."""
     distributions = {}
-    for name, node in zip(model.names, model.blank.nodes, strict=False):
+    for name, node, most in zip(model.names, model.blank.nodes, model.most_jobs, strict=False):
         cells = occupancy[node["first_cell"] : node["last_cell"] + 1]
         shares = cells / cells.sum()
-        most = min(node["capacity"], model.population) if model.topology.is_closed else node["capacity"]
         if most < len(shares):
             distributions[name] = np.trim_zeros(shares, "b")
         elif shares[-1] < _NEGLIGIBLE:

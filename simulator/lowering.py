@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from network.distributions import Distribution
 from network.model import Sink, Stream
@@ -66,6 +67,14 @@ class Model:
     @property
     def population(self) -> int:
         return sum(jobs for _, jobs in self._starts)
+
+    @property
+    def most_jobs(self) -> NDArray[np.int64]:
+        """By station: a bound on the jobs that it can hold."""
+        population = self.population if self.topology.is_closed else UNLIMITED
+        return np.array(
+            [min(self.topology.capacity(node) or UNLIMITED, population) for node in self.stations]
+        )
 
     def initial_state(self, seed: int, replication: int) -> State:
         """Each node's random numbers depend on its name, and on nothing else in the model."""
@@ -199,9 +208,8 @@ class Model:
     def _lay_out_cells(self, nodes: Records) -> int:
         """A cell for each number of jobs. A station's last one also takes every greater number."""
         most = min(max(2**15 // len(self.stations), 64), 4096)
-        population = self.population if self.topology.is_closed else UNLIMITED
         stations = nodes[: len(self.stations)]
-        cells = np.minimum(stations["capacity"], min(population, most)) + 1
+        cells = np.minimum(self.most_jobs, most) + 1
         stations["last_cell"] = cells.cumsum() - 1
         stations["first_cell"] = cells.cumsum() - cells
         return int(cells.sum())

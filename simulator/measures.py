@@ -1,10 +1,9 @@
 """Every measure but the percentile, as a function of the sums of a run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from network.distributions import Array
 from network.traffic import multiplication
@@ -47,7 +46,7 @@ def _variance(mean: Array, square: Array) -> Array:
     return np.where(variance < 4e-15 * square, 0.0, variance)
 
 
-def subjects_of(model: Model, nodes: list[int] | tuple[int, ...], by_class: bool) -> list[Subject]:
+def subjects_of(model: Model, nodes: Iterable[int], by_class: bool) -> list[Subject]:
     classes_at = model.topology.classes_at
     return [(node, c) for node in nodes for c in (None, *(classes_at(node) if by_class else ()))]
 
@@ -85,7 +84,7 @@ def _of_stations(
     queues = [topology.queue(node) for node in model.stations]
     nodes = model.blank.nodes[: len(queues)]
 
-    def per_subject(by_station: object) -> NDArray[np.float64]:
+    def per_subject(by_station: object) -> Array:
         return np.asarray(by_station, float)[rows]
 
     # The last column is the total; the others hold the class's chain.
@@ -101,8 +100,7 @@ def _of_stations(
     stayed = np.where(preempts, of["area"], of["response"])
     waited = np.where(preempts, of["area"] - of["busy"], of["wait"])
     waited *= waited > _ROUNDING * stayed
-    most_jobs = np.minimum(nodes["capacity"], model.population) if topology.is_closed else nodes["capacity"]
-    waiting = waited + per_subject(most_jobs <= nodes["servers"])
+    waiting = waited + per_subject(model.most_jobs <= nodes["servers"])
     losing = lost + per_subject([topology.capacity(node) is None for node in model.stations])
     has_losses = per_subject([1 if topology.sources or (q and q.capacity) else np.nan for q in queues])
     busy = of["busy"] / ticks / per_subject([queue.servers if queue else 1 for queue in queues])

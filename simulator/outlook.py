@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from network.distributions import Array, Distribution, MarkovArrivals
-from network.topology import Place, Topology, closure
-from network.traffic import SATURATED, long_run_load, multiplication, solve_flows
+from network.topology import Place, closure
+from network.traffic import SATURATED
+from simulator.fluid import greatest_traffic, likely_traffic, relaxation
 from simulator.lowering import Model, station_targets
 from simulator.replication import MOST_BATCHES
 
@@ -36,25 +37,19 @@ class Outlook:
     def __init__(self, model: Model) -> None:
         self.model = model
         topology = self.topology = model.topology
-        self._flows, variances = _greatest_flows(topology)
-        self.loads = {
-            station: long_run_load(
-                topology,
-                station,
-                {c: self._flows.get((station, c), 0.0) for c in topology.classes_at(station)},
-            )
-            for station in model.stations
-        }
-        self._relaxations = np.array([self._relaxation(station, variances) for station in model.stations])
+        greatest = greatest_traffic(topology)
+        self._flows, self.loads = greatest.flows, greatest.loads
+        likely = likely_traffic(topology, greatest)
+        self._relaxations = np.array([relaxation(topology, likely, station) for station in model.stations])
+        self._event_rate = sum(likely.flows.get(place, 0.0) for place in model.laws)
 
     def plan(self, budget: int, may_end_early: bool) -> Plan:
         """Depends on the model and the budget, and never on the machine."""
         blank, jobs = self.model.blank, self._likely_jobs()
         batch_bytes = blank.tallies.nbytes + (blank.responses.nbytes + blank.occupancy.nbytes) // 2
         most_batches = MOST_BATCHES if batch_bytes * MOST_BATCHES <= _BATCH_BYTES else MOST_BATCHES // 2
-        event_rate = sum(self._flows.get(place, 0.0) for place in self.model.laws)
-        relaxation = self._relaxations.max() * event_rate if event_rate < math.inf else 0.0
-        settling = max(2 * jobs + len(blank.places), relaxation)
+        slowest = self._relaxations.max() * self._event_rate if self._event_rate < math.inf else 0.0
+        settling = max(2 * jobs + len(blank.places), slowest)
         affordable = min(
             MOST_REPLICATIONS,
             max(2, _BATCH_BYTES / (batch_bytes * most_batches)),
@@ -97,11 +92,11 @@ class Outlook:
 
     @cached_property
     def known_relaxations(self) -> Array:
-        """By station: the relaxation time of an unlimited queue that no finite one feeds, and otherwise 0."""
+        """By station: the relaxation time of an unlimited queue that no finite one affects, else 0."""
         topology = self.topology
         finite = [(s, c) for s in self.model.stations if topology.capacity(s) for c in topology.classes_at(s)]
         uncertain = {node for node, _ in closure(finite, topology.successors)}
-        return self._relaxations * [station not in uncertain for station in self.model.stations]
+        return self._relaxations * [not (s in uncertain or self.holders(s)) for s in self.model.stations]
 
     @cached_property
     def erratic(self) -> list[tuple[Place, float]]:
@@ -144,50 +139,6 @@ class Outlook:
             if self.loads[station] >= SATURATED or self.holders(station):
                 jobs += self.topology.capacity(station) or 0
         return int(min(jobs, MOST_JOBS))
-
-    def _relaxation(self, station: int, variances: dict[Place, float]) -> float:
-        """For how long a busy queue remembers its length, by the diffusion approximation; 0 if unknown."""
-        topology, load = self.topology, self.loads[station]
-        places = [(station, c) for c in topology.classes_at(station) if (station, c) in self._flows]
-        flows, laws = np.array([self._flows[p] for p in places]), [self.model.laws[p] for p in places]
-        rate, capacity = flows.sum(), topology.capacity(station)
-        if not 0 < load < (math.inf if capacity else SATURATED):
-            return 0.0
-        service_scv = rate * (flows @ [law.mean**2 * (1 + law.scv) for law in laws])
-        service_scv = service_scv / (flows @ [law.mean for law in laws]) ** 2 - 1
-        variability = max(sum(variances[place] for place in places) / rate + service_scv, 1e-9)
-        reach = min(variability / max(abs(1 - load), 1e-9), capacity or math.inf)
-        return float(reach**2 / variability / rate)
-
-
-def _greatest_flows(topology: Topology) -> tuple[dict[Place, float], dict[Place, float]]:
-    """A bound on the rate into each open place, as if every job were both served and lost.
-
-    Also the rate at which the variance of that count grows, as if the streams were independent.
-    """
-    places = [place for place in topology.places if topology.populations[place[1]] is None]
-    row = {place: number for number, place in enumerate(places)}
-    inflow, noise = np.zeros((2, len(places)))
-    for source in topology.sources:
-        index, arrivals = row[source, topology.classes_at(source)[0]], topology.arrivals(source)
-        inflow[index], noise[index] = arrivals.rate, arrivals.rate * max(arrivals.scv, 0.0)
-    links = [
-        (row[place], row[hop.target, hop.job_class], hop.probability, factor)
-        for place in places
-        for hops, factor in (
-            (topology.hops(*place), multiplication(topology, place[0])),
-            (topology.hops(*place, "lost"), 1.0),
-        )
-        for hop in hops
-    ]
-    flows = solve_flows(inflow, [(origin, target, p * factor) for origin, target, p, factor in links])
-    if flows is None:
-        return dict.fromkeys(places, math.inf), {}
-    for origin, target, p, factor in links:
-        noise[target] += flows[origin] * factor * p * (1 - p)
-    variances = solve_flows(noise, [(origin, target, p * p * factor) for origin, target, p, factor in links])
-    rates, growth = flows.tolist(), (flows if variances is None else variances).tolist()
-    return dict(zip(places, rates, strict=True)), dict(zip(places, growth, strict=True))
 
 
 def _memory(law: Distribution) -> float:

@@ -36,7 +36,7 @@ def report(estimate: Estimate, extremes: list[Array], by_class: bool) -> Report:
     )
     names: dict[int | None, str | None] = dict(enumerate(topology.names))
     class_names: dict[int | None, str | None] = dict(enumerate(topology.class_names))
-    unbounded = unbounded_measures(topology)
+    unbounded = unbounded_measures(model)
     for name, subjects, values, half_widths in _estimates(estimate, responses, by_class):
         rows = zip(subjects, np.maximum(values, 0.0).tolist(), half_widths.tolist(), strict=True)
         for (node, job_class), value, half_width in rows:

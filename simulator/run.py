@@ -127,11 +127,11 @@ class _Simulation:
     def _rounds(self) -> Iterator[int]:
         """The number of batches at which each round ends."""
         most = self.plan.most_batches
-        step = most // 8 if self.settings.events is None else most // 2
-        if not self.model.is_deterministic:
-            yield most // 2
+        watches_precision = self.settings.events is None and not self.model.is_deterministic
+        step = most // 8 if watches_precision else most // 2
+        yield most // 2
         while True:
-            yield from range(most // 2 + step, most + 1, step) if not self.model.is_deterministic else [most]
+            yield from range(most // 2 + step, most + 1, step)
             if self.replications[0].slices == most:
                 return
             for replication in self.replications:
@@ -186,7 +186,7 @@ class _Simulation:
             warnings = [*self.warnings, *ending_warnings(run, self.settings)]
             if final:
                 warnings += estimate_warnings(estimate) if estimate else ()
-                warnings += [*heavy_tail_warnings(topology), *deadlock_warnings(self.outlook)]
+                warnings += [*heavy_tail_warnings(self.model), *deadlock_warnings(self.outlook)]
         unreached = unreached_values(topology)
         made.values.update(unreached)
         made.half_widths.update(unreached)

@@ -18,18 +18,22 @@ _ROUNDING = 1e-8
 
 
 class Warmup(NamedTuple):
-    """`batches` are dropped from each replication. The arrays are by station."""
+    """`batches` are dropped from each replication. The arrays are by station.
+
+    `error` is the standard error of the mean jobs, as the single batches and their correlation give it.
+    """
 
     batches: int
     unsettled: NDArray[np.bool_]
     correlation: Array
+    error: Array
 
 
 def find_warmup(runs: Sequence[Sequence[Batch]]) -> Warmup:
     """Drop one batch, and then more while what comes next differs from the end of the run, up to half."""
     count, stations = min(map(len, runs)), len(runs[0][0].jobs)
     if count < FEWEST_BATCHES:
-        return Warmup(min(1, max(0, count - 1)), np.ones(stations, bool), np.zeros(stations))
+        return Warmup(min(1, max(0, count - 1)), np.ones(stations, bool), *np.zeros((2, stations)))
     areas = np.array([[batch.sums[:stations, COLUMN["area"]] for batch in run[:count]] for run in runs])
     times = np.array([[[batch.time] for batch in run[:count]] for run in runs])
     means = np.divide(areas, times, out=np.zeros_like(areas), where=times > 0)
@@ -38,7 +42,9 @@ def find_warmup(runs: Sequence[Sequence[Batch]]) -> Warmup:
         if not differs.any():
             break
     correlation = _lag_correlation(means[:, cut:])
-    return Warmup(cut, differs | (correlation > MOST_CORRELATION), correlation)
+    variance = means[:, cut:].var(axis=(0, 1), ddof=1) * np.maximum(1 + 2 * correlation, 0)
+    error = np.sqrt(variance / (len(runs) * (count - cut)))
+    return Warmup(cut, differs | (correlation > MOST_CORRELATION), correlation, error)
 
 
 def _starts_differently(means: Array) -> NDArray[np.bool_]:
