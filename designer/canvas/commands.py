@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QMimeData
@@ -10,7 +11,8 @@ from PySide6.QtGui import QGuiApplication
 from designer.canvas.drawing import link_of, name_box
 from designer.canvas.prompt import Prompt
 from designer.document import Selection
-from designer.editors.values import probability_text, read_probability, rename
+from designer.editors.entries import enter_name, enter_note, enter_probability
+from designer.editors.values import probability_text
 from network import edits, edits_clipboard, edits_routes, layout
 from network.errors import FileError, InputError
 from network.formats import qnet_reader, qnet_writer
@@ -134,27 +136,17 @@ class Commands:
         view, document, selection = self._view, self._document, self._document.selection
         if len(selection.nodes) == 1:
             (name,) = selection.nodes
-            prompt = Prompt(view, "Name", lambda typed: rename(document, name, typed), name)
+            prompt = Prompt(view, "Name", partial(enter_name, document, name), name)
             view.open_prompt(prompt, name_box(self._network.node(name)).centre)
         elif len(selection.routes) == 1:
             (key,) = selection.routes
-
-            def set_probability(typed: str) -> None:
-                changed = edits_routes.set_probabilities(document.network, {key: read_probability(typed)})
-                document.edit(f"Set the probability of {key}", changed)
-
             shown = probability_text(self._network.routes_by_key[key].probability)
-            view.open_prompt(
-                Prompt(view, "Probability", set_probability, shown), view.drawing.label_spot(key)
-            )
+            prompt = Prompt(view, "Probability", partial(enter_probability, document, key), shown)
+            view.open_prompt(prompt, view.drawing.label_spot(key))
         elif len(selection.notes) == 1:
             (index,) = selection.notes
-
-            def set_text(typed: str) -> None:
-                document.edit("Edit note", edits.set_note_text(document.network, index, typed))
-
             note = self._network.notes[index]
-            prompt = Prompt(view, "Note", set_text, note.text, multiline=True)
+            prompt = Prompt(view, "Note", partial(enter_note, document, index), note.text, multiline=True)
             view.open_prompt(prompt, (note.position[0] + 120 / view.zoom, note.position[1]))
 
     def delete(self, verb: str = "Delete") -> None:

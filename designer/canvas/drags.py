@@ -95,8 +95,6 @@ class Move(Drag):
             view.commands.insert(moved, self._insertable, view.aimed_route)
         elif self._offset != (0.0, 0.0):
             view.document.edit(f"Move {view.commands.describe(moving)}", moved)
-        else:
-            view.redraw()
 
     def click(self) -> None:
         self.view.document.select(self._grabbed)
@@ -125,8 +123,7 @@ class Connect(Drag):
     def finish(self, point: Point) -> None:
         self.view.say("")
         if self._target:
-            with self.view.refusals_shown():
-                self.view.commands.connect(self._origin.name, self._target.name, self._stream)
+            self.view.commands.connect(self._origin.name, self._target.name, self._stream)
         elif self.view.drawing.node_at(point, generous=True) is None:
             self.view.menus.offer_next_node(self._origin.name, self._stream, point)
 

@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from PySide6.QtCore import QPointF, Qt
+from PySide6.QtCore import QLineF, QPointF, Qt
 from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen
 
 from designer.canvas import text
 from designer.canvas.captions import Captions, Line
-from designer.canvas.drawing import NOTE_PADDING, NOTE_SIZE, Drawing, name_box
+from designer.canvas.drawing import NOTE_PADDING, NOTE_SIZE, Drawing, link_of, name_box
 from designer.canvas.symbols import paint_symbol
 from designer.document import Selection
 from designer.theme import Colours, blend
@@ -54,6 +54,29 @@ class Renderer:
             self._node(router.nodes[name])
         for link in sorted(router.labels.meeting(region)) if self.detailed else ():
             self._labels(link)
+
+    def paint_overview(self, region: Box) -> None:
+        """From so far away that a symbol is a few pixels: hairlines and blocks, in a few calls."""
+        painter, theme, drawing = self.painter, self.theme, self.drawing
+        router, region = drawing.router, region.grown(OVERHANG)
+        chosen = {link_of(key) for key in self.selection.routes}
+        lines: dict[bool, list[QLineF]] = {False: [], True: []}
+        for link, index in router.segments.meeting(region):
+            start, end = drawing.segment(link, index)
+            lines[link in chosen].append(QLineF(*start, *end))
+        for selected, group in lines.items():
+            painter.setPen(QPen(theme.accent if selected else theme.muted, 0))
+            painter.drawLines(group)
+        for index, box in drawing.notes.meeting(region).items():
+            painter.fillRect(text.rect(box), theme.accent if index in self.selection.notes else theme.border)
+        for name, room in router.footprints.meeting(region).items():
+            # A node at fault is larger as well as red.
+            node = router.nodes[name]
+            at_fault = self.captions.is_overloaded(node) or self.captions.severity(name) == "error"
+            colour = (
+                theme.accent if name in self.selection.nodes else theme.danger if at_fault else theme.muted
+            )
+            painter.fillRect(text.rect(room if at_fault else symbol_box(node)), colour)
 
     def _depth(self, link: Link) -> tuple[bool, bool, bool, Link]:
         """Where lines run together, the one that matters more lies on top."""

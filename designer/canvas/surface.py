@@ -17,9 +17,9 @@ from designer.document import Document, Selection
 from designer.theme import colours, plain_tooltip
 from network.errors import InputError
 from network.layout_geometry import Box
-from network.model import Point, RouteKey
+from network.model import Node, Point, RouteKey, Stream
 
-_SMALLEST_TEXT_ZOOM = 0.3
+_SMALLEST_TEXT_ZOOM, _SMALLEST_SYMBOL_ZOOM = 0.3, 0.15
 _MESSAGE_MILLISECONDS = 6000
 _PORT_SIGNS = {
     "served": [QLineF(-3.4, 0, 3.4, 0), QLineF(0, -3.4, 0, 3.4)],
@@ -89,6 +89,10 @@ class Surface(Viewport):
         if box := self.drawing.extent_of(self.document.selection):
             self.bring_into_view(box)
 
+    def port_at(self, point: Point) -> tuple[Node, Stream] | None:
+        """Handles that are too small to be drawn cannot be grabbed."""
+        return self.drawing.port_at(point, self.reach) if self.zoom >= _SMALLEST_SYMBOL_ZOOM else None
+
     def aim_at_route(self, point: Point | None) -> None:
         key = point and self.drawing.route_at(point, max(self.reach, 16))
         if key != self.aimed_route:
@@ -131,7 +135,7 @@ class Surface(Viewport):
         """Over the drawing: the handles that can be dragged."""
         theme, router, selection = colours(), self.drawing.router, self.document.selection
         in_hand = {self.hovered, *(selection.nodes if len(selection.nodes) == 1 else ())}
-        for name in router.footprints.meeting(region):
+        for name in router.footprints.meeting(region) if self.zoom >= _SMALLEST_SYMBOL_ZOOM else ():
             # A node that leads nowhere yet shows its handle all the time, as an invitation.
             leads_on = any(link.origin == name for link in self.drawing.links_at[name])
             for stream, (x, y) in self.drawing.ports(name).items():
@@ -162,7 +166,8 @@ class Surface(Viewport):
             painter.setTransform(self.transform())
             self.paint_backdrop(painter, region)
             detailed = self.zoom >= _SMALLEST_TEXT_ZOOM
-            Renderer(painter, self.drawing, self.captions, theme, selection, detailed).paint(region)
+            renderer = Renderer(painter, self.drawing, self.captions, theme, selection, detailed)
+            (renderer.paint if self.zoom >= _SMALLEST_SYMBOL_ZOOM else renderer.paint_overview)(region)
             self.paint_overlay(painter, region)
 
     def viewportEvent(self, event: QEvent) -> bool:
@@ -174,7 +179,7 @@ class Surface(Viewport):
 
     def tooltip_at(self, point: Point) -> str:
         drawing = self.drawing
-        if port := drawing.port_at(point, self.reach):
+        if port := self.port_at(point):
             return f"Drag to route the {port[1]} jobs of {port[0].name}"
         if not drawing.node_at(point) and (key := drawing.route_at(point, self.reach)):
             return self.captions.route_tooltip(drawing.network.routes_by_key[key])

@@ -138,7 +138,10 @@ class CanvasView(Surface):
             return
         self._end_drag()
         if self._has_moved:
-            drag.finish(point)
+            with self.refusals_shown():
+                drag.finish(point)
+            # A drag that made no edit has still changed the drawing.
+            self.redraw()
         else:
             drag.click()
         self.aim_at_route(None)
@@ -230,7 +233,7 @@ class CanvasView(Surface):
             (key,) = selection.routes
             if any(math.dist(c, point) <= self.reach for c in self.drawing.router.paths[link_of(key)][1:-1]):
                 return drags.Bend(self, point, key)
-        if port := self.drawing.port_at(point, self.reach):
+        if port := self.port_at(point):
             return drags.Connect(self, point, *port)
         part = self.part_at(point)
         if not part:
@@ -282,7 +285,7 @@ class CanvasView(Surface):
         return 0 <= index < len(parts)
 
     def _hover(self, point: Point) -> None:
-        port = self.drawing.port_at(point, self.reach)
+        port = self.port_at(point)
         node = port[0] if port else self.drawing.node_at(point, generous=True)
         self._set_hovered(node.name if node else None)
         if not self._space_is_down:

@@ -17,7 +17,6 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from designer.editors.values import shortened
 from designer.theme import colours, plain_tooltip
 from network.errors import InputError
 
@@ -37,6 +36,7 @@ class Remark(QLabel):
         self.hide()
         self.tone = tone
         self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setForegroundRole(QPalette.ColorRole.WindowText)
         self.setMinimumWidth(1)
 
     def say(self, text: str) -> None:
@@ -156,7 +156,7 @@ class TextField(Field):
 
     def _show(self, text: str) -> None:
         self.editor.setPlaceholderText("mixed" if text == MIXED else self._placeholder)
-        if (text := "" if text == MIXED else shortened(text)) != self.editor.text():
+        if (text := "" if text == MIXED else text) != self.editor.text():
             # Tab selects a field's text before the commit of the last field changes it.
             was_selected = self.editor.hasSelectedText()
             self.editor.setText(text)

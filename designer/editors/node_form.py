@@ -6,6 +6,7 @@ from PySide6.QtCore import Qt
 
 from designer.document import Document
 from designer.editors.density import DensityPreview
+from designer.editors.entries import enter_name
 from designer.editors.fields import MIXED, ChoiceField, Field, Form, TextField
 from designer.editors.matrix_dialog import MatrixDialog, MatrixLaw
 from designer.editors.node_parameters import (
@@ -17,7 +18,7 @@ from designer.editors.node_parameters import (
     Subject,
 )
 from designer.editors.route_form import add_problems, class_choices
-from designer.editors.values import read_choice, rename
+from designer.editors.values import read_choice, shortened
 from network.distributions import Distribution
 from network.edits import replace_nodes
 from network.model import Node, Source, Station
@@ -31,7 +32,7 @@ class NodeForm(Form):
         self._subjects: list[Subject] = []
         self.add_heading(self._title)
         self.add_field(
-            "Name", TextField(self._name, lambda text: rename(document, self._nodes[0].name, text))
+            "Name", TextField(self._name, lambda text: enter_name(document, self._nodes[0].name, text))
         )
         for parameter in (EMITS, *SIZE_PARAMETERS):
             self._add_parameter(parameter)
@@ -118,8 +119,10 @@ class NodeForm(Form):
         self.add_field(parameter.label, field, parameter.help, unit)
 
     def _read(self, parameter: Parameter) -> str | None:
-        texts = {parameter.read(subject) for subject in self._subjects} - {None}
-        return MIXED if len(texts) > 1 else next(iter(texts), None)
+        texts = {text for subject in self._subjects if (text := parameter.read(subject)) is not None}
+        if len(texts) != 1:
+            return MIXED if texts else None
+        return texts.pop() if parameter.choices else shortened(texts.pop())
 
     def _choices(self, parameter: Parameter) -> list[str]:
         assert parameter.choices is not None
@@ -147,5 +150,6 @@ class NodeForm(Form):
 
 def _first_served(node: Node) -> str | None:
     """The class to start with at a station that has service times only by class."""
-    by_class_only = isinstance(node, Station) and node.service is None
-    return next(iter(dict(node.class_service)), None) if by_class_only and isinstance(node, Station) else None
+    if isinstance(node, Station) and node.service is None:
+        return next(iter(dict(node.class_service)), None)
+    return None

@@ -4,11 +4,11 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtWidgets import QFrame, QLineEdit, QPlainTextEdit, QScrollArea, QVBoxLayout, QWidget
 
 from designer.document import Document
+from designer.editors.entries import enter_note
 from designer.editors.fields import Complaint, Form, ParagraphField
 from designer.editors.network_form import NetworkForm
 from designer.editors.node_form import NodeForm
 from designer.editors.route_form import RouteForm
-from network.edits import set_note_text
 
 
 class PropertyPanel(QScrollArea):
@@ -51,13 +51,18 @@ class PropertyPanel(QScrollArea):
         return QSize(300, 400)
 
     def commit_pending(self) -> bool:
-        """Commit what is being typed, here or elsewhere in the window. False if a field here refuses it."""
+        """Commit what is being typed, here or elsewhere in the window. False if it was refused."""
         typing = self.window().focusWidget()
         if isinstance(typing, QLineEdit | QPlainTextEdit) and all(
             typing is not field.editor for field in self.form.fields.values()
         ):
             # A table's cell and a prompt on the canvas commit when they lose the focus.
+            owner = typing.parentWidget()
+            while owner is not None and not hasattr(owner, "complaint"):
+                owner = owner.parentWidget()
             typing.clearFocus()
+            if owner is not None and hasattr(owner, "complaint") and owner.complaint.isVisible():
+                return False
         return self.form.commit_pending()
 
     def _follow(self) -> None:
@@ -95,7 +100,7 @@ def _note_form(document: Document) -> Form:
         return document.network.notes[min(document.selection.notes)].text
 
     def write(text: str) -> None:
-        document.edit("Edit note", set_note_text(document.network, min(document.selection.notes), text))
+        enter_note(document, min(document.selection.notes), text)
 
     form = Form()
     form.add_heading(lambda: "Note")

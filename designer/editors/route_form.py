@@ -5,9 +5,10 @@ from functools import partial
 from typing import Any
 
 from designer.document import Document, Selection
+from designer.editors.entries import enter_probability
 from designer.editors.fields import ChoiceField, Form, TextField
-from designer.editors.values import probability_text, read_choice, read_probability
-from network.edits_routes import redirect, set_probabilities
+from designer.editors.values import probability_text, read_choice
+from network.edits_routes import redirect
 from network.model import Network, Queue, Route, Sink, Source
 
 _STREAMS = {"served": "Served jobs", "lost": "Lost jobs"}
@@ -90,6 +91,4 @@ class RouteForm(Form):
         self.add_field(label, ChoiceField(read, write, lambda: choices().values()), help)
 
     def _set_probability(self, text: str) -> None:
-        key = self._route.key
-        changed = set_probabilities(self._document.network, {key: read_probability(text)})
-        self._document.edit(f"Set the probability of {key}", changed)
+        enter_probability(self._document, self._route.key, text)

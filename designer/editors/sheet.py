@@ -15,7 +15,7 @@ from PySide6.QtCore import (
     Qt,
     QTimer,
 )
-from PySide6.QtGui import QAction, QGuiApplication, QKeySequence, QPainter
+from PySide6.QtGui import QAction, QGuiApplication, QKeySequence, QPainter, QPalette
 from PySide6.QtWidgets import (
     QComboBox,
     QFrame,
@@ -234,6 +234,7 @@ class Sheet(QWidget):
         viewport, label = self.table.viewport(), Complaint()
         label.setParent(viewport)
         label.setFrameShape(QFrame.Shape.StyledPanel)
+        label.setBackgroundRole(QPalette.ColorRole.Window)
         label.setAutoFillBackground(True)
         label.setMargin(3)
         label.say(self.complaint.text())

@@ -2,11 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TypeVar
 
-from designer.document import Document
-from network.edits import rename_node
 from network.edits_routes import checked_probability
 from network.errors import InputError
 from network.numbers import parse_number, read_number
@@ -65,10 +62,3 @@ def read_choice(text: str, choices: Mapping[_Value, str]) -> _Value:
     if not found:
         raise InputError(f'"{text[:40]}" is not one of the choices.{suggestion(text, choices.values())}')
     return found[0]
-
-
-def rename(document: Document, old: str, new: str) -> None:
-    """A selected node stays selected under its new name."""
-    renamed, selection = rename_node(document.network, old, new), document.selection
-    nodes = frozenset(new.strip() if name == old else name for name in selection.nodes)
-    document.edit(f"Rename {old}", renamed, replace(selection, nodes=nodes))

@@ -14,7 +14,7 @@ from designer.canvas.captions import THICK, THIN, Captions, percent
 from designer.canvas.drawing import Drawing
 from designer.canvas.picture import save_picture
 from designer.document import Analysis
-from designer.theme import apply_theme
+from designer.theme import apply_theme, colours
 from network.distributions import Exponential
 from network.edits import rename_node
 from network.errors import FileError, NoSteadyStateError
@@ -136,6 +136,16 @@ def test_a_drag_repaints_all_that_it_changes(qtbot, qapp):
         for y in range(shown.height())
     )
     assert max(abs(a - b) for row in rows for a, b in row) < 40
+
+
+def test_from_far_away_a_selected_node_is_still_told_apart(qtbot):
+    bench = Bench(qtbot, example("feedback"))
+    view = bench.view
+    view.set_zoom(0.12)
+    do.click_node(view, "Queue 2")
+    image = view.viewport().grab().toImage()
+    seen = [image.pixelColor(view.to_pixel(do.position(view, name))) for name in ("Queue 1", "Queue 2")]
+    assert seen == [colours().muted, colours().accent]
 
 
 def test_pictures_are_light_whatever_the_theme_and_keep_names_as_text(qtbot, qapp, tmp_path):

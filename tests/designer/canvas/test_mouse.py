@@ -213,6 +213,14 @@ def test_the_wheel_zooms_about_the_pointer_and_the_middle_button_pans(bench):
     assert not bench.steps
 
 
+def test_dragging_with_the_space_bar_down_pans(bench):
+    before = bench.view.to_pixel((540, 0))
+    QTest.keyPress(bench.view, Qt.Key.Key_Space)
+    do.drag(bench.view, (540, 0), (480, 40))
+    QTest.keyRelease(bench.view, Qt.Key.Key_Space)
+    assert (bench.view.to_pixel((540, 0)), bench.steps) == (before + QPoint(-60, 40), [])
+
+
 def test_a_model_without_positions_is_laid_out_but_not_modified(qtbot):
     network = example("overflow")
     bare = replace(network, nodes=[replace(node, position=None) for node in network.nodes])

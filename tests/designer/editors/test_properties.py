@@ -86,8 +86,11 @@ def test_commit_pending_takes_what_is_being_typed_anywhere(bench):
     assert [queue.capacity for queue in bench.network.stations] == [20, 30, 10]
     do.double_click(bench.view, (720, 0))
     do.type_text("Out", then=None)
-    bench.panel.commit_pending()
+    assert bench.panel.commit_pending()
     assert "Out" in bench.network.nodes_by_name
+    do.click_cell(bench.parameters, "Queue 2", "Servers")
+    do.type_text("many", then=None)
+    assert not bench.panel.commit_pending()
 
 
 def test_undo_in_a_field_reaches_the_model(bench):

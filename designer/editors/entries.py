@@ -1,0 +1,25 @@
+"""What can be typed both on the canvas and in the property panel. A refusal raises InputError."""
+
+from dataclasses import replace
+
+from designer.document import Document
+from designer.editors.values import read_probability
+from network.edits import rename_node, set_note_text
+from network.edits_routes import set_probabilities
+from network.model import RouteKey
+
+
+def enter_name(document: Document, old: str, text: str) -> None:
+    """A selected node stays selected under its new name."""
+    renamed, selection = rename_node(document.network, old, text), document.selection
+    nodes = frozenset(text.strip() if name == old else name for name in selection.nodes)
+    document.edit(f"Rename {old}", renamed, replace(selection, nodes=nodes))
+
+
+def enter_probability(document: Document, key: RouteKey, text: str) -> None:
+    changed = set_probabilities(document.network, {key: read_probability(text)})
+    document.edit(f"Set the probability of {key}", changed)
+
+
+def enter_note(document: Document, index: int, text: str) -> None:
+    document.edit("Edit note", set_note_text(document.network, index, text))
