@@ -99,6 +99,7 @@ class Commands:
         inserted = edits_routes.insert_on_routes(network, name, self._view.drawing.keys(link_of(key)))
         inserted = layout.with_room_for(inserted, name, key.origin, key.target)
         self._document.edit(f"Insert {name}", inserted, one_node(name))
+        self._view.reveal()
 
     def connect(self, origin: str, target: str, stream: Stream) -> None:
         key = self.new_key(origin, target, stream)
