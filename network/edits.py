@@ -8,6 +8,7 @@ from typing import Literal
 from network import limits
 from network.distributions import Exponential
 from network.edits_routes import remove_routes
+from network.edits_sweeps import sweeps_after
 from network.errors import InputError
 from network.model import NODE_KINDS, Network, Node, Note, Point, RouteKey, Source, Station
 
@@ -70,6 +71,7 @@ def rename_nodes(network: Network, names: Mapping[str, str]) -> Network:
         nodes=[replace(node, name=renamed(node.name)) for node in network.nodes],
         routes=[replace(r, origin=renamed(r.origin), target=renamed(r.target)) for r in network.routes],
         classes=[replace(c, reference=c.reference and renamed(c.reference)) for c in network.classes],
+        sweeps=sweeps_after(network, nodes=names),
     )
 
 
@@ -83,6 +85,7 @@ def remove(
         nodes=[node for node in network.nodes if node.name not in nodes],
         classes=[replace(c, reference=None) if c.reference in nodes else c for c in network.classes],
         notes=[note for index, note in enumerate(network.notes) if index not in notes],
+        sweeps=sweeps_after(network, nodes=dict.fromkeys(nodes)),
     )
 
 

@@ -7,6 +7,7 @@ from network import limits
 from network.distributions import Distribution
 from network.edits import checked_name, remove, unused_name
 from network.edits_routes import merged
+from network.edits_sweeps import sweeps_after, sweeps_of_one_class
 from network.errors import InputError
 from network.model import JobClass, Network, Node, Source, Station
 
@@ -49,12 +50,13 @@ def with_named_class(network: Network) -> Network:
 def rename_class(network: Network, old: str, new: str) -> Network:
     new = checked_name(new, "class", {c.name for c in network.classes} - {old})
     classes = [replace(c, name=new) if c.name == old else c for c in network.classes]
-    return replace(_with_mentions(network, {old: new}), classes=classes)
+    sweeps = sweeps_after(network, classes={old: new})
+    return replace(_with_mentions(network, {old: new}), classes=classes, sweeps=sweeps)
 
 
 def remove_class(network: Network, name: str) -> Network:
     """Its sources, routes and service times go with it."""
-    network = with_named_class(network)
+    network = replace(with_named_class(network), sweeps=sweeps_after(network, classes={name: None}))
     sources = {node.name for node in network.nodes if isinstance(node, Source) and node.job_class == name}
     network = remove(network, sources, [route.key for route in network.routes if route.job_class == name])
     classes = [c for c in network.classes if c.name != name]
@@ -88,7 +90,8 @@ def _single_class(network: Network) -> Network:
         for node in network.nodes
     ]
     network = _with_mentions(replace(network, nodes=nodes), {only.name: None})
-    return replace(network, classes=[] if only.population is None else [only])
+    sweeps = sweeps_of_one_class(network, only.name)
+    return replace(network, classes=[] if only.population is None else [only], sweeps=sweeps)
 
 
 def _with_mentions(network: Network, names: Mapping[str | None, str | None]) -> Network:

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from network.distributions import Distribution
+from network.sweeps import Sweep
 
 Point = tuple[float, float]
 Stream = Literal["served", "lost"]
@@ -165,9 +166,10 @@ class Network:
     time_unit: str = ""
     notes: Sequence[Note] = ()
     simulation: SimulationSettings = SimulationSettings()
+    sweeps: Sequence[Sweep] = ()
 
     def __post_init__(self) -> None:
-        for part in ("nodes", "routes", "classes", "notes"):
+        for part in ("nodes", "routes", "classes", "notes", "sweeps"):
             object.__setattr__(self, part, tuple(getattr(self, part)))
 
     @cached_property
@@ -214,7 +216,7 @@ class Network:
         return nodes, [(route.key, route.probability) for route in self.routes], self.classes
 
     def behaves_like(self, other: Network) -> bool:
-        """Whether results hold for both: they differ at most in drawing, title, unit and run settings."""
+        """Whether results hold for both: they differ at most in drawing, title, unit, settings and sweeps."""
         return self is other or self._behaviour == other._behaviour
 
 

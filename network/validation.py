@@ -1,5 +1,6 @@
 """The one validator: every problem of a model, each tied to its node or route."""
 
+from network.edits_sweeps import sweep_problems
 from network.errors import ModelError
 from network.field_checks import name_problems, setting_problems, value_problems
 from network.flow_checks import flow_problems
@@ -10,7 +11,7 @@ from network.topology import Topology
 
 def validate(network: Network) -> list[Problem]:
     """Every error, then every warning. A model without errors can be run."""
-    return _inspect(network)[0]
+    return [*_inspect(network)[0], *sweep_problems(network)]
 
 
 def prepare(network: Network) -> tuple[Topology, list[str]]:

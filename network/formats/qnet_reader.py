@@ -26,6 +26,7 @@ from network.model import (
     WhenFull,
 )
 from network.problems import suggestion
+from network.sweeps import Axis, Plotted, Sweep
 
 _MOST_FAULTS = 200
 _Parser = Callable[[Any, str], Any]
@@ -232,4 +233,12 @@ _PARSERS: dict[str, _Parser] = {
     "routes": partial(_parts, "route", partial(_record, Route)),
     "classes": partial(_parts, "class", partial(_record, JobClass)),
     "notes": partial(_parts, "note", partial(_record, Note)),
+    "sweeps": partial(_parts, "sweep", partial(_record, Sweep)),
+    "axes": partial(_list, partial(_record, Axis)),
+    "measures": partial(_list, partial(_record, Plotted)),
+    **dict.fromkeys(("parameter", "method", "measure", "node"), _text),
+    **dict.fromkeys(("start", "stop"), _number),
+    "points": _count,
+    "values": partial(_list, _number),
+    "simulate": _flag,
 }
