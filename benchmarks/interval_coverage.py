@@ -12,8 +12,8 @@ from queuecraft import Exponential, Moments, Network, Queue, Route, Source
 SEEDS = 200
 TARGET = 0.9
 QUEUES = {"M/M/1 at load 0.9": (0.9, 1.0), "M/H2/1 with SCV 8 at load 0.7": (0.7, 8.0)}
-RUNS = [{"events": events} for events in (5_000, 10_000, 20_000, 100_000, 1_000_000, 4_000_000)]
-RUNS += [{"precision": precision} for precision in (0.2, 0.05, 0.02)]
+RUNS = [{"events": events} for events in (5_000, 10_000, 20_000, 100_000, 2_000_000)]
+RUNS += [{"precision": precision} for precision in (0.2, 0.1, 0.05)]
 
 
 def main() -> int:

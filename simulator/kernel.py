@@ -37,12 +37,17 @@ _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
 @_inlined
-def _mix(word: np.uint64) -> float:
-    """SplitMix64 (Steele, Lea and Flood, 2014), as a number strictly between 0 and 1."""
+def _scramble(word: np.uint64) -> np.uint64:
+    """SplitMix64 (Steele, Lea and Flood, 2014)."""
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    word ^= word >> np.uint64(31)
-    return (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52
+    return word ^ (word >> np.uint64(31))
+
+
+@_inlined
+def _mix(word: np.uint64) -> float:
+    """A number strictly between 0 and 1."""
+    return (np.int64(_scramble(word) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @_inlined
@@ -93,11 +98,12 @@ def _gamma(node: Record, shape: float) -> float:
 def _erlang(node: Record, stages: int) -> float:
     if stages > MOST_MULTIPLIED_STAGES:
         return _gamma(node, float(stages))
-    product, stream = 1.0, node.timing_stream
-    for _ in range(stages):
-        stream += _STRIDE
-        product *= _mix(stream)
-    node.timing_stream = stream
+    product = _uniform(node) if stages & 1 else 1.0
+    for _ in range(stages >> 1):
+        # The halves of one word make two stages.
+        node.timing_stream += _STRIDE
+        word = _scramble(node.timing_stream)
+        product *= (np.int64(word >> np.uint64(32)) + 0.5) * (np.uint32(word) + 0.5) * 2.0**-64
     return -math.log(product)
 
 
@@ -270,7 +276,7 @@ def _catch_up(state: State, index: np.uint32, now: float) -> None:
     node, tally = state.nodes[index], state.tallies[index]
     span = now - tally.changed_at
     state.occupancy[np.uint32(min(node.first_cell + node.jobs, node.last_cell))] += span
-    if node.paced:
+    if state.general and node.paced:
         node.work += span * node.rate
         node.held += span * node.share
     else:
@@ -279,10 +285,10 @@ def _catch_up(state: State, index: np.uint32, now: float) -> None:
 
 
 @_inlined
-def _count(tallies: Records, node: Record, place: Record, now: float, change: tuple[int, int]) -> None:
+def _count(state: State, node: Record, place: Record, now: float, change: tuple[int, int]) -> None:
     """Add `change` to the jobs present and the jobs in service."""
-    if place.tally != place.node:
-        _integrate(tallies[place.tally], place.jobs, place.serving, now, node.held)
+    if state.general and place.tally != place.node:
+        _integrate(state.tallies[place.tally], place.jobs, place.serving, now, node.held)
     node.jobs += change[0]
     place.jobs += change[0]
     node.serving += change[1]
@@ -370,7 +376,7 @@ def rebase(state: State) -> None:
 @_inlined
 def _reschedule(state: State, index: np.uint32, now: float) -> None:
     node, time = state.nodes[index], math.inf
-    if node.soonest and not node.paced:
+    if node.soonest and not (state.general and node.paced):
         time = state.jobs[node.soonest].finish
     elif node.soonest:
         node.share = min(1.0, (node.servers - node.blocked) / node.serving)
@@ -389,29 +395,30 @@ def _serve(state: State, node: Record, index: np.uint32, now: float) -> None:
     place = state.places[job.place]
     work = job.finish if job.finish >= 0 else _next_time(state, node, place)
     # Where service can be shared or interrupted, the wait is the response less the server time.
-    if node.discipline != FCFS:
+    if state.general and node.discipline != FCFS:
         job.wait += node.held
     elif job.status == WAITING:
         job.wait = now - job.arrived
     clock.serial += 1
     job.finish, job.serial, job.status, job.child = node.work + work, clock.serial, SERVING, NONE
     node.soonest = _meld(state.jobs, node.soonest, index) if node.soonest else index
-    _count(state.tallies, node, place, now, (0, 1))
+    _count(state, node, place, now, (0, 1))
 
 
 @_inlined
 def _stop_serving(state: State, node: Record, index: np.uint32, now: float) -> None:
     job = state.jobs[index]
     _take_from_heap(state.jobs, node, index)
-    if node.discipline != FCFS:
+    if state.general and node.discipline != FCFS:
         job.wait -= node.held
-    _count(state.tallies, node, state.places[job.place], now, (0, -1))
+    _count(state, node, state.places[job.place], now, (0, -1))
 
 
 @_inlined
-def _push_waiting(jobs: Records, node: Record, index: np.uint32) -> None:
+def _push_waiting(state: State, node: Record, index: np.uint32) -> None:
+    jobs = state.jobs
     jobs[index].status = WAITING
-    if node.discipline == LCFS_PR:
+    if state.general and node.discipline == LCFS_PR:
         jobs[index].next = node.first_waiting
         node.first_waiting = index
     else:
@@ -423,24 +430,24 @@ def _admit(state: State, index: np.uint32, hop: Record, now: float) -> None:
     jobs, node = state.jobs, state.nodes[hop.node]
     job = jobs[index]
     _catch_up(state, hop.node, now)
-    _count(state.tallies, node, state.places[hop.place], now, (1, 0))
+    _count(state, node, state.places[hop.place], now, (1, 0))
     job.place, job.arrived, job.finish, job.wait, job.copies = hop.place, now, -1.0, 0.0, 0
     job.status = WAITING
     starts = node.serving + node.blocked < node.servers or node.discipline == PS
-    if node.discipline == LCFS_PR:
+    if state.general and node.discipline == LCFS_PR:
         if not starts and node.oldest:
             preempted, starts = node.oldest, True
             _stop_serving(state, node, preempted, now)
             _unlink(jobs, node, jobs[preempted])
             jobs[preempted].finish = max(0.0, jobs[preempted].finish - node.work)
-            _push_waiting(jobs, node, preempted)
+            _push_waiting(state, node, preempted)
         if starts:
             _link(jobs, node, index, node.newest, NONE)
     if starts:
         _serve(state, node, index, now)
     else:
-        _push_waiting(jobs, node, index)
-    if starts or node.paced:
+        _push_waiting(state, node, index)
+    if starts or (state.general and node.paced):
         _reschedule(state, hop.node, now)
 
 
@@ -449,9 +456,9 @@ def _leave(state: State, node: Record, job: Record, now: float) -> None:
     place = state.places[job.place]
     response = now - job.arrived
     wait = job.wait if node.discipline == FCFS else max(0.0, response + job.wait)
-    _count(state.tallies, node, place, now, (-1, 0))
+    _count(state, node, place, now, (-1, 0))
     _note_departure(state.tallies[place.node], now, wait, response)
-    if place.tally != place.node:
+    if state.general and place.tally != place.node:
         _note_departure(state.tallies[place.tally], now, wait, response)
     _note_response(state, node, place, response)
 
@@ -520,7 +527,7 @@ def _finish_service(state: State, node: Record, now: float) -> np.uint32:
     node.work = job.finish
     _stop_serving(state, node, index, now)
     job.status, job.finish = SERVED, -1.0
-    if node.discipline == LCFS_PR:
+    if state.general and node.discipline == LCFS_PR:
         _unlink(state.jobs, node, job)
     if node.multiplication == 1:
         job.copies = 1
@@ -559,7 +566,7 @@ def _complete(state: State, station: np.uint32, now: float) -> None:
             if starting:
                 node.first_waiting = jobs[starting].next
         if starting:
-            if node.discipline == LCFS_PR:
+            if state.general and node.discipline == LCFS_PR:
                 _link(jobs, node, starting, older, newer)
             _serve(state, node, starting, now)
         _reschedule(state, station, now)
@@ -571,6 +578,23 @@ def _complete(state: State, station: np.uint32, now: float) -> None:
         node = state.nodes[station]
         _catch_up(state, station, now)
         node.blocked -= 1
+
+
+@_inlined
+def _complete_plainly(state: State, station: np.uint32, now: float) -> None:
+    """What is left of `_complete` where nothing is blocked, repeated, preempted or multiplied."""
+    jobs, node = state.jobs, state.nodes[station]
+    index, starting = node.soonest, node.first_waiting
+    place = state.places[jobs[index].place]
+    hop = _route(state.hop_odds, node, place.first_hop, place.hops)
+    _catch_up(state, station, now)
+    _stop_serving(state, node, index, now)
+    _set_moving(state.clock[0], jobs, index, hop, MOVING)
+    _leave(state, node, jobs[index], now)
+    if starting:
+        node.first_waiting = jobs[starting].next
+        _serve(state, node, starting, now)
+    _reschedule(state, station, now)
 
 
 @_inlined
@@ -603,13 +627,13 @@ def _arrive(state: State, now: float) -> None:
         return
     node, place = state.nodes[hop.node], state.places[hop.place]
     _note_arrival(tallies[hop.node], now, place.load)
-    if place.tally != hop.node:
+    if state.general and place.tally != hop.node:
         _note_arrival(tallies[place.tally], now, place.load)
-    if job.status == EXPECTED:
+    if state.general and job.status == EXPECTED:
         node.reserved -= 1
     elif not _has_room(node):
         _note_loss(tallies[hop.node], now)
-        if place.tally != hop.node:
+        if state.general and place.tally != hop.node:
             _note_loss(tallies[place.tally], now)
         job.hop = _route(state.hop_odds, node, place.first_lost_hop, place.lost_hops)
         return
@@ -656,8 +680,10 @@ def advance(state: State, until: int) -> int:
         if _needs_rebasing(state):
             rebase(state)
         clock.events += 1
-        if index < clock.stations:
+        if index >= clock.stations:
+            _emit(state, index, clock.now)
+        elif state.general:
             _complete(state, index, clock.now)
         else:
-            _emit(state, index, clock.now)
+            _complete_plainly(state, index, clock.now)
     return HALTED

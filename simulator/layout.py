@@ -92,6 +92,9 @@ class State(NamedTuple):
     jumps: Records
     jump_odds: Array
     speeds: Array
+    general: tuple[bool, ...]
+    """Empty if every station has one class, is FCFS at one speed, drops when full, and has no route to itself
+    and no multiplication. A tuple's length is part of its type, so those models get a leaner loop."""
 
     def copy(self) -> "State":
         """Shares only the tables that a run does not change."""

@@ -142,7 +142,15 @@ class Model:
             jumps=np.array(samplers.jumps, layout.JUMP),
             jump_odds=np.array(samplers.jump_odds, float),
             speeds=np.array(speeds, float),
+            general=() if self._is_plain(nodes) else (True,),
         )
+
+    def _is_plain(self, nodes: Records) -> bool:
+        stations = nodes[: len(self.stations)]
+        plain = (stations["discipline"] == kernel.FCFS) & (stations["when_full"] == kernel.DROP)
+        plain &= ~stations["paced"] & (stations["multiplication"] == 1)
+        loops = any(station in station_targets(self.topology, station) for station in self.stations)
+        return bool(plain.all()) and len(self.laws) == len(nodes) and not loops
 
     def _nodes(self) -> tuple[Records, list[float]]:
         topology = self.topology

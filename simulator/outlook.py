@@ -58,9 +58,8 @@ class Outlook:
         )
         count = 1 if self.model.is_deterministic else 2 ** int(math.log2(max(1, affordable)))
         # Closing a batch takes time in proportion to its size and to the jobs present.
-        least_batch = max(
-            1024 if may_end_early else 8192, batch_bytes // 4 if batch_bytes > 2**18 else 0, jobs
-        )
+        size = max(batch_bytes // 4 if batch_bytes > 2**18 else 0, self.model.population)
+        least_batch = max(1024 if may_end_early else 16_384, size)
         doublings = int(math.log2(max(1, budget // count / most_batches / least_batch)))
         budgets = [budget // count + (index < budget % count) for index in range(count)]
         return Plan(budgets, most_batches << doublings, most_batches, MOST_JOBS // count)

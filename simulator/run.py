@@ -12,7 +12,7 @@ from network.distribution_checks import is_count
 from network.distributions import Array, Exponential
 from network.errors import InputError
 from network.field_checks import setting_problems
-from network.model import Delay, Network, Route, SimulationSettings, Source
+from network.model import Network, Queue, Route, SimulationSettings, Source
 from network.results import Result, Run, unreached_values
 from network.topology import Topology
 from network.traffic import check_steady_state
@@ -59,9 +59,12 @@ def simulate(
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache."""
-    if not getattr(kernel.advance, "signatures", True):
-        nodes = [Source("In", Exponential(1)), Delay("Out", Exponential(1))]
-        state = Model(Topology(Network(nodes, [Route("In", "Out")]))).initial_state(0, 0)
+    if len(getattr(kernel.advance, "signatures", ())) == 2:
+        return
+    # Between them, these two need the lean loop and the general one.
+    for station in (Queue("Out", Exponential(1)), Queue("Out", Exponential(1), discipline="ps")):
+        network = Network([Source("In", Exponential(1)), station], [Route("In", "Out")])
+        state = Model(Topology(network)).initial_state(0, 0)
         Replication(state, 1, 1, len(state.jobs)).extend(1)
 
 
