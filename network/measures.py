@@ -23,6 +23,11 @@ class Measure:
         patterns = {"rate": "1/{}", "time": "{}", "time²": "{}²"}
         return patterns.get(self.dimension, "").format(time_unit) if time_unit else ""
 
+    def label_with_unit(self, time_unit: str) -> str:
+        """On one line. A unit of jobs is left out, since the label says it already."""
+        unit = "" if self.dimension.startswith("jobs") else " ".join(self.unit(time_unit).split())
+        return f"{self.label} ({unit})" if unit else self.label
+
 
 MEASURES: dict[str, Measure] = {
     measure.name: measure

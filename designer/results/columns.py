@@ -10,7 +10,6 @@ from network.model import Network, Queue
 from network.results import Key, Result, in_table_order
 from queuecraft.comparison import ComparisonRow
 from queuecraft.exports.text_formats import printable
-from queuecraft.plots.figures import measure_label
 
 HEADLINE, ALL = "headline", "all"
 _BOTTLENECK = "  ◆ bottleneck"
@@ -136,7 +135,7 @@ def _class_cell(key: Key) -> Cell:
 
 def _measure_cell(time_unit: str, bottleneck: str | None, key: Key) -> Cell:
     measure = MEASURES[key.measure]
-    label = measure_label(measure, time_unit)
+    label = measure.label_with_unit(time_unit)
     definition = (measure.of_network if key.node is None else None) or measure.definition
     marked = key == (bottleneck, None, "utilization")
     return Cell(label + _BOTTLENECK if marked else label, label, f"{measure.symbol}: {definition}")

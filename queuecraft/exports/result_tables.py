@@ -74,10 +74,8 @@ def _key_columns(network: Network) -> list[Column]:
 
 
 def _key_cells(network: Network, key: Key) -> list[Cell]:
-    measure = MEASURES[key.measure]
-    unit = "" if measure.dimension.startswith("jobs") else measure.unit(network.time_unit)
     classes = [key.job_class or "All classes"] if len(network.classes) > 1 else []
-    return [key.node or "Whole network", *classes, f"{measure.label} ({unit})" if unit else measure.label]
+    return [key.node or "Whole network", *classes, MEASURES[key.measure].label_with_unit(network.time_unit)]
 
 
 def _key_record(key: Key) -> dict[str, Any]:

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 from network.errors import FileError, NotApplicableError
 from network.formats import PathLike
 from network.formats.files import write_atomically
-from network.measures import Measure
 from network.results import Result
 from queuecraft.comparison import Comparison
 from queuecraft.exports.text_formats import printable
@@ -85,11 +84,6 @@ def add_legend(figure: Figure, above: bool = False) -> None:
 
 def with_unit(label: str, unit: str) -> str:
     return f"{label} ({printable(unit)})" if unit else label
-
-
-def measure_label(measure: Measure, time_unit: str) -> str:
-    """With its unit, unless that is jobs, which the label says already."""
-    return with_unit(measure.label, "" if measure.dimension.startswith("jobs") else measure.unit(time_unit))
 
 
 def short(name: str) -> str:

@@ -19,7 +19,6 @@ from queuecraft.plots.figures import (
     as_comparison,
     label_axes,
     marker,
-    measure_label,
     new_figure,
     short,
 )
@@ -84,7 +83,7 @@ def by_station(
     axes.set_ylim(bottom=0)
     axes.set_xlim(-0.6, len(names) - 0.4)
     _name_stations(axes, names)
-    label_axes(axes, "", measure_label(about, comparison.network.time_unit) + of_class)
+    label_axes(axes, "", about.label_with_unit(comparison.network.time_unit) + of_class)
     add_legend(figure)
     return figure
 

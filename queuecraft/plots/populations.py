@@ -17,7 +17,6 @@ from queuecraft.plots.figures import (
     dashes,
     label_axes,
     marker,
-    measure_label,
     new_figure,
     short,
     with_unit,
@@ -60,7 +59,7 @@ def by_population(
         _mark(panels, as_comparison(results))
     unit, of_class = bounds.network.time_unit, rows[0].job_class
     population = "Population" if of_class is None else "Population, all classes"
-    labels = measure_label(MEASURES["throughput"], unit), with_unit("Response time", unit)
+    labels = MEASURES["throughput"].label_with_unit(unit), with_unit("Response time", unit)
     for axes, label in zip(panels, labels, strict=True):
         if of_class is not None:
             axes.set_title(f"Class {short(of_class)}", fontsize="medium", parse_math=False)
