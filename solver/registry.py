@@ -46,6 +46,7 @@ METHODS: dict[str, Method] = {
         Method("single-station", "Exact formulas for one station: M/M/m/K, M/M/∞ and M/G/1"),
         Method("jackson", "Exact product form for open networks"),
         Method("fifiqueues", "Open networks by two-moment decomposition into phase-type queues", 4),
+        Method("correlated", "Open and closed networks, with traffic that is bursty at any time scale", 3),
         Method("qna", "Whitt's Queueing Network Analyzer, for open networks with unlimited queues", 5),
         Method("convolution", "Exact product form for closed networks, by normalizing constants"),
         Method("mva", "Exact mean value analysis for closed and mixed product-form networks"),

@@ -1,8 +1,10 @@
 """Runs a method, or chooses one, and turns its solution into a result."""
 
+import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -68,10 +70,16 @@ def _candidates(topology: Topology) -> Iterator[tuple[Method, str]]:
         yield method, "It is exact for this model, and no quicker method applies."
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> ThreadpoolController:
+    """Finding the pools takes milliseconds, and only an import can bring a new one."""
+    return ThreadpoolController()
+
+
 def _run(method: Method, topology: Topology) -> Result:
     method.load(topology)
     # BLAS threads slow the many small solves down.
-    with ThreadpoolController().limit(limits=1, user_api="blas"):
+    with _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"):
         started = time.perf_counter()
         try:
             solution = method.solve(topology)

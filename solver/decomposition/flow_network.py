@@ -60,8 +60,10 @@ class FlowNetwork:
         import networkx as nx
 
         graph = nx.DiGraph()
-        graph.add_nodes_from([*self.sources, *self.stations])
-        graph.add_edges_from((feed.origin, target) for target in self.stations for feed in self.feeds[target])
+        # By name, so that no result depends on the order in which the nodes were drawn.
+        stations = sorted(self.stations, key=self.names.__getitem__)
+        graph.add_nodes_from([*sorted(self.sources, key=self.names.__getitem__), *stations])
+        graph.add_edges_from((feed.origin, target) for target in stations for feed in self.feeds[target])
         # Reverse postorder follows the flow, so that one sweep carries a change round a whole loop.
         rank = {node: -number for number, node in enumerate(nx.dfs_postorder_nodes(graph))}
         condensed = nx.condensation(graph)

@@ -11,6 +11,7 @@ from solver.decomposition.fixed_point import iterate
 from solver.decomposition.flow_network import FlowNetwork, FlowStation
 from solver.phase_type import slabs
 from solver.phase_type.servers import ServerLevel
+from solver.product_form.rates import normalized
 
 Completions = Callable[[Array], Array]
 """From a station's arrival rates with 0 to N - 1 jobs present to its completion rates with 1 to N."""
@@ -67,8 +68,14 @@ def equilibrium(
     population: int,
     completions: Mapping[int, Completions],
     tolerance: float = 1e-8,
+    variability: float = 1.0,
 ) -> Equilibrium:
-    """Stations without an entry in `completions` keep their nominal rates, which is exact for them."""
+    """Stations without an entry in `completions` keep their nominal rates, which is exact for them.
+
+    Product form has the arrival rates fall with a station's jobs as fast as they do under exponential times.
+    In heavy traffic that slope is proportional to the network's `variability`, which is 1 for those. Regular
+    stations also answer more sharply to a change in the rates, so the same factor damps the iteration.
+    """
     nodes = list(network.stations)
     log_rates = np.log([nominal_rates(network.stations[node], population) for node in nodes])
     log_visits = np.log([visits[node] for node in nodes])[:, None]
@@ -82,10 +89,13 @@ def equilibrium(
 
     def step(point: Array) -> Array:
         log_rates[free] = point.reshape(len(free), population)
-        _, others = product_form()
+        factors, others = product_form()
         unit = (log_visits - log_rates)[:, -1].max()
         arrivals = np.exp(log_visits - unit - np.diff(others, axis=1)[:, ::-1])
-        return np.log([completions[nodes[row]](arrivals[row]) for row in free]).ravel()
+        means = (normalized((factors + others[:, ::-1])[:, :-1]) * arrivals).sum(axis=1, keepdims=True)
+        felt = variability * arrivals + (1 - variability) * means
+        rates = [completions[nodes[row]](felt[row]) * arrivals[row] / felt[row] for row in free]
+        return np.asarray(point + variability * (np.log(rates).ravel() - point))
 
     changes: list[float] = []
     if free and len(nodes) > 1:
@@ -96,9 +106,7 @@ def equilibrium(
                 f"{name}: its completion rates did not converge. Simulate this model.", [name]
             )
     factors, others = product_form()
-    joint = factors + others[:, ::-1]
-    distributions = np.exp(joint - joint.max(axis=1, keepdims=True))
-    distributions /= distributions.sum(axis=1, keepdims=True)
+    distributions = normalized(factors + others[:, ::-1])
     busiest = int(distributions[:, 0].argmin())
     throughput = distributions[busiest, 1:] @ np.exp(log_rates[busiest]) / visits[nodes[busiest]]
     return Equilibrium(dict(zip(nodes, distributions, strict=True)), float(throughput), changes)

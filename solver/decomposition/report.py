@@ -120,12 +120,16 @@ def fitting_assumptions(network: FlowNetwork, exact_servers: Mapping[int, bool])
     return [line for note, names in notes.items() for line in listed(names, note)]
 
 
-def source_assumptions(network: FlowNetwork) -> list[str]:
-    """What describing the sources by two moments changed."""
+def source_assumptions(network: FlowNetwork, correlated: bool = False) -> list[str]:
+    """What fitting the sources changed. A `correlated` method keeps a MAP as it is."""
     notes: dict[str, list[str]] = {}
     for node, law in network.sources.items():
         note = "is described by its mean and SCV, so its correlations are ignored"
-        if changed := note if isinstance(law, MarkovArrivals) else fitting.fitting_note(law):
+        if (
+            changed := note
+            if isinstance(law, MarkovArrivals) and not correlated
+            else fitting.fitting_note(law)
+        ):
             notes.setdefault(f"the time between arrivals {changed}", []).append(network.names[node])
     return [line for note, names in notes.items() for line in listed(names, note)]
 

@@ -1,6 +1,7 @@
 """FiFiQueues' fixed point: the rate and SCV that reach each station."""
 
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +20,22 @@ _MOST_STATES_PER_LEVEL = 1_500
 _LEAST_LOAD = 1e-100
 
 
-def sole_source(network: FlowNetwork, node: int) -> Distribution | None:
-    """The phase-type law of the one source that feeds a station, which then needs no fit."""
+class Shape(NamedTuple):
+    """The arrivals, at any rate, and the service with which a queue behaves as it does in its network."""
+
+    arrivals: Distribution
+    service: Distribution
+
+
+def sole_source(network: FlowNetwork, node: int, correlated: bool = False) -> Distribution | None:
+    """The law of the one source that feeds a station, which then needs no fit; a MAP if `correlated`."""
     first, *others = network.feeds[node]
     law = network.sources.get(first.origin) if not others and first.probability == 1 else None
-    if law is None or isinstance(law, MarkovArrivals) or not fitting.is_held_exactly(law):
+    if (
+        law is None
+        or (isinstance(law, MarkovArrivals) and not correlated)
+        or not fitting.is_held_exactly(law)
+    ):
         return None
     service_phases = fitting.as_phase_type(network.stations[node].service).phase_count or 1
     return law if (law.phase_count or 1) * service_phases <= _MOST_STATES_PER_LEVEL else None
@@ -32,6 +44,7 @@ def sole_source(network: FlowNetwork, node: int) -> Distribution | None:
 class TrafficAnalysis:
     """Solves on construction. An overloaded station passes on all that it can serve, for the caller to judge.
 
+    `shapes` take the place of the two-moment fit.
     `pinned` fixes the rate of a feed, by (origin, target), and leaves only its SCV to the fixed point.
     """
 
@@ -40,8 +53,9 @@ class TrafficAnalysis:
         network: FlowNetwork,
         pinned: Mapping[tuple[int, int], float] | None = None,
         guess: Mapping[int, Traffic] | None = None,
+        shapes: Mapping[int, Shape] | None = None,
     ) -> None:
-        self.network, self._pinned = network, pinned or {}
+        self.network, self._pinned, self._shapes = network, pinned or {}, shapes or {}
         self.stations: dict[int, Isolated] = {}
         self.changes: list[float] = []
         for members, is_loop in network.groups():
@@ -81,11 +95,19 @@ class TrafficAnalysis:
     def _solve(self, node: int, offered: Traffic, in_loop: bool) -> None:
         station = self.network.stations[node]
         offered = Traffic(max(offered.rate, _LEAST_LOAD * station.service.rate), offered.scv)
-        arrivals = sole_source(self.network, node) or fitting.fit_moments(1 / offered.rate, offered.scv)
+        if node in self._shapes:
+            arrivals, felt = (
+                self._shapes[node].arrivals.with_mean(1 / offered.rate),
+                self._shapes[node].service,
+            )
+        else:
+            felt = station.service
+            arrivals = sole_source(self.network, node) or fitting.fit_moments(1 / offered.rate, offered.scv)
         # Within a loop the choice must not flip from one round to the next.
-        phases = fitting.MOST_FITTED_PHASES if in_loop else arrivals.phase_count or 1
+        refitted = in_loop and node not in self._shapes
+        phases = fitting.MOST_FITTED_PHASES if refitted else arrivals.phase_count or 1
         self.stations[node] = Isolated(
-            station, offered, arrivals, has_exact_servers(station, phases, in_loop)
+            station, offered, arrivals, felt, has_exact_servers(station, phases, in_loop)
         )
 
     def _solve_loop(self, members: list[int], guess: Mapping[int, Traffic] | None) -> None:

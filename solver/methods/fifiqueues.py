@@ -1,14 +1,15 @@
 """FiFiQueues (Sadre and Haverkort): every station is an exact PH/PH/m/K queue, fed by a renewal stream."""
 
+from collections.abc import Mapping
 from importlib import import_module
 
 from network.errors import ConvergenceError
 from network.topology import Topology
 from solver import requirements
-from solver.decomposition import report
+from solver.decomposition import hints, report
 from solver.decomposition.flow_network import fold_classes
 from solver.decomposition.stations import has_exact_servers, why_too_many_levels
-from solver.decomposition.traffic_analysis import TrafficAnalysis, sole_source
+from solver.decomposition.traffic_analysis import Shape, TrafficAnalysis, sole_source
 from solver.phase_type import fitting
 from solver.solution import Solution
 
@@ -24,7 +25,7 @@ def why_not(topology: Topology) -> str | None:
 
 
 def exact_seconds(topology: Topology) -> float | None:
-    return 0.02 * len(topology.stations) if _is_exact(topology) else None
+    return 0.02 * len(topology.stations) if is_exact(topology) else None
 
 
 def load(topology: Topology) -> None:
@@ -34,8 +35,17 @@ def load(topology: Topology) -> None:
 
 def solve(topology: Topology) -> Solution:
     analysis = fixed_point(topology)
+    solution = solution_of(topology, analysis, is_exact(topology))
+    if not solution.exact:
+        renewal = "Stations are independent, and their traffic is a renewal stream with a rate and an SCV."
+        solution.assumptions[:0] = [renewal, *report.source_assumptions(analysis.network)]
+        solution.hints = hints.behind_bursts(analysis.network)
+    return solution
+
+
+def solution_of(topology: Topology, analysis: TrafficAnalysis, exact: bool) -> Solution:
     network = analysis.network
-    solution = Solution(exact=_is_exact(topology), convergence=analysis.changes)
+    solution = Solution(exact=exact, convergence=analysis.changes)
     for node, solved in analysis.stations.items():
         report.add_means(solution, topology, network, node, solved)
         report.add_distributions(solution, topology, node, solved)
@@ -44,23 +54,23 @@ def solve(topology: Topology) -> Solution:
         first, *others = network.feeds[sink]
         # Splitting and merging are approximate, and an exact result holds nothing that is.
         whole = not others and first.probability == 1
-        if (whole or not solution.exact) and (traffic := analysis.offered(sink)).rate > 0:
+        if (whole or not exact) and (traffic := analysis.offered(sink)).rate > 0:
             solution.totals[sink] = {"arrival_scv": traffic.scv}
-    if not solution.exact:
-        solution.assumptions = [
-            "Stations are independent, and their traffic is a renewal stream with a rate and an SCV.",
-            *report.source_assumptions(network),
-            *report.model_assumptions(topology, network),
-            *report.fitting_assumptions(network, analysis.exact_servers),
-        ]
+    solution.assumptions = [
+        *report.model_assumptions(topology, network),
+        *report.fitting_assumptions(network, analysis.exact_servers),
+    ]
     return solution
 
 
-def fixed_point(topology: Topology) -> TrafficAnalysis:
+def fixed_point(
+    topology: Topology, shapes: Mapping[int, Shape] | None = None, start: TrafficAnalysis | None = None
+) -> TrafficAnalysis:
     """Losses change the mix of classes and the mix changes the losses, so that takes an outer iteration."""
-    network, guess = fold_classes(topology), None
+    network = start.network if start else fold_classes(topology)
+    guess = {node: solved.offered for node, solved in start.stations.items()} if start else None
     for _ in range(_CLASS_ROUNDS):
-        analysis = TrafficAnalysis(network, guess=guess)
+        analysis = TrafficAnalysis(network, guess=guess, shapes=shapes)
         guess = {node: solved.offered for node, solved in analysis.stations.items()}
         losses = {node: solved.loss_rate / solved.offered.rate for node, solved in analysis.stations.items()}
         refolded = fold_classes(topology, losses) if topology.has_classes else network
@@ -80,13 +90,13 @@ def fixed_point(topology: Topology) -> TrafficAnalysis:
     )
 
 
-def _is_exact(topology: Topology) -> bool:
+def is_exact(topology: Topology, correlated: bool = False) -> bool:
     """Whether each station is a PH/PH/m/K queue that one source feeds, and that feeds no other."""
     if any(len(topology.classes_at(station)) > 1 for station in topology.stations):
         return False
     network = fold_classes(topology)
     for node, station in network.stations.items():
-        law = sole_source(network, node)
+        law = sole_source(network, node, correlated)
         if law is None or station.servers is None or not station.in_order or station.multiplication != 1:
             return False
         if not fitting.is_held_exactly(station.service) or not has_exact_servers(

@@ -4,16 +4,18 @@ Each station is solved alone, under Poisson arrivals whose rate depends on the j
 rates make it a load-dependent station of a product-form network, which in turn gives those arrival rates.
 """
 
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
-
-import numpy as np
+from typing import Self
 
 from network.topology import Topology
 from network.traffic import visit_ratios
 from solver import requirements
-from solver.decomposition import report
+from solver.decomposition import hints, report
 from solver.decomposition.flow_network import FlowNetwork, fold_classes
-from solver.decomposition.marie_iteration import Equilibrium, completion_rates, equilibrium
+from solver.decomposition.marie_iteration import Completions, Equilibrium, completion_rates, equilibrium
 from solver.decomposition.stations import has_exact_servers, server_levels, why_too_many_levels
 from solver.product_form.rates import mean_and_variance, trimmed
 from solver.solution import Solution
@@ -34,38 +36,67 @@ def why_not(topology: Topology) -> str | None:
 
 
 def solve(topology: Topology) -> Solution:
-    chain, network = topology.chains[0], fold_classes(topology)
-    population = chain.population or 0
-    visits = {node: ratio for (node, _), ratio in visit_ratios(topology, chain).items()}
-    exact_servers = {
-        node: has_exact_servers(station, 2, solved_often=True)
-        for node, station in network.stations.items()
-        # Where no job ever waits, only the mean service time matters.
-        if not station.service.is_exponential and (station.servers or population) < population
-    }
-    completions = {
-        node: partial(completion_rates, server_levels(network.stations[node], exact))
-        for node, exact in exact_servers.items()
-    }
-    solution = solution_of(topology, network, visits, equilibrium(network, visits, population, completions))
-    solution.assumptions = [
-        "Each station sees Poisson arrivals whose rate depends on its jobs, however bursty they really are.",
-        *report.model_assumptions(topology, network),
-        *report.fitting_assumptions(network, exact_servers),
-    ]
+    model = Model.of(topology)
+    solution = model.solution(topology, model.equilibrium(model.completions))
+    poisson = (
+        "Each station sees Poisson arrivals whose rate depends on its jobs, however bursty they really are."
+    )
+    solution.assumptions.insert(0, poisson)
+    solution.hints = hints.behind_bursts(model.network)
     return solution
 
 
-def solution_of(
-    topology: Topology, network: FlowNetwork, visits: dict[int, float], found: Equilibrium
-) -> Solution:
-    solution = Solution(exact=False, convergence=found.changes)
-    for node, jobs in found.distributions.items():
-        station, throughput = network.stations[node], found.throughput * visits[node]
-        mean, variance = mean_and_variance(jobs)
-        busy = float(np.sum(jobs[1:])) if station.speed else throughput * station.service.mean
-        totals = {"throughput": throughput, "mean_jobs": mean, "utilization": busy / (station.servers or 1)}
-        report.share_out(solution, topology, network, node, totals)
-        solution.totals[node] = {"variance_jobs": variance}
-        solution.job_distributions[node] = trimmed(jobs)
-    return solution
+@dataclass(frozen=True)
+class Model:
+    """`exact_servers` has the stations where the shape of the service time matters."""
+
+    network: FlowNetwork
+    population: int
+    visits: Mapping[int, float]
+    exact_servers: Mapping[int, bool]
+
+    @classmethod
+    def of(cls, topology: Topology) -> Self:
+        chain, network = topology.chains[0], fold_classes(topology)
+        population = chain.population or 0
+        # Solving N levels costs as much as solving one with the cube root of N times as many states.
+        weight = 2 * math.ceil(population ** (1 / 3))
+        exact_servers = {
+            node: has_exact_servers(station, weight, solved_often=True)
+            for node, station in network.stations.items()
+            if not station.service.is_exponential and (station.servers or population) < population
+        }
+        visits = {node: ratio for (node, _), ratio in visit_ratios(topology, chain).items()}
+        return cls(network, population, visits, exact_servers)
+
+    @property
+    def completions(self) -> dict[int, Completions]:
+        return {
+            node: partial(completion_rates, server_levels(self.network.stations[node], exact))
+            for node, exact in self.exact_servers.items()
+        }
+
+    def equilibrium(
+        self, completions: Mapping[int, Completions], tolerance: float = 1e-8, variability: float = 1.0
+    ) -> Equilibrium:
+        return equilibrium(self.network, self.visits, self.population, completions, tolerance, variability)
+
+    def solution(self, topology: Topology, found: Equilibrium) -> Solution:
+        solution = Solution(exact=False, convergence=found.changes)
+        for node, jobs in found.distributions.items():
+            station, throughput = self.network.stations[node], found.throughput * self.visits[node]
+            mean, variance = mean_and_variance(jobs)
+            busy = float(jobs[1:].sum()) if station.speed else throughput * station.service.mean
+            totals = {
+                "throughput": throughput,
+                "mean_jobs": mean,
+                "utilization": busy / (station.servers or 1),
+            }
+            report.share_out(solution, topology, self.network, node, totals)
+            solution.totals[node] = {"variance_jobs": variance}
+            solution.job_distributions[node] = trimmed(jobs)
+        solution.assumptions = [
+            *report.model_assumptions(topology, self.network),
+            *report.fitting_assumptions(self.network, self.exact_servers),
+        ]
+        return solution

@@ -11,7 +11,7 @@ import numpy as np
 from network.topology import Topology
 from network.traffic import open_flows, solve_flows
 from solver import requirements
-from solver.decomposition import report
+from solver.decomposition import hints, report
 from solver.decomposition.flow_network import FlowNetwork, FlowStation, fold_classes
 from solver.decomposition.stations import delay_variance
 from solver.decomposition.streams import Traffic, count_dispersion, merged, merging_weight
@@ -53,7 +53,7 @@ def solve(topology: Topology) -> Solution:
     rates = {node: sum(flows[node, c] for c in topology.classes_at(node)) for node in network.stations}
     nodes = {node: _without_returns(network, node, rates[node]) for node in network.stations}
     arrival_scvs = _arrival_scvs(network, nodes)
-    solution = Solution(exact=False)
+    solution = Solution(exact=False, hints=hints.behind_bursts(network))
     leaving = {node: Traffic(law.rate, law.scv) for node, law in network.sources.items()}
     for index, node in nodes.items():
         station, arrival_scv = network.stations[index], arrival_scvs[index]

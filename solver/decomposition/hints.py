@@ -1,0 +1,27 @@
+"""Where the methods that describe traffic by two moments, or not at all, are known to be weak."""
+
+from collections import defaultdict
+
+from network.topology import closure
+from solver.decomposition.flow_network import FlowNetwork
+from solver.decomposition.traffic_analysis import sole_source
+
+_BURSTY = 3.0
+
+
+def behind_bursts(network: FlowNetwork) -> dict[int, str]:
+    """Queues of low variability, downstream of a source or a service of high variability."""
+    onward: dict[int, list[int]] = defaultdict(list)
+    for station in network.stations:
+        for feed in network.feeds[station]:
+            onward[feed.origin].append(station)
+    laws = {
+        **network.sources,
+        **{n: station.service for n, station in network.stations.items() if station.servers},
+    }
+    bursty = [node for node, law in laws.items() if law.scv >= _BURSTY]
+    return {
+        node: "Bursts from upstream make this method weak here; trust the simulation."
+        for node in sorted(closure(bursty, onward.__getitem__))
+        if node in laws and node not in bursty and sole_source(network, node) is None
+    }

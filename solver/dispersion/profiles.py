@@ -1,0 +1,86 @@
+"""A stream's profile: the second and third cumulant of its counts, over their mean, at each time scale.
+
+A profile is an array of two rows, J and K, with a column for each scale s. The counts are taken over a window
+of about 1 / s. For a Poisson stream every entry is 1.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from network.distributions import Array, Distribution
+from solver.decomposition.streams import count_dispersion
+from solver.dispersion import kernels
+from solver.phase_type.fitting import Arrivals, as_phase_type
+
+_SCALE_RATIO = 2.5
+_WIDEST_RANGE = 1e12
+_LEAST_DISPERSION, _MOST_SKEW = 0.05, 5.0
+
+
+class Stream(NamedTuple):
+    rate: float
+    profile: Array
+
+    def scaled(self, factor: float) -> "Stream":
+        """Each job becomes floor(factor) jobs, and one more with the remaining probability."""
+        second, third = self.profile
+        own = count_dispersion(factor)
+        skew = factor**2 * third + 3 * factor * own * second + own * (1 - 2 * (factor % 1))
+        return Stream(factor * self.rate, np.array([factor * second + own, skew]))
+
+
+def merged(parts: list[Stream]) -> Stream:
+    """Cumulants of independent streams add up."""
+    rate = sum(part.rate for part in parts)
+    if rate == 0:
+        return parts[0]
+    return Stream(
+        rate, np.tensordot([part.rate / rate for part in parts], [part.profile for part in parts], 1)
+    )
+
+
+def scales_between(slowest: float, fastest: float) -> Array:
+    count = math.ceil(math.log(min(fastest / slowest, _WIDEST_RANGE), _SCALE_RATIO))
+    return np.asarray(fastest * _SCALE_RATIO ** np.arange(-max(count, 4), 1.0))
+
+
+def rate_matrices(law: Distribution) -> tuple[Array, Array]:
+    """(D0, D1) of a law's arrivals at rate 1."""
+    arrivals = Arrivals.of(as_phase_type(law))
+    return arrivals.silent * law.mean, arrivals.emit @ arrivals.restart * law.mean
+
+
+def of_law(law: Distribution, scales: Array) -> Array:
+    if law.is_exponential:
+        return np.ones((2, len(scales)))
+    return kernels.cumulants(*rate_matrices(law), np.maximum(scales * law.mean, 1e-9))
+
+
+def is_poisson(profile: Array) -> bool:
+    return bool(np.abs(profile - 1).max() < 1e-7)
+
+
+def at(scale: float, scales: Array, values: Array) -> float:
+    return float(np.interp(math.log(scale), np.log(scales), values))
+
+
+def passed_on(excess: Array, scales: Array, relaxation: float) -> Array:
+    """What a station that relaxes at this rate lets through of a difference between two profiles.
+
+    A first-order filter with rate g turns J(s) into (g² J(s) - s g J(g)) / (g² - s²). A third cumulant passes
+    the filter once more.
+    """
+    corner = np.where(np.abs(np.log(relaxation / scales)) < 0.05, 1.06 * scales, relaxation)
+    at_corner = np.array([np.interp(np.log(corner), np.log(scales), row) for row in excess])
+    passed = corner * (corner * excess - scales * at_corner) / (corner**2 - scales**2)
+    passed[1] *= relaxation / (relaxation + scales)
+    return np.asarray(passed)
+
+
+def feasible(profile: Array) -> Array:
+    """Linear corrections can leave what any stream could have, and a loop would then amplify the excess."""
+    second = np.maximum(profile[0], _LEAST_DISPERSION)
+    most_skew = _MOST_SKEW * second * (1 + second)
+    return np.array([second, np.clip(profile[1], -most_skew, most_skew)])
