@@ -9,6 +9,8 @@ from network.distributions import Array
 
 Records = NDArray[Any]
 
+_PADDING = 128
+
 
 def _record(**names_by_type: str) -> np.dtype[Any]:
     fields = [(name, kind) for kind, names in names_by_type.items() for name in names.split()]
@@ -99,4 +101,13 @@ class State(NamedTuple):
     def copy(self) -> "State":
         """Shares only the tables that a run does not change."""
         changing = self._fields[: self._fields.index("hops")]
-        return self._replace(**{name: getattr(self, name).copy() for name in changing})
+        return self._replace(**{name: _padded_copy(getattr(self, name)) for name in changing})
+
+
+def _padded_copy(array: Records) -> Records:
+    """On cache lines of its own, so that the cores of two replications do not fight over one."""
+    memory = np.empty(array.nbytes + 2 * _PADDING, np.uint8)
+    offset = _PADDING - memory.ctypes.data % _PADDING
+    memory = memory[offset : offset + array.nbytes]
+    memory[:] = array.reshape(-1).view(np.uint8)
+    return memory.view(array.dtype).reshape(array.shape)

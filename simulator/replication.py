@@ -10,6 +10,7 @@ from simulator import kernel
 from simulator.layout import COLUMN, JOB, State
 
 MOST_BATCHES = 32
+_LONG_QUEUE = 1000
 
 
 @dataclass(frozen=True)
@@ -39,18 +40,18 @@ def take_batch(state: State, events: int) -> Batch:
     kernel.rebase(state)
     stations, tallies = state.nodes[: state.clock["stations"][0]], state.tallies
     table = tallies.view(np.float64).reshape(len(tallies), -1)[:, : len(COLUMN)]
-    sums, centre = table.copy(), tallies["centre"]
-    time = float(state.occupancy[: stations["last_cell"][0] + 1].sum())
-    sums[:, COLUMN["area2"]] += centre * (2 * tallies["area"] + centre * time)
-    sums[:, COLUMN["area"]] += centre * time
-    occupancy, responses = state.occupancy.astype(np.float32), state.responses.astype(np.float32)
-    batch = Batch(events, time, sums, occupancy, responses, stations["jobs"].copy())
-    table[:] = state.occupancy[:] = state.responses[:] = 0
+    sums, time = table.copy(), float(state.occupancy[: stations["last_cell"][0] + 1].sum())
+    if (centre := tallies["centre"]).any():
+        sums[:, COLUMN["area2"]] += centre * (2 * tallies["area"] + centre * time)
+        sums[:, COLUMN["area"]] += centre * time
+        centre[:] = 0
     # Centring costs the digits of a small area, so it is only for long queues.
-    jobs = np.zeros(len(tallies))
-    jobs[state.places["tally"]], jobs[: len(stations)] = state.places["jobs"], stations["jobs"]
-    centre[:] = np.where(jobs > 1000, jobs, 0)
-    return batch
+    if state.clock["live"][0] > _LONG_QUEUE:
+        centre[state.places["tally"]], centre[: len(stations)] = state.places["jobs"], stations["jobs"]
+        centre[centre <= _LONG_QUEUE] = 0
+    occupancy, responses = state.occupancy.astype(np.float32), state.responses.astype(np.float32)
+    table[:] = state.occupancy[:] = state.responses[:] = 0
+    return Batch(events, time, sums, occupancy, responses, stations["jobs"].copy())
 
 
 class Replication:
