@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from designer.editors import laws
 from designer.editors.values import number_text, read_between, read_choice, read_count
+from network import edits_laws as laws
 from network import limits
 from network.distributions import (
     DISTRIBUTIONS,

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from designer.editors.density import density
-from designer.editors.laws import converted, with_scv
+from network.densities import density
 from network.distribution_checks import distribution_fault
 from network.distributions import (
     DISTRIBUTIONS,
@@ -19,6 +18,7 @@ from network.distributions import (
     Uniform,
     Weibull,
 )
+from network.edits_laws import converted, with_scv
 
 TIMES = (np.arange(50) + 0.5) * 0.1
 LAWS = [
