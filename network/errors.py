@@ -43,6 +43,14 @@ class InputError(QueuecraftError, ValueError):
     """An argument has no answer, such as an unknown method or a matrix whose rows do not sum up."""
 
 
+class CellError(InputError):
+    """One of several texts cannot be read. Whoever knows where it stands turns `index` into a place."""
+
+    def __init__(self, index: int, message: str) -> None:
+        super().__init__(message)
+        self.index = index
+
+
 class NotApplicableError(QueuecraftError):
     """The model is valid, but this method or the simulator cannot handle it."""
 

@@ -3,9 +3,11 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
+from itertools import filterfalse, islice
 from typing import Literal
 
-from network.errors import InputError
+from network.errors import CellError, InputError
 
 DecimalMark = Literal[".", ","]
 
@@ -19,6 +21,14 @@ _DIGITS = {
     for mark, other in (".,", ",.")
 }
 _LONGEST = 400
+_USUAL = {
+    mark: re.compile(
+        rf"-?(?:[0-9]{{1,30}}|[1-9][0-9]{{0,2}}(?:[{other}][0-9]{{3}}){{1,9}})(?:[{mark}][0-9]+)?(?:[eE][+-]?[0-9][0-9]?)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_SAYS_NOTHING = re.compile(r"[^.,]*|[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_MOST_VOTES = 1_000
 
 
 def parse_number(text: str, decimal_mark: DecimalMark | None = None) -> float:
@@ -58,6 +68,45 @@ def read_number(text: str, decimal_mark: DecimalMark) -> float | None:
         return None
     value = numerator / denominator
     return value if math.isfinite(value) else None
+
+
+def is_number(text: str) -> bool:
+    """With either decimal mark."""
+    return read_number(text, ".") is not None or read_number(text, ",") is not None
+
+
+def decimal_mark_of(texts: Sequence[str]) -> DecimalMark | None:
+    """The mark that most of the texts need; None if each can be read with both, or with neither."""
+    lead, voted = 0, False
+    for text in islice(filterfalse(_SAYS_NOTHING.fullmatch, texts), _MOST_VOTES):
+        vote = (read_number(text, ",") is None) - (read_number(text, ".") is None)
+        lead, voted = lead + vote, voted or vote != 0
+    return None if not voted else "," if lead < 0 else "."
+
+
+def first_in_doubt(texts: Sequence[str], marks: str) -> tuple[int, str] | None:
+    """The first text with one of `marks` that has two readings, like 1.234, and a phrase that gives both."""
+    for index, text in enumerate(texts):
+        if marks[0] in text or marks[-1] in text:
+            with_point, with_comma = read_number(text, "."), read_number(text, ",")
+            if with_point is not None and with_comma is not None and with_point != with_comma:
+                return index, f'"{text}" could mean {with_point:.12g} or {with_comma:.12g}'
+    return None
+
+
+def parse_numbers(texts: Sequence[str], mark: DecimalMark) -> list[float]:
+    """Like `parse_number` for each, in a second for a million. Raises CellError."""
+    is_usual, other = _USUAL[mark].fullmatch, "," if mark == "." else "."
+    values: list[float] = []
+    try:
+        for text in texts:
+            usual = is_usual(text)
+            values.append(
+                float(text.replace(other, "").replace(",", ".")) if usual else parse_number(text, mark)
+            )
+    except InputError as error:
+        raise CellError(len(values), str(error)) from error
+    return values
 
 
 def _decimal(text: str, decimal_mark: DecimalMark, shift: int) -> float | None:

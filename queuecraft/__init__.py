@@ -32,6 +32,8 @@ from queuecraft.api import compare, load, methods, save, simulate, solve
 from queuecraft.catalogue import example, examples
 from queuecraft.comparison import Comparison
 from queuecraft.exports import export
+from queuecraft.measured import fit
+from solver.fitting.fit import Fit
 
 __version__ = "0.1.0"
 
@@ -45,6 +47,7 @@ __all__ = [
     "Erlang",
     "Exponential",
     "FileError",
+    "Fit",
     "Gamma",
     "InputError",
     "JobClass",
@@ -72,6 +75,7 @@ __all__ = [
     "example",
     "examples",
     "export",
+    "fit",
     "load",
     "methods",
     "save",

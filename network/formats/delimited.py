@@ -4,21 +4,21 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from network.errors import FileError, InputError
+from network.errors import CellError, FileError
 from network.formats.files import read_text
-from network.numbers import DecimalMark, parse_number, read_number
+from network.formats.times import form_of
+from network.numbers import decimal_mark_of, first_in_doubt, parse_numbers
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 """In a tie the first wins: a comma or a space may well stand inside a cell."""
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _SAMPLE_LINES = 100
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
-_MARKS: tuple[DecimalMark, ...] = (".", ",")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
 
 
 class Record(NamedTuple):
@@ -43,63 +43,62 @@ class Sheet:
     def numbers(self, cells: Iterable[tuple[int, int, str]]) -> list[float]:
         """The values of (line, column, text) cells, which share one decimal mark."""
         cells = list(cells)
-        readings = {
-            text: [read_number(text, mark) for mark in _MARKS] for text in {cell[2] for cell in cells}
-        }
-        votes = [
-            sum(pair[k] is not None and pair[1 - k] is None for pair in readings.values()) for k in (0, 1)
-        ]
-        mark = None if votes[0] == votes[1] == 0 else _MARKS[votes[1] > votes[0]]
-        values = []
-        for line, column, text in cells:
-            with_point, with_comma = readings[text]
-            value = with_comma if mark == "," else with_point
+        texts = [text for _, _, text in cells]
+        mark = decimal_mark_of(texts)
+        try:
             # With nothing else to go by, 1.234 is in doubt only where semicolons hint at decimal commas.
-            if mark is None and with_point != with_comma and ("," in text or self.separator == ";"):
-                raise FileError(
-                    f'{self.path}, line {line}, column {column}: "{text}" could mean {with_point:.12g} or '
-                    f"{with_comma:.12g}. Write one number with another count of decimals, such as {text}0."
-                )
-            try:
-                values.append(parse_number(text, mark) if value is None else value)
-            except InputError as error:
-                raise FileError(f"{self.path}, line {line}, column {column}: {error}") from error
-        return values
+            if mark is None and (doubt := first_in_doubt(texts, ".," if self.separator == ";" else ",")):
+                advice = f"Write one number with another count of decimals, such as {texts[doubt[0]]}0."
+                raise CellError(doubt[0], f"{doubt[1]}. {advice}")
+            return parse_numbers(texts, mark or ".")
+        except CellError as error:
+            line, column, _ = cells[error.index]
+            raise FileError(f"{self.path}, line {line}, column {column}: {error}") from error
 
 
-def is_number(text: str) -> bool:
-    """With either decimal mark."""
-    return any(read_number(text, mark) is not None for mark in _MARKS)
+@dataclass(frozen=True)
+class DelimitedText:
+    """A file that is not yet split into cells, so that a long one need not be held as rows."""
+
+    path: Path
+    text: str
+    separator: str
+    notes: list[str]
+
+    def records(self) -> Iterator[Record]:
+        try:
+            yield from _records(self.text, self.separator)
+        except csv.Error as error:
+            raise FileError(
+                f"{self.path}: cannot be read as CSV ({error}). Is a quotation mark not closed?"
+            ) from error
+
+
+def read_delimited(path: Path, most_bytes: int, code_page: str | None = None) -> DelimitedText:
+    text, notes = read_text(path, most_bytes, code_page)
+    if "\0" in text or text.startswith("PK\x03\x04"):
+        raise FileError(f"{path}: this is not a text file. Save it as CSV.")
+    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    if declared := _DECLARATION.match(text):
+        return DelimitedText(path, "\n" + text[declared.end() :], declared[1], notes)
+    return DelimitedText(path, text, _separator(text), notes)
 
 
 def read_sheet(path: Path, most_bytes: int) -> Sheet:
-    text, notes = read_text(path, most_bytes)
-    if "\0" in text or text.startswith("PK\x03\x04"):
-        raise FileError(f"{path}: this is not a text file. Save it as CSV.")
-    text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
-    if declared := _DECLARATION.match(text):
-        separator, text = declared[1], "\n" + text[declared.end() :]
-    else:
-        separator = _separator(text)
-    try:
-        return Sheet(path, separator, _records(text, separator), notes)
-    except csv.Error as error:
-        raise FileError(
-            f"{path}: cannot be read as CSV ({error}). Is a quotation mark not closed?"
-        ) from error
+    file = read_delimited(path, most_bytes)
+    return Sheet(path, file.separator, list(file.records()), file.notes)
 
 
-def _records(text: str, separator: str) -> list[Record]:
+def _records(text: str, separator: str) -> Iterator[Record]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    records, line = [], 1
+    line = 1
     for row in reader:
         cells = [cell.strip() for cell in row]
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not _is_comment(cells, separator):
-            records.append(Record(line, cells))
+        if cells and not (cells[0][:1] == "#" and _is_comment(cells, separator)):
+            yield Record(line, cells)
         line = reader.line_num + 1
-    return records
 
 
 def _is_comment(cells: list[str], separator: str) -> bool:
@@ -108,7 +107,7 @@ def _is_comment(cells: list[str], separator: str) -> bool:
 
 
 def _separator(text: str) -> str:
-    """The one that makes numbers of the largest share of the cells, and then one that splits them at all."""
+    """The one that makes values of the largest share of the cells, and then one that splits them at all."""
     sample = "\n".join(re.sub(r"\n\s*\n", "\n", text[:1_000_000]).split("\n")[:_SAMPLE_LINES])
 
     def fitness(separator: str) -> tuple[float, bool]:
@@ -116,7 +115,7 @@ def _separator(text: str) -> str:
             rows = [[cell for cell in record.cells if cell][:20] for record in _records(sample, separator)]
         except csv.Error:
             return 0.0, False
-        counts = [sum(is_number(cell) and not cell.endswith(",") for cell in row) for row in rows]
+        counts = [sum(form_of(cell) is not None and not cell.endswith(",") for cell in row) for row in rows]
         share = sum(count / len(row) for count, row in zip(counts, rows, strict=True))
         return share, max(counts, default=0) > 1
 

@@ -29,10 +29,13 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
     return data
 
 
-def read_text(path: Path, most_bytes: int) -> tuple[str, list[str]]:
-    """The text with plain line ends, and a note if its code page had to be assumed."""
+def read_text(path: Path, most_bytes: int, code_page: str | None = None) -> tuple[str, list[str]]:
+    """The text with plain line ends, and a note if its code page had to be assumed.
+
+    `code_page` holds unless the file marks its own encoding.
+    """
     data = read_bytes(path, most_bytes)
-    encoding, notes = _marked_encoding(data), []
+    encoding, notes = _marked_encoding(data) or code_page, []
     try:
         try:
             text = data.decode(encoding or "utf-8")
@@ -40,12 +43,15 @@ def read_text(path: Path, most_bytes: int) -> tuple[str, list[str]]:
             if encoding is not None:
                 raise
             encoding = _legacy_code_page()
-            text = data.decode(encoding)
+            # Some bytes of another code page mean nothing in this one, but its numbers are the same.
+            text = data.decode(encoding, "replace")
             line = data.count(b"\n", 0, error.start) + 1
             notes.append(
                 f"{path}: line {line} is not UTF-8, so the file was read as {encoding}. "
                 "If names look wrong, save it as UTF-8."
             )
+    except LookupError as error:
+        raise FileError(f'{path}: "{encoding}" is not an encoding such as utf-8 or cp1251.') from error
     except UnicodeDecodeError as error:
         raise FileError(
             f"{path}: byte {error.start} is not {encoding} text. Save the file as UTF-8."

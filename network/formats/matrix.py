@@ -9,7 +9,8 @@ import numpy as np
 from network import limits
 from network.distributions import Array
 from network.errors import FileError
-from network.formats.delimited import Record, Sheet, is_number, read_sheet
+from network.formats.delimited import Record, Sheet, read_sheet
+from network.numbers import is_number
 
 _MOST_TITLE_LINES = 50
 _MOST_ROWS = 3_000

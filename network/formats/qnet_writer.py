@@ -24,6 +24,15 @@ def dumps(network: Network) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
+def distribution_record(law: Distribution) -> dict[str, Any]:
+    return _record(law)
+
+
+def distribution_text(law: Distribution) -> str:
+    """As it stands in a file."""
+    return _json(_record(law))
+
+
 def _json(value: Any) -> str:
     # Half of a surrogate pair has no UTF-8 form, but JSON can spell it as an escape.
     return json.dumps(value, ensure_ascii=False).encode("utf-8", "backslashreplace").decode("utf-8")

@@ -17,6 +17,7 @@ COMMANDS = {
     "compare": "solve and simulate a model, side by side",
     "bounds": "bound a model's throughput and response time",
     "chain": "analyse a Markov chain from a CSV file",
+    "fit": "fit a distribution to measured times in a CSV or xlsx file",
     "convert": "write a model, or an example, to another file",
     "examples": "list the example models, which every command takes by name",
 }

@@ -7,12 +7,9 @@ from pathlib import Path
 
 from network.errors import FileError
 from network.model import Network
-from network.results import Result
 from queuecraft.api import methods
 from queuecraft.catalogue import read_file_or_example
-from queuecraft.comparison import Comparison
-from queuecraft.exports import FORMATS, export, format_of, table_of
-from queuecraft.exports.table import Table
+from queuecraft.exports import FORMATS, Exportable, export, format_of, table_of
 from queuecraft.exports.text_formats import as_json, as_terminal_text, printable
 
 
@@ -42,7 +39,7 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--output", metavar="FILE", type=_output, help=f"also write {', '.join(FORMATS)}")
 
 
-def show(results: Result | Comparison | Table, options: argparse.Namespace) -> None:
+def show(results: Exportable, options: argparse.Namespace) -> None:
     table = table_of(results)
     # Each of the two happens even if the other fails: a long run is not lost to a full disk or a closed pipe.
     try:

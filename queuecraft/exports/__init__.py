@@ -9,10 +9,14 @@ from network.formats import PathLike
 from network.formats.files import write_atomically
 from network.results import Result
 from queuecraft.comparison import Comparison
+from queuecraft.exports.fit_tables import fit_table
 from queuecraft.exports.result_tables import comparison_table, result_table
 from queuecraft.exports.table import Table
 from queuecraft.exports.text_formats import as_csv, as_json, as_latex, as_markdown
 from queuecraft.exports.workbook import as_workbook
+from solver.fitting.fit import Fit
+
+Exportable = Result | Comparison | Fit | Table
 
 
 class Format(NamedTuple):
@@ -36,13 +40,15 @@ def format_of(path: PathLike) -> Format:
     return FORMATS[extension]
 
 
-def table_of(results: Result | Comparison | Table) -> Table:
+def table_of(results: Exportable) -> Table:
     if isinstance(results, Table):
         return results
+    if isinstance(results, Fit):
+        return fit_table(results)
     return result_table(results) if isinstance(results, Result) else comparison_table(results)
 
 
-def export(results: Result | Comparison | Table, path: PathLike) -> None:
+def export(results: Exportable, path: PathLike) -> None:
     """Write .xlsx, .csv, .json, .md or .tex. If that fails, an existing file stays whole."""
     content = format_of(path).render(table_of(results))
     write_atomically(Path(path), content.encode("utf-8", "replace") if isinstance(content, str) else content)

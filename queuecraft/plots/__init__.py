@@ -5,6 +5,7 @@ A function that has nothing to show raises NotApplicableError with the reason.
 
 from queuecraft.plots.distributions import job_distribution, response_distribution
 from queuecraft.plots.figures import FORMATS, save
+from queuecraft.plots.fits import fitted
 from queuecraft.plots.measures import by_station, convergence
 from queuecraft.plots.populations import by_population
 
@@ -13,6 +14,7 @@ __all__ = [
     "by_population",
     "by_station",
     "convergence",
+    "fitted",
     "job_distribution",
     "response_distribution",
     "save",

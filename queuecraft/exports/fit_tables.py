@@ -1,0 +1,63 @@
+"""A fit to measured data as a table."""
+
+import math
+
+from network.distributions import Distribution, Erlang, MarkovArrivals, PhaseType
+from network.formats.qnet_writer import distribution_record, distribution_text
+from queuecraft.exports.table import Cell, Column, Table
+from solver.fitting.fit import Fit
+
+DISTANCE = "the largest gap between the fitted and the measured distribution function (Kolmogorov–Smirnov)"
+
+
+def law_name(law: Distribution) -> str:
+    has_phases = isinstance(law, Erlang | PhaseType | MarkovArrivals)
+    return f"{law.label}, {law.phase_count} phases" if has_phases else law.label
+
+
+def description(fit: Fit) -> str:
+    what = "gaps between timestamps" if fit.kind == "timestamps" else "durations"
+    unit = fit.time_unit
+    text = f"{fit.count:,} {what}: mean {fit.mean:.6g}{unit and ' '}{unit}, "
+    text += f"rate {1 / fit.mean:.6g}{unit and '/'}{unit}, SCV {fit.scv:.4g}."
+    if len(fit.autocorrelation):
+        verdict = "correlated" if fit.correlated else "no significant correlation"
+        text += f" Autocorrelation at lag 1: {fit.autocorrelation[0]:z.3f} ({verdict})."
+    return text
+
+
+def fit_table(fit: Fit) -> Table:
+    columns = [
+        Column("type", "Distribution"),
+        Column("mean", "Mean"),
+        Column("scv", "SCV"),
+        Column("distance", "Distance"),
+        Column("recommended", "Recommended"),
+    ]
+    rows: list[list[Cell]] = [
+        [law_name(law), law.mean, law.scv, round(distance, 5), law is fit.distribution]
+        for law, distance in fit.candidates
+    ]
+    records = [
+        dict(zip((column.key for column in columns), [law.type, *row[1:]], strict=True))
+        | {"qnet": distribution_text(law)}
+        for (law, _), row in zip(fit.candidates, rows, strict=True)
+    ]
+    is_map = isinstance(fit.distribution, MarkovArrivals)
+    notes = [
+        description(fit),
+        *fit.notes,
+        *(f"Warning: {warning}" for warning in fit.warnings),
+        f"Distance is {DISTANCE}. Chance alone gives up to about {min(1, 1.36 / math.sqrt(fit.count)):.2g}.",
+        *(["Only the MAP keeps the correlation, and only a source can take it."] if is_map else []),
+        f"In a .qnet file: {distribution_text(fit.distribution)}",
+    ]
+    summary = {
+        **{name: getattr(fit, name) for name in ("kind", "time_unit", "count", "mean", "scv", "correlated")},
+        "distribution": distribution_record(fit.distribution),
+        "notes": list(fit.notes),
+        "warnings": list(fit.warnings),
+        "autocorrelation": fit.autocorrelation.tolist(),
+        "histogram": {name: values.tolist() for name, values in fit.histogram._asdict().items()},
+    }
+    return Table(fit.source, columns, rows, notes, summary, records)

@@ -1,0 +1,56 @@
+"""Measured data beside the distribution fitted to them."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from network.densities import density
+from network.distributions import Distribution, MarkovArrivals
+from queuecraft.plots.figures import SIMULATED, add_legend, label_axes, new_figure, with_unit
+from solver.fitting.candidates import lag_correlations
+from solver.fitting.fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_POINTS = 1200
+
+
+def fitted(fit: Fit, distribution: Distribution | None = None) -> Figure:
+    """The histogram and the autocorrelation, under those of `distribution` or else the recommended one."""
+    from matplotlib.ticker import MaxNLocator
+
+    law = distribution or fit.distribution
+    figure, (shape, memory) = new_figure(2)
+    edges, heights = fit.histogram
+    shape.stairs(heights, edges, fill=True, label="Measured", **SIMULATED)
+    curve = density(law, edges[-1], _POINTS) if law.scv > 0 else None
+    if curve is None:
+        shape.axvline(law.mean, color="C0", label=law.label)
+    else:
+        shape.plot((np.arange(_POINTS) + 0.5) * edges[-1] / _POINTS, curve, color="C0", label=law.label)
+    # Under one towering bar, the rest of a bursty sample would be a flat line.
+    if fit.scv > 2 and heights.any():
+        shape.set(yscale="log", ylim=(heights[heights > 0].min() / 2, 3 * heights.max()))
+    else:
+        shape.set_ylim(0, 1.25 * heights.max())
+    shape.set_xlim(edges[0], edges[-1])
+    shape.xaxis.set_major_locator(MaxNLocator(5))
+    what = "Time between timestamps" if fit.kind == "timestamps" else "Duration"
+    label_axes(shape, with_unit(what, fit.time_unit), "Density")
+
+    lags = np.arange(1, len(fit.autocorrelation) + 1)
+    memory.bar(lags, fit.autocorrelation, **SIMULATED)
+    is_map = isinstance(law, MarkovArrivals)
+    memory.plot(lags, lag_correlations(law, len(lags)) if is_map else 0 * lags, color="C0")  # type: ignore[arg-type]
+    chance = min(1.0, 1.96 / math.sqrt(fit.count))
+    for level in (chance, -chance):
+        memory.axhline(level, color="0.55", linestyle=":", linewidth=1, label="Chance (95%)")
+    memory.set_ylim(min(-0.05, memory.get_ylim()[0]), max(0.1, memory.get_ylim()[1]))
+    memory.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    label_axes(memory, "Lag", "Autocorrelation")
+    add_legend(figure, above=True)
+    return figure

@@ -1,0 +1,1 @@
+"""Distributions and arrival processes fitted to measured durations."""

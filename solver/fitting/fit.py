@@ -1,0 +1,184 @@
+"""Describes measured durations, ranks the laws that may stand for them, and recommends one."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from network import limits
+from network.distribution_checks import distribution_fault
+from network.distributions import Array, Distribution, MarkovArrivals
+from network.errors import InputError
+from network.formats.measurements import Kind, Measurements
+from solver.fitting import sample
+from solver.fitting.candidates import Candidate, distance, lag_correlations, matching_moments
+
+_FEWEST, _FEW, _FEWEST_FOR_BRANCHES = 2, 100, 200
+# Divided by the root of the count, this is the distance that chance alone exceeds one time in twenty.
+_CHANCE = 1.36
+_POOR = 0.05
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fit:
+    """`distribution` is the one recommended among `candidates`, which are ranked by their distance.
+
+    Of timestamps, all figures describe the gaps. `autocorrelation[k]` is at lag k + 1. `notes` say how the
+    data were read, and `warnings` why the fit may mislead.
+    """
+
+    source: str
+    kind: Kind
+    time_unit: str
+    count: int
+    mean: float
+    scv: float
+    histogram: sample.Histogram = field(repr=False)
+    autocorrelation: Array = field(repr=False)
+    correlated: bool
+    distribution: Distribution
+    candidates: tuple[Candidate, ...] = field(repr=False)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def fit_measurements(data: Measurements, source: str, service: bool) -> Fit:
+    """With `service`, the law is for a station, which cannot take a MAP."""
+    values, count = data.durations, len(data.durations)
+    if count < _FEWEST:
+        raise InputError(f"{source}: a fit needs at least {_FEWEST} durations or {_FEWEST + 1} timestamps.")
+    if not (values.max() < 1e100 and limits.SHORTEST_MEAN <= values.mean() <= limits.LONGEST_MEAN):
+        span = f"{limits.SHORTEST_MEAN:g} and {limits.LONGEST_MEAN:g}"
+        raise InputError(
+            f"{source}: the mean time must lie between {span}, but the longest is {values.max():g}."
+        )
+    values, tick, warnings = _allowing_for_the_clock(data)
+    mean = _tidy(float(values.mean()))
+    scv = min(_tidy(round(np.var(values / mean, ddof=1), 15)), limits.LARGEST_SCV)
+    correlations = sample.autocorrelation(values)
+    correlated = sample.is_correlated(values, correlations)
+    ordered = np.sort(values)
+    candidates = [Candidate(law, distance(law, ordered, tick)) for law in matching_moments(mean, scv)]
+    chosen = _simplest_good(candidates, values, scv)
+    noise = _CHANCE / math.sqrt(count)
+
+    def add(law: Distribution) -> Candidate | None:
+        if distribution_fault(law := law.with_mean(mean)):
+            return None
+        candidates.append(Candidate(law, distance(law, ordered, tick)))
+        return candidates[-1]
+
+    if count >= _FEWEST_FOR_BRANCHES and scv >= limits.SMALLEST_SCV:
+        from solver.fitting import branches
+
+        # The likelihood needs a density, which a heap of values at 0 does not have.
+        scaled = np.maximum(values, tick / 4) / mean
+        if chosen.distance > max(noise, 0.01):
+            mixture = add(branches.fit_mixture(scaled).phase_type())
+            if (
+                mixture
+                and mixture.distance < chosen.distance / 2
+                and abs(mixture.distribution.scv / scv - 1) < 0.1
+            ):
+                chosen = mixture
+        if correlated and not service:
+            chosen = add(branches.fit_sequence(scaled).arrivals()) or chosen
+    warnings += _doubts_about_data(values, scv) + _doubts_about_law(chosen, scv, noise)
+    if correlated:
+        warnings += _doubts_about_correlation(chosen.distribution, correlations, count, service)
+    return Fit(
+        source=source,
+        kind=data.kind,
+        time_unit=data.unit,
+        count=count,
+        mean=mean,
+        scv=scv,
+        histogram=sample.histogram(values, tick),
+        autocorrelation=correlations,
+        correlated=correlated,
+        distribution=chosen.distribution,
+        candidates=tuple(sorted(candidates, key=lambda candidate: candidate.distance)),
+        notes=tuple(data.notes),
+        warnings=tuple(warnings),
+    )
+
+
+def _tidy(value: float) -> float:
+    """Without the last digits, which depend on the order of summing."""
+    return float(f"{value:.11g}")
+
+
+def _allowing_for_the_clock(data: Measurements) -> tuple[Array, float, list[str]]:
+    values, tick = data.durations, sample.clock_tick(data.durations)
+    zeros, step = np.mean(values == 0), f"{tick:.4g} {data.unit}".strip()
+    if data.kind == "timestamps" and sample.ties_are_the_clocks(values, tick):
+        warning = (
+            f"The clock ticks every {step}, and {zeros:.1%} of the timestamps equal the one before. "
+            "They were spread at random within their ticks, which keeps the rate but no finer pattern."
+        )
+        return sample.spread_within_ticks(values, tick), 0.0, [warning]
+    warnings = []
+    if tick > 0.3 * values.std():
+        warnings.append(f"The values come in steps of {step}. If that is rounding, it distorts the SCV.")
+    if zeros > 0.01:
+        what = "arrivals come in a batch with the one before" if data.kind == "timestamps" else "values are 0"
+        warnings.append(f"{zeros:.1%} of the {what}, which a fit can only mimic by very short times.")
+    return values, tick, warnings
+
+
+def _simplest_good(candidates: list[Candidate], values: Array, scv: float) -> Candidate:
+    """The first that only chance sets apart from the closest, in its distance and in its SCV."""
+    relative, root = values / values.mean() - 1, math.sqrt(len(values))
+    # By the delta method, this is the standard error of the SCV.
+    error = float(np.std(relative**2 - 2 * scv * relative)) / root
+    fair = [c for c in candidates if abs(c.distribution.scv - scv) <= 2.5 * error + limits.SMALLEST_SCV]
+    closest = min(candidate.distance for candidate in fair)
+    return next(candidate for candidate in fair if candidate.distance <= closest + 0.5 / root)
+
+
+def _doubts_about_data(values: Array, scv: float) -> list[str]:
+    count, doubts = len(values), []
+    if count < _FEW:
+        doubts.append(
+            f"There are only {count} values: the mean is known to about ±{2 * math.sqrt(scv / count):.0%}, "
+            "and the shape hardly at all."
+        )
+    elif scv > 0.01 and (share := (values.max() / values.mean() - 1) ** 2 / (scv * (count - 1))) > 0.5:
+        doubts.append(
+            f"One value, {values.max():.4g}, makes {share:.0%} of the variance. "
+            "Is it an error, a pause in the log, or a change of the clocks?"
+        )
+    if drift := sample.trend(values):
+        doubts.append(
+            f"There is a trend: the mean goes from {drift[0]:.4g} in the first quarter to {drift[1]:.4g} in "
+            "the last. A model has no trend, so fit a steady period, such as the busiest."
+        )
+    return doubts
+
+
+def _doubts_about_law(chosen: Candidate, scv: float, noise: float) -> list[str]:
+    doubts = []
+    if chosen.distance > max(_POOR, noise):
+        doubts.append(f"The fit is poor: its probabilities are off by up to {chosen.distance:.2f}.")
+    if isinstance(chosen.distribution, MarkovArrivals) and abs(chosen.distribution.scv / scv - 1) > 0.15:
+        doubts.append(f"The MAP's SCV is {chosen.distribution.scv:.3g}, but the data's is {scv:.3g}.")
+    return doubts
+
+
+def _doubts_about_correlation(law: Distribution, measured: Array, count: int, service: bool) -> list[str]:
+    if not isinstance(law, MarkovArrivals):
+        why = (
+            "service times in a model are independent"
+            if service
+            else "they are too few or too even for a MAP"
+        )
+        return [f"Successive values are correlated, but {why}. Real queues may differ much from the model's."]
+    fitted = lag_correlations(law, len(measured))
+    # A queue feels the sum of the correlations, through the index of dispersion.
+    wanted, reached = 1 + 2 * measured.sum(), 1 + 2 * fitted.sum()
+    if abs(reached - wanted) > abs(wanted) * (0.25 + 4 * math.sqrt(len(measured) / count)) + 0.1:
+        return [
+            f"The MAP follows the correlation poorly: over {len(measured)} lags it sums to "
+            f"{fitted.sum():.3g}, but in the data to {measured.sum():.3g}."
+        ]
+    return []
