@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
+from network.captions import Analysis
 from network.model import Network, RouteKey
 from network.problems import Problem
-from network.results import Result
 from network.validation import validate
 
 
@@ -32,15 +31,6 @@ class Selection:
             frozenset(key for key in self.routes if key in network.routes_by_key),
             frozenset(index for index in self.notes if index < len(network.notes)),
         )
-
-
-@dataclass(frozen=True)
-class Analysis:
-    """What the canvas shows of `network`: a result, or by node why there is no steady state."""
-
-    network: Network
-    result: Result | None = None
-    faults: Mapping[str, str] = field(default_factory=dict)
 
 
 class Document(QObject):

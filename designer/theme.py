@@ -12,6 +12,7 @@ from PySide6.QtGui import QColor, QGuiApplication, QIcon, QIconEngine, QPainter,
 from PySide6.QtSvg import QSvgRenderer
 from PySide6.QtWidgets import QApplication, QToolTip
 
+from network.layout_symbols import LIGHT_COLOURS
 from resources import ICONS
 
 Mode = Literal["system", "light", "dark"]
@@ -39,11 +40,7 @@ def _colours(**codes: str) -> Colours:
     return Colours(**{name: QColor(code) for name, code in codes.items()})
 
 
-LIGHT = _colours(
-    text="#1d2430", muted="#5c6675", accent="#1f66d0", good="#19743a", warning="#9a5700", danger="#c22a2a",
-    base="#ffffff", window="#f2f4f7", button="#fafbfc", border="#c9cfd8",
-    note="#fff6d1", bottleneck="#ffd27f",
-)  # fmt: skip
+LIGHT = _colours(**LIGHT_COLOURS)
 DARK = _colours(
     text="#e4e8ee", muted="#9ca6b5", accent="#6cabff", good="#5fcf85", warning="#f0b14e", danger="#ff8078",
     base="#1a1d23", window="#262a32", button="#343944", border="#4a515e",

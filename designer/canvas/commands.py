@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QMimeData
 from PySide6.QtGui import QGuiApplication
 
-from designer.canvas.drawing import link_of, name_box
+from designer.canvas.drawing import name_box
 from designer.canvas.prompt import Prompt
 from designer.document import Selection
 from designer.editors.entries import enter_name, enter_note, enter_probability
@@ -17,6 +17,7 @@ from network import edits, edits_clipboard, edits_routes, layout
 from network.errors import FileError, InputError
 from network.formats import qnet_reader, qnet_writer
 from network.layout_geometry import COLUMN, GRID, ROW, Box, centre, footprint, snapped
+from network.layout_plan import link_of
 from network.model import Network, Point, RouteKey, Sink, Stream
 from network.problems import suggestion
 

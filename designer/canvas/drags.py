@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
-from designer.canvas.drawing import link_of
 from designer.canvas.renderer import OVERHANG, paint_arrow
 from designer.canvas.text import rect
 from designer.document import Selection
 from designer.theme import colours
 from network import edits, edits_routes
 from network.layout_geometry import GRID, Box, centre, distance_to_segment, symbol_box
+from network.layout_plan import link_of
 from network.layout_routes import Link
 from network.model import Node, Point, RouteKey, Station, Stream
 

@@ -1,7 +1,6 @@
 """The geometry of one model on the canvas: where everything lies, and what lies under a point."""
 
 import math
-from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
@@ -9,60 +8,37 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QFontMetricsF
 
 from designer.canvas import text
-from designer.canvas.captions import route_label
 from designer.document import Selection
 from network.edits import shifted
 from network.layout import with_positions
 from network.layout_geometry import (
     CAPTION_REACH,
     Box,
-    BoxIndex,
     centre,
     distance_to_segment,
     symbol_box,
 )
-from network.layout_routes import Link, Router
-from network.model import Network, Node, Point, Queue, Route, RouteKey, Sink, Stream
+from network.layout_plan import NOTE_PADDING, NOTE_SIZE, NOTE_WIDTH, Plan, link_of, union
+from network.layout_routes import Link
+from network.layout_symbols import NAME_SIZE
+from network.model import Network, Node, Point, Queue, RouteKey, Sink, Stream
 
-LABEL_HEIGHT = 16
-NOTE_SIZE, NOTE_PADDING = 12, 8
 PORT_RADIUS = 6.5
-_NOTE_WIDTH, _WIDEST_LABEL = 224, 150
-
-
-def link_of(key: RouteKey) -> Link:
-    return Link(key.origin, key.target, key.stream)
 
 
 def name_box(node: Node) -> Box:
     x, y = centre(node)
     lines = text.name_lines(node.name)
-    reach = min(CAPTION_REACH, max(text.width(line, text.NAME_SIZE) for line in lines) / 2 + 2)
+    reach = min(CAPTION_REACH, max(text.width(line, NAME_SIZE) for line in lines) / 2 + 2)
     return Box(x - reach, y - 24 - 15 * len(lines), x + reach, y - 24)
 
 
-class Drawing:
-    """`network` is the model with a position for every node. A drag changes the drawing and not that."""
+class Drawing(Plan):
+    """A drag changes the drawing, and not its `network`."""
 
     def __init__(self, network: Network) -> None:
-        self.network = network = with_positions(network)
-        self.bundles: dict[Link, list[Route]] = defaultdict(list)
-        for route in network.routes:
-            self.bundles[link_of(route.key)].append(route)
-        self.links_at: dict[str, list[Link]] = defaultdict(list)
-        for link in self.bundles:
-            for name in {link.origin, link.target}:
-                self.links_at[name].append(link)
-        self._shape: object = None
-        self._label_texts = _label_texts(network)
-        self.notes: BoxIndex[int] = BoxIndex()
-        for index, note in enumerate(network.notes):
-            self.notes.put(index, _note_box(note.text, note.position))
-        self.router = Router(network.nodes, self._label_texts)
-        for name, links in self.links_at.items():
-            self.router.orient(name, links)
-        self._draw({link: self.bends(link) for link in self.bundles})
-        self._shape = _shape(network)
+        super().__init__(network, text.width, _note_box)
+        self._shape: object = _shape(self.network)
 
     def adopt(self, network: Network) -> bool:
         """Take on a model that differs only in what has no effect on the geometry. False for any other."""
@@ -73,32 +49,14 @@ class Drawing:
         self.router.nodes.update(placed.nodes_by_name)
         return True
 
-    def bends(self, link: Link) -> Sequence[Point]:
-        return next((route.bends for route in self.bundles[link] if route.bends), ())
-
     def keys(self, link: Link) -> list[RouteKey]:
         return [route.key for route in self.bundles[link]]
-
-    def labels(self, link: Link) -> list[tuple[Route, str, Box]]:
-        """One label for each route of the link, in a stack."""
-        stack = self.router.labels.boxes.get(link)
-        if stack is None:
-            return []
-        return [
-            (route, label, Box.at((stack.centre[0], stack.top + LABEL_HEIGHT * (row + 0.5)), *_size(label)))
-            for row, (route, label) in enumerate(self._label_texts[link])
-        ]
 
     def label_spot(self, key: RouteKey) -> Point:
         """Where a route's probability is, or would be."""
         spots = (box.centre for route, _, box in self.labels(link_of(key)) if route.key == key)
         path = self.router.paths[link_of(key)]
         return next(spots, Box.around(path[len(path) // 2 - 1 : len(path) // 2 + 1]).centre)
-
-    def extent(self) -> Box | None:
-        router = self.router
-        parts = (router.footprints.boxes, router.segments.boxes, router.labels.boxes, self.notes.boxes)
-        return _union([box for boxes in parts for box in boxes.values()])
 
     def extent_of(self, selection: Selection) -> Box | None:
         return self._extent(selection.nodes, map(link_of, selection.routes), selection.notes)
@@ -165,7 +123,7 @@ class Drawing:
         near = {end for name in names for link in self.links_at[name] for end in (link.origin, link.target)}
         changed = names | {name for name in near if self.router.orient(name, self.links_at[name])}
         links = list(dict.fromkeys(link for name in sorted(changed) for link in self.links_at[name]))
-        before = _union([before, self._extent((), links, ())])
+        before = union([before, self._extent((), links, ())])
         self._draw(
             {
                 link: [shifted(bend, offset) for bend in self.bends(link)]
@@ -174,29 +132,21 @@ class Drawing:
                 for link in links
             }
         )
-        return _union([before, self._extent(changed, links, selection.notes)])
+        return union([before, self._extent(changed, links, selection.notes)])
 
     def show_bent(self, link: Link, bends: Sequence[Point]) -> None:
         self._draw({link: bends})
 
     def _draw(self, bends: dict[Link, Sequence[Point]]) -> None:
         self._shape = None
-        self.router.start_round(bends)
-        # The user's own lines come first, so that the others keep clear of them.
-        links = sorted(self.router.in_order(bends), key=lambda link: not bends[link])
-        for link in links:
-            self.router.route(link, bends[link])
-        for link in links:
-            if texts := self._label_texts.get(link):
-                width = max(_size(label)[0] for _, label in texts)
-                self.router.label(link, width, LABEL_HEIGHT * len(texts))
+        super()._draw(bends)
 
     def _extent(self, names: Collection[str], links: Iterable[Link], notes: Iterable[int]) -> Box | None:
         router = self.router
         boxes: list[Box | None] = [router.footprints.boxes[name] for name in names]
         for link in links:
             boxes += [Box.around(router.paths[link]), router.labels.boxes.get(link)]
-        return _union([*boxes, *(self.notes.boxes[index] for index in notes)])
+        return union([*boxes, *(self.notes.boxes[index] for index in notes)])
 
 
 def _shape(network: Network) -> object:
@@ -204,26 +154,8 @@ def _shape(network: Network) -> object:
     return nodes, network.routes, network.notes, len(network.classes) > 1
 
 
-def _label_texts(network: Network) -> dict[Link, list[tuple[Route, str]]]:
-    ways_out = Counter((route.origin, route.stream) for route in network.routes)
-    texts: dict[Link, list[tuple[Route, str]]] = {}
-    for route in network.routes:
-        if label := route_label(route, len(network.classes) > 1, ways_out[route.origin, route.stream] == 1):
-            texts.setdefault(link_of(route.key), []).append((route, label))
-    return texts
-
-
-def _union(boxes: Iterable[Box | None]) -> Box | None:
-    present = [box for box in boxes if box is not None]
-    return Box.union(present) if present else None
-
-
-def _size(label: str) -> tuple[float, float]:
-    return min(_WIDEST_LABEL, text.width(label)) + 8, LABEL_HEIGHT
-
-
 def _note_box(words: str, corner: Point) -> Box:
     metrics = QFontMetricsF(text.font(NOTE_SIZE))
-    size = metrics.boundingRect(QRectF(0, 0, _NOTE_WIDTH, 0), text.WRAPPED, words).size()
+    size = metrics.boundingRect(QRectF(0, 0, NOTE_WIDTH, 0), text.WRAPPED, words).size()
     x, y = corner
     return Box(x, y, x + size.width() + 2 * NOTE_PADDING + 2, y + size.height() + 2 * NOTE_PADDING)

@@ -8,14 +8,15 @@ from PySide6.QtCore import QBuffer, QMarginsF, QRectF, QSize, QSizeF
 from PySide6.QtGui import QFontInfo, QImage, QImageWriter, QPageSize, QPaintDevice, QPainter, QPdfWriter
 from PySide6.QtSvg import QSvgGenerator
 
-from designer.canvas.captions import Captions
 from designer.canvas.renderer import Renderer
-from designer.canvas.text import NAME_SIZE, font
+from designer.canvas.text import font
 from designer.canvas.view import CanvasView
 from designer.theme import LIGHT
+from network.captions import Captions
 from network.errors import FileError
 from network.formats.files import write_atomically
 from network.layout_geometry import Box
+from network.layout_symbols import NAME_SIZE
 
 _MARGIN = 10
 _UNITS_PER_INCH = 96

@@ -1,6 +1,5 @@
 """Paints a drawing, for the screen and for pictures alike."""
 
-import math
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -8,18 +7,19 @@ from PySide6.QtCore import QLineF, QPointF, Qt
 from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen
 
 from designer.canvas import text
-from designer.canvas.captions import Captions, Line
-from designer.canvas.drawing import NOTE_PADDING, NOTE_SIZE, Drawing, link_of, name_box
+from designer.canvas.drawing import Drawing, name_box
 from designer.canvas.symbols import paint_symbol
 from designer.document import Selection
 from designer.theme import Colours, blend
+from network.captions import Captions, Line
 from network.layout_geometry import CAPTION_REACH, Box, between, centre, symbol_box
+from network.layout_plan import NOTE_PADDING, NOTE_SIZE, link_of
 from network.layout_routes import Link, Path
+from network.layout_symbols import NAME_SIZE, arrow_head, arrow_shaft, round_corners
 from network.model import Node, Point
 
 OVERHANG = 14
 """How far arrowheads, marks and highlights may reach beyond the boxes of a drawing."""
-_CORNER_RADIUS = 12
 _LINE_HEIGHT = 14
 _LONG_RETURN = 100
 
@@ -142,7 +142,7 @@ class Renderer:
         top = name_box(node).top
         for row, words in enumerate(text.name_lines(node.name)):
             box = Box.at((x, top + 15 * row + 7), 2 * CAPTION_REACH, 15)
-            text.write(painter, box, words, theme.accent if selected else theme.text, text.NAME_SIZE)
+            text.write(painter, box, words, theme.accent if selected else theme.text, NAME_SIZE)
         for row, line in enumerate(captions.lines(node)):
             self._caption((x, y + 31 + _LINE_HEIGHT * row), line)
 
@@ -186,34 +186,24 @@ class Renderer:
 
 
 def paint_arrow(painter: QPainter, path: Path, colour: QColor, width: float, dashed: bool = False) -> None:
-    last = math.dist(path[-2], path[-1])
-    if not last:
+    if path[-2] == path[-1]:
         return
-    # The line ends inside the head, or a thick one would blunt its tip.
-    shortened = [*path[:-1], between(path[-1], path[-2], min(1.0, 7 / last))]
     pen = QPen(colour, width, Qt.PenStyle.SolidLine, Qt.PenCapStyle.FlatCap, Qt.PenJoinStyle.RoundJoin)
     if dashed:
         pen.setDashPattern([6 / width, 4 / width])
-    painter.strokePath(_rounded(shortened), pen)
+    painter.strokePath(_rounded(arrow_shaft(path)), pen)
     _paint_head(painter, path[-2], path[-1], colour, width)
 
 
 def _paint_head(painter: QPainter, tail: Point, tip: Point, colour: QColor, width: float) -> None:
-    along = (QPointF(*tip) - QPointF(*tail)) / math.dist(tail, tip)
-    across = QPointF(-along.y(), along.x()) * (3.6 + 0.6 * width)
-    base = QPointF(*tip) - along * (9 + 0.6 * width)
     painter.setPen(Qt.PenStyle.NoPen)
     painter.setBrush(colour)
-    painter.drawPolygon([QPointF(*tip), base + across, base - across])
+    painter.drawPolygon([QPointF(*point) for point in arrow_head(tail, tip, width)])
 
 
 def _rounded(points: Path) -> QPainterPath:
     path = QPainterPath(QPointF(*points[0]))
-    for before, corner, after in zip(points, points[1:], points[2:], strict=False):
-        entry, leave = (
-            between(corner, other, min(0.5, _CORNER_RADIUS / (math.dist(corner, other) or 1.0)))
-            for other in (before, after)
-        )
+    for entry, corner, leave in round_corners(points):
         path.lineTo(*entry)
         path.quadTo(*corner, *leave)
     path.lineTo(*points[-1])

@@ -8,15 +8,16 @@ from PySide6.QtGui import QHelpEvent, QPainter, QPaintEvent, QPalette, QPen
 from PySide6.QtWidgets import QFrame, QLabel, QToolTip, QWidget
 
 from designer.canvas import text
-from designer.canvas.captions import Captions
-from designer.canvas.drawing import PORT_RADIUS, Drawing, link_of
+from designer.canvas.drawing import PORT_RADIUS, Drawing
 from designer.canvas.prompt import Prompt
 from designer.canvas.renderer import Renderer
 from designer.canvas.viewport import Viewport
 from designer.document import Document, Selection
 from designer.theme import colours, plain_tooltip
+from network.captions import Captions
 from network.errors import InputError
 from network.layout_geometry import Box
+from network.layout_plan import link_of
 from network.model import Node, Point, RouteKey, Stream
 
 _SMALLEST_TEXT_ZOOM, _SMALLEST_SYMBOL_ZOOM = 0.3, 0.15

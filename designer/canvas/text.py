@@ -5,9 +5,10 @@ from functools import cache, lru_cache
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QGuiApplication, QPainter
 
-from network.layout_geometry import CAPTION_REACH, ONE_LINE_NAME, Box
+from network.layout_geometry import Box
+from network.layout_plan import broken_name
+from network.layout_symbols import SMALL_SIZE
 
-NAME_SIZE, SMALL_SIZE = 13, 11
 WRAPPED = Qt.TextFlag.TextWordWrap | Qt.TextFlag.TextExpandTabs
 _SMALLEST_SIZE = 9
 
@@ -36,14 +37,7 @@ def fitted(text: str, room: float, size: int = SMALL_SIZE, bold: bool = False) -
 
 
 def name_lines(name: str) -> list[str]:
-    """A long name breaks at the space nearest its middle."""
-    name = " ".join(name.split())
-    if len(name) <= ONE_LINE_NAME or width(name, NAME_SIZE - 1) <= 2 * CAPTION_REACH:
-        return [name]
-    middle = len(name) // 2
-    spaces = (index for index, letter in enumerate(name) if letter == " ")
-    cut = min(spaces, key=lambda index: abs(index - middle), default=middle)
-    return [name[:cut], name[cut:].strip()]
+    return broken_name(name, width)
 
 
 def rect(box: Box) -> QRectF:

@@ -20,7 +20,6 @@ from PySide6.QtWidgets import QApplication, QLineEdit, QPlainTextEdit, QWidget
 
 from designer.canvas import drags
 from designer.canvas.commands import Commands, one_node, one_note, one_route
-from designer.canvas.drawing import link_of
 from designer.canvas.menus import ADD_KEYS, Menus
 from designer.canvas.renderer import OVERHANG
 from designer.canvas.surface import Surface
@@ -28,6 +27,7 @@ from designer.document import Document, Selection
 from designer.theme import colours
 from network import edits, edits_routes
 from network.layout_geometry import GRID, Box, centre, snapped
+from network.layout_plan import link_of
 from network.model import Point
 
 KIND_MIME_TYPE = "application/x-queuecraft-kind"

@@ -10,11 +10,11 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QAbstractItemView, QComboBox, QHeaderView, QLineEdit
 
 import queuecraft
-from designer.canvas.captions import THICK, THIN, Captions, percent
 from designer.canvas.drawing import Drawing
 from designer.canvas.picture import save_picture
 from designer.document import Analysis
 from designer.theme import apply_theme, colours
+from network.captions import THICK, THIN, Captions, percent
 from network.distributions import Exponential
 from network.edits import rename_node
 from network.errors import FileError, NoSteadyStateError

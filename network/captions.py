@@ -1,17 +1,18 @@
-"""What the canvas says about each node and route: live results, faults and problems, in words."""
+"""What a diagram says about each node and route: live results, faults and problems, in words."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from designer.document import Analysis
 from network.distribution_checks import distribution_fault
 from network.distributions import Distribution
 from network.measures import MEASURES
 from network.model import Network, Node, Queue, Route, RouteKey, Sink, Source, Station
 from network.problems import Problem
+from network.results import Result
 from network.topology import PROBABILITY_SLACK
 
 Tone = Literal["text", "muted", "warning", "danger"]
@@ -24,6 +25,15 @@ _REMEDIES = {
     r"more than ([\w.+-]*\d) times as fast": "needs speed > {}×",
     r"at least (\d+) servers": "or {} servers",
 }
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What the canvas shows of `network`: a result, or by node why there is no steady state."""
+
+    network: Network
+    result: Result | None = None
+    faults: Mapping[str, str] = field(default_factory=dict)
 
 
 class Line(NamedTuple):

@@ -1,0 +1,108 @@
+"""Where everything in a model's diagram lies. Whoever paints it says how much room text takes."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+
+from network.captions import route_label
+from network.layout import with_positions
+from network.layout_geometry import CAPTION_REACH, ONE_LINE_NAME, Box, BoxIndex
+from network.layout_routes import Link, Router
+from network.layout_symbols import NAME_SIZE, SMALL_SIZE
+from network.model import Network, Point, Route, RouteKey
+
+LABEL_HEIGHT = 16
+NOTE_SIZE, NOTE_PADDING, NOTE_WIDTH = 12, 8, 224
+_WIDEST_LABEL = 150
+
+TextWidth = Callable[[str, int], float]
+"""Of a text at a size."""
+
+
+def link_of(key: RouteKey) -> Link:
+    return Link(key.origin, key.target, key.stream)
+
+
+def broken_name(name: str, text_width: TextWidth) -> list[str]:
+    """A long name breaks at the space nearest its middle."""
+    name = " ".join(name.split())
+    if len(name) <= ONE_LINE_NAME or text_width(name, NAME_SIZE - 1) <= 2 * CAPTION_REACH:
+        return [name]
+    middle = len(name) // 2
+    spaces = (index for index, letter in enumerate(name) if letter == " ")
+    cut = min(spaces, key=lambda index: abs(index - middle), default=middle)
+    return [name[:cut], name[cut:].strip()]
+
+
+class Plan:
+    """`network` is the model with a position for every node."""
+
+    def __init__(
+        self, network: Network, text_width: TextWidth, note_box: Callable[[str, Point], Box]
+    ) -> None:
+        self.network = network = with_positions(network)
+        self.bundles: dict[Link, list[Route]] = defaultdict(list)
+        for route in network.routes:
+            self.bundles[link_of(route.key)].append(route)
+        self.links_at: dict[str, list[Link]] = defaultdict(list)
+        for link in self.bundles:
+            for name in {link.origin, link.target}:
+                self.links_at[name].append(link)
+        self._text_width = text_width
+        self._label_texts = _label_texts(network)
+        self.notes: BoxIndex[int] = BoxIndex()
+        for index, note in enumerate(network.notes):
+            self.notes.put(index, note_box(note.text, note.position))
+        self.router = Router(network.nodes, self._label_texts)
+        for name, links in self.links_at.items():
+            self.router.orient(name, links)
+        self._draw({link: self.bends(link) for link in self.bundles})
+
+    def bends(self, link: Link) -> Sequence[Point]:
+        return next((route.bends for route in self.bundles[link] if route.bends), ())
+
+    def labels(self, link: Link) -> list[tuple[Route, str, Box]]:
+        """One label for each route of the link, in a stack."""
+        stack = self.router.labels.boxes.get(link)
+        if stack is None:
+            return []
+        return [
+            (
+                route,
+                label,
+                Box.at((stack.centre[0], stack.top + LABEL_HEIGHT * (row + 0.5)), *self._size(label)),
+            )
+            for row, (route, label) in enumerate(self._label_texts[link])
+        ]
+
+    def extent(self) -> Box | None:
+        router = self.router
+        parts = (router.footprints.boxes, router.segments.boxes, router.labels.boxes, self.notes.boxes)
+        return union([box for boxes in parts for box in boxes.values()])
+
+    def _draw(self, bends: dict[Link, Sequence[Point]]) -> None:
+        self.router.start_round(bends)
+        # The user's own lines come first, so that the others keep clear of them.
+        links = sorted(self.router.in_order(bends), key=lambda link: not bends[link])
+        for link in links:
+            self.router.route(link, bends[link])
+        for link in links:
+            if texts := self._label_texts.get(link):
+                width = max(self._size(label)[0] for _, label in texts)
+                self.router.label(link, width, LABEL_HEIGHT * len(texts))
+
+    def _size(self, label: str) -> tuple[float, float]:
+        return min(_WIDEST_LABEL, self._text_width(label, SMALL_SIZE)) + 8, LABEL_HEIGHT
+
+
+def _label_texts(network: Network) -> dict[Link, list[tuple[Route, str]]]:
+    ways_out = Counter((route.origin, route.stream) for route in network.routes)
+    texts: dict[Link, list[tuple[Route, str]]] = {}
+    for route in network.routes:
+        if label := route_label(route, len(network.classes) > 1, ways_out[route.origin, route.stream] == 1):
+            texts.setdefault(link_of(route.key), []).append((route, label))
+    return texts
+
+
+def union(boxes: Iterable[Box | None]) -> Box | None:
+    present = [box for box in boxes if box is not None]
+    return Box.union(present) if present else None

@@ -1,0 +1,142 @@
+"""The textbook symbols of the nodes as plain shapes, for whatever paints them. Colours go by their role."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from network.layout_geometry import Box, between
+from network.model import Delay, Node, Point, Queue, Source
+
+NAME_SIZE, SMALL_SIZE = 13, 11
+LIGHT_COLOURS = {
+    "text": "#1d2430", "muted": "#5c6675", "accent": "#1f66d0", "good": "#19743a", "warning": "#9a5700",
+    "danger": "#c22a2a", "base": "#ffffff", "window": "#f2f4f7", "button": "#fafbfc", "border": "#c9cfd8",
+    "note": "#fff6d1", "bottleneck": "#ffd27f",
+}  # fmt: skip
+_DISCIPLINE_MARKS = {"ps": "PS", "lcfs_pr": "LCFS"}
+_CORNER_RADIUS = 12
+_SEGMENTS_PER_TURN = 48
+
+
+class Outline(NamedTuple):
+    """Straight lines through the points. A filled one is closed."""
+
+    points: Sequence[Point]
+    edge: str | None = "text"
+    fill: str | None = None
+    width: float = 1.6
+    dashed: bool = False
+
+
+class Plate(NamedTuple):
+    """A box with round corners, up to a circle."""
+
+    box: Box
+    radius: float
+    edge: str | None = "text"
+    fill: str | None = "base"
+    width: float = 1.6
+
+
+class Words(NamedTuple):
+    """One line in the middle of `box`, made smaller or shorter if it does not fit."""
+
+    box: Box
+    text: str
+    size: int = SMALL_SIZE
+    colour: str = "text"
+    bold: bool = False
+
+
+Shape = Outline | Plate | Words
+
+
+def symbol(node: Node, busy: float | None) -> Iterator[Shape]:
+    """Round the origin, facing right. The share `busy` of each server has the colour "busy", like a clock."""
+    if isinstance(node, Queue):
+        yield from _buffer(node)
+        yield from _servers(node, busy)
+    elif isinstance(node, Delay):
+        yield Plate(Box(-32, -19, 32, 19), 19)
+        yield Words(Box.at((0, -1), 60, 30), "∞", 26)
+    else:
+        yield _circle((0, 0), 19)
+        if isinstance(node, Source):
+            yield Outline([(-5, -8), (9, 0), (-5, 8)], fill="text")
+        else:
+            yield Plate(Box(-6, -6, 6, 6), 0, fill="text")
+
+
+def arrow_head(tail: Point, tip: Point, width: float) -> list[Point]:
+    """For a line of this width."""
+    length = math.dist(tail, tip)
+    x, y = between(tip, tail, (9 + 0.6 * width) / length)
+    dx, dy = ((tip[axis] - tail[axis]) * (3.6 + 0.6 * width) / length for axis in (0, 1))
+    return [tip, (x - dy, y + dx), (x + dy, y - dx)]
+
+
+def arrow_shaft(path: Sequence[Point]) -> list[Point]:
+    """It ends inside the head, or a thick line would blunt the tip."""
+    return [*path[:-1], between(path[-1], path[-2], min(1.0, 7 / math.dist(path[-2], path[-1])))]
+
+
+def round_corners(path: Sequence[Point]) -> Iterator[tuple[Point, Point, Point]]:
+    """For each corner: where its curve starts, the corner itself, and where the curve ends."""
+    for before, corner, after in zip(path, path[1:], path[2:], strict=False):
+        entry, leave = (
+            between(corner, other, min(0.5, _CORNER_RADIUS / (math.dist(corner, other) or 1.0)))
+            for other in (before, after)
+        )
+        yield entry, corner, leave
+
+
+def _circle(middle: Point, radius: float) -> Plate:
+    return Plate(Box.at(middle, 2 * radius, 2 * radius), radius)
+
+
+def _buffer(queue: Queue) -> Iterator[Shape]:
+    """Open on the left if unlimited; otherwise closed, with its capacity inside."""
+    yield Plate(Box(-41, -15, 4, 15), 0, edge=None if queue.capacity is None else "text")
+    if queue.capacity is None:
+        yield Outline([(-41, -15), (4, -15), (4, 15), (-41, 15)])
+    else:
+        yield Words(Box(-39, -15, -12, 15), _compact(queue.capacity))
+    for x in (-4, -12, -20, -28) if queue.capacity is None else (-3, -10):
+        yield Outline([(x, -15), (x, 15)], width=1.1)
+
+
+def _servers(queue: Queue, busy: float | None) -> Iterator[Shape]:
+    mark = _DISCIPLINE_MARKS.get(queue.discipline, "")
+    if queue.servers in (2, 3) and not mark:
+        radius = 9.5 if queue.servers == 2 else 6.4
+        rows = [(2 * row - queue.servers + 1) * (radius + 0.9) for row in range(queue.servers)]
+        circles = [_circle((23, y), radius) for y in rows]
+        yield from (Outline([(4, 0), (13, y), (33, y), (42, 0)]) for y in rows)
+    elif queue.servers == 1:
+        circles = [_circle((23, 0), 18.5)]
+    else:
+        yield _circle((26, -4), 15.5)
+        circles = [_circle((20.5, 2), 16)]
+        mark = f"{_compact(queue.servers)}×{mark}" if mark else f"×{_compact(queue.servers)}"
+    for circle in circles:
+        if busy:
+            yield circle._replace(edge=None)
+            yield _slice(circle, min(busy, 1.0))
+        yield circle._replace(fill=None) if busy else circle
+    if mark:
+        yield Words(circles[0].box.grown(0 if len(mark) > 4 else -2), mark)
+
+
+def _slice(circle: Plate, share: float) -> Outline:
+    (x, y), steps = circle.box.centre, math.ceil(_SEGMENTS_PER_TURN * share)
+    angles = (math.tau * share * step / steps for step in range(steps + 1))
+    rim = [(x + circle.radius * math.sin(angle), y - circle.radius * math.cos(angle)) for angle in angles]
+    return Outline([(x, y), *rim], edge=None, fill="busy")
+
+
+def _compact(count: int) -> str:
+    """At most four characters. The exact figure is in the properties."""
+    for size, suffix in ((10**9, "G"), (10**6, "M"), (10**3, "k")):
+        if count >= max(size, 10_000):
+            return f"{count / size:.{2 if count < 10 * size else 3}g}{suffix}"
+    return str(count)
