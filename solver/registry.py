@@ -12,7 +12,7 @@ from solver.solution import Solution
 
 @dataclass(frozen=True)
 class Method:
-    """`fallback` ranks it for `auto` among the approximations, 1 first; None keeps it out of them."""
+    """`fallback` ranks it for `auto` where no exact method is quick, 1 first; None keeps it out."""
 
     name: str
     summary: str
@@ -25,6 +25,9 @@ class Method:
     def exact_seconds(self, topology: Topology) -> float | None:
         estimate = getattr(self._module, "exact_seconds", None)
         return None if estimate is None else estimate(topology)
+
+    def seconds(self, topology: Topology) -> float:
+        return float(self._module.seconds(topology)) if hasattr(self._module, "seconds") else 0.0
 
     def load(self, topology: Topology) -> None:
         if hasattr(self._module, "load"):
@@ -45,19 +48,19 @@ METHODS: dict[str, Method] = {
     for method in (
         Method("single-station", "Exact formulas for one station: M/M/m/K, M/M/∞ and M/G/1"),
         Method("jackson", "Exact product form for open networks"),
-        Method("fifiqueues", "Open networks by two-moment decomposition into phase-type queues", 4),
-        Method("correlated", "Open and closed networks, with traffic that is bursty at any time scale", 3),
-        Method("qna", "Whitt's Queueing Network Analyzer, for open networks with unlimited queues", 5),
+        Method("fifiqueues", "Open networks by two-moment decomposition into phase-type queues", 2),
+        Method("correlated", "Open and closed networks, with traffic that is bursty at any time scale", 1),
+        Method("qna", "Whitt's Queueing Network Analyzer, for open networks with unlimited queues", 3),
         Method("convolution", "Exact product form for closed networks, by normalizing constants"),
         Method("mva", "Exact mean value analysis for closed and mixed product-form networks"),
         Method("cmva", "Conditional mean value analysis, for one load-dependent station"),
         Method("two-node", "Exact Kronecker product form for two phase-type queues in a cycle"),
-        Method("ctmc", "The exact Markov chain of a network with finitely many states"),
-        Method("marie", "Marie's approximation for closed networks with general service times", 6),
-        Method("nbc", "FiFiQueues for closed networks, by cutting the cycle at the bottleneck", 7),
-        Method("linearizer", "Chandy and Neuse's approximate mean value analysis", 8),
-        Method("schweitzer", "Bard and Schweitzer's approximate mean value analysis", 9),
-        Method("mvablo", "Akyildiz's approximate mean value analysis with blocking after service", 10),
+        Method("ctmc", "The exact Markov chain of a network with finitely many states", 7),
+        Method("marie", "Marie's approximation for closed networks with general service times", 4),
+        Method("nbc", "FiFiQueues for closed networks, by cutting the cycle at the bottleneck", 5),
+        Method("linearizer", "Chandy and Neuse's approximate mean value analysis", 6),
+        Method("schweitzer", "Bard and Schweitzer's approximate mean value analysis", 8),
+        Method("mvablo", "Akyildiz's approximate mean value analysis with blocking after service", 9),
     )
 }
 

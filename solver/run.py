@@ -18,7 +18,7 @@ from network.validation import prepare
 from solver.laws import complete
 from solver.registry import METHODS, Method, method_named
 
-QUICK_SECONDS = 1.0
+QUICK_SECONDS, BEARABLE_SECONDS = 1.0, 20.0
 
 
 def solve(network: Network, method: str = "auto") -> Result:
@@ -50,24 +50,27 @@ def _solve_automatically(topology: Topology) -> Result:
 
 def _candidates(topology: Topology) -> Iterator[tuple[Method, str]]:
     """Quick exact methods, then approximations from the most accurate down, then slow exact methods."""
-    approximate, slow = [], {}
+    ranked, slow = [], {}
     for method in METHODS.values():
         if method.why_not(topology) is None:
             seconds = method.exact_seconds(topology)
             if seconds is not None and seconds <= QUICK_SECONDS:
                 yield method, "It is exact for this model, and quick."
-            elif seconds is not None:
+                continue
+            if seconds is not None:
                 slow[method] = seconds
-            elif method.fallback is not None:
-                approximate.append(method)
+            if method.fallback is not None and method.seconds(topology) <= BEARABLE_SECONDS:
+                ranked.append(method)
     by_speed = sorted(slow, key=slow.__getitem__)
     no_exact = "No exact method applies"
     if by_speed:
-        no_exact = f"The exact method {by_speed[0].name} would take about {slow[by_speed[0]]:.2g} s"
-    for method in sorted(approximate, key=lambda method: method.fallback or 0):
-        yield method, f"{no_exact}, and this is the most accurate approximation that applies."
-    for method in by_speed:
-        yield method, "It is exact for this model, and no quicker method applies."
+        no_exact = f"The exact method {by_speed[0].name} would take about {slow[by_speed[0]]:,.1f} s"
+    ranked.sort(key=lambda method: method.fallback or 0)
+    for method in dict.fromkeys([*ranked, *by_speed]):
+        if method in slow:
+            yield method, "It is exact for this model, and no quicker method comes close."
+        else:
+            yield method, f"{no_exact}, and this is the most accurate approximation that applies."
 
 
 @lru_cache(maxsize=1)

@@ -1,5 +1,7 @@
 """The exact Markov chain of a single-class network with finitely many states."""
 
+from importlib import import_module
+
 from network.topology import Topology
 from solver import requirements
 from solver.phase_laws import fit_notes
@@ -19,10 +21,19 @@ def why_not(topology: Topology) -> str | None:
 
 
 def exact_seconds(topology: Topology) -> float | None:
-    if fit_notes(topology):
-        return None
+    return None if fit_notes(topology) else seconds(topology)
+
+
+def seconds(topology: Topology) -> float:
     layout = Layout(topology)
     return effort(layout, count_states(layout)).seconds
+
+
+def load(topology: Topology) -> None:
+    from solver.markov.loading import load_kernels
+
+    import_module("solver.state_space.analysis")
+    load_kernels()
 
 
 def solve(topology: Topology) -> Solution:

@@ -27,6 +27,11 @@ def exact_seconds(topology: Topology) -> float | None:
     return seconds + report.seconds(topology)
 
 
+def load(topology: Topology) -> None:
+    if not (size := Demands(topology).size).is_load_dependent:
+        mean_values.load(size)
+
+
 def solve(topology: Topology) -> Solution:
     demands = Demands(topology)
     if demands.size.is_load_dependent:

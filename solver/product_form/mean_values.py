@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from network.distributions import Array
 from solver.product_form.demands import ClosedNetwork, Equilibrium, Size
+from solver.product_form.rates import Rates
 
 MOST_ENTRIES = 100_000_000
 MOST_STEPS = 3e10
@@ -75,6 +76,16 @@ def solve(network: ClosedNetwork, watched: Collection[int] = ()) -> Equilibrium:
                 found = zip(columns, distributions(columns, r), strict=True)
                 result.found |= {(queues[i], r): distribution for i, distribution in found}
     return result
+
+
+def load(size: Size) -> None:
+    if _steps(size.populations, len(size.steps)) > _MOST_INTERPRETED_STEPS:
+        load_kernels()
+
+
+@cache
+def load_kernels() -> None:
+    solve(ClosedNetwork((_MOST_INTERPRETED_STEPS,), np.ones((1, 1)), (Rates.of_servers(1),)))
 
 
 def delay_variance(jobs: Array, found: Array) -> float:

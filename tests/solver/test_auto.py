@@ -45,6 +45,12 @@ def test_each_method_says_why_it_does_not_apply():
         qc.solve(BLOCKED)
 
 
+def test_blocking_is_left_to_the_chain_even_where_a_law_must_be_fitted():
+    blocking = Queue("Weld", qc.Deterministic(1), capacity=2, when_full="block")
+    result = qc.solve(models.cycle(4, Queue("Cut", Exponential(1)), blocking))
+    assert (result.method, result.exact) == ("ctmc", False)
+
+
 def test_an_unknown_method_is_answered_with_the_nearest():
     with pytest.raises(qc.InputError, match='Did you mean "fifiqueues"'):
         qc.solve(BLOCKED, "fifiqueue")
