@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any, get_args, get_type_hints
 
-from network.distributions import Distribution, MarkovArrivals
+from network.distributions import Distribution, MarkovArrivals, PhaseType
 from network.errors import InputError
 from network.model import JobClass, Network, Node, RouteKey, Source
 from network.problems import suggestion
@@ -114,9 +114,11 @@ def _of_node(network: Network, node: Node) -> Iterator[Parameter]:
             distribution = law_of(node, law, class_meant(network, job_class))
             if distribution is None:
                 continue
-            # Another SCV would cost a MAP its correlation.
+            # The SCV of these follows from their matrices.
             moments = (
-                ("mean", "rate") if isinstance(distribution, MarkovArrivals) else ("mean", "rate", "scv")
+                ("mean", "rate")
+                if isinstance(distribution, MarkovArrivals | PhaseType)
+                else ("mean", "rate", "scv")
             )
             for field, whole in (dict.fromkeys(moments, False) | _numeric_fields(distribution)).items():
                 yield Parameter(field, node.name, law, job_class, whole=whole)

@@ -27,18 +27,25 @@ from network.measures import MEASURES
 from network.model import Delay, JobClass, Network, Note, Queue, Route, SimulationSettings, Sink, Source
 from network.problems import Problem
 from network.results import Result
+from network.sweeps import Axis, Plotted, Sweep
 from network.validation import validate
 from queuecraft.api import compare, load, methods, save, simulate, solve
 from queuecraft.catalogue import example, examples
 from queuecraft.comparison import Comparison
 from queuecraft.exports import export
 from queuecraft.measured import fit
+from queuecraft.studies.names import parameters, with_parameters
+from queuecraft.studies.scenarios import BeforeAfter, before_after
+from queuecraft.studies.sizing import Sizing, size
+from queuecraft.studies.sweeps import SweepResult, sweep
 from solver.fitting.fit import Fit
 
 __version__ = "0.1.0"
 
 __all__ = [
     "MEASURES",
+    "Axis",
+    "BeforeAfter",
     "Comparison",
     "ConvergenceError",
     "Delay",
@@ -61,6 +68,7 @@ __all__ = [
     "Note",
     "Pareto",
     "PhaseType",
+    "Plotted",
     "Problem",
     "Queue",
     "QueuecraftError",
@@ -68,9 +76,13 @@ __all__ = [
     "Route",
     "SimulationSettings",
     "Sink",
+    "Sizing",
     "Source",
+    "Sweep",
+    "SweepResult",
     "Uniform",
     "Weibull",
+    "before_after",
     "compare",
     "example",
     "examples",
@@ -78,8 +90,12 @@ __all__ = [
     "fit",
     "load",
     "methods",
+    "parameters",
     "save",
     "simulate",
+    "size",
     "solve",
+    "sweep",
     "validate",
+    "with_parameters",
 ]

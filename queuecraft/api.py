@@ -8,7 +8,7 @@ from typing import NamedTuple
 from network import formats
 from network.errors import ConvergenceError, InputError, ModelError, NotApplicableError
 from network.formats import PathLike
-from network.model import Network
+from network.model import Network, SimulationSettings
 from network.results import Result
 from network.validation import prepare
 from queuecraft.comparison import Comparison
@@ -74,12 +74,19 @@ def simulate(
     """
     from simulator.run import simulate as run_simulation
 
+    settings = run_settings(network, seed, precision, events, max_events)
+    return run_simulation(network, settings, workers=workers, progress=progress, stop=stop)
+
+
+def run_settings(
+    network: Network, seed: int | None, precision: float | None, events: int | None, max_events: int | None
+) -> SimulationSettings:
+    """The model's, but for those that are given."""
     if precision is not None and events is not None:
         raise InputError("Give a precision or a number of events, not both.")
     given = {"seed": seed, "precision": precision, "events": events, "max_events": max_events}
     settings = replace(network.simulation, events=None) if precision is not None else network.simulation
-    settings = replace(settings, **{name: value for name, value in given.items() if value is not None})  # type: ignore[arg-type]
-    return run_simulation(network, settings, workers=workers, progress=progress, stop=stop)
+    return replace(settings, **{name: value for name, value in given.items() if value is not None})  # type: ignore[arg-type]
 
 
 def analyse(network: Network, method: str | Sequence[str] = "auto") -> Comparison:

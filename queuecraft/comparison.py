@@ -40,6 +40,13 @@ class Comparison:
         if not all(result.network.behaves_like(self.network) for result in self.results):
             raise InputError("Results of different models cannot be compared.")
 
+    @staticmethod
+    def of(results: "Result | Comparison") -> "Comparison":
+        if isinstance(results, Comparison):
+            return results
+        analyses, simulation = ((), results) if results.run else ((results,), None)
+        return Comparison(results.network, analyses, simulation)
+
     @property
     def analysis(self) -> Result | None:
         """The first analysis, if there is one."""

@@ -4,8 +4,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QWidget
 
 from designer.results.runner import Runner
-from network.model import SimulationSettings
-from network.results import Run
+from queuecraft.progress import share_done
 
 _STEPS = 1000
 
@@ -35,7 +34,7 @@ class RunStatus(QWidget):
             precision = "" if latest.run.precision is None else f", ±{100 * latest.run.precision:.2g}%"
             parts.append(f"Simulating: {latest.run.events:,} events{precision}")
             self.bar.setRange(0, _STEPS)
-            self.bar.setValue(round(_STEPS * _share_done(latest.run, latest.network.simulation)))
+            self.bar.setValue(round(_STEPS * share_done(latest.run, latest.network.simulation)))
         elif findings.simulating:
             parts.append("Starting the simulation…")
             self.bar.setRange(0, 0)
@@ -49,14 +48,6 @@ class RunStatus(QWidget):
                 parts.append(f"Simulated in {_duration(current.simulation.seconds)}.")
         self.label.setText("   ".join(parts))
         self.bar.setVisible(findings.simulating)
-
-
-def _share_done(run: Run, settings: SimulationSettings) -> float:
-    if settings.events is not None:
-        return min(run.events / settings.events, 1.0)
-    # An interval shrinks with the square root of the run's length.
-    by_precision = (settings.precision / run.precision) ** 2 if run.precision else 0.0
-    return min(max(by_precision, run.events / settings.max_events), 1.0)
 
 
 def _duration(seconds: float) -> str:

@@ -10,6 +10,7 @@ from network.model import Network
 from queuecraft.api import methods
 from queuecraft.catalogue import read_file_or_example
 from queuecraft.exports import FORMATS, Exportable, export, format_of, table_of
+from queuecraft.exports.table import Table
 from queuecraft.exports.text_formats import as_json, as_terminal_text, printable
 
 
@@ -39,11 +40,12 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--output", metavar="FILE", type=_output, help=f"also write {', '.join(FORMATS)}")
 
 
-def show(results: Exportable, options: argparse.Namespace) -> None:
+def show(results: Exportable, options: argparse.Namespace, printed: Table | None = None) -> None:
+    """`printed` is a shorter table for the terminal."""
     table = table_of(results)
     # Each of the two happens even if the other fails: a long run is not lost to a full disk or a closed pipe.
     try:
-        sys.stdout.write(as_json(table) if options.json else as_terminal_text(table))
+        sys.stdout.write(as_json(table) if options.json else as_terminal_text(printed or table))
     finally:
         if options.output is not None:
             export(table, options.output)

@@ -23,6 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     network = read_model(options.model)
     names = [name.strip() for names in options.method or ["auto"] for name in names.split(",")]
-    with run_arguments(options) as arguments:
+    with run_arguments(network, options) as arguments:
         comparison = compare(network, names, **arguments)
     show(comparison, options)

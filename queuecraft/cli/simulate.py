@@ -1,16 +1,16 @@
 """`queuecraft simulate`."""
 
 import argparse
-import signal
-import sys
-import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
+from network.model import Network
 from network.results import Result
-from queuecraft.api import simulate
+from queuecraft.api import run_settings, simulate
 from queuecraft.cli.common import add_model, add_output, read_model, show
+from queuecraft.cli.watching import watched
+from queuecraft.progress import share_done
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,12 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     network = read_model(options.model)
-    with run_arguments(options) as arguments:
+    with run_arguments(network, options) as arguments:
         result = simulate(network, **arguments)
     show(result, options)
 
 
-def add_run_flags(parser: argparse.ArgumentParser) -> None:
+def add_run_flags(parser: argparse.ArgumentParser, cluster: bool = False) -> None:
     group = parser.add_argument_group(
         "simulation", "The model's settings are the defaults. Ctrl-C stops early."
     )
@@ -42,36 +42,31 @@ def add_run_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--max-events", metavar="N", type=_count, help="give up on the precision after so many"
     )
-    group.add_argument("--workers", metavar="N", type=int, help="cores to use (default: all)")
+    where = group.add_mutually_exclusive_group()
+    where.add_argument("--workers", metavar="N", type=int, help="cores to use (default: all)")
+    if cluster:
+        where.add_argument(
+            "--scheduler", metavar="ADDRESS", help="run on the Dask cluster at, say, tcp://127.0.0.1:8786"
+        )
+
+
+def run_flags(options: argparse.Namespace) -> dict[str, Any]:
+    names = ("seed", "precision", "events", "max_events", "workers", "scheduler")
+    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
 
 
 @contextmanager
-def run_arguments(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
-    """The arguments of `simulate`, with progress on a terminal, and Ctrl-C as a stop that keeps the result."""
-    arguments = {
-        name: getattr(options, name) for name in ("seed", "precision", "events", "max_events", "workers")
-    }
-    interrupted = threading.Event()
+def run_arguments(network: Network, options: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """The arguments of `simulate`, with a progress bar, and Ctrl-C as a stop that keeps the result."""
+    settings = run_settings(network, options.seed, options.precision, options.events, options.max_events)
 
-    def interrupt(*_: object) -> None:
-        interrupted.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+    def describe(result: Result) -> tuple[str, float]:
+        assert result.run is not None
+        precision = "" if result.run.precision is None else f", ±{result.run.precision:.2%}"
+        return f"{result.run.events:,} events{precision}", share_done(result.run, settings)
 
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, interrupt))
-        if sys.stderr.isatty():
-            from rich.console import Console
-
-            status = stack.enter_context(Console(stderr=True).status("Starting the simulator"))
-            arguments["progress"] = lambda result: status.update(_progress_line(result))
-        yield arguments | {"stop": interrupted.is_set}
-
-
-def _progress_line(result: Result) -> str:
-    assert result.run is not None
-    precision = "" if result.run.precision is None else f", mean jobs to ±{result.run.precision:.2%}"
-    return f"{result.run.events:,} events{precision}. Ctrl-C stops and shows the result."
+    with watched("Starting the simulator", describe) as watching:
+        yield run_flags(options) | watching
 
 
 def _count(text: str) -> int:

@@ -11,12 +11,16 @@ from network.results import Result
 from queuecraft.comparison import Comparison
 from queuecraft.exports.fit_tables import fit_table
 from queuecraft.exports.result_tables import comparison_table, result_table
+from queuecraft.exports.study_tables import before_after_table, sizing_table, sweep_table
 from queuecraft.exports.table import Table
 from queuecraft.exports.text_formats import as_csv, as_json, as_latex, as_markdown
 from queuecraft.exports.workbook import as_workbook
+from queuecraft.studies.scenarios import BeforeAfter
+from queuecraft.studies.sizing import Sizing
+from queuecraft.studies.sweeps import SweepResult
 from solver.fitting.fit import Fit
 
-Exportable = Result | Comparison | Fit | Table
+Exportable = Result | Comparison | Fit | SweepResult | Sizing | BeforeAfter | Table
 
 
 class Format(NamedTuple):
@@ -45,6 +49,12 @@ def table_of(results: Exportable) -> Table:
         return results
     if isinstance(results, Fit):
         return fit_table(results)
+    if isinstance(results, SweepResult):
+        return sweep_table(results)
+    if isinstance(results, Sizing):
+        return sizing_table(results)
+    if isinstance(results, BeforeAfter):
+        return before_after_table(results)
     return result_table(results) if isinstance(results, Result) else comparison_table(results)
 
 

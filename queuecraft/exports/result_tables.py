@@ -10,29 +10,29 @@ from queuecraft.comparison import Comparison
 from queuecraft.exports.captions import caption
 from queuecraft.exports.table import Cell, Column, Table
 
-_HALF_WIDTH = Column("half_width", "± (95%)")
+HALF_WIDTH = Column("half_width", "± (95%)")
 
 
 def result_table(result: Result) -> Table:
     network, rows = result.network, result.rows
-    columns = [*_key_columns(network), Column("value", "Value"), *([_HALF_WIDTH] if result.run else [])]
-    cells = [[*_key_cells(network, Key(*row[:3])), row.value, row.half_width][: len(columns)] for row in rows]
+    columns = [*key_columns(network), Column("value", "Value"), *([HALF_WIDTH] if result.run else [])]
+    cells = [[*key_cells(network, Key(*row[:3])), row.value, row.half_width][: len(columns)] for row in rows]
     records = [
-        _key_record(Key(*row[:3]))
+        key_record(Key(*row[:3]))
         | {"value": row.value}
         | ({"half_width": row.half_width} if result.run else {})
         for row in rows
     ]
     summary = _summary(result) | _distributions(result)
-    return Table(_title(network), columns, cells, caption(result), summary, records)
+    return Table(title_of(network), columns, cells, caption(result), summary, records)
 
 
 def comparison_table(comparison: Comparison) -> Table:
     """People get the analyses side by side; programs get a record for each analysis."""
     network, analyses, simulated = comparison.network, comparison.analyses, comparison.simulation is not None
-    columns = [*_key_columns(network), *(Column("analysis", f"Analysis ({a.method})") for a in analyses)]
+    columns = [*key_columns(network), *(Column("analysis", f"Analysis ({a.method})") for a in analyses)]
     if simulated:
-        columns += [Column("simulation", "Simulation"), _HALF_WIDTH]
+        columns += [Column("simulation", "Simulation"), HALF_WIDTH]
         for analysis in analyses:
             which = f" ({analysis.method})" if len(analyses) > 1 else ""
             columns += [
@@ -42,12 +42,12 @@ def comparison_table(comparison: Comparison) -> Table:
     cells, records = [], []
     for key in comparison.keys:
         rows = comparison.rows_at(key)
-        line = [*_key_cells(network, key), *(row.analysis for row in rows if analyses)]
+        line = [*key_cells(network, key), *(row.analysis for row in rows if analyses)]
         if simulated:
             line += [rows[0].simulation, rows[0].half_width]
             line += [cell for row in rows if analyses for cell in (row.relative_error, row.within_interval)]
         cells.append(line)
-        records += [_key_record(key) | dict(zip(row._fields[3:], row[3:], strict=True)) for row in rows]
+        records += [key_record(key) | dict(zip(row._fields[3:], row[3:], strict=True)) for row in rows]
     notes = [
         *(note for analysis in analyses for note in caption(analysis)),
         *(
@@ -57,10 +57,10 @@ def comparison_table(comparison: Comparison) -> Table:
         ),
         *(caption(comparison.simulation) if comparison.simulation else []),
     ]
-    return Table(_title(network), columns, cells, _unique(notes), _comparison_summary(comparison), records)
+    return Table(title_of(network), columns, cells, _unique(notes), _comparison_summary(comparison), records)
 
 
-def _title(network: Network) -> str:
+def title_of(network: Network) -> str:
     return network.name or "Untitled network"
 
 
@@ -68,17 +68,17 @@ def _unique(lines: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(lines))
 
 
-def _key_columns(network: Network) -> list[Column]:
+def key_columns(network: Network) -> list[Column]:
     classes = [Column("class", "Class")] if len(network.classes) > 1 else []
     return [Column("node", "Node"), *classes, Column("measure", "Measure")]
 
 
-def _key_cells(network: Network, key: Key) -> list[Cell]:
+def key_cells(network: Network, key: Key) -> list[Cell]:
     classes = [key.job_class or "All classes"] if len(network.classes) > 1 else []
     return [key.node or "Whole network", *classes, MEASURES[key.measure].label_with_unit(network.time_unit)]
 
 
-def _key_record(key: Key) -> dict[str, Any]:
+def key_record(key: Key) -> dict[str, Any]:
     return {"node": key.node, "class": key.job_class, "measure": key.measure}
 
 

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from queuecraft.exports.table import Table, is_number, shown
@@ -39,7 +39,7 @@ def as_json(table: Table) -> str:
 
 
 def as_csv(table: Table) -> str:
-    records = table.as_records()
+    records = [_flattened(record) for record in table.as_records()]
     keys = list(dict.fromkeys(key for record in records for key in record))
     text = io.StringIO()
     writer = csv.writer(text)
@@ -47,6 +47,12 @@ def as_csv(table: Table) -> str:
     writer.writerows([defused(record.get(key)) for key in keys] for record in records)
     # Excel takes a file for UTF-8 only if it starts with the mark; other readers are better off without.
     return text.getvalue() if text.getvalue().isascii() else f"\ufeff{text.getvalue()}"
+
+
+def _flattened(record: Mapping[str, Any]) -> dict[str, Any]:
+    """A nested record, such as the place of a sweep's point, becomes columns of its own."""
+    parts = (value if isinstance(value, Mapping) else {key: value} for key, value in record.items())
+    return {key: value for part in parts for key, value in part.items()}
 
 
 def defused(cell: Any) -> Any:

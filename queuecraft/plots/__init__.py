@@ -8,9 +8,11 @@ from queuecraft.plots.figures import FORMATS, save
 from queuecraft.plots.fits import fitted
 from queuecraft.plots.measures import by_station, convergence
 from queuecraft.plots.populations import by_population
+from queuecraft.plots.studies import by_parameter, search
 
 __all__ = [
     "FORMATS",
+    "by_parameter",
     "by_population",
     "by_station",
     "convergence",
@@ -18,4 +20,5 @@ __all__ = [
     "job_distribution",
     "response_distribution",
     "save",
+    "search",
 ]

@@ -45,19 +45,17 @@ def rendered(figure: Figure, file_format: str, dpi: float) -> bytes:
 
 
 def as_comparison(results: Result | Comparison) -> Comparison:
-    if isinstance(results, Result):
-        analyses, simulation = ((), results) if results.run else ((results,), None)
-        return Comparison(results.network, analyses, simulation)
+    results = Comparison.of(results)
     if not results.results:
         raise NotApplicableError("There is neither an analysis nor a simulation of this model.")
     return results
 
 
-def new_figure(panels: int = 1) -> tuple[Figure, list[Axes]]:
+def new_figure(panels: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7.5, 3.8), layout="constrained")
-    all_axes = [figure.add_subplot(1, panels, panel + 1) for panel in range(panels)]
+    all_axes = [figure.add_subplot(rows, -(-panels // rows), panel + 1) for panel in range(panels)]
     for axes in all_axes:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(axis="y", alpha=0.3)

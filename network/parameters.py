@@ -1,0 +1,196 @@
+"""Reads and sets the numbers that `parameter_names` lists. Whether the new model is valid is not checked."""
+
+import math
+import numbers
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+from network import edits_laws as laws
+from network.distributions import Distribution, ScaledDistribution
+from network.edits import replace_nodes
+from network.edits_routes import checked_probability
+from network.errors import InputError
+from network.model import JobClass, Network, Route, RouteKey, Source
+from network.parameter_names import SHARE, Parameter, class_meant, law_of
+
+_SLACK = 1e-9
+
+
+def value_of(network: Network, parameter: Parameter) -> float | None:
+    """None where there is no number, as for an unlimited capacity."""
+    part: Any
+    if parameter.route:
+        part = network.routes_by_key[parameter.route]
+    elif parameter.law:
+        part = _law(network, parameter)
+        if not (isinstance(part, ScaledDistribution) and parameter.field != "scv") and not laws.is_sound(
+            part
+        ):
+            return None
+    elif parameter.node:
+        part = network.node(parameter.node)
+    elif parameter.field == SHARE:
+        amounts = _mix(network, parameter)
+        return amounts[parameter.job_class] / total if (total := sum(amounts.values())) else None
+    else:
+        part = _job_class(network, parameter)
+    value = getattr(part, parameter.field, None)
+    # A rate is kept as its reciprocal, and should read as it was typed.
+    return float(f"{value:.15g}") if isinstance(value, float) else value
+
+
+def nearest_value(network: Network, parameter: Parameter, value: float) -> float:
+    """A whole number for a count, and for the share of a closed class one that gives whole jobs."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{parameter.name} must be a finite number, not {value!r}.")
+    if parameter.whole:
+        return math.floor(value + 0.5)
+    if parameter.field == SHARE and _job_class(network, parameter).population is not None:
+        jobs = sum(_mix(network, parameter).values())
+        return math.floor(value * jobs + 0.5) / jobs if jobs else float(value)
+    return float(value)
+
+
+def with_values(network: Network, values: Mapping[Parameter, float]) -> Network:
+    """Other routes out of a node, and the shares of other classes, give way in proportion."""
+    done: dict[Parameter, float] = {}
+    for parameter in sorted(values, key=lambda parameter: parameter.field == SHARE):
+        value = nearest_value(network, parameter, values[parameter])
+        try:
+            if parameter.whole and value != values[parameter]:
+                raise InputError("It must be a whole number.")
+            network = _with_value(network, parameter, value, done)
+        except InputError as error:
+            raise InputError(f"{parameter.name} cannot be {values[parameter]:.10g}. {error}") from None
+        done[parameter] = value
+    for parameter, value in done.items() if len(done) > 1 else ():
+        now = value_of(network, parameter)
+        if now is None or not math.isclose(now, value, rel_tol=1e-6):
+            raise InputError(
+                f"{parameter.name} cannot be {value:.10g}: another of the parameters changes it."
+            )
+    return network
+
+
+def _with_value(network: Network, parameter: Parameter, value: float, held: Collection[Parameter]) -> Network:
+    if parameter.route:
+        return _with_probability(network, parameter.route, value, {other.route for other in held})
+    if parameter.law:
+        return _with_law(network, parameter, _changed_law(_law(network, parameter), parameter.field, value))
+    if parameter.node:
+        return network.with_node(parameter.node, **{parameter.field: value})
+    if parameter.field == SHARE:
+        return _with_share(network, parameter, value, {p.job_class for p in held if p.field == SHARE})
+    return network.with_class(_job_class(network, parameter).name, **{parameter.field: value})
+
+
+def _job_class(network: Network, parameter: Parameter) -> JobClass:
+    return next(job_class for job_class in network.classes if job_class.name == parameter.job_class)
+
+
+def _law(network: Network, parameter: Parameter) -> Distribution | None:
+    assert parameter.node is not None
+    assert parameter.law is not None
+    return law_of(network.node(parameter.node), parameter.law, class_meant(network, parameter.job_class))
+
+
+def _changed_law(law: Any, field: str, value: float) -> Distribution:
+    if field in ("mean", "rate"):
+        if value <= 0:
+            raise InputError("It must be above 0.")
+        return laws.with_mean(law, value if field == "mean" else 1 / value)
+    if field == "scv":
+        return laws.with_scv(law, value)
+    if field not in vars(law):
+        raise InputError("Another of the parameters has changed the kind of distribution.")
+    return laws.checked(replace(law, **{field: value}))
+
+
+def _with_law(network: Network, parameter: Parameter, law: Distribution) -> Network:
+    assert parameter.node is not None
+    assert parameter.law is not None
+    by_class = f"class_{parameter.law}"
+    own = dict(getattr(network.node(parameter.node), by_class, ()))
+    job_class = class_meant(network, parameter.job_class)
+    if parameter.job_class is not None or job_class in own:
+        return network.with_node(parameter.node, **{by_class: own | {job_class: law}})
+    return network.with_node(parameter.node, **{parameter.law: law})
+
+
+def _with_probability(
+    network: Network, key: RouteKey, probability: float, held: Collection[RouteKey | None]
+) -> Network:
+    """The share that leaves by no route gives way too. A route of one class leaves the others alone."""
+    route = network.routes_by_key[key]
+    rivals = [
+        other
+        for other in network.routes
+        if (other.origin, other.stream) == (key.origin, key.stream)
+        and other is not route
+        and (key.job_class is None or other.job_class in (None, key.job_class))
+    ]
+    fixed = [r for r in rivals if r.key in held or (key.job_class is not None and r.job_class is None)]
+    room = 1 - sum(other.probability for other in fixed)
+    if checked_probability(probability) > room + _SLACK:
+        raise InputError(f"The other routes out of {key.origin} leave only {room:.6g}.")
+    giving = [other for other in rivals if other not in fixed]
+    before, after = room - route.probability, max(0.0, room - probability)
+    counts = Counter(other.job_class for other in giving)
+
+    def new_probability(other: Route) -> float:
+        if before > _SLACK:
+            return other.probability * after / before
+        # They all had 0, so they get equal parts.
+        return after / counts[other.job_class] if other.job_class is None or not counts[None] else 0.0
+
+    changed = [replace(other, probability=round(new_probability(other), 14)) for other in giving]
+    return network.with_routes_changed([replace(route, probability=probability, automatic=False), *changed])
+
+
+def _mix(network: Network, parameter: Parameter) -> dict[str | None, float]:
+    """The populations of the closed classes or the arrival rates of the open ones, as the parameter's is."""
+    if _job_class(network, parameter).population is not None:
+        return {c.name: c.population for c in network.classes if c.population is not None}
+    rates: dict[str | None, float] = {}
+    for node in network.nodes:
+        if isinstance(node, Source):
+            rate = node.arrivals.rate if node.arrivals and laws.is_sound(node.arrivals) else 0.0
+            rates[node.job_class] = rates.get(node.job_class, 0.0) + rate
+    return rates
+
+
+def _with_share(
+    network: Network, parameter: Parameter, share: float, held: Collection[str | None]
+) -> Network:
+    before = _mix(network, parameter)
+    total = sum(before.values())
+    if not total or not 0 <= share <= 1:
+        raise InputError("A share lies between 0 and 1." if total else "The classes have no jobs to share.")
+    after = {name: before[name] for name in held if name in before} | {parameter.job_class: share * total}
+    weights = {name: amount for name, amount in before.items() if name not in after}
+    rest = total - sum(after.values())
+    if rest < -_SLACK * total or (not weights and rest > _SLACK * total):
+        raise InputError("The shares of the classes must sum to 1.")
+    weights = weights if any(weights.values()) else dict.fromkeys(weights, 1.0)
+    after |= {name: max(0.0, rest) * weight / sum(weights.values()) for name, weight in weights.items()}
+    if _job_class(network, parameter).population is not None:
+        jobs = _whole_jobs(after, round(total))
+        return replace(network, classes=[replace(c, population=jobs.get(c.name)) for c in network.classes])
+    if min(*before.values(), *after.values()) <= 0:
+        raise InputError("Every open class needs an arrival rate above 0.")
+    sources = [
+        replace(node, arrivals=laws.with_mean(law, law.mean * before[node.job_class] / after[node.job_class]))
+        for node in network.nodes
+        if isinstance(node, Source) and (law := node.arrivals)
+    ]
+    return replace_nodes(network, sources)
+
+
+def _whole_jobs(amounts: Mapping[str | None, float], total: int) -> dict[str | None, int]:
+    """Rounded down, with the jobs that are left over going to the largest remainders."""
+    jobs = {name: math.floor(amount + 1e-6) for name, amount in amounts.items()}
+    for name in sorted(jobs, key=lambda name: jobs[name] - amounts[name])[: total - sum(jobs.values())]:
+        jobs[name] += 1
+    return jobs

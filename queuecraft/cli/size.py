@@ -1,0 +1,60 @@
+"""`queuecraft size`."""
+
+import argparse
+from dataclasses import replace
+
+from network.errors import InputError
+from network.parameter_names import parameters_of
+from queuecraft.api import save
+from queuecraft.cli.assignments import numbers_in, split_assignment
+from queuecraft.cli.common import add_model, add_output, complain, describe_methods, read_model, show
+from queuecraft.cli.simulate import add_run_flags, run_flags
+from queuecraft.cli.watching import watched
+from queuecraft.exports.study_tables import sizing_table
+from queuecraft.studies.sizing import size
+
+_EXAMPLE = "Disk.servers or Disk.servers=1:50"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model(parser)
+    parser.add_argument("--vary", metavar="PARAMETER[=FROM:TO]", required=True, help=f"such as {_EXAMPLE}")
+    parser.add_argument(
+        "--target", required=True, help='in quotes, such as "Disk.p95_response<=2"; also <, >=, > and ='
+    )
+    parser.add_argument("--largest", action="store_true", help="find the largest value, not the smallest")
+    parser.add_argument("--method", metavar="NAME", default="auto", help="see below (default: auto)")
+    parser.add_argument("--no-simulate", action="store_true", help="do not confirm the answer by simulation")
+    parser.add_argument("--apply", metavar="FILE", help="write the model with the value that was found")
+    describe_methods(parser)
+    add_run_flags(parser, cluster=False)
+    add_output(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    network = read_model(options.model)
+    name, between = options.vary, None
+    if "=" in name and name not in parameters_of(network):
+        name, text = split_assignment(name, _EXAMPLE)
+        if len(ends := numbers_in(name, text, ":")) != 2:
+            raise InputError(f"{name}: a range has two ends. Write it like {_EXAMPLE}")
+        between = ends[0], ends[1]
+    with watched("Starting the search", lambda step: (str(step), None)) as watching:
+        sizing = size(
+            network,
+            name,
+            options.target,
+            between=between,
+            largest=options.largest,
+            method=options.method,
+            simulate=not options.no_simulate,
+            **run_flags(options),
+            **watching,
+        )
+    table = sizing_table(sizing)
+    place = [row[0] for row in table.rows].index(sizing.value)
+    show(table, options, printed=replace(table, rows=table.rows[max(0, place - 2) : place + 3]))
+    if options.apply is not None and sizing.met:
+        save(sizing.sized, options.apply)
+    elif options.apply is not None:
+        complain(f"{options.apply} was not written, because the target is not met.")

@@ -1,0 +1,96 @@
+"""`queuecraft sweep`."""
+
+import argparse
+import os
+from pathlib import Path
+
+from network.errors import InputError
+from network.model import Network
+from network.problems import suggestion
+from network.sweeps import Axis, Sweep
+from queuecraft import plots
+from queuecraft.cli.assignments import numbers_in, split_assignment
+from queuecraft.cli.common import add_model, add_output, describe_methods, read_model, show
+from queuecraft.cli.simulate import add_run_flags, run_flags
+from queuecraft.cli.watching import watched
+from queuecraft.exports.study_tables import sweep_overview
+from queuecraft.studies.points import error_for
+from queuecraft.studies.sweeps import SweepResult, sweep
+
+_EXAMPLE = "Disk.capacity=10:200:20 (from, to, number of points) or Disk.capacity=10,20,50"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model(parser)
+    what = parser.add_mutually_exclusive_group()
+    what.add_argument(
+        "--vary",
+        metavar="PARAMETER=VALUES",
+        action="append",
+        help=f"such as {_EXAMPLE}; give it twice for a grid, and tie parameters with commas",
+    )
+    what.add_argument("--saved", metavar="NAME", help="a sweep saved with the model (default: the first)")
+    parser.add_argument("--simulate", action="store_true", default=None, help="also simulate each point")
+    parser.add_argument("--method", metavar="NAME", help="see below (default: auto)")
+    parser.add_argument(
+        "--measure",
+        metavar="NAME",
+        action="append",
+        help="what to print and plot, such as Disk.mean_jobs; may be repeated. JSON and files hold all",
+    )
+    parser.add_argument("--plot", metavar="FILE", type=_plot, help=f"also draw {', '.join(plots.FORMATS)}")
+    describe_methods(parser)
+    add_run_flags(parser, cluster=True)
+    add_output(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    network = read_model(options.model)
+    plan = Sweep([_axis(text) for text in options.vary]) if options.vary else _saved(network, options.saved)
+    with watched("Starting the sweep", _describe) as watching:
+        result = sweep(
+            network,
+            plan,
+            method=options.method,
+            simulate=options.simulate,
+            measures=options.measure,
+            **run_flags(options),
+            **watching,
+        )
+    show(result, options, printed=sweep_overview(result))
+    if result.finished == len(result.points) and not any(point.results for point in result.points):
+        raise error_for(result.points[0].status, f"No point has a result. {result.points[0].reason}")
+    if options.plot is not None:
+        plots.save(plots.by_parameter(result), options.plot)
+
+
+def _axis(text: str) -> Axis:
+    name, values = split_assignment(text, _EXAMPLE)
+    if ":" not in values:
+        return Axis(name, values=numbers_in(name, values, ","))
+    numbers = numbers_in(name, values, ":")
+    if len(numbers) != 3 or not numbers[2].is_integer():
+        raise InputError(f"{name}: a range needs a whole number of points. Write it like {_EXAMPLE}")
+    return Axis(name, numbers[0], numbers[1], int(numbers[2]))
+
+
+def _saved(network: Network, name: str | None) -> Sweep:
+    if not network.sweeps:
+        raise InputError(f"The model has no saved sweep. Say what to vary, like --vary {_EXAMPLE}")
+    titles = [saved.title for saved in network.sweeps]
+    if name is not None and name not in titles:
+        raise InputError(f'The model has no sweep "{name}".{suggestion(name, titles)}')
+    return network.sweeps[0 if name is None else titles.index(name)]
+
+
+def _describe(result: SweepResult) -> tuple[str, float]:
+    return f"{result.finished:,} of {len(result.points):,} points", result.finished / len(result.points)
+
+
+def _plot(name: str) -> Path:
+    """Checked before the run, so that a typing error does not cost its result."""
+    if Path(name).suffix.lower() not in plots.FORMATS:
+        raise argparse.ArgumentTypeError(f"{name}: the extension must be one of {', '.join(plots.FORMATS)}.")
+    if not os.path.isdir(Path(name).parent):
+        raise argparse.ArgumentTypeError(f"{name}: the folder {Path(name).parent} does not exist.")
+    return Path(name)

@@ -1,0 +1,145 @@
+"""Where sweep points and replications run: on this machine's cores, or on a Dask cluster.
+
+Both are a `concurrent.futures.Executor`. A task may run on a copy of its arguments, and may run twice.
+"""
+
+import os
+import pickle
+import threading
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from contextlib import suppress
+from typing import Any
+
+from network.distribution_checks import is_count
+from network.errors import InputError, QueuecraftError
+
+_CONNECT_SECONDS = 4
+
+
+class ClusterError(QueuecraftError):
+    """The cluster cannot be reached, or has lost a task."""
+
+
+class Cores(Executor):
+    """Threads, which need no guard in a user's script and may run in a daemon process.
+
+    Unlike those of ThreadPoolExecutor they are not waited for, since an analysis cannot be interrupted.
+    """
+
+    def __init__(self, workers: int | None = None) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self.workers = workers or cores or 1
+        self._free = threading.Semaphore(self.workers)
+
+    def submit(self, task: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+
+        def run() -> None:
+            with self._free:
+                _fulfil(future, lambda: task(*arguments, **keywords))
+
+        threading.Thread(target=run, daemon=True).start()
+        return future
+
+
+class Cluster(Executor):
+    """Dask itself runs the tasks of a worker that dies on another."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise ClusterError('A scheduler needs Dask: pip install "queuecraft[cluster]"') from None
+        if not address.strip():
+            raise ClusterError("The scheduler's address is empty. Write it like tcp://127.0.0.1:8786.")
+        self._address = address
+        self._running: set[Any] = set()
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except Exception as error:  # Dask has no common base for bad addresses and failed handshakes.
+            raise ClusterError(f"No Dask scheduler answers at {address} ({error}).") from error
+        try:
+            self.workers = self._count_threads()
+        except BaseException:
+            self.shutdown()
+            raise
+
+    def submit(self, task: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        # As bytes, the arguments are not searched by Dask, and arrays arrive as writable copies.
+        call = pickle.dumps((task, arguments, keywords))
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                remote = self._client.submit(_call, call, pure=False)
+        except Exception as error:
+            future.set_exception(self._lost(error))
+        else:
+            self._running.add(remote)
+            remote.add_done_callback(lambda done: _fulfil(future, lambda: self._fetch(done)))
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """The cluster goes on, without the tasks of this client."""
+        with suppress(OSError):
+            self._client.close()
+
+    def _count_threads(self) -> int:
+        from queuecraft import __version__
+
+        try:
+            self._client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        except TimeoutError:
+            raise ClusterError(f"The Dask scheduler at {self._address} has no workers.") from None
+        try:
+            versions = self._client.run(_version, on_error="return")
+        except Exception as error:
+            raise self._lost(error) from error
+        for worker, version in versions.items():
+            # A worker that has just died is no reason to refuse the others.
+            if version != __version__ and not isinstance(version, OSError):
+                raise ClusterError(
+                    f"The Dask worker {worker} needs Queuecraft {__version__}, not: {version}."
+                )
+        return max(1, sum(self._client.nthreads().values()))
+
+    def _fetch(self, remote: Any) -> Any:
+        try:
+            return pickle.loads(remote.result())
+        except (QueuecraftError, MemoryError):
+            raise
+        except Exception as error:
+            raise self._lost(error) from error
+        finally:
+            self._running.discard(remote)
+
+    def _lost(self, error: Exception) -> ClusterError:
+        cause = f"{type(error).__name__}: {error}".splitlines()[0]
+        return ClusterError(f"The Dask cluster at {self._address} gave no result ({cause}).")
+
+
+def open_executor(workers: int | None, scheduler: str | None) -> Cores | Cluster:
+    if workers is not None and not is_count(workers, 1, 2**31):
+        raise InputError(f"workers must be a whole number of at least 1, not {workers}.")
+    return Cores(workers) if scheduler is None else Cluster(scheduler)
+
+
+def _fulfil(future: Future[Any], compute: Callable[[], Any]) -> None:
+    if future.set_running_or_notify_cancel():
+        try:
+            future.set_result(compute())
+        except BaseException as error:
+            future.set_exception(error)
+
+
+def _call(call: bytes) -> bytes:
+    task, arguments, keywords = pickle.loads(call)
+    return pickle.dumps(task(*arguments, **keywords))
+
+
+def _version() -> str:
+    from queuecraft import __version__
+
+    return __version__

@@ -1,0 +1,274 @@
+"""Sweeps, sizings, and before and after, as tables."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from typing import Any
+
+from network.measures import MEASURES
+from network.model import Network
+from network.results import Key
+from network.sweeps import Plotted
+from queuecraft.comparison import Comparison
+from queuecraft.exports.captions import caption
+from queuecraft.exports.result_tables import HALF_WIDTH, key_cells, key_columns, key_record, title_of
+from queuecraft.exports.table import Cell, Column, Table
+from queuecraft.studies.names import measure_name, place_label
+from queuecraft.studies.points import Point, half_width, measured
+from queuecraft.studies.scenarios import BeforeAfter
+from queuecraft.studies.sizing import Sizing
+from queuecraft.studies.sweeps import SweepResult
+
+_MOST_REMARKS = 8
+_NUMBER = re.compile(r"(?<![\w.])\d[\d.,]*(e[+-]?\d+)?(?![\d.,]*:)")
+_METHOD, _STATUS = Column("method", "Method"), Column("status", "Status")
+_VERDICTS = {
+    "confirmed": "which bears it out",
+    "undecided": "which straddles the target, so it neither confirms nor contradicts it",
+    "contradicted": "which contradicts it",
+}
+
+
+def sweep_table(result: SweepResult) -> Table:
+    """A row for each measure of each point, and one with the reason for a point that has none."""
+    network, simulated = result.network, result.sweep.simulate
+    numbers = [Column("value", "Value")]
+    if simulated:
+        numbers = [Column("analysis", "Analysis"), Column("simulation", "Simulation"), HALF_WIDTH]
+        numbers.append(Column("relative_error", "Relative error", percent=True))
+    keys = key_columns(network)
+    rows: list[list[Cell]] = []
+    records = []
+    for point, place in zip(result.points, result.coordinates(), strict=True):
+        method, at = _method(point), {"at": dict(point.at)}
+        ending = {"method": method, "status": point.status}
+        compared = _as_comparison(point)
+        for row in compared.rows if compared else ():
+            values = [getattr(row, column.key) for column in numbers] if simulated else [row.analysis]
+            key = Key(*row[:3])
+            rows.append([*_tidy(place), *key_cells(network, key), *values, method, point.status])
+            records.append(
+                at | key_record(key) | {c.key: v for c, v in zip(numbers, values, strict=True)} | ending
+            )
+        if compared is None:
+            rows.append([*_tidy(place), *[None] * (len(keys) + len(numbers) + 1), point.status])
+            blank = dict.fromkeys(["node", "class", "measure", *(column.key for column in numbers)])
+            records.append(at | blank | ending | {"reason": point.reason})
+    columns = [*_axis_columns(result), *keys, *numbers, _METHOD, _STATUS]
+    return Table(_sweep_title(result), columns, rows, sweep_notes(result), _sweep_summary(result), records)
+
+
+def sweep_overview(result: SweepResult) -> Table:
+    """A row for each point, with the measures that are plotted."""
+    simulated = result.sweep.simulate
+    columns = _axis_columns(result)
+    for plotted in result.measures:
+        name, heading = measure_name(plotted), _heading(result.network, plotted)
+        columns.append(Column(name, heading))
+        columns += [
+            Column(f"{name} simulated", "Simulated"),
+            HALF_WIDTH._replace(key=f"{name} ±"),
+        ] * simulated
+    rows = []
+    for point, place in zip(result.points, result.coordinates(), strict=True):
+        row = _tidy(place)
+        for plotted in result.measures:
+            row.append(measured(point.analysis, plotted))
+            row += [measured(point.simulation, plotted), half_width(point.simulation, plotted)] * simulated
+        rows.append([*row, _method(point), point.status])
+    return Table(_sweep_title(result), [*columns, _METHOD, _STATUS], rows, sweep_notes(result))
+
+
+def sweep_notes(result: SweepResult) -> list[str]:
+    """The methods and the seed, what is missing, and then each kind of remark once."""
+    points, notes = result.points, []
+    methods = dict.fromkeys(
+        f"{p.analysis.method}, {'exact' if p.analysis.exact else 'approximate'}" for p in points if p.analysis
+    )
+    if methods:
+        notes.append(f"Analysis: {'; '.join(methods)}.")
+    if result.sweep.simulate:
+        notes.append(f"Simulation: seed {result.network.simulation.seed} at every point. Intervals are 95%.")
+    if result.finished < len(points):
+        notes.append(f"{result.finished:,} of {len(points):,} points are finished.")
+
+    def failures(point: Point) -> Iterator[tuple[str, str]]:
+        for kind, failure in point.failures.items():
+            yield (
+                f"No {kind}" if failure.status == "unsolved" else failure.status.capitalize(),
+                failure.reason,
+            )
+
+    def remarks(point: Point) -> Iterator[tuple[str, str]]:
+        for each in point.results:
+            yield from (("Warning", warning) for warning in each.warnings)
+            yield from (("Note", f"{node}: {hint}") for node, hint in each.hints.items())
+            yield from (("Assumed", assumption) for assumption in each.assumptions)
+
+    return [*notes, *_gathered(points, failures), *_gathered(points, remarks)]
+
+
+def sizing_table(sizing: Sizing) -> Table:
+    """The answer in the notes, and a row for each value that was tried."""
+    measure, point = sizing.target.measure, sizing.point
+    columns = [Column("value", sizing.parameter), Column("analysis", _heading(sizing.network, measure))]
+    rows = [
+        [next(iter(trial.at.values())), measured(trial.analysis, measure), _method(trial), trial.status]
+        for trial in sizing.trials
+    ]
+    summary = {
+        "parameter": sizing.parameter,
+        "target": str(sizing.target),
+        "met": sizing.met,
+        "value": sizing.value,
+        "at": dict(point.at),
+        "analysis": measured(point.analysis, measure),
+        "simulation": measured(point.simulation, measure),
+        "half_width": half_width(point.simulation, measure),
+        "verdict": sizing.verdict,
+        "method": _method(point),
+        "exact": bool(point.analysis and point.analysis.exact),
+        "seconds": sizing.seconds,
+        "warnings": [*sizing.warnings, *(warning for each in point.results for warning in each.warnings)],
+    }
+    title = f"{title_of(sizing.network)}: sizing"
+    return Table(title, [*columns, _METHOD, _STATUS], rows, sizing_notes(sizing), summary)
+
+
+def sizing_notes(sizing: Sizing) -> list[str]:
+    """The answer comes first."""
+    target, point, (low, high) = sizing.target, sizing.point, sizing.between
+    name, setting = measure_name(target.measure), f"{sizing.parameter} = {sizing.value:.10g}"
+    if not sizing.met:
+        answer = f"No value from {low:g} to {high:g} was found with {target}. The best is {setting}."
+    elif target.relation == "=":
+        answer = f"{setting} comes nearest to {target}."
+    else:
+        answer = f"{setting} is the {'largest' if sizing.largest else 'smallest'} value with {target}."
+    notes = [answer, f"By analysis, {name} is {measured(point.analysis, target.measure):.6g} there."]
+    value, reach = measured(point.simulation, target.measure), half_width(point.simulation, target.measure)
+    if value is not None and sizing.verdict:
+        notes.append(f"By simulation it is {value:.6g} ± {reach:.2g}, {_VERDICTS[sizing.verdict]}.")
+    elif point.simulation or point.failures:
+        notes.append(
+            f"The simulation does not confirm it. {point.reason or f'It has no interval for {name}.'}"
+        )
+    details = (line for result in point.results for line in caption(result))
+    return list(dict.fromkeys([*notes, *(f"Warning: {warning}" for warning in sizing.warnings), *details]))
+
+
+def before_after_table(scenario: BeforeAfter, measures: Collection[str] | None = None) -> Table:
+    """People get the analysis and the simulation side by side; programs get a record for each."""
+    networks = scenario.after.network, scenario.before.network
+    network, kinds = max(networks, key=lambda each: len(each.classes) > 1), scenario.kinds
+    numbers = {
+        "analysis": [
+            Column("before", "Analysis before"),
+            Column("after", "Analysis after"),
+            Column("relative_change", "Change", percent=True),
+        ],
+        "simulation": [
+            Column("before", "Simulation before"),
+            HALF_WIDTH._replace(key="half_width_before"),
+            Column("after", "Simulation after"),
+            HALF_WIDTH._replace(key="half_width_after"),
+            Column("relative_change", "Change", percent=True),
+            Column("significant", "Significant"),
+        ],
+    }
+    rows, records = [], []
+    for key in scenario.keys:
+        if measures is None or key.measure in measures:
+            changes = [scenario.row(key.node, key.measure, key.job_class, kind) for kind in kinds]
+            cells = (getattr(change, column.key) for change in changes for column in numbers[change.kind])
+            rows.append([*key_cells(network, key), *cells])
+            records += [key_record(key) | dict(zip(c._fields[3:], c[3:], strict=True)) for c in changes]
+    edits = scenario.edits
+    notes = [f"Changed {edit}" for edit in edits] or ["The two models are the same."]
+    if networks[0].time_unit != networks[1].time_unit:
+        notes.append("Warning: the two models have different time units, which are not converted.")
+    for side, compared in (("Before", scenario.before), ("After", scenario.after)):
+        shown = [result for result in (compared.analysis, compared.simulation) if result]
+        lines = [line for result in shown for line in caption(result)]
+        lines += [f"No analysis: {why.splitlines()[0]}" for why in compared.refusals.values()]
+        notes += [f"{side}. {line}" for line in dict.fromkeys(lines)]
+    columns = [*key_columns(network), *(column for kind in kinds for column in numbers[kind])]
+    title = f"{title_of(networks[0])}: before and after"
+    return Table(title, columns, rows, notes, {"edits": edits, "notes": notes}, records)
+
+
+def _as_comparison(point: Point) -> Comparison | None:
+    if not point.results:
+        return None
+    return Comparison(point.results[0].network, [point.analysis] if point.analysis else [], point.simulation)
+
+
+def _method(point: Point) -> str | None:
+    return point.analysis.method if point.analysis else None
+
+
+def _tidy(place: Iterable[float]) -> list[Cell]:
+    return [int(value) if value.is_integer() and abs(value) < 1e15 else value for value in place]
+
+
+def _heading(network: Network, plotted: Plotted) -> str:
+    label = MEASURES[plotted.measure].label_with_unit(network.time_unit)
+    return label if plotted == Plotted(plotted.measure) else f"{place_label(plotted)}: {label}"
+
+
+def _axis_columns(result: SweepResult) -> list[Column]:
+    return [Column(axis.parameter, axis.parameter) for axis in result.sweep.axes]
+
+
+def _sweep_title(result: SweepResult) -> str:
+    return f"{title_of(result.network)}: {result.sweep.name or f'sweep of {result.sweep.title}'}"
+
+
+def _gathered(points: Sequence[Point], remarks: Callable[[Point], Iterable[tuple[str, str]]]) -> list[str]:
+    """Remarks that differ only in their numbers are given once, for the first point that has one."""
+    found: dict[tuple[str, str], dict[Point, str]] = defaultdict(dict)
+    for point in points:
+        for label, text in remarks(point):
+            found[label, _NUMBER.sub("", text)].setdefault(point, text)
+    lines = []
+    for (label, _), texts in found.items():
+        first, text = next(iter(texts.items()))
+        at = ", ".join(f"{name} = {value:.6g}" for name, value in first.at.items())
+        more = f" and {len(texts) - 1:,} more" if len(texts) > 1 else ""
+        everywhere = len(texts) == len(points) and len(set(texts.values())) == 1
+        lines.append(f"{label}: {text}" if everywhere else f"{label} at {at}{more}: {text}")
+    hidden = len(lines) - _MOST_REMARKS
+    return lines[:_MOST_REMARKS] + (
+        [f"... and {hidden} more, which the JSON export lists."] if hidden > 0 else []
+    )
+
+
+def _sweep_summary(result: SweepResult) -> dict[str, Any]:
+    analyses = [point.analysis for point in result.points if point.analysis]
+    points = [
+        {
+            "at": dict(point.at),
+            "status": point.status,
+            "reason": point.reason,
+            "method": _method(point),
+            "exact": bool(point.analysis and point.analysis.exact),
+            "warnings": [warning for each in point.results for warning in each.warnings],
+            **(
+                {"assumptions": point.analysis.assumptions, "hints": dict(point.analysis.hints)}
+                if point.analysis
+                else {}
+            ),
+            **(vars(point.simulation.run) if point.simulation else {}),
+        }
+        for point in result.points
+    ]
+    simulated = {"seed": result.network.simulation.seed, "events": sum(p.get("events", 0) for p in points)}
+    return {
+        "method": ", ".join(dict.fromkeys(analysis.method for analysis in analyses)) or None,
+        "exact": bool(analyses) and all(analysis.exact for analysis in analyses),
+        "seconds": result.seconds,
+        "warnings": list(dict.fromkeys(w for p in points for w in (p["reason"], *p["warnings"]) if w)),
+        **(simulated if result.sweep.simulate else {}),
+        "finished": result.finished,
+        "points": points,
+    }

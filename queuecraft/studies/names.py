@@ -1,0 +1,66 @@
+"""Parameters and measures by name."""
+
+from collections.abc import Mapping
+
+from network.errors import InputError
+from network.measures import MEASURES
+from network.model import Network
+from network.parameter_names import find_parameters, parameters_of
+from network.parameters import value_of, with_values
+from network.problems import suggestion
+from network.sweeps import Plotted
+
+
+def parameters(network: Network) -> dict[str, float | None]:
+    """Every number that can be varied, by name. An unlimited capacity is None."""
+    return {name: value_of(network, parameter) for name, parameter in parameters_of(network).items()}
+
+
+def with_parameters(network: Network, values: Mapping[str, float]) -> Network:
+    """A copy with these values: `with_parameters(network, {"Disk.servers": 2})`.
+
+    The other routes out of a node, and the shares of the other classes, give way in proportion.
+    """
+    known = parameters_of(network)
+    return with_values(
+        network, {found: value for names, value in values.items() for found in find_parameters(known, names)}
+    )
+
+
+def find_measure(network: Network, name: str | Plotted) -> Plotted:
+    """`Disk.mean_jobs`, for the whole network `mean_jobs`, and for one class `Disk.mean_jobs[batch]`."""
+    classes = [job_class.name for job_class in network.classes]
+    if isinstance(name, str):
+        name = name.strip()
+        job_class = next((c for c in classes if name.endswith(f"[{c}]")), None)
+        node, _, measure = (name.removesuffix(f"[{job_class}]") if job_class else name).rpartition(".")
+        measure, _, unknown_class = measure.partition("[")
+        name = Plotted(measure, node or None, job_class or unknown_class.removesuffix("]") or None)
+    for noun, word, known in (
+        ("measure", name.measure, list(MEASURES)),
+        ("node", name.node, list(network.nodes_by_name)),
+        ("class", name.job_class, classes),
+    ):
+        if word is not None and word not in known:
+            raise InputError(f'There is no {noun} "{word[:200]}".{suggestion(word, known)}')
+    if name.node is None and MEASURES[name.measure].of_network is None:
+        example = next((station.name for station in network.stations), "Disk")
+        raise InputError(f"The whole network has no {name.measure}. Name a node: {example}.{name.measure}")
+    return name
+
+
+def measure_name(plotted: Plotted) -> str:
+    """What `find_measure` takes."""
+    of_class = "" if plotted.job_class is None else f"[{plotted.job_class}]"
+    return f"{'' if plotted.node is None else f'{plotted.node}.'}{plotted.measure}{of_class}"
+
+
+def place_label(plotted: Plotted) -> str:
+    return (plotted.node or "Whole network") + ("" if plotted.job_class is None else f", {plotted.job_class}")
+
+
+def parameter_unit(network: Network, names: str) -> str:
+    """That of the first, if several are tied."""
+    field = names.rpartition(".")[2]
+    like = {"rate": "throughput"} | dict.fromkeys(("mean", "low", "high"), "mean_response")
+    return MEASURES[like[field]].unit(network.time_unit) if field in like else ""

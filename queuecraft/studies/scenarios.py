@@ -1,0 +1,128 @@
+"""The results of two models side by side, with what differs between the models."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+from network.distributions import Distribution, ScaledDistribution
+from network.model import Network
+from network.parameter_names import Parameter
+from network.results import Key, Result, in_table_order
+from queuecraft.comparison import Comparison
+
+_DRAWING = ("name", "position")
+
+
+class Change(NamedTuple):
+    """`kind` is "analysis" or "simulation". `relative_change` = (after - before) / before.
+
+    A simulated change is `significant` if it exceeds the 95% interval of a difference of independent runs.
+    """
+
+    node: str | None
+    job_class: str | None
+    measure: str
+    kind: str
+    before: float | None
+    after: float | None
+    relative_change: float | None
+    half_width_before: float | None
+    half_width_after: float | None
+    significant: bool | None
+
+
+@dataclass(frozen=True, eq=False)
+class BeforeAfter:
+    before: Comparison
+    after: Comparison
+
+    @property
+    def kinds(self) -> list[str]:
+        """Those of "analysis" and "simulation" that either side has."""
+        return [kind for kind in ("analysis", "simulation") if any(self._results(kind))]
+
+    @property
+    def keys(self) -> list[Key]:
+        """Those of either side, in the order of a table."""
+        old, new = self.before.network, self.after.network
+        names = {job_class.name for job_class in new.classes}
+        both = Network(
+            [*new.nodes, *(node for node in old.nodes if node.name not in new.nodes_by_name)],
+            classes=[*new.classes, *(c for c in old.classes if c.name not in names)],
+        )
+        results = [result for kind in self.kinds for result in self._results(kind) if result]
+        return in_table_order(both, {key for result in results for key in result.values})
+
+    @property
+    def rows(self) -> list[Change]:
+        kinds = self.kinds
+        return [self.row(key.node, key.measure, key.job_class, kind) for key in self.keys for kind in kinds]
+
+    def row(self, node: str | None, measure: str, job_class: str | None = None, kind: str = "") -> Change:
+        """Of the analysis, unless there is only a simulation or `kind` says so."""
+        kind = kind or next(iter(self.kinds), "analysis")
+        results = self._results(kind)
+        old, new = (r.get(node, measure, job_class) if r else None for r in results)
+        old_reach, new_reach = (r.half_width(node, measure, job_class) if r else None for r in results)
+        change = significant = None
+        if old is not None and new is not None:
+            change = (new - old) / old if old else None
+            if old_reach is not None and new_reach is not None:
+                significant = abs(new - old) > math.hypot(old_reach, new_reach) + 1e-9 * abs(old)
+        return Change(node, job_class, measure, kind, old, new, change, old_reach, new_reach, significant)
+
+    @property
+    def edits(self) -> list[str]:
+        """What differs between the models, a line each."""
+        old, new = self.before.network, self.after.network
+        probabilities = [
+            {Parameter("probability", route=r.key).name: r.probability for r in n.routes} for n in (old, new)
+        ]
+        classes = [{job_class.name: job_class for job_class in network.classes} for network in (old, new)]
+        return [
+            *_differences("", dict(old.nodes_by_name), dict(new.nodes_by_name)),
+            *_differences("", *classes),
+            *_differences("", *probabilities),
+        ]
+
+    def _results(self, kind: str) -> tuple[Result | None, Result | None]:
+        return getattr(self.before, kind), getattr(self.after, kind)
+
+
+def before_after(before: Result | Comparison, after: Result | Comparison) -> BeforeAfter:
+    """Set the results of two models side by side. Nodes and classes are matched by name."""
+    return BeforeAfter(Comparison.of(before), Comparison.of(after))
+
+
+def _differences(prefix: str, old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    for name in old | new:
+        if name not in old or name not in new:
+            yield f"{prefix}{name}: {'added' if name in new else 'removed'}"
+        elif old[name] != new[name]:
+            parts = [_parts(side[name]) for side in (old, new)]
+            if parts[0] is not None and parts[1] is not None and type(old[name]) is type(new[name]):
+                yield from _differences(f"{prefix}{name}.", parts[0], parts[1])
+            else:
+                yield f"{prefix}{name}: {_shown(name, old[name])} → {_shown(name, new[name])}"
+
+
+def _parts(value: Any) -> dict[str, Any] | None:
+    """None for a value that is shown whole."""
+    if isinstance(value, Distribution) or not hasattr(value, "__dataclass_fields__"):
+        return None
+    parts = {f.name: getattr(value, f.name) for f in fields(value) if f.name not in _DRAWING}
+    for job_class, law in parts.pop("class_service", ()):
+        parts[f"service[{job_class}]"] = law
+    return parts
+
+
+def _shown(name: str, value: Any) -> str:
+    if isinstance(value, ScaledDistribution):
+        scale = f"rate {value.rate:.6g}" if name == "arrivals" else f"mean {value.mean:.6g}"
+        return f"{value.type} ({scale}, SCV {value.scv:.6g})"
+    if isinstance(value, Distribution):
+        return f"{value.type} (mean {value.mean:.6g})"
+    if value is None or value == ():
+        return "unlimited" if name == "capacity" else "none"
+    return f"{value:.6g}" if isinstance(value, float) else str(getattr(value, "kind", value))[:60]
