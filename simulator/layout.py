@@ -101,7 +101,8 @@ class State(NamedTuple):
     def copy(self) -> "State":
         """Shares only the tables that a run does not change."""
         changing = self._fields[: self._fields.index("hops")]
-        return self._replace(**{name: _padded_copy(getattr(self, name)) for name in changing})
+        copies: dict[str, Any] = {name: _padded_copy(getattr(self, name)) for name in changing}
+        return self._replace(**copies)
 
 
 def _padded_copy(array: Records) -> Records:
