@@ -42,7 +42,7 @@ class Menus(QObject):
         self.undo = action("&Undo", history.undo, "Ctrl+Z", "undo")
         self.redo = action("&Redo", history.redo, "Ctrl+Shift+Z; Ctrl+Y", "redo")
         self.run_both = action("&Run Both", window.run_both, "F5", "run")
-        self.stop = action("S&top", runner.stop, "Shift+F5", "stop")
+        self.stop = action("S&top", window.stop, "Shift+F5", "stop")
         self.live = action("&Live Analysis", self._set_live)
         self.live.setCheckable(True)
         self.live.setChecked(settings.recall("live_analysis", True))
@@ -57,7 +57,8 @@ class Menus(QObject):
             menu.installEventFilter(self)
 
         history.indexChanged.connect(self._follow_history)
-        runner.changed.connect(self._follow_runs)
+        for signal in (runner.changed, *(study.running_changed for study in window.studies)):
+            signal.connect(self._follow_runs)
         self._follow_history()
         self._follow_runs()
 
@@ -210,7 +211,8 @@ class Menus(QObject):
 
     def _follow_runs(self) -> None:
         runner = self._window.runner
-        self.stop.setEnabled(runner.findings.analysing or runner.findings.simulating)
+        studying = any(study.running for study in self._window.studies)
+        self.stop.setEnabled(runner.findings.analysing or runner.findings.simulating or studying)
         first, *others = runner.analysis.methods
         self.method_button.setText(f"Method: {first}" + (f" + {len(others)}" if others else "") + "  ")
 

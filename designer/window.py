@@ -33,6 +33,9 @@ from designer.problems import ProblemList
 from designer.results.pane import ResultsPane
 from designer.results.runner import Runner
 from designer.results.status import RunStatus
+from designer.studies.scenario_pane import ScenarioPane
+from designer.studies.sizing_pane import SizingPane
+from designer.studies.sweep_pane import SweepPane
 from designer.theme import icon
 from designer.workers.worker import Worker
 from network.errors import QueuecraftError
@@ -52,18 +55,25 @@ class MainWindow(QMainWindow):
         self.document = Document(Network(), self)
         self.runner = Runner(self.document, self)
         self.notices = Notices()
-        self.files = FileCommands(self.document, self.notices, self)
+        self.files = FileCommands(self.document, self.notices, self, self._commit_pending)
         self.canvas = CanvasView(self.document)
         self.node_palette = Palette(self.canvas)
         self.properties = PropertyPanel(self.document)
         self.results = ResultsPane(self.document, self.runner)
         self.plots = PlotsPane(self.document, self.runner)
+        self.sweep = SweepPane(self.document, self.plots.worker)
+        self.sizing = SizingPane(self.document, self.plots.worker)
+        self.scenario = ScenarioPane(self.runner)
+        self.studies = self.sweep, self.sizing
         self.problems = ProblemList(self.document, self.runner)
         self.tabs = QTabWidget(documentMode=True)
         self.tabs.setAccessibleName("Results and tables")
         for title, page in {
             "Results": self.results,
             "Plots": self.plots,
+            "Sweep": self.sweep,
+            "Sizing": self.sizing,
+            "Scenario": self.scenario,
             "Parameters": ParameterTable(self.document),
             "Routing": RoutingMatrix(self.document),
             "Problems": self.problems,
@@ -75,19 +85,23 @@ class MainWindow(QMainWindow):
         self._splitters = self._arrange()
         self._restore_layout()
 
-        self.files.about_to_use_model.connect(self.properties.commit_pending)
         self.files.model_replaced.connect(self._start_afresh)
         self.files.file_changed.connect(self._show_title)
         self.document.network_changed.connect(self._show_title)
         self.document.undo_stack.cleanChanged.connect(self._show_title)
         self.problems.count_changed.connect(self._count_problems)
         self.plots.saved.connect(self._report_written)
+        self.sweep.saved.connect(self._report_written)
+        for pane in (self.sweep, self.sizing, self.scenario):
+            pane.export_wanted.connect(lambda results: self._export(lambda: results))
+            self.files.model_replaced.connect(pane.reset)
         self._show_title()
         self.canvas.setFocus()
 
     @property
     def workers(self) -> list[Worker]:
-        return [self.runner.analysis.worker, self.runner.simulation.worker, self.plots.worker]
+        owners = self.runner.analysis, self.runner.simulation, self.plots, *self.studies
+        return [owner.worker for owner in owners]
 
     def run_both(self) -> None:
         self._run(self.runner.analysis.ensure_solved, self.runner.simulation.start)
@@ -97,6 +111,11 @@ class MainWindow(QMainWindow):
 
     def simulate(self) -> None:
         self._run(self.runner.simulation.start)
+
+    def stop(self) -> None:
+        self.runner.stop()
+        for study in self.studies:
+            study.stop()
 
     def export_results(self) -> None:
         self.properties.commit_pending()
@@ -110,11 +129,8 @@ class MainWindow(QMainWindow):
             why = "It belongs to an older model. Press F5 first to have both."
             if dialogs.ask(self, f"Export without the {stale}?", why, answers) != dialogs.Role.AcceptRole:
                 return
-        labels = {extension: known.label for extension, known in exports.FORMATS.items()}
         # A run may refine its numbers while the file is being chosen.
-        self._write(
-            "Export the results", labels, lambda path: exports.export(self.runner.findings.comparison, path)
-        )
+        self._export(lambda: self.runner.findings.comparison)
 
     def export_picture(self) -> None:
         self._write("Export the diagram", plots.FORMATS, lambda path: save_picture(self.canvas, path))
@@ -193,11 +209,15 @@ class MainWindow(QMainWindow):
         for name, splitter in self._splitters.items():
             splitter.restoreState(settings.recall(f"splitters/{name}", QByteArray()))
 
-    def _run(self, *steps: Callable[[], None]) -> None:
-        if not self.properties.commit_pending():
+    def _commit_pending(self) -> bool:
+        if not (accepted := self.properties.commit_pending()):
             self.statusBar().showMessage(
                 "Mend the marked field first, or press Escape in it.", _MESSAGE_MILLISECONDS
             )
+        return accepted
+
+    def _run(self, *steps: Callable[[], None]) -> None:
+        if not self._commit_pending():
             return
         if any(problem.severity == "error" for problem in self.document.problems):
             self.problems.refresh()
@@ -207,12 +227,16 @@ class MainWindow(QMainWindow):
             )
             return
         self.statusBar().clearMessage()
-        if self.tabs.currentWidget() is not self.plots:
+        if self.tabs.currentWidget() not in (self.plots, self.scenario):
             self.tabs.setCurrentWidget(self.results)
         if self._splitters["rows"].sizes()[1] == 0:
             self.reset_layout()
         for step in steps:
             step()
+
+    def _export(self, results: Callable[[], exports.Exportable]) -> None:
+        labels = {extension: known.label for extension, known in exports.FORMATS.items()}
+        self._write("Export the results", labels, lambda path: exports.export(results(), path))
 
     def _write(self, title: str, formats: dict[str, str], write: Callable[[Path], None]) -> None:
         if path := dialogs.choose_file_to_write(self, title, self.files.suggested_name, formats):

@@ -16,6 +16,7 @@ from network.distribution_checks import is_count
 from network.errors import InputError, QueuecraftError
 
 _CONNECT_SECONDS = 4
+_THREAD_NAME = "queuecraft task"
 
 
 class ClusterError(QueuecraftError):
@@ -40,8 +41,15 @@ class Cores(Executor):
             with self._free:
                 _fulfil(future, lambda: task(*arguments, **keywords))
 
-        threading.Thread(target=run, daemon=True).start()
+        threading.Thread(target=run, name=_THREAD_NAME, daemon=True).start()
         return future
+
+    @staticmethod
+    def wait_for_abandoned() -> None:
+        """Until the tasks that a stopped sweep has left running are over."""
+        for thread in threading.enumerate():
+            if thread.name == _THREAD_NAME:
+                thread.join()
 
 
 class Cluster(Executor):

@@ -22,13 +22,15 @@ _DISK, _READING, _AUTOSAVE = "disk", "reading", "autosave"
 
 
 class FileCommands(QObject):
-    about_to_use_model = Signal()
-    """Whatever is still being typed should reach the document now."""
     model_replaced = Signal()
     file_changed = Signal()
 
-    def __init__(self, document: Document, notices: Notices, window: QWidget) -> None:
+    def __init__(
+        self, document: Document, notices: Notices, window: QWidget, commit_pending: Callable[[], bool]
+    ) -> None:
+        """`commit_pending` brings what is being typed into the document, and is False if that is refused."""
         super().__init__(window)
+        self._commit_pending = commit_pending
         self._document, self._notices, self._window = document, notices, window
         self.file = ModelFile(self)
         self.autosave = Autosave(document, self.file, self)
@@ -70,7 +72,7 @@ class FileCommands(QObject):
 
     def reload(self) -> None:
         """Take what is on disk, as an edit that can be undone."""
-        self.about_to_use_model.emit()
+        self._commit_pending()
         if self.file.path and (read := self._read(self.file.path)):
             origin, reading = read
             self._document.edit("Reload", reading.network)
@@ -82,7 +84,8 @@ class FileCommands(QObject):
         self.autosave.take_over(slot)
 
     def save(self) -> bool:
-        self.about_to_use_model.emit()
+        if not self._commit_pending():
+            return False
         if self.file.path is None:
             return self.save_as()
         if self.file.holds_other_work():
@@ -97,14 +100,15 @@ class FileCommands(QObject):
         return self._write(self.file.path)
 
     def save_as(self) -> bool:
-        self.about_to_use_model.emit()
+        if not self._commit_pending():
+            return False
         kinds = {".qnet": "Queuecraft model"}
         path = dialogs.choose_file_to_write(self._window, "Save the model", self.suggested_name, kinds)
         return path is not None and self._write(path)
 
     def may_discard(self) -> bool:
         """Whether the model may go, because it is saved or the user lets it."""
-        self.about_to_use_model.emit()
+        self._commit_pending()
         if self._document.undo_stack.isClean():
             return True
         answer = dialogs.ask(

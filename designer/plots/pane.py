@@ -9,7 +9,6 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QListWidget, QPushButton, QVBoxLayout, QWidget
 
-from designer import dialogs
 from designer.choices import ClassChoice, StationChoice
 from designer.document import Document
 from designer.plots.bounds_panel import BoundsPanel
@@ -18,7 +17,7 @@ from designer.results.findings import Findings
 from designer.results.runner import Runner
 from designer.theme import icon
 from designer.workers import tasks
-from designer.workers.worker import Job, Worker
+from designer.workers.worker import Worker
 from network.measures import MEASURES
 from network.model import Network
 from queuecraft import plots
@@ -142,13 +141,4 @@ class PlotsPane(QWidget):
             self.view.wait("Working…")
 
     def _save(self) -> None:
-        plot, name = self.view.plot, _KINDS[self.kinds.currentRow()].label
-        if path := dialogs.choose_file_to_write(self, "Save the plot", name, plots.FORMATS):
-            self.worker.submit(
-                Job(
-                    tasks.save_plot,
-                    (plot, path),
-                    on_done=lambda _: self.saved.emit(str(path)),
-                    on_failure=partial(dialogs.complain, self, "The plot was not saved."),
-                )
-            )
+        self.view.save(_KINDS[self.kinds.currentRow()].label, self.saved.emit)

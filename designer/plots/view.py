@@ -1,5 +1,6 @@
 """Shows one plot, or why there is none. matplotlib runs in a worker, so no plot holds up the window."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -7,9 +8,11 @@ from PySide6.QtCore import QEvent, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QPainter, QPaintEvent, QPixmap, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
+from designer import dialogs
 from designer.theme import colours
 from designer.workers import tasks
 from designer.workers.worker import Job, Worker
+from queuecraft import plots
 
 _SETTLE_MILLISECONDS = 40
 _PATIENCE = 10.0
@@ -55,6 +58,19 @@ class PlotView(QWidget):
     def explain(self, message: str) -> None:
         self.picture = None
         self.wait(message)
+
+    def save(self, name: str, on_saved: Callable[[str], None]) -> None:
+        """Ask for a file, and write the plot to it."""
+        plot = self.plot
+        if path := dialogs.choose_file_to_write(self, "Save the plot", name, plots.FORMATS):
+            self._worker.submit(
+                Job(
+                    tasks.save_plot,
+                    (plot, path),
+                    on_done=lambda _: on_saved(str(path)),
+                    on_failure=partial(dialogs.complain, self, "The plot was not saved."),
+                )
+            )
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._ask_for_redraw()

@@ -49,10 +49,14 @@ def warm_up(_: Channel) -> None:
     run.warm_up()
 
 
-def simulate(channel: Channel, network: Network) -> Result:
-    # A simulation takes every core, so it gives way to the window and the other workers.
+def give_way() -> None:
+    """For a task that takes every core, so that the window and the other workers come first."""
     if sys.platform != "win32":
         os.nice(max(0, _SIMULATION_NICENESS - os.nice(0)))
+
+
+def simulate(channel: Channel, network: Network) -> Result:
+    give_way()
     return api.simulate(network, progress=channel.report, stop=channel.stop_asked.is_set)
 
 

@@ -80,8 +80,10 @@ def sweep_overview(result: SweepResult) -> Table:
 
 
 def sweep_notes(result: SweepResult) -> list[str]:
-    """The methods and the seed, what is missing, and then each kind of remark once."""
+    """What is missing, the methods and the seed, and then each kind of remark once."""
     points, notes = result.points, []
+    if result.finished < len(points):
+        notes.append(f"{result.finished:,} of {len(points):,} points are finished.")
     methods = dict.fromkeys(
         f"{p.analysis.method}, {'exact' if p.analysis.exact else 'approximate'}" for p in points if p.analysis
     )
@@ -89,8 +91,6 @@ def sweep_notes(result: SweepResult) -> list[str]:
         notes.append(f"Analysis: {'; '.join(methods)}.")
     if result.sweep.simulate:
         notes.append(f"Simulation: seed {result.network.simulation.seed} at every point. Intervals are 95%.")
-    if result.finished < len(points):
-        notes.append(f"{result.finished:,} of {len(points):,} points are finished.")
 
     def failures(point: Point) -> Iterator[tuple[str, str]]:
         for kind, failure in point.failures.items():

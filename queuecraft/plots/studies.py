@@ -125,6 +125,7 @@ def _heat_maps(result: SweepResult, shown: Sequence[Plotted]) -> Figure:
     xs, ys = np.array(across.values)[orders[0]], np.array(up.values)[orders[1]]
     kinds = [k for k in ("analysis", "simulation") if any(getattr(point, k) for point in result.points)]
     figure, panels = _grid(len(shown) * len(kinds), _ACROSS if len(kinds) == 1 else 2)
+    figure.set_layout_engine("constrained", wspace=0.08)
     places = np.array(result.coordinates())
     for number, plotted in enumerate(shown):
         maps = [_values((getattr(point, kind) for point in result.points), plotted) for kind in kinds]

@@ -112,6 +112,8 @@ def size(
     started = time.perf_counter()
     tied, wanted = find_parameters(parameters_of(network), parameter), read_target(network, target)
     name = ",".join(each.name for each in tied)
+    if between is not None and len(between) != 2:
+        raise InputError("between must be two numbers, the ends of the range to search.")
     low, high = sorted(nearest_to_all(network, tied, end) for end in between or usual_range(network, tied))
     checked_method(method)
     running = with_run_settings(network, seed, precision, events, max_events)

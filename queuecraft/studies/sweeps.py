@@ -83,6 +83,7 @@ def sweep(
     A point without a result is marked with the reason. `progress` is called a few times a second with the
     points so far. Once `stop()` is true, the sweep returns those that are finished.
     """
+    measures = [measures] if isinstance(measures, str) else measures
     plan = vary if isinstance(vary, Sweep) else Sweep([_axis(*item) for item in vary.items()])
     scales = scales_of(network, plan.axes)
     plan = replace(
@@ -115,6 +116,8 @@ def with_run_settings(
 
 def _axis(parameter: str, values: Iterable[float]) -> Axis:
     try:
+        if isinstance(values, str):
+            raise TypeError
         axis = Axis(parameter, values=list(itertools.islice(values, SWEEP_POINTS + 1)))
     except (TypeError, ValueError):
         raise InputError(f"{parameter}: the values must be a list of numbers.") from None

@@ -1,0 +1,1 @@
+"""The tabs for sweeps, sizing, and before and after."""

@@ -1,0 +1,174 @@
+"""Controls that choose a parameter, a method or measures."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import partial
+
+from PySide6.QtCore import QStringListModel, Qt, Signal
+from PySide6.QtWidgets import QComboBox, QCompleter, QLineEdit, QMenu, QPushButton
+
+from designer.document import Document
+from designer.theme import plain_tooltip
+from network.errors import InputError
+from network.measures import MEASURES
+from network.model import Network, Sink, Source
+from network.numbers import parse_number
+from network.parameter_names import Parameter, find_parameters, parameters_of
+from network.sweeps import Plotted
+from queuecraft import api
+from queuecraft.exports.text_formats import printable
+from queuecraft.studies.names import place_label
+
+_MOST_TIED = 12
+_OF_SINKS = ("arrival_rate", "arrival_scv")
+
+
+def narrow(box: QComboBox, name: str) -> QComboBox:
+    """So that a long entry does not widen the form."""
+    box.setAccessibleName(name)
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(6)
+    box.setMaxVisibleItems(20)
+    return box
+
+
+def method_choice() -> QComboBox:
+    box = narrow(QComboBox(), "Method")
+    box.addItems(["auto", *(method.name for method in api.methods())])
+    return box
+
+
+class NumberEdit(QLineEdit):
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.setAccessibleName(name)
+        self.setMinimumWidth(40)
+
+    def number(self, text: str | None = None) -> float:
+        """That in the field, or in a part of its text."""
+        try:
+            return parse_number(self.text() if text is None else text)
+        except InputError as error:
+            self.setFocus()
+            raise InputError(f"{self.accessibleName()}: {error}") from None
+
+
+class ParameterChoice(QComboBox):
+    """Lists every parameter, then those that several nodes have as one tied entry. Any tie can be typed."""
+
+    chosen = Signal()
+
+    def __init__(self, name: str, optional: bool = False) -> None:
+        super().__init__(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
+        narrow(self, name)
+        self.setToolTip("Type to search. Names with commas between them are tied to one value.")
+        self._blank = [""] * optional
+        self._known: dict[str, Parameter] = {}
+        self._names = QStringListModel(self)
+        self.setModel(self._names)
+        completer, self._edit = self.completer(), self.lineEdit()
+        assert completer is not None
+        assert self._edit is not None
+        completer.setFilterMode(Qt.MatchFlag.MatchContains)
+        completer.setCompletionMode(QCompleter.CompletionMode.PopupCompletion)
+        self._edit.setPlaceholderText("no second parameter" if optional else "a parameter")
+        self._last = ""
+        self.activated.connect(self._announce)
+        self._edit.editingFinished.connect(self._announce)
+
+    def follow(self, known: dict[str, Parameter]) -> None:
+        if list(known) != list(self._known):
+            text = self.currentText()
+            self._names.setStringList([*self._blank, *known, *_ties(known.values())])
+            self.show_name(text)
+        self._known = known
+
+    def show_name(self, name: str) -> None:
+        self.setCurrentIndex(self.findText(name))
+        self.setEditText(name)
+        self._last = name
+        if self._edit is not None:
+            self._edit.setCursorPosition(0)
+
+    def parameters(self, network: Network) -> tuple[Parameter, ...]:
+        if not self.currentText().strip():
+            raise InputError("Choose a parameter.")
+        return find_parameters(parameters_of(network), self.currentText())
+
+    def _announce(self) -> None:
+        if self.currentText() != self._last:
+            self._last = self.currentText()
+            self.chosen.emit()
+
+
+def _ties(parameters: Iterable[Parameter]) -> list[str]:
+    alike: dict[tuple[str | None, ...], list[str]] = defaultdict(list)
+    for parameter in parameters:
+        if parameter.node is not None:
+            alike[parameter.law, parameter.job_class, parameter.field].append(parameter.name)
+    return [",".join(names) for names in alike.values() if 1 < len(names) <= _MOST_TIED]
+
+
+class MeasureChoice(QPushButton):
+    """A menu of the measures by node and class. With `several`, each entry is a check mark."""
+
+    changed = Signal()
+
+    def __init__(self, document: Document, several: bool) -> None:
+        super().__init__()
+        self.setAccessibleName("Measures" if several else "Measure")
+        self.measures: tuple[Plotted, ...] = ()
+        self._document, self._several = document, several
+        menu = QMenu(self)
+        menu.aboutToShow.connect(partial(self._list_nodes, menu))
+        self.setMenu(menu)
+
+    def show_measures(self, measures: Iterable[Plotted]) -> None:
+        self.measures = tuple(measures)
+        labels = [
+            f"{place_label(m)}: {MEASURES[m.measure].label if m.measure in MEASURES else m.measure}"
+            for m in self.measures
+        ]
+        text = labels[0] if len(labels) == 1 else f"{len(labels)} measures"
+        text = self.fontMetrics().elidedText(printable(text), Qt.TextElideMode.ElideMiddle, 250)
+        self.setText(text.replace("&", "&&"))
+        self.setToolTip(plain_tooltip("\n".join(labels)))
+
+    def _list_nodes(self, menu: QMenu) -> None:
+        _empty(menu)
+        nodes = [node for node in self._document.network.nodes if not isinstance(node, Source)]
+        for name in [None, *(node.name for node in nodes)]:
+            self._add_submenu(menu, name or "Whole network", name, None)
+
+    def _add_submenu(self, menu: QMenu, title: str, node: str | None, job_class: str | None) -> None:
+        count = sum(m.node == node and job_class in (None, m.job_class) for m in self.measures)
+        mark = f" ({count})" if count and self._several else ""
+        submenu = menu.addMenu(printable(title).replace("&", "&&") + mark)
+        submenu.aboutToShow.connect(partial(self._list_measures, submenu, node, job_class))
+
+    def _list_measures(self, menu: QMenu, node: str | None, job_class: str | None) -> None:
+        _empty(menu)
+        network = self._document.network
+        is_sink = isinstance(network.nodes_by_name.get(node or ""), Sink)
+        for measure in MEASURES.values():
+            if measure.of_network if node is None else (not is_sink or measure.name in _OF_SINKS):
+                plotted = Plotted(measure.name, node, job_class)
+                action = menu.addAction(measure.label, partial(self._choose, plotted))
+                action.setCheckable(True)
+                action.setChecked(plotted in self.measures)
+        if job_class is None and len(network.classes) > 1:
+            menu.addSeparator()
+            for each in network.classes:
+                self._add_submenu(menu, f"Class {each.name}", node, each.name)
+
+    def _choose(self, plotted: Plotted) -> None:
+        others = [other for other in self.measures if other != plotted and self._several]
+        self.show_measures(others if others and plotted in self.measures else [*others, plotted])
+        self.changed.emit()
+
+
+def _empty(menu: QMenu) -> None:
+    for action in menu.actions():
+        if (submenu := action.menu()) is not None:
+            submenu.deleteLater()
+    menu.clear()

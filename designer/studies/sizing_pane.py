@@ -1,0 +1,144 @@
+"""The Sizing tab: a question in a form, its answer, and one button that applies it."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QHBoxLayout, QVBoxLayout
+
+from designer.document import Document
+from designer.editors.values import number_text
+from designer.studies import tasks
+from designer.studies.choices import MeasureChoice, NumberEdit, ParameterChoice, method_choice
+from designer.studies.display import NotesDisplay
+from designer.studies.pane import STALE, StudyPane, button, row_of
+from designer.workers.worker import Worker
+from network.errors import InputError
+from network.parameter_names import parameters_of
+from network.sweeps import Plotted
+from queuecraft import plots
+from queuecraft.exports.study_tables import sizing_notes
+from queuecraft.studies.names import measure_name, with_parameters
+from queuecraft.studies.sizing import RELATIONS, Sizing, usual_range
+
+_INVITATION = (
+    "Say what to find, and press Search. The search is by analysis, and its answer is then simulated."
+)
+
+
+class SizingPane(StudyPane):
+    def __init__(self, document: Document, plot_worker: Worker) -> None:
+        super().__init__(document, plot_worker, "Search")
+        self.result: Sizing | None = None
+        self._step = ""
+        self.end = QComboBox()
+        self.end.setAccessibleName("Smallest or largest")
+        self.end.addItems(["smallest", "largest"])
+        self.parameter = ParameterChoice("Parameter")
+        self.low, self.high, self.goal = map(NumberEdit, ("Lower end", "Upper end", "Target"))
+        self.measure = MeasureChoice(document, several=False)
+        self.relation = QComboBox()
+        self.relation.setAccessibleName("Relation to the target")
+        for sign, words in RELATIONS.items():
+            self.relation.addItem(words, sign)
+        self.method = method_choice()
+        self.simulate = QCheckBox("Confirm by simulation")
+        self.simulate.setChecked(True)
+        self.answer = NotesDisplay("Answer")
+        self.apply_button = button("Apply", "Give the model this value. It can be undone.")
+        self._lay_out()
+
+        self.parameter.chosen.connect(self._suggest_range)
+        self.apply_button.clicked.connect(self._apply)
+        self.export_button.clicked.connect(lambda: self.export_wanted.emit(self.result))
+        for edit in (self.low, self.high, self.goal):
+            edit.returnPressed.connect(self.start)
+
+    def reset(self) -> None:
+        """Start on another model."""
+        self.parameter.show_name("")
+        self.goal.clear()
+        self.measure.show_measures(())
+        self.clear()
+
+    def request(self) -> tuple[Callable[..., Any], object]:
+        self.parameter.parameters(self.document.network)
+        between = self.low.number(), self.high.number()
+        target = (
+            f"{measure_name(self.measure.measures[0])}{self.relation.currentData()}{self.goal.number()!r}"
+        )
+        return tasks.run_sizing, {
+            "parameter": self.parameter.currentText(),
+            "target": target,
+            "between": between,
+            "largest": self.end.currentText() == "largest",
+            "method": self.method.currentText(),
+            "simulate": self.simulate.isChecked(),
+        }
+
+    def take(self, news: str | Sizing) -> None:
+        if isinstance(news, str):
+            self._step = news
+        else:
+            self.result = news
+
+    def forget(self) -> None:
+        self.result, self._step = None, "Starting"
+        self.view.explain("")
+
+    def refresh(self) -> None:
+        network, result = self.document.network, self.result
+        known = parameters_of(network)
+        self.parameter.follow(known)
+        if not self.parameter.currentText() and not self.parameter.hasFocus():
+            self.parameter.show_name(next((name for name in known if name.endswith(".servers")), ""))
+            self._suggest_range()
+        if not self.measure.measures:
+            self.measure.show_measures([Plotted("mean_response")])
+        is_applied = result is not None and result.sized.behaves_like(network)
+        holds = result is not None and (is_applied or result.network.behaves_like(network))
+        self.apply_button.setEnabled(holds and not is_applied)
+        self.apply_button.setText(
+            "Applied" if is_applied else "Apply the Best" if result and not result.met else "Apply"
+        )
+        self.export_button.setEnabled(holds)
+        if result is not None and holds:
+            self.answer.show_notes(filter(None, [self.message, *sizing_notes(result)]), gap="\n\n")
+            if self.view.plot is None:
+                self.view.show_plot(partial(plots.search, result), refines=False)
+        else:
+            state = STALE if result else f"{self._step}…" if self.running else _INVITATION
+            self.answer.show_notes([self.message or state])
+            self.view.wait("")
+
+    def _lay_out(self) -> None:
+        form = QFormLayout(horizontalSpacing=6, verticalSpacing=4)
+        form.addRow("Find the", row_of(self.end, self.parameter, stretch=self.parameter))
+        form.addRow("between", row_of(self.low, "and", self.high))
+        form.addRow("so that", self.measure)
+        form.addRow("is", row_of(self.relation, self.goal))
+        form.addRow("Method", row_of(self.method, self.simulate, stretch=self.method))
+        words = QVBoxLayout()
+        words.addWidget(self.answer)
+        words.addLayout(row_of(self.apply_button, self.export_button, None))
+        findings = QHBoxLayout()
+        findings.setContentsMargins(0, 4, 0, 0)
+        findings.setSpacing(4)
+        findings.addLayout(words, 4)
+        findings.addWidget(self.view, 5)
+        self.arrange(form, findings)
+
+    def _suggest_range(self) -> None:
+        network = self.document.network
+        try:
+            ends = usual_range(network, self.parameter.parameters(network))
+        except InputError:
+            return
+        for edit, end in zip((self.low, self.high), ends, strict=True):
+            edit.setText(number_text(end))
+
+    def _apply(self) -> None:
+        if (result := self.result) is not None:
+            # The drawing may have changed since the search began.
+            sized = with_parameters(self.document.network, result.point.at)
+            self.document.edit(f"Set {result.parameter} to {result.value:.7g}", sized)
