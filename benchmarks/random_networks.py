@@ -1,12 +1,23 @@
 """Seeded random networks of single-server queues, on which the approximations are measured."""
 
+import json
 import random
+from collections.abc import Iterator
+from pathlib import Path
 
+from network.formats.qnet_reader import loads
 from network.traffic import open_flows, visit_ratios
 from network.validation import prepare
 from queuecraft import Exponential, JobClass, Moments, Network, Queue, Route, Sink, Source
 
 SCVS = (0.1, 0.25, 0.5, 1, 1, 2, 4, 8)
+
+
+def reference_networks(kind: str) -> Iterator[tuple[Network, list[float]]]:
+    """The tests' open or closed networks, each with its stations' mean jobs from an independent simulator."""
+    path = Path(__file__).parent.parent / "tests" / "solver" / f"simulated_{kind}.jsonl"
+    for case in map(json.loads, path.read_text(encoding="utf-8").splitlines()):
+        yield loads(json.dumps(case["model"])), case["mean_jobs"]
 
 
 def open_network(seed: int) -> Network:

@@ -32,6 +32,7 @@ def install(*extras: str) -> None:
     if run("python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target):
         sys.exit("The libraries could not be installed; pip's message is above.")
     print("Compiling the solver and the simulator, once. This takes under a minute.", flush=True)
+    run("python", "-m", "compileall", "-q", *(path.parent.name for path in ROOT.glob("*/__init__.py")))
     if run("python", "-m", "queuecraft.compilation"):
         sys.exit("The kernels could not be compiled; the message is above.")
     for stamp in stamps:
