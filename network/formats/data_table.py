@@ -13,12 +13,12 @@ from network import limits
 from network.errors import FileError
 from network.formats import xlsx
 from network.formats.delimited import DelimitedText, Record, read_delimited
-from network.formats.times import Form, form_of
+from network.formats.times import Form, form_of, unit_named
 from network.numbers import DecimalMark
 from network.problems import suggestion
 
 _HEAD_ROWS, _MOST_COLUMNS = 200, 500
-_NUMBER_WITH_COMMA = re.compile(r"-?[0-9][0-9.]*(,[0-9]+([eE][+-]?[0-9]+)?)?")
+_NUMBER_WITH_COMMA = re.compile(r"(-?[0-9][0-9.]*|[^,]*:[0-9]{2})(,[0-9]+([eE][+-]?[0-9]+)?)?")
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|count)\b.{0,30}",
     re.IGNORECASE,
@@ -69,6 +69,9 @@ class DataTable:
                 raise FileError(f"{self.place}: several columns could be meant. Choose a column: {listed}.")
             return self.likely_columns[0]
         places = [k for k, heading in enumerate(self.headings) if _plain(heading) == _plain(str(wanted))]
+        places = places or [
+            k for k, h in enumerate(self.headings) if _plain(h).startswith(f"{_plain(str(wanted))} (")
+        ]
         if isinstance(wanted, int) or (not places and wanted.isdecimal()):
             places = [int(wanted) - 1]
         if len(places) > 1:
@@ -194,12 +197,14 @@ def _layout(head: list[Record]) -> tuple[list[DataColumn], list[str], int] | Non
     above = [record.cells for record in head[max(0, first - 2) : first]]
     headings = above[-1] if above and len(above[-1]) > min(usual) else []
     if len(above) == 2 and len(above[0]) >= width and all(_is_remark(cell) for cell in headings if cell):
-        headings = [f"{name} {head[first - 1].cell(k)}".strip() for k, name in enumerate(above[0])]
+        units = [unit_named(head[first - 1].cell(k).strip("([])")) for k in range(len(above[0]))]
+        headings = [f"{name} ({unit})" if unit else name for name, unit in zip(above[0], units, strict=True)]
     columns: list[DataColumn] = []
     for place in range(max(map(len, forms))):
         texts = [text for record in head[first:] if (text := record.cell(place))]
         found = Counter(row[place] for row in forms[first:] if place < len(row) and row[place])
-        if found and 2 * found.total() >= len(texts):
+        is_stray = place >= max(width, len(headings)) and 2 * len(texts) < len(head) - first
+        if found and 2 * found.total() >= len(texts) and not is_stray:
             form, heading = found.most_common(1)[0][0], headings[place] if place < len(headings) else ""
             assert form is not None
             column = DataColumn(place, heading, form, _is_numbering(texts[:-1]))

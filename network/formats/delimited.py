@@ -12,7 +12,7 @@ from typing import NamedTuple
 from network.errors import CellError, FileError
 from network.formats.files import read_text
 from network.formats.times import form_of
-from network.numbers import decimal_mark_of, first_in_doubt, parse_numbers
+from network.numbers import decimal_mark_of, first_in_doubt, is_number, parse_numbers
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 """In a tie the first wins: a comma or a space may well stand inside a cell."""
@@ -117,6 +117,9 @@ def _separator(text: str) -> str:
             return 0.0, False
         counts = [sum(form_of(cell) is not None and not cell.endswith(",") for cell in row) for row in rows]
         share = sum(count / len(row) for count, row in zip(counts, rows, strict=True))
+        # A space between a date and its time splits nothing.
+        if separator == " ":
+            counts = [sum(map(is_number, row)) for row in rows]
         return share, max(counts, default=0) > 1
 
     return max(_SEPARATORS, key=fitness)

@@ -185,7 +185,7 @@ def _past_midnight(seconds: Array) -> Array:
     steps = np.diff(seconds, prepend=seconds[0])
     for sign in (1, -1):
         wraps = sign * steps < -_DAY / 2
-        if seconds.max() < _DAY and np.mean(sign * steps < 0) < 0.1:
+        if seconds.max() < _DAY and np.mean((sign * steps < 0) & ~wraps) < 0.1 and wraps.mean() <= 0.25:
             return seconds + sign * _DAY * np.cumsum(wraps)
     return seconds
 

@@ -51,8 +51,9 @@ class Branches(NamedTuple):
 
 def fit_mixture(values: Array) -> Branches:
     """For independent values with mean 1. Many are stood in for by the means of equal slices of them."""
-    slices = np.array_split(np.sort(values), min(len(values), _QUANTILES))
-    return _best_fit(np.array([part.mean() for part in slices]), in_order=False)
+    count, sums = len(values), np.append(0.0, np.cumsum(np.sort(values)))
+    cuts = np.linspace(0, count, min(count, _QUANTILES) + 1)
+    return _best_fit(np.diff(np.interp(cuts, np.arange(count + 1), sums)) / cuts[1], in_order=False)
 
 
 def fit_sequence(values: Array) -> Branches:

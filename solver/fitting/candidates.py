@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from network import limits
+from network.densities import density
 from network.distributions import (
     Array,
     Deterministic,
@@ -21,7 +22,7 @@ from network.distributions import (
     Weibull,
 )
 
-_MOST_POINTS = 1_000
+_MOST_POINTS, _STEPS = 1_000, 4_000
 _MOST_SERIES_PHASES = 20
 
 
@@ -78,7 +79,6 @@ def lag_correlations(law: MarkovArrivals, lags: int) -> Array:
 
 
 def _cdf(law: Distribution, times: Array) -> Array:
-    from scipy.linalg import expm
     from scipy.special import gammainc, ndtr
 
     with np.errstate(divide="ignore", over="ignore"):
@@ -99,8 +99,11 @@ def _cdf(law: Distribution, times: Array) -> Array:
     phases = law.phase_type()
     assert phases is not None
     alpha, generator = phases
-    if isinstance(law, Moments):
-        return 1 - expm(generator * times[:, None, None]).sum(axis=2) @ alpha
+    if isinstance(law, Moments) and law.is_series:
+        grid = np.linspace(0, law.mean * (1 + 12 * math.sqrt(law.scv)), _STEPS + 1)
+        heights = density(law, grid[-1], _STEPS)
+        assert heights is not None
+        return np.interp(times, grid, np.append(0.0, np.cumsum(heights) * grid[1]))
     # The other fits are Erlang branches, each from a phase that is entered to the next that is left.
     lasts = np.flatnonzero(np.append(generator.diagonal(1), 0.0) == 0)
     firsts = np.append(0, lasts[:-1] + 1)

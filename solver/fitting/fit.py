@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from network import limits
 from network.distribution_checks import distribution_fault
@@ -44,6 +45,11 @@ class Fit:
 
 def fit_measurements(data: Measurements, source: str, service: bool) -> Fit:
     """With `service`, the law is for a station, which cannot take a MAP."""
+    with threadpool_limits(1, "blas"):
+        return _fit(data, source, service)
+
+
+def _fit(data: Measurements, source: str, service: bool) -> Fit:
     values, count = data.durations, len(data.durations)
     if count < _FEWEST:
         raise InputError(f"{source}: a fit needs at least {_FEWEST} durations or {_FEWEST + 1} timestamps.")
@@ -54,7 +60,7 @@ def fit_measurements(data: Measurements, source: str, service: bool) -> Fit:
         )
     values, tick, warnings = _allowing_for_the_clock(data)
     mean = _tidy(float(values.mean()))
-    scv = min(_tidy(round(np.var(values / mean, ddof=1), 15)), limits.LARGEST_SCV)
+    scv = min(_tidy(round(float(np.var(values / mean, ddof=1)), 15)), limits.LARGEST_SCV)
     correlations = sample.autocorrelation(values)
     correlated = sample.is_correlated(values, correlations)
     ordered = np.sort(values)
