@@ -3,13 +3,14 @@
 import argparse
 import os
 import sys
+import warnings
 from pathlib import Path
 
 from network.errors import FileError
 from network.model import Network
 from queuecraft.api import methods
 from queuecraft.catalogue import read_file_or_example
-from queuecraft.exports import FORMATS, Exportable, export, format_of, table_of
+from queuecraft.exports import LABELS, Exportable, export, extension_of, table_of
 from queuecraft.exports.table import Table
 from queuecraft.exports.text_formats import as_json, as_terminal_text, printable
 
@@ -37,7 +38,7 @@ def describe_methods(parser: argparse.ArgumentParser) -> None:
 
 def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
-    parser.add_argument("--output", metavar="FILE", type=_output, help=f"also write {', '.join(FORMATS)}")
+    parser.add_argument("--output", metavar="FILE", type=_output, help=f"also write {', '.join(LABELS)}")
 
 
 def show(results: Exportable, options: argparse.Namespace, printed: Table | None = None) -> None:
@@ -48,13 +49,16 @@ def show(results: Exportable, options: argparse.Namespace, printed: Table | None
         sys.stdout.write(as_json(table) if options.json else as_terminal_text(printed or table))
     finally:
         if options.output is not None:
-            export(table, options.output)
+            with warnings.catch_warnings(record=True) as caught:
+                export(results, options.output)
+            for warning in caught:
+                complain(f"{options.output}: {warning.message}")
 
 
 def _output(name: str) -> Path:
     """Checked before the run, so that a typing error does not cost its result."""
     try:
-        format_of(name)
+        extension_of(name)
     except FileError as error:
         raise argparse.ArgumentTypeError(str(error)) from error
     if not os.path.isdir(Path(name).parent):

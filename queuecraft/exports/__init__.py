@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from network.errors import FileError
+from network.errors import FileError, InputError
 from network.formats import PathLike
 from network.formats.files import write_atomically
 from network.results import Result
@@ -35,13 +35,15 @@ FORMATS: dict[str, Format] = {
     ".md": Format("Markdown", as_markdown),
     ".tex": Format("LaTeX", as_latex),
 }
+REPORTS = {".html": "HTML report", ".pdf": "PDF report"}
+LABELS = {extension: known.label for extension, known in FORMATS.items()} | REPORTS
 
 
-def format_of(path: PathLike) -> Format:
+def extension_of(path: PathLike) -> str:
     extension = Path(path).suffix.lower()
-    if extension not in FORMATS:
-        raise FileError(f"{path}: the extension must be one of {', '.join(FORMATS)}.")
-    return FORMATS[extension]
+    if extension not in LABELS:
+        raise FileError(f"{path}: the extension must be one of {', '.join(LABELS)}.")
+    return extension
 
 
 def table_of(results: Exportable) -> Table:
@@ -58,7 +60,23 @@ def table_of(results: Exportable) -> Table:
     return result_table(results) if isinstance(results, Result) else comparison_table(results)
 
 
-def export(results: Exportable, path: PathLike) -> None:
-    """Write .xlsx, .csv, .json, .md or .tex. If that fails, an existing file stays whole."""
-    content = format_of(path).render(table_of(results))
+def export(results: Exportable, path: PathLike, *, sweep: SweepResult | None = None) -> None:
+    """Write a table as .xlsx, .csv, .json, .md or .tex, or a whole report as .html or .pdf.
+
+    A report can take in a `sweep` of the same model. If writing fails, an existing file stays whole.
+    """
+    extension = extension_of(path)
+    if extension in REPORTS:
+        content = _report(results, sweep, extension)
+    elif sweep is None:
+        content = FORMATS[extension].render(table_of(results))
+    else:
+        raise InputError(f"Only a report holds a sweep beside the results. Use {' or '.join(REPORTS)}.")
     write_atomically(Path(path), content.encode("utf-8", "replace") if isinstance(content, str) else content)
+
+
+def _report(results: Exportable, sweep: SweepResult | None, extension: str) -> str | bytes:
+    from queuecraft.reports import contents, html, pdf
+
+    report = contents.report_of(results, sweep)
+    return html.as_html(report) if extension == ".html" else pdf.as_pdf(report)

@@ -2,7 +2,7 @@
 
 import math
 
-from network.distributions import Distribution, Erlang, MarkovArrivals, PhaseType
+from network.distributions import Distribution, Erlang, MarkovArrivals, PhaseType, Uniform
 from network.formats.qnet_writer import distribution_record, distribution_text
 from queuecraft.exports.table import Cell, Column, Table
 from solver.fitting.fit import Fit
@@ -11,6 +11,8 @@ DISTANCE = "the largest gap between the fitted and the measured distribution fun
 
 
 def law_name(law: Distribution) -> str:
+    if isinstance(law, Uniform):
+        return f"{law.label}, {law.low:.6g} to {law.high:.6g}"
     has_phases = isinstance(law, Erlang | PhaseType | MarkovArrivals)
     return f"{law.label}, {law.phase_count} phases" if has_phases else law.label
 

@@ -1,0 +1,1 @@
+"""Self-contained reports: `contents` says what is in one, and `html` and `pdf` set it."""

@@ -1,0 +1,229 @@
+"""What a report holds, whatever its format."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from network.errors import InputError, NotApplicableError
+from network.measures import MEASURES
+from network.model import Network
+from network.results import Result
+from queuecraft import __version__, plots
+from queuecraft.comparison import Comparison
+from queuecraft.exports import Exportable, table_of
+from queuecraft.exports.result_tables import title_of
+from queuecraft.exports.study_tables import sweep_overview
+from queuecraft.exports.table import Cell, Column, Table
+from queuecraft.plots.figures import as_comparison, rendered
+from queuecraft.plots.studies import by_parameter, search
+from queuecraft.reports.diagram import Diagram, diagram_of
+from queuecraft.reports.parameters import parameter_tables
+from queuecraft.studies.scenarios import BeforeAfter
+from queuecraft.studies.sizing import Sizing
+from queuecraft.studies.sweeps import SweepResult
+from solver.fitting.fit import Fit
+from solver.registry import METHODS
+
+_MOST_ROWS, _MOST_COLUMNS = 2_000, 9
+_MEASURES_ACROSS = 6
+_STATIONS_IN_DETAIL = 3
+_PLOT_HEIGHT = 2.4
+
+
+class Plot(NamedTuple):
+    caption: str
+    draw: Callable[[], Figure]
+
+
+Block = str | Table | Plot | Diagram
+
+
+class Section(NamedTuple):
+    heading: str
+    blocks: Sequence[Block]
+
+
+class Report(NamedTuple):
+    title: str
+    sections: Sequence[Section]
+    byline: str = f"Made with Queuecraft {__version__}."
+
+    @property
+    def text(self) -> str:
+        """Every word that may be the user's, to choose fonts by."""
+        words = {self.title}
+        for block in (block for section in self.sections for block in section.blocks):
+            if isinstance(block, Table):
+                words.update([block.title, *block.notes, *(column.heading for column in block.columns)])
+                words.update(cell for row in block.rows for cell in row if isinstance(cell, str))
+            elif isinstance(block, Diagram):
+                words.update(getattr(shape, "text", "") for shape in block.shapes)
+            else:
+                words.add(block if isinstance(block, str) else block.caption)
+        return "".join(words)
+
+
+def report_of(results: Exportable, sweep: SweepResult | None = None) -> Report:
+    sections: list[Section]
+    if isinstance(results, Result | Comparison):
+        comparison = as_comparison(results)
+        network, shown, table = comparison.network, comparison.results[0], table_of(results)
+        sections = [
+            Section("Method and assumptions", [*table.notes, *_method_summaries(comparison)]),
+            Section("Results", list(_result_tables(results, table))),
+            Section("Plots", list(_result_plots(comparison))),
+        ]
+    elif isinstance(results, SweepResult):
+        network, shown, sections = results.network, None, [_sweep_section(results)]
+    elif isinstance(results, Sizing):
+        network, shown = results.network, None
+        sections = [
+            _section("Sizing", table_of(results), Plot("The values tried.", partial(search, results)))
+        ]
+    elif isinstance(results, BeforeAfter):
+        network, shown = results.after.network, next(iter(results.after.results), None)
+        sections = [_section("Before and after", table_of(results))]
+    else:
+        table, network = table_of(results), None
+        pictures = (
+            [Plot("The data and the recommended fit.", partial(plots.fitted, results))]
+            if isinstance(results, Fit)
+            else []
+        )
+        sections = [_section("Results", table, *pictures)]
+    if sweep is not None:
+        if network is None or not sweep.network.behaves_like(network):
+            raise InputError("The sweep belongs to another model than the results.")
+        sections.append(_sweep_section(sweep))
+    if network is not None:
+        sections = [
+            _network_section(network, shown),
+            Section("Parameters", list(parameter_tables(network))),
+            *sections,
+        ]
+    title = table.title if network is None else title_of(network)
+    return Report(title, [s._replace(blocks=list(_on_pages(s.blocks))) for s in sections if s.blocks])
+
+
+def picture(plot: Plot, file_format: str, families: Sequence[str]) -> bytes | str:
+    """The picture, or the reason why there is none. In SVG, text stays text."""
+    style: dict[Any, Any] = {"font.family": [*families, "sans-serif"], "font.size": 9, "svg.fonttype": "none"}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        try:
+            return rendered(plot.draw(), file_format, dpi=200)
+        except NotApplicableError as reason:
+            return f"There is no plot. {reason}"
+
+
+def _network_section(network: Network, result: Result | None) -> Section:
+    blocks: list[Block] = [diagram_of(network, result)]
+    if result is not None:
+        blocks.append(
+            f"The figures in the diagram are from {'the simulation' if result.run else result.method}."
+        )
+    return Section("Network", blocks)
+
+
+def _section(heading: str, table: Table, *pictures: Plot) -> Section:
+    return Section(heading, [*table.notes, *pictures, replace(table, title="", notes=())])
+
+
+def _sweep_section(sweep: SweepResult) -> Section:
+    table = sweep_overview(sweep)
+    methods = dict.fromkeys(point.analysis.method for point in sweep.points if point.analysis)
+    table = replace(table, notes=[*table.notes, *map(_method_summary, methods)])
+    return _section(f"Sweep of {sweep.sweep.title}", table, Plot("", partial(by_parameter, sweep)))
+
+
+def _method_summaries(comparison: Comparison) -> list[str]:
+    return [_method_summary(analysis.method) for analysis in comparison.analyses]
+
+
+def _method_summary(name: str) -> str:
+    return f"The method {name}: {METHODS[name].summary.rstrip('.')}."
+
+
+def _result_tables(results: Result | Comparison, table: Table) -> Iterator[Table]:
+    """An analysis alone has measures side by side. Otherwise each measure has a table."""
+    comparison, unit = as_comparison(results), results.network.time_unit
+    split = [column.key for column in table.columns].index("measure")
+    rows_of: dict[str, list[Sequence[Cell]]] = defaultdict(list)
+    for key, row in zip(comparison.keys, table.rows, strict=True):
+        rows_of[key.measure].append([*row[:split], *row[split + 1 :]])
+    measures = [measure for measure in MEASURES.values() if measure.name in rows_of]
+    definitions = {
+        m: m.definition + (f" For the whole network: {m.of_network}" if m.of_network else "")
+        for m in measures
+    }
+    if len(table.columns) > split + 2:
+        columns = [*table.columns[:split], *table.columns[split + 1 :]]
+        for measure in measures:
+            yield Table(measure.label_with_unit(unit), columns, rows_of[measure.name], [definitions[measure]])
+        return
+    places = dict.fromkeys(tuple(row[:split]) for row in table.rows)
+    for start in range(0, len(measures), _MEASURES_ACROSS):
+        group = measures[start : start + _MEASURES_ACROSS]
+        values = [{tuple(row[:split]): row[split] for row in rows_of[measure.name]} for measure in group]
+        yield Table(
+            "",
+            [*table.columns[:split], *(Column(m.name, m.label_with_unit(unit)) for m in group)],
+            [
+                [*at, *(each.get(at) for each in values)]
+                for at in places
+                if any(at in each for each in values)
+            ],
+            [f"{measure.label}: {definitions[measure]}" for measure in group],
+        )
+
+
+def _result_plots(comparison: Comparison) -> Iterator[Plot]:
+    results, stations = comparison.results, [station.name for station in comparison.network.stations]
+
+    def plot(caption: str, draw: Callable[..., Figure], *arguments: str) -> Plot:
+        return Plot(caption, partial(_low, partial(draw, comparison, *arguments)))
+
+    for measure in MEASURES.values():
+        if measure.headline and any(
+            result.get(name, measure.name) for result in results for name in stations
+        ):
+            yield plot(f"{measure.label} by station.", plots.by_station, measure.name)
+    fullest = sorted(stations, key=lambda name: -(results[0].get(name, "mean_jobs") or 0.0))
+    for rank, name in enumerate(fullest[:_STATIONS_IN_DETAIL]):
+        which = "" if len(stations) <= _STATIONS_IN_DETAIL else f", number {rank + 1} by mean jobs"
+        if any(name in result.job_distributions for result in results):
+            yield plot(f"The number of jobs at {name}{which}.", plots.job_distribution, name)
+        if any(name in result.response_distributions for result in results):
+            yield plot(f"The response time at {name}{which}.", plots.response_distribution, name)
+
+
+def _low(draw: Callable[[], Figure]) -> Figure:
+    figure = draw()
+    figure.set_figheight(_PLOT_HEIGHT)
+    return figure
+
+
+def _on_pages(blocks: Sequence[Block]) -> Iterator[Block]:
+    """A table that is too wide goes on in another, and one that is too long is cut, which it says."""
+    for block in blocks:
+        if not isinstance(block, Table):
+            yield block
+            continue
+        count, rows, notes = len(block.columns), block.rows[:_MOST_ROWS], list(block.notes)
+        step = count if count <= _MOST_COLUMNS else _MOST_COLUMNS - 3
+        starts = range(2, count, step)[: max(1, 10 * _MOST_ROWS // (step * len(rows) or 1))]
+        if len(rows) < len(block.rows) or (starts and starts[-1] + step < count):
+            notes.insert(
+                0, f"The table has {len(block.rows):,} rows of {count:,} columns, and is cut short here."
+            )
+        for start in starts or [count]:
+            kept = [*range(min(2, count)), *range(start, min(start + step, count))]
+            cells = [[row[k] for k in kept] for row in rows]
+            is_last = not starts or start == starts[-1]
+            yield Table(block.title, [block.columns[k] for k in kept], cells, notes if is_last else ())
