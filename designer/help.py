@@ -24,8 +24,9 @@ reaches the wanted precision. <b>Stop</b> keeps what it has. The Problems tab sa
 in the simulation's 95% interval. Where an approximation lies outside it, trust the simulation.
 Results marked <b>stale</b> belong to an older model, and are never compared with newer ones.</p>
 <h3>Keep</h3>
-<p><b>Export</b> writes every measure as xlsx, CSV, JSON, Markdown or LaTeX, and selected cells can be
-copied. Unsaved work is kept on disk as you edit, and offered again after a crash.</p>
+<p><b>Export</b> writes every measure as xlsx, CSV, JSON, Markdown or LaTeX, or a whole report as HTML or
+PDF. Selected cells can be copied.
+Unsaved work is kept on disk as you edit, and offered again after a crash.</p>
 <p>For the command line, run <code>queuecraft --help</code>.</p>
 """
 

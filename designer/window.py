@@ -30,6 +30,7 @@ from designer.menus import Menus
 from designer.notices import Notices
 from designer.plots.pane import PlotsPane
 from designer.problems import ProblemList
+from designer.report_dialog import ReportDialog
 from designer.results.pane import ResultsPane
 from designer.results.runner import Runner
 from designer.results.status import RunStatus
@@ -40,7 +41,7 @@ from designer.theme import icon
 from designer.workers.worker import Worker
 from network.errors import QueuecraftError
 from network.model import Network
-from queuecraft import exports, plots
+from queuecraft import Comparison, exports, plots
 
 _FIRST_SIZE = (1440, 900)
 _MESSAGE_MILLISECONDS = 8000
@@ -133,7 +134,10 @@ class MainWindow(QMainWindow):
         self._export(lambda: self.runner.findings.comparison)
 
     def export_picture(self) -> None:
-        self._write("Export the diagram", plots.FORMATS, lambda path: save_picture(self.canvas, path))
+        chosen = dialogs.choose_file_to_write(
+            self, "Export the diagram", self.files.suggested_name, plots.FORMATS
+        )
+        self._write(chosen, lambda path: save_picture(self.canvas, path))
 
     def reset_layout(self) -> None:
         height, width = self.height(), self.width()
@@ -235,11 +239,19 @@ class MainWindow(QMainWindow):
             step()
 
     def _export(self, results: Callable[[], exports.Exportable]) -> None:
-        labels = {extension: known.label for extension, known in exports.FORMATS.items()}
-        self._write("Export the results", labels, lambda path: exports.export(results(), path))
+        path = dialogs.choose_file_to_write(
+            self, "Export the results", self.files.suggested_name, exports.LABELS
+        )
+        if path and path.suffix.lower() in exports.REPORTS:
+            sweep = self.sweep.current_result if isinstance(results(), Comparison) else None
+            dialog = ReportDialog(results(), sweep, path, self)
+            dialog.written.connect(self._report_written)
+            dialog.show()
+        else:
+            self._write(path, lambda path: exports.export(results(), path))
 
-    def _write(self, title: str, formats: dict[str, str], write: Callable[[Path], None]) -> None:
-        if path := dialogs.choose_file_to_write(self, title, self.files.suggested_name, formats):
+    def _write(self, path: Path | None, write: Callable[[Path], None]) -> None:
+        if path is not None:
             try:
                 write(path)
             except QueuecraftError as error:

@@ -5,6 +5,7 @@ from functools import partial
 from PySide6.QtCore import Qt
 
 from designer.document import Document
+from designer.editors.data_dialog import DataDialog, choose_data_file
 from designer.editors.density import DensityPreview
 from designer.editors.entries import enter_name
 from designer.editors.fields import MIXED, ChoiceField, Field, Form, TextField
@@ -45,6 +46,7 @@ class NodeForm(Form):
         self.matrices_button = self.add_button(
             "Edit matrices…", self._edit_matrices, lambda: isinstance(self._common_law(), MatrixLaw)
         )
+        self.data_button = self.add_button("From data…", self._fit_data, self._law_title)
         preview = self.add_widget(DensityPreview(), self._common_law)
         self.on_refresh(lambda: preview.show_law(self._common_law()))
         self.add_heading(lambda: "Rules" if self._has(Station) else None)
@@ -146,6 +148,15 @@ class NodeForm(Form):
             lambda: self._edit("matrices", [s.with_law(dialog.law) for s in self._subjects])
         )
         dialog.open()
+
+    def _fit_data(self) -> None:
+        if path := choose_data_file(self):
+            dialog = DataDialog(path, self._document.network.time_unit, self._has(Station), self)
+            dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+            dialog.accepted.connect(
+                lambda: self._edit("distribution", [s.with_law(dialog.law) for s in self._subjects])
+            )
+            dialog.open()
 
 
 def _first_served(node: Node) -> str | None:

@@ -68,7 +68,7 @@ class SweepPane(StudyPane):
         self.save_button.clicked.connect(self._save)
         self.remove_button.clicked.connect(self._remove)
         self.measures.changed.connect(self.refresh)
-        self.export_button.clicked.connect(lambda: self.export_wanted.emit(self.result))
+        self.export_button.clicked.connect(lambda: self.export_wanted.emit(self.current_result))
         self.save_plot_button.clicked.connect(lambda: self.view.save("Sweep", self.saved.emit))
         self.view.changed.connect(lambda: self.save_plot_button.setEnabled(self.view.is_current))
         for fields in self.axes:
@@ -104,11 +104,10 @@ class SweepPane(StudyPane):
         names = {None, *network.nodes_by_name}, {None, *(job_class.name for job_class in network.classes)}
         chosen = [m for m in self.measures.measures if m.node in names[0] and m.job_class in names[1]]
         self.measures.show_measures(chosen or USUAL_MEASURES)
-        is_current = self.result is not None and self.result.network.behaves_like(network)
-        self.export_button.setEnabled(is_current)
-        if self.result is not None and is_current:
-            plan = replace(self.result.sweep, measures=self.measures.measures)
-            self._show(replace(self.result, sweep=plan))
+        current = self.current_result
+        self.export_button.setEnabled(current is not None)
+        if current is not None:
+            self._show(current)
             return
         why = self.message or (STALE if self.result else "Working…" if self.running else _INVITATION)
         self._drawn = None
@@ -116,6 +115,13 @@ class SweepPane(StudyPane):
         self.table.show_table(None)
         self.notes.show_notes([why])
         self.status.say("" if self.shown_as.currentIndex() == 0 else why)
+
+    @property
+    def current_result(self) -> SweepResult | None:
+        """With the measures that are chosen now; None if it belongs to an older model."""
+        if self.result is None or not self.result.network.behaves_like(self.document.network):
+            return None
+        return replace(self.result, sweep=replace(self.result.sweep, measures=self.measures.measures))
 
     def _show(self, result: SweepResult) -> None:
         overview = sweep_overview(result)

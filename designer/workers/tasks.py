@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,9 +13,10 @@ from designer.workers.process import Channel
 from network import limits
 from network.model import Network
 from network.results import Result
-from queuecraft import api, plots
+from queuecraft import api, exports, plots
 from queuecraft.comparison import Comparison
 from queuecraft.plots.figures import rendered
+from queuecraft.studies.sweeps import SweepResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,3 +88,11 @@ def draw(_: Channel, plot: Plot, screen: Screen) -> bytes:
 
 def save_plot(_: Channel, plot: Plot, path: Path) -> None:
     plots.save(plot(), path)
+
+
+def save_report(_: Channel, results: exports.Exportable, sweep: SweepResult | None, path: Path) -> list[str]:
+    """Returns what the report could not show."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        exports.export(results, path, sweep=sweep)
+    return [str(warning.message) for warning in caught if warning.category is UserWarning]
