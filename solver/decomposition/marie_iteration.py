@@ -17,6 +17,10 @@ Completions = Callable[[Array], Array]
 """From a station's arrival rates with 0 to N - 1 jobs present to its completion rates with 1 to N."""
 
 
+# The rates of states that next to never occur can run away, so all are kept within e^15 of the nominal ones.
+_WIDEST = 15.0
+
+
 class Equilibrium(NamedTuple):
     """By station: P(n jobs) for n = 0 to N. `throughput` counts cycles."""
 
@@ -81,6 +85,8 @@ def equilibrium(
     log_visits = np.log([visits[node] for node in nodes])[:, None]
     free = [row for row, node in enumerate(nodes) if node in completions]
 
+    nominal = log_rates[free].ravel()
+
     def product_form() -> tuple[Array, Array]:
         """The log of each station's factor, and of the others' normalizing constant, for 0 to N jobs."""
         steps = log_visits - log_rates
@@ -95,11 +101,12 @@ def equilibrium(
         means = (normalized((factors + others[:, ::-1])[:, :-1]) * arrivals).sum(axis=1, keepdims=True)
         felt = variability * arrivals + (1 - variability) * means
         rates = [completions[nodes[row]](felt[row]) * arrivals[row] / felt[row] for row in free]
-        return np.asarray(point + variability * (np.log(rates).ravel() - point))
+        image = np.clip(np.log(rates).ravel(), nominal - _WIDEST, nominal + _WIDEST)
+        return np.asarray(point + variability * (image - point))
 
     changes: list[float] = []
     if free and len(nodes) > 1:
-        converged, residual, changes = iterate(step, log_rates[free].ravel(), tolerance, rounds=200)
+        converged, residual, changes = iterate(step, nominal, tolerance, rounds=200)
         if not converged:
             name = network.names[nodes[free[int(np.abs(residual).argmax()) // population]]]
             raise ConvergenceError(
