@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from network.model import Network, SimulationSettings
 from network.results import Result
 from network.validation import prepare
 from queuecraft.comparison import Comparison
+from queuecraft.executors import Cluster
 from solver import run
 from solver.registry import METHODS
 
@@ -64,18 +66,23 @@ def simulate(
     events: int | None = None,
     max_events: int | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
     stop: Stop | None = None,
 ) -> Result:
     """Simulate for exactly `events`, or until `precision` or `max_events`. The defaults are the model's own.
 
     `progress` is called a few times a second with the result so far. Once `stop()` is true, the run ends
-    and returns what it has. The numbers do not depend on `workers`, which defaults to all cores.
+    and returns what it has. The numbers do not depend on `workers`, which defaults to all cores,
+    or on whether the replications run on the Dask cluster at the address `scheduler`.
     """
     from simulator.run import simulate as run_simulation
 
     settings = run_settings(network, seed, precision, events, max_events)
-    return run_simulation(network, settings, workers=workers, progress=progress, stop=stop)
+    with nullcontext() if scheduler is None else Cluster(scheduler) as cluster:
+        return run_simulation(
+            network, settings, workers=workers, executor=cluster, progress=progress, stop=stop
+        )
 
 
 def run_settings(
@@ -115,6 +122,7 @@ def compare(
     events: int | None = None,
     max_events: int | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
     stop: Stop | None = None,
 ) -> Comparison:
@@ -133,6 +141,7 @@ def compare(
         events=events,
         max_events=max_events,
         workers=workers,
+        scheduler=scheduler,
         progress=progress,
         stop=stop,
     )

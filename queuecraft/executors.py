@@ -3,7 +3,6 @@
 Both are a `concurrent.futures.Executor`. A task may run on a copy of its arguments, and may run twice.
 """
 
-import os
 import pickle
 import threading
 import warnings
@@ -12,6 +11,7 @@ from concurrent.futures import Executor, Future
 from contextlib import suppress
 from typing import Any
 
+from network.cores import core_count
 from network.distribution_checks import is_count
 from network.errors import InputError, QueuecraftError
 
@@ -30,8 +30,7 @@ class Cores(Executor):
     """
 
     def __init__(self, workers: int | None = None) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self.workers = workers or cores or 1
+        self.workers = workers or core_count()
         self._free = threading.Semaphore(self.workers)
 
     def submit(self, task: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:

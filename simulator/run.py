@@ -1,13 +1,13 @@
 """Runs the replications in rounds, and decides between rounds, so that no number depends on the workers."""
 
-import os
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from typing import Literal
 
 import numpy as np
 
+from network.cores import core_count
 from network.distribution_checks import is_count
 from network.distributions import Array, Exponential
 from network.errors import InputError
@@ -42,10 +42,11 @@ def simulate(
     settings: SimulationSettings,
     *,
     workers: int | None = None,
+    executor: Executor | None = None,
     progress: Callable[[Result], None] | None = None,
     stop: Callable[[], bool] | None = None,
 ) -> Result:
-    """`progress` and `stop` are called in the calling thread."""
+    """`progress` and `stop` are called in the calling thread. `executor` stands in for `workers` threads."""
     topology, warnings = prepare(network)
     faults = [problem.message for problem in setting_problems(settings)]
     if workers is not None and not is_count(workers, 1, 2**31):
@@ -54,7 +55,7 @@ def simulate(
         raise InputError("\n".join(faults))
     check_steady_state(topology)
     warm_up()
-    return _Simulation(topology, settings, warnings, progress, stop).run(workers or _cores())
+    return _Simulation(topology, settings, warnings, progress, stop).run(workers or core_count(), executor)
 
 
 def warm_up() -> None:
@@ -68,8 +69,9 @@ def warm_up() -> None:
         Replication(state, 1, 1, len(state.jobs)).extend(1)
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _extended(replication: Replication, batches: int) -> tuple[Replication, int]:
+    """On another machine it is a copy that runs, so the replication is handed back."""
+    return replication, replication.extend(batches)
 
 
 class _Simulation:
@@ -95,10 +97,10 @@ class _Simulation:
         ]
         self.period: tuple[Batch, Array] | None = None
 
-    def run(self, workers: int) -> Result:
+    def run(self, workers: int, executor: Executor | None) -> Result:
         with ThreadPoolExecutor(min(workers, len(self.replications)), "simulator") as pool:
             try:
-                ending = self._run_rounds(pool)
+                ending = self._run_rounds(executor or pool)
             finally:
                 for replication in self.replications:
                     replication.halt()
@@ -108,15 +110,16 @@ class _Simulation:
                 replication.close_batch()
         return self._result(ending)
 
-    def _run_rounds(self, pool: ThreadPoolExecutor) -> Ending:
+    def _run_rounds(self, pool: Executor) -> Ending:
         # With few replications the interval is itself uncertain, and one narrow one may be luck.
         confirmations, streak = 1 if len(self.replications) >= FEWEST_GROUPS else 2, 0
         for batches in self._rounds():
-            futures = [pool.submit(replication.extend, batches) for replication in self.replications]
+            futures = [pool.submit(_extended, replication, batches) for replication in self.replications]
             for index, future in enumerate(futures):
                 if not self._await(future):
                     return "stopped"
-                self._check(self.replications[index], future.result())
+                self.replications[index], outcome = future.result()
+                self._check(self.replications[index], outcome)
             check_growth(self.outlook, [replication.batches for replication in self.replications])
             if self.model.is_deterministic and not self.period and batches == self.plan.most_batches:
                 with np.errstate(invalid="ignore"):
@@ -140,7 +143,7 @@ class _Simulation:
             for replication in self.replications:
                 replication.coarsen()
 
-    def _await(self, future: Future[int]) -> bool:
+    def _await(self, future: Future[tuple[Replication, int]]) -> bool:
         """Serve the callbacks until a replication ends its round. False if the run is to stop."""
         while not (self.stop and self.stop()):
             if self.progress and (began := time.perf_counter()) >= self.next_progress:

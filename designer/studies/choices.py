@@ -18,6 +18,7 @@ from network.sweeps import Plotted
 from queuecraft import api
 from queuecraft.exports.text_formats import printable
 from queuecraft.studies.names import place_label
+from queuecraft.studies.sweeps import USUAL_MEASURES
 
 _MOST_TIED = 12
 _OF_SINKS = ("arrival_rate", "arrival_scv")
@@ -162,7 +163,9 @@ class MeasureChoice(QPushButton):
                 self._add_submenu(menu, f"Class {each.name}", node, each.name)
 
     def _choose(self, plotted: Plotted) -> None:
-        others = [other for other in self.measures if other != plotted and self._several]
+        # The first measure that the user picks takes the place of those that nobody chose.
+        keeps = self._several and (self.measures != USUAL_MEASURES or plotted in self.measures)
+        others = [other for other in self.measures if other != plotted and keeps]
         self.show_measures(others if others and plotted in self.measures else [*others, plotted])
         self.changed.emit()
 

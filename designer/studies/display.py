@@ -16,6 +16,7 @@ from queuecraft.exports.text_formats import printable
 
 _ROOT = QModelIndex()
 _ROWS_MEASURED = 50
+_COLUMN_GAP = 6
 
 
 class _Cells(QAbstractTableModel):
@@ -32,7 +33,10 @@ class _Cells(QAbstractTableModel):
             return None
         if role == Qt.ItemDataRole.TextAlignmentRole:
             return _alignment(self.table.is_numeric(section))
-        return printable(self.table.columns[section].heading) if role == Qt.ItemDataRole.DisplayRole else None
+        heading = printable(self.table.columns[section].heading)
+        if role == Qt.ItemDataRole.AccessibleTextRole:
+            return heading
+        return _in_two_lines(heading) if role == Qt.ItemDataRole.DisplayRole else None
 
     def data(self, index: Index, role: int = 0) -> Any:
         cell, column = self.table.rows[index.row()][index.column()], self.table.columns[index.column()]
@@ -42,6 +46,15 @@ class _Cells(QAbstractTableModel):
         if role == Qt.ItemDataRole.TextAlignmentRole:
             return _alignment(is_number(cell))
         return cell if role == EXACT_ROLE and is_number(cell) else None
+
+
+def _in_two_lines(heading: str) -> str:
+    """Broken at the space nearest the middle, so that more columns fit."""
+    spaces = [place for place, letter in enumerate(heading) if letter == " " and place > 1]
+    if not spaces:
+        return heading
+    place = min(spaces, key=lambda place: abs(2 * place - len(heading)))
+    return f"{heading[:place]}\n{heading[place + 1 :]}"
 
 
 def _alignment(numeric: bool) -> Qt.AlignmentFlag:
@@ -71,6 +84,8 @@ class TableDisplay(CopyableTable):
             cells.table = table
             cells.endResetModel()
         self.resizeColumnsToContents()
+        for column in range(len(table.columns)):
+            self.setColumnWidth(column, self.columnWidth(column) + _COLUMN_GAP)
 
 
 class NotesDisplay(QPlainTextEdit):

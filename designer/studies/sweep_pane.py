@@ -37,6 +37,7 @@ from queuecraft.studies.grid import scales_of
 from queuecraft.studies.sweeps import USUAL_MEASURES, SweepResult
 
 _INVITATION = "Choose what to vary, and press Run Sweep."
+_ROOM_FOR_ROWS = 450
 
 
 class SweepPane(StudyPane):
@@ -132,7 +133,8 @@ class SweepPane(StudyPane):
             self.view.wait("Working…")
         elif (drawn := (self.result, result.measures)) != self._drawn:
             self._drawn = drawn
-            self.view.show_plot(partial(plots.by_parameter, _plotted_part(result)), refines=True)
+            rows = 1 if self.view.height() < _ROOM_FOR_ROWS else None
+            self.view.show_plot(partial(plots.by_parameter, _plotted_part(result), rows=rows), refines=True)
 
     def _lay_out(self) -> None:
         form = QFormLayout(horizontalSpacing=6, verticalSpacing=4)

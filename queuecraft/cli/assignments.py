@@ -1,7 +1,26 @@
 """`NAME=VALUE` arguments. A name may itself hold an equals sign."""
 
+import argparse
+
 from network.errors import InputError
+from network.model import Network
 from network.numbers import parse_number
+from queuecraft.studies.names import with_parameters
+
+
+def add_changes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        metavar="PARAMETER=VALUE",
+        action="append",
+        default=[],
+        help="a change to the model, such as Disk.servers=2; may be repeated",
+    )
+
+
+def with_changes(network: Network, options: argparse.Namespace) -> Network:
+    changes = (split_assignment(text, "Disk.servers=2") for text in options.set)
+    return with_parameters(network, {name: _number(name, text) for name, text in changes})
 
 
 def split_assignment(text: str, example: str) -> tuple[str, str]:
@@ -12,7 +31,11 @@ def split_assignment(text: str, example: str) -> tuple[str, str]:
 
 
 def numbers_in(name: str, text: str, separator: str) -> list[float]:
+    return [_number(name, part) for part in text.split(separator)]
+
+
+def _number(name: str, text: str) -> float:
     try:
-        return [parse_number(part, ".") for part in text.split(separator)]
+        return parse_number(text, ".")
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

@@ -4,26 +4,18 @@ import argparse
 
 from network.errors import InputError, NoSteadyStateError
 from network.model import Network
-from network.numbers import parse_number
 from queuecraft.api import compare, solve
-from queuecraft.cli.assignments import split_assignment
+from queuecraft.cli.assignments import add_changes, with_changes
 from queuecraft.cli.common import add_model, add_output, describe_methods, read_model, show
 from queuecraft.cli.simulate import add_run_flags, run_arguments
 from queuecraft.comparison import Comparison
-from queuecraft.studies.names import with_parameters
 from queuecraft.studies.scenarios import before_after
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
     parser.add_argument("after", metavar="AFTER", nargs="?", help="the changed model (default: MODEL)")
-    parser.add_argument(
-        "--set",
-        metavar="PARAMETER=VALUE",
-        action="append",
-        default=[],
-        help="a change, such as Disk.servers=2; may be repeated",
-    )
+    add_changes(parser)
     parser.add_argument("--method", metavar="NAME", default="auto", help="see below (default: auto)")
     parser.add_argument("--simulate", action="store_true", help="also simulate both, with one seed")
     describe_methods(parser)
@@ -35,11 +27,7 @@ def run(options: argparse.Namespace) -> None:
     if options.after is None and not options.set:
         raise InputError("Give a second model, or a change such as --set Disk.servers=2")
     before = read_model(options.model)
-    changes = (split_assignment(text, "Disk.servers=2") for text in options.set)
-    after = with_parameters(
-        before if options.after is None else read_model(options.after),
-        {name: parse_number(value, ".") for name, value in changes},
-    )
+    after = with_changes(before if options.after is None else read_model(options.after), options)
     options.seed = before.simulation.seed if options.seed is None else options.seed
     sides = [_results(network, options) for network in (before, after)]
     if not any(side.results for side in sides):

@@ -26,7 +26,7 @@ def run(options: argparse.Namespace) -> None:
     show(result, options)
 
 
-def add_run_flags(parser: argparse.ArgumentParser, cluster: bool = False) -> None:
+def add_run_flags(parser: argparse.ArgumentParser, cluster: bool = True) -> None:
     group = parser.add_argument_group(
         "simulation", "The model's settings are the defaults. Ctrl-C stops early."
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 from network.errors import InputError
 from network.parameter_names import parameters_of
 from queuecraft.api import save
-from queuecraft.cli.assignments import numbers_in, split_assignment
+from queuecraft.cli.assignments import add_changes, numbers_in, split_assignment, with_changes
 from queuecraft.cli.common import add_model, add_output, complain, describe_methods, read_model, show
 from queuecraft.cli.simulate import add_run_flags, run_flags
 from queuecraft.cli.watching import watched
@@ -26,13 +26,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", metavar="NAME", default="auto", help="see below (default: auto)")
     parser.add_argument("--no-simulate", action="store_true", help="do not confirm the answer by simulation")
     parser.add_argument("--apply", metavar="FILE", help="write the model with the value that was found")
+    add_changes(parser)
     describe_methods(parser)
     add_run_flags(parser, cluster=False)
     add_output(parser)
 
 
 def run(options: argparse.Namespace) -> None:
-    network = read_model(options.model)
+    network = with_changes(read_model(options.model), options)
     name, between = options.vary, None
     if "=" in name and name not in parameters_of(network):
         name, text = split_assignment(name, _EXAMPLE)
@@ -53,7 +54,7 @@ def run(options: argparse.Namespace) -> None:
         )
     table = sizing_table(sizing)
     place = [row[0] for row in table.rows].index(sizing.value)
-    show(table, options, printed=replace(table, rows=table.rows[max(0, place - 2) : place + 3]))
+    show(sizing, options, printed=replace(table, rows=table.rows[max(0, place - 2) : place + 3]))
     if options.apply is not None and sizing.met:
         save(sizing.sized, options.apply)
     elif options.apply is not None:

@@ -9,7 +9,7 @@ from network.model import Network
 from network.problems import suggestion
 from network.sweeps import Axis, Sweep
 from queuecraft import plots
-from queuecraft.cli.assignments import numbers_in, split_assignment
+from queuecraft.cli.assignments import add_changes, numbers_in, split_assignment, with_changes
 from queuecraft.cli.common import add_model, add_output, describe_methods, read_model, show
 from queuecraft.cli.simulate import add_run_flags, run_flags
 from queuecraft.cli.watching import watched
@@ -39,13 +39,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="what to print and plot, such as Disk.mean_jobs; may be repeated. JSON and files hold all",
     )
     parser.add_argument("--plot", metavar="FILE", type=_plot, help=f"also draw {', '.join(plots.FORMATS)}")
+    add_changes(parser)
     describe_methods(parser)
-    add_run_flags(parser, cluster=True)
+    add_run_flags(parser)
     add_output(parser)
 
 
 def run(options: argparse.Namespace) -> None:
-    network = read_model(options.model)
+    network = with_changes(read_model(options.model), options)
     plan = Sweep([_axis(text) for text in options.vary]) if options.vary else _saved(network, options.saved)
     with watched("Starting the sweep", _describe) as watching:
         result = sweep(

@@ -61,7 +61,7 @@ def sweep_table(result: SweepResult) -> Table:
 def sweep_overview(result: SweepResult) -> Table:
     """A row for each point, with the measures that are plotted."""
     simulated = result.sweep.simulate
-    columns = _axis_columns(result)
+    columns = [*_axis_columns(result), _STATUS]
     for plotted in result.measures:
         name, heading = measure_name(plotted), _heading(result.network, plotted)
         columns.append(Column(name, heading))
@@ -71,12 +71,12 @@ def sweep_overview(result: SweepResult) -> Table:
         ] * simulated
     rows = []
     for point, place in zip(result.points, result.coordinates(), strict=True):
-        row = _tidy(place)
+        row = [*_tidy(place), point.status]
         for plotted in result.measures:
             row.append(measured(point.analysis, plotted))
             row += [measured(point.simulation, plotted), half_width(point.simulation, plotted)] * simulated
-        rows.append([*row, _method(point), point.status])
-    return Table(_sweep_title(result), [*columns, _METHOD, _STATUS], rows, sweep_notes(result))
+        rows.append([*row, _method(point)])
+    return Table(_sweep_title(result), [*columns, _METHOD], rows, sweep_notes(result))
 
 
 def sweep_notes(result: SweepResult) -> list[str]:

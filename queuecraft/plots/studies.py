@@ -34,10 +34,13 @@ if TYPE_CHECKING:
 
 _ACROSS, _MOST_PANELS = 3, 12
 _LONGEST_LABEL = 36
+_PLAIN: dict[str, Any] = {"parse_math": False, "fontsize": "medium"}
 _MARKS = {"unstable": "x", "invalid": "+", "unsolved": "d"}
 
 
-def by_parameter(result: SweepResult, measures: Iterable[str] | None = None) -> Figure:
+def by_parameter(
+    result: SweepResult, measures: Iterable[str] | None = None, *, rows: int | None = None
+) -> Figure:
     """Lines for the analysis and points with intervals for the simulation; for two parameters, heat maps."""
     shown = result.measures if measures is None else [find_measure(result.network, m) for m in measures]
     if not any(measured(each, m) is not None for p in result.points for each in p.results for m in shown):
@@ -45,7 +48,7 @@ def by_parameter(result: SweepResult, measures: Iterable[str] | None = None) -> 
             raise NotApplicableError(f"No point has a value for {', '.join(map(measure_name, shown))}.")
         reason = next((point.reason for point in result.points if point.reason), "")
         raise NotApplicableError(f"No point has a result. {reason}".strip())
-    return _lines(result, shown) if len(result.sweep.axes) == 1 else _heat_maps(result, shown)
+    return (_lines if len(result.sweep.axes) == 1 else _heat_maps)(result, shown, rows)
 
 
 def search(sizing: Sizing) -> Figure:
@@ -70,12 +73,13 @@ def search(sizing: Sizing) -> Figure:
         axes.set_ylim(0, 5 * sizing.target.value)
     _mark_failures(axes, trials, places)
     _whole_ticks(axes.xaxis, places)
-    _label(axes, sizing.network, sizing.parameter, measure.measure)
+    label = MEASURES[measure.measure].label_with_unit(sizing.network.time_unit)
+    label_axes(axes, _parameter_label(sizing.network, sizing.parameter), label)
     add_legend(figure)
     return figure
 
 
-def _lines(result: SweepResult, shown: Sequence[Plotted]) -> Figure:
+def _lines(result: SweepResult, shown: Sequence[Plotted], rows: int | None) -> Figure:
     """A panel for each measure, with a series for each node and class."""
     (axis,) = result.sweep.axes
     order = np.argsort(axis.values)
@@ -83,7 +87,7 @@ def _lines(result: SweepResult, shown: Sequence[Plotted]) -> Figure:
     kinds = list(dict.fromkeys(plotted.measure for plotted in shown))
     subjects = list(dict.fromkeys(map(place_label, shown)))
     methods = ", ".join(dict.fromkeys(point.analysis.method for point in points if point.analysis))
-    figure, panels = _grid(len(kinds))
+    figure, panels = _grid(len(kinds), rows or math.ceil(len(kinds) / _ACROSS))
     for plotted in shown:
         axes, index = panels[kinds.index(plotted.measure)], subjects.index(place_label(plotted))
         # A legend leaves out a label that starts with an underscore.
@@ -113,19 +117,20 @@ def _lines(result: SweepResult, shown: Sequence[Plotted]) -> Figure:
         axes.set_ylim(bottom=0)
         _mark_failures(axes, points, places)
         _whole_ticks(axes.xaxis, places)
-        _label(axes, result.network, axis.parameter, measure)
+        label_axes(axes, "", MEASURES[measure].label_with_unit(result.network.time_unit))
+    figure.supxlabel(_parameter_label(result.network, axis.parameter), **_PLAIN)
     _add_plain_legend(figure)
     return figure
 
 
-def _heat_maps(result: SweepResult, shown: Sequence[Plotted]) -> Figure:
+def _heat_maps(result: SweepResult, shown: Sequence[Plotted], rows: int | None) -> Figure:
     """For each measure the analysis, and the simulation beside it on the same scale."""
     across, up = result.sweep.axes
     orders = np.argsort(across.values), np.argsort(up.values)
     xs, ys = np.array(across.values)[orders[0]], np.array(up.values)[orders[1]]
     kinds = [k for k in ("analysis", "simulation") if any(getattr(point, k) for point in result.points)]
-    figure, panels = _grid(len(shown) * len(kinds), _ACROSS if len(kinds) == 1 else 2)
-    figure.set_layout_engine("constrained", wspace=0.08)
+    figure, panels = _grid(len(shown) * len(kinds), rows or math.ceil(len(shown) / (_ACROSS // len(kinds))))
+    figure.set_layout_engine("constrained", wspace=0.04)
     places = np.array(result.coordinates())
     for number, plotted in enumerate(shown):
         maps = [_values((getattr(point, kind) for point in result.points), plotted) for kind in kinds]
@@ -139,19 +144,20 @@ def _heat_maps(result: SweepResult, shown: Sequence[Plotted]) -> Figure:
             _mark_failures(axes, result.points, *places.T)
             _whole_ticks(axes.xaxis, xs)
             _whole_ticks(axes.yaxis, ys)
-            label_axes(axes, *(_parameter_label(result.network, axis.parameter) for axis in (across, up)))
-            axes.set_title(f"{short(place_label(plotted))}: {kind}", parse_math=False, fontsize="medium")
+            axes.label_outer()
+            axes.set_title(f"{short(place_label(plotted))}\n{kind}", parse_math=False, fontsize="small")
         label = MEASURES[plotted.measure].label_with_unit(result.network.time_unit)
         figure.colorbar(mesh, ax=own, pad=0.02).set_label(label, parse_math=False)
+    figure.supxlabel(_parameter_label(result.network, across.parameter), **_PLAIN)
+    figure.supylabel(_parameter_label(result.network, up.parameter), **_PLAIN)
     if any(point.status in _MARKS for point in result.points):
         _add_plain_legend(figure)
     return figure
 
 
-def _grid(count: int, across: int = _ACROSS) -> tuple[Figure, list[Axes]]:
+def _grid(count: int, rows: int) -> tuple[Figure, list[Axes]]:
     if count > _MOST_PANELS:
         raise NotApplicableError(f"That needs {count} panels, and {_MOST_PANELS} fit. Choose fewer measures.")
-    rows = math.ceil(count / across)
     figure, panels = new_figure(count, rows)
     figure.set_size_inches(max(7.5, 3.6 * math.ceil(count / rows)), max(3.8, 2.8 * rows))
     return figure, panels
@@ -169,11 +175,11 @@ def _edges(centres: Array) -> Array:
 
 
 def _mark_failures(axes: Axes, points: Sequence[Point], xs: Array, ys: Array | None = None) -> None:
-    """In their cells, or without `ys` along the top."""
+    """In their cells, or without `ys` above the axes, where they are not taken for values."""
     for status, shape in _MARKS.items():
         if (chosen := np.array([point.status == status for point in points])).any():
             where = {"transform": axes.get_xaxis_transform(), "clip_on": False} if ys is None else {}
-            heights = np.full(chosen.sum(), 0.97) if ys is None else ys[chosen]
+            heights = np.full(chosen.sum(), 1.04) if ys is None else ys[chosen]
             style: dict[str, Any] = {"color": "C3", "markersize": 5, "fillstyle": "none", **where}
             axes.plot(xs[chosen], heights, shape, label=status.capitalize(), **style)
 
@@ -188,12 +194,6 @@ def _whole_ticks(axis: Any, values: Array) -> None:
 def _parameter_label(network: Network, names: str) -> str:
     shown = names if len(names) <= _LONGEST_LABEL else f"{names[:15]}…{names[-20:]}"
     return with_unit(printable(shown), parameter_unit(network, names))
-
-
-def _label(axes: Axes, network: Network, parameter: str, measure: str) -> None:
-    label_axes(
-        axes, _parameter_label(network, parameter), MEASURES[measure].label_with_unit(network.time_unit)
-    )
 
 
 def _add_plain_legend(figure: Figure) -> None:
