@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 from network import limits
 from network.distributions import (
     Array,
+    Deterministic,
     Distribution,
     Erlang,
     MarkovArrivals,
     Matrix,
+    Normal,
     PhaseType,
     TwoMomentDistribution,
     Uniform,
@@ -20,9 +22,13 @@ from network.distributions import (
 _ROUNDING = 1e-6
 
 
-def distribution_fault(law: Distribution) -> str | None:
+def distribution_fault(law: Distribution, may_be_zero: bool = False) -> str | None:
     """Why `law` is not a distribution, as a phrase that can follow its place; None if it is one."""
     match law:
+        case Deterministic() if may_be_zero and law.mean == 0:
+            return None
+        case Normal() if law.scv > limits.LARGEST_NORMAL_SCV:
+            return f"the scv of a normal law must be at most {limits.LARGEST_NORMAL_SCV}, not {law.scv:g}"
         case Uniform() if not 0 <= law.low <= law.high < math.inf:
             return f"needs 0 ≤ low ≤ high, not low {law.low:g} and high {law.high:g}"
         case Erlang() if not is_count(law.phases, 1, limits.PHASES):
@@ -37,7 +43,8 @@ def distribution_fault(law: Distribution) -> str | None:
             return fault
     if not 0 < law.mean < math.inf:
         given = "a rate of 0" if law.mean == math.inf else f"a mean of {law.mean:g}"
-        return f"the mean and the rate must be above 0, but it has {given}"
+        hint = " (for no time at all, use the type deterministic)" if may_be_zero and law.mean == 0 else ""
+        return f"the mean and the rate must be above 0, but it has {given}{hint}"
     if not limits.SHORTEST_MEAN <= law.mean <= limits.LONGEST_MEAN:
         span = f"{limits.SHORTEST_MEAN:g} and {limits.LONGEST_MEAN:g}"
         return f"the mean must lie between {span}, not {law.mean:g}"

@@ -261,6 +261,47 @@ class Pareto(TwoMomentDistribution):
         return self.shape * self.minimum**order / (self.shape - order) if order < self.shape else math.inf
 
 
+@dataclass(frozen=True, init=False)
+class Normal(TwoMomentDistribution):
+    """A normal law whose negative times are drawn again. `mean` and `scv` are those of what remains."""
+
+    type = "normal"
+    label = "Normal"
+
+    @property
+    def cut(self) -> float:
+        """Where 0 lies, in standard deviations above the centre of the uncut law."""
+        from scipy.optimize import brentq
+
+        lowest = -1 - 1 / math.sqrt(self.scv)
+        return float(brentq(lambda cut: _beyond(cut)[1] - self.scv, lowest, 20.0, xtol=1e-14))
+
+    @property
+    def deviation(self) -> float:
+        """The standard deviation of the uncut law, whose centre is -`cut` × `deviation`."""
+        return self.mean / _beyond(self.cut)[0]
+
+    def moment(self, order: int) -> float:
+        cut = self.cut
+        moments = [1.0, _beyond(cut)[0]]
+        for k in range(1, order):
+            moments.append(k * moments[-2] - cut * moments[-1])
+        return moments[order] * self.deviation**order
+
+
+def cut_normal(centre: float, deviation: float) -> Normal:
+    """What remains above 0 of a normal law. `deviation` is above 0, and `centre` at least -10 times it."""
+    excess, scv = _beyond(-centre / deviation)
+    return Normal(excess * deviation, scv=scv)
+
+
+def _beyond(cut: float) -> tuple[float, float]:
+    """The mean and the SCV of Z - cut, given that the standard normal Z is above `cut`."""
+    hazard = math.sqrt(2 / math.pi) * math.exp(-cut * cut / 2) / math.erfc(cut / math.sqrt(2))
+    excess = hazard - cut
+    return excess, (1 - hazard * excess) / excess**2
+
+
 @dataclass(frozen=True)
 class Uniform(Distribution):
     type = "uniform"
@@ -377,7 +418,7 @@ def _gamma_moment(mean: float, scv: float, order: int) -> float:
 DISTRIBUTIONS: dict[str, type[Distribution]] = {
     kind.type: kind
     for kind in (
-        Exponential, Deterministic, Erlang, Moments, Lognormal, Gamma, Weibull, Pareto, Uniform, PhaseType,
-        MarkovArrivals,
+        Exponential, Deterministic, Erlang, Moments, Lognormal, Gamma, Weibull, Pareto, Normal, Uniform,
+        PhaseType, MarkovArrivals,
     )
 }  # fmt: skip

@@ -9,10 +9,14 @@ from network import limits
 from network.distribution_checks import distribution_fault, is_count
 from network.distributions import MarkovArrivals
 from network.model import (
+    NON_PREEMPTIVE,
     Discipline,
+    Fork,
     Network,
     Queue,
     Route,
+    Routing,
+    RoutingNode,
     SimulationSettings,
     Sink,
     Source,
@@ -58,6 +62,7 @@ def reference_problems(network: Network) -> Iterator[Problem]:
     for node in network.nodes:
         used = [node.job_class] if isinstance(node, Source) else []
         used += list(dict(node.class_service)) if isinstance(node, Station) else []
+        used += list(dict(node.class_routing)) if isinstance(node, RoutingNode) else []
         mentions += [(node.name, "class", name, {"node": node.name}) for name in used]
     mentions += [(f"Class {c.name}", "node", c.reference, {}) for c in network.classes]
     known = {"node": nodes, "class": classes}
@@ -75,6 +80,9 @@ def name_problems(network: Network) -> Iterator[Problem]:
     open_classes = [c.name for c in network.classes if c.population is None]
     closed_classes = [c.name for c in network.classes if c.population is not None]
     for node in network.nodes:
+        if isinstance(node, Fork) and not is_count(node.tasks, 1, limits.TASKS):
+            rule = f"a whole number from 1 to {limits.TASKS:,}"
+            yield Problem(f"{node.name}: tasks must be {rule}, not {node.tasks}.", node.name)
         if not isinstance(node, Source) or not network.classes:
             continue
         if node.job_class in closed_classes or not open_classes:
@@ -89,6 +97,9 @@ def name_problems(network: Network) -> Iterator[Problem]:
         if population is not None and not is_count(population, 0, limits.POPULATION):
             rule = f"a whole number from 0 to {limits.POPULATION:,}"
             yield Problem(f"{place}: population must be {rule}, not {population}.")
+        if not is_count(job_class.priority, -limits.PRIORITY, limits.PRIORITY):
+            rule = f"a whole number from -{limits.PRIORITY:,} to {limits.PRIORITY:,}"
+            yield Problem(f"{place}: priority must be {rule}, not {job_class.priority}.")
         reference = network.nodes_by_name.get(job_class.reference or "")
         if reference is not None and not isinstance(reference, Station):
             yield Problem(
@@ -104,6 +115,11 @@ def value_problems(network: Network) -> Iterator[Problem]:
             fault = distribution_fault(node.arrivals) if node.arrivals else "a distribution is needed"
             if fault:
                 yield Problem(f"{node.name}, arrivals: {fault}.", node.name)
+        if isinstance(node, RoutingNode):
+            for rule in (node.routing, *dict(node.class_routing).values()):
+                if rule not in get_args(Routing):
+                    choices = ", ".join(get_args(Routing))
+                    yield Problem(f'{node.name}: routing must be one of {choices}, not "{rule}".', node.name)
         if isinstance(node, Station):
             yield from _station_problems(node)
         if isinstance(node, Queue):
@@ -127,10 +143,11 @@ def setting_problems(settings: SimulationSettings) -> Iterator[Problem]:
 def _station_problems(station: Station) -> Iterator[Problem]:
     laws = {"service": station.service}
     laws |= {f"service of class {name}": law for name, law in dict(station.class_service).items()}
+    laws |= {"patience": station.patience} if isinstance(station, Queue) else {}
     for place, law in laws.items():
         if isinstance(law, MarkovArrivals):
             yield Problem(f"{station.name}, {place}: only a source can have a MAP.", station.name)
-        elif law is not None and (fault := distribution_fault(law)):
+        elif law is not None and (fault := distribution_fault(law, may_be_zero=place != "patience")):
             yield Problem(f"{station.name}, {place}: {fault}.", station.name)
     if not 0 < station.multiplication <= limits.MULTIPLICATION:
         rule = f"above 0 and at most {limits.MULTIPLICATION:,}"
@@ -155,6 +172,10 @@ def _queue_problems(queue: Queue) -> Iterator[Problem]:
     for field, choices in (("discipline", get_args(Discipline)), ("when_full", get_args(WhenFull))):
         if getattr(queue, field) not in choices:
             yield problem(f'{field} must be one of {", ".join(choices)}, not "{getattr(queue, field)}"')
+    if queue.patience is not None and queue.discipline not in NON_PREEMPTIVE:
+        yield problem(
+            f"patience is for jobs that wait for service to begin, and under {queue.discipline} none does"
+        )
     if queue.speed and queue.servers != 1:
         yield problem(f"speed is for one server only, but it has {queue.servers}")
     if len(queue.speed) > limits.SPEEDS:
@@ -168,11 +189,13 @@ def _route_faults(network: Network, route: Route) -> Iterator[str]:
     if not 0 <= route.probability < 1 + PROBABILITY_SLACK:
         yield f"probability must lie between 0 and 1, not {route.probability:g}"
     if route.stream not in get_args(Stream):
-        yield f'stream must be served or lost, not "{route.stream}"'
+        yield f'stream must be served, lost or abandoned, not "{route.stream}"'
     if isinstance(origin, Sink):
         yield "no job leaves a sink"
     elif route.stream == "lost" and origin is not None and not isinstance(origin, Queue):
         yield f"only a queue loses jobs, and {origin.name} is a {origin.kind}"
+    elif route.stream == "abandoned" and origin is not None and not isinstance(origin, Queue):
+        yield f"jobs abandon only a queue, and {origin.name} is a {origin.kind}"
     if isinstance(target, Source):
         yield "no job enters a source"
 

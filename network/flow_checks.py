@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from network.model import Network, Queue, RouteKey, Sink, Source, Station, Stream
+from network.fork_checks import fork_problems, instant_cycle_problems
+from network.model import Fork, Join, Network, Queue, RouteKey, Sink, Source, Station, Stream
 from network.problems import Fix, Problem
 from network.topology import PROBABILITY_SLACK, Chain, Place, Topology, closure
 
@@ -28,6 +29,8 @@ def flow_problems(topology: Topology) -> Iterator[Problem]:
     for chain in topology.chains:
         if any(topology.populations[c] is not None for c in chain.classes):
             yield from _closed_chain_problems(topology, chain)
+    yield from fork_problems(topology)
+    yield from instant_cycle_problems(topology)
     yield from _room_problems(topology)
     yield from _unused_parts(topology)
 
@@ -55,32 +58,43 @@ def _place_problems(topology: Topology, place: Place) -> Iterator[Problem]:
             yield Problem(f"{node.name}: it has no service time for the {jobs} that reach it.", node.name)
         if closed and node.multiplication != 1:
             yield Problem(f"{node.name}: multiplication would change the number of closed {jobs}.", node.name)
-    yield from _sum_problems(topology, place, "served", must_be_whole=closed)
-    yield from _sum_problems(topology, place, "lost", must_be_whole=closed and _can_drop(topology, place))
+    yield from _target_problems(topology, place)
+    if isinstance(node, Fork):
+        return
+    if topology.routing(*place) == "probability" or not topology.hops(*place):
+        yield from _sum_problems(topology, place, "served", must_be_whole=closed)
+    if isinstance(node, Queue):
+        yield from _sum_problems(topology, place, "lost", must_be_whole=closed and topology.can_drop(place))
+        yield from _sum_problems(topology, place, "abandoned", closed and node.patience is not None)
 
 
-def _can_drop(topology: Topology, place: Place) -> bool:
-    queue = topology.queue(place[0])
-    if queue is None or topology.capacity(place[0]) is None:
-        return False
-    # A lost job has no server to hold or repeat it, so it is dropped whatever the rule.
-    return queue.when_full == "drop" or any(
-        (hop.target, hop.job_class) == place
-        for other in topology.places
-        if topology.capacity(other[0]) is not None
-        for hop in topology.hops(*other, "lost")
-    )
+def _target_problems(topology: Topology, place: Place) -> Iterator[Problem]:
+    node, compares = topology.nodes[place[0]], topology.routing_rules.get(place) == "shortest_queue"
+    for hop in topology.hops(*place) if compares or isinstance(node, Fork | Join) else ():
+        target, queue = topology.nodes[hop.target], topology.queue(hop.target)
+        if compares and not isinstance(target, Station):
+            fault = f"shortest_queue compares queues and delays, and {target.name} is a {target.kind}"
+            yield Problem(f"{node.name}: {fault}.", node.name)
+        if not isinstance(node, Fork | Join):
+            continue
+        if queue and queue.when_full != "drop" and topology.capacity(hop.target):
+            yield Problem(
+                f"{queue.name}: when full it drops the jobs from {node.name}, because a {node.kind} has no "
+                "server to hold them. To make them wait, put a delay of zero time before it, and block.",
+                queue.name,
+                severity="warning",
+            )
 
 
 def _sum_problems(topology: Topology, place: Place, stream: Stream, must_be_whole: bool) -> Iterator[Problem]:
     routes = topology.routes(*place, stream)
     name, total = topology.names[place[0]], sum(route.probability for route in routes)
-    jobs = f"{'lost ' if stream == 'lost' else ''}jobs{_of_class(topology, place[1])}"
+    jobs = f"{'' if stream == 'served' else f'{stream} '}jobs{_of_class(topology, place[1])}"
     if total >= 1 + PROBABILITY_SLACK or (must_be_whole and 0 < total <= 1 - PROBABILITY_SLACK):
         rule = "above 1" if total > 1 else "below 1, but closed jobs never leave"
         fix = Fix("Scale the probabilities to 1", partial(_scale, tuple(r.key for r in routes), 1 / total))
         yield Problem(f"{name}: the probabilities for its {jobs} sum to {total:.7g}, {rule}.", name, fix=fix)
-    elif must_be_whole and total == 0 and stream == "served":
+    elif must_be_whole and total == 0 and stream != "lost":
         yield Problem(f"{name}: its {jobs} have no route, but closed jobs never leave.", name)
     elif must_be_whole and total == 0:
         queue = topology.queue(place[0])
@@ -141,6 +155,9 @@ def _unused_parts(topology: Topology) -> Iterator[Problem]:
         origin = topology.network.node(route.origin)
         if route.stream == "lost" and isinstance(origin, Queue) and origin.capacity is None:
             message = f"Route {route.key}: no job takes it, because {origin.name} has no capacity to fill."
+            yield Problem(message, origin.name, route.key, "warning")
+        if route.stream == "abandoned" and isinstance(origin, Queue) and origin.patience is None:
+            message = f"Route {route.key}: no job takes it, because {origin.name} has no patience to run out."
             yield Problem(message, origin.name, route.key, "warning")
 
 

@@ -37,8 +37,8 @@ MEASURES: dict[str, Measure] = {
             "Mean jobs",
             "E[N]",
             "jobs",
-            "Jobs at the station, those in service included.",
-            "Jobs in the whole network.",
+            "Jobs at the station, those in service included. At a join, the tasks that wait for others.",
+            "Jobs in the whole network. A job between a fork and its join counts once.",
             headline=True,
         ),
         Measure(
@@ -55,7 +55,7 @@ MEASURES: dict[str, Measure] = {
             "λd",
             "rate",
             "Served jobs per unit of time, before multiplication.",
-            "Open: jobs that leave other than as losses. Closed: cycles at the reference station.",
+            "Open: jobs that leave other than as lost or abandoned. Closed: cycles at the reference station.",
             headline=True,
         ),
         Measure(
@@ -63,8 +63,9 @@ MEASURES: dict[str, Measure] = {
             "Mean response time",
             "E[T]",
             "time",
-            "From acceptance to departure, per visit, blocked time and repeats included.",
-            "Open: mean time in the network of every job that a source emits, lost ones included. "
+            "From acceptance to departure, per visit, blocked time and repeats included. A job that "
+            "abandons counts until it does. At a join, the time since the fork.",
+            "Open: mean time in the network of every job that a source emits, lost or abandoned ones too. "
             "Closed: the cycle time.",
             headline=True,
         ),
@@ -77,7 +78,19 @@ MEASURES: dict[str, Measure] = {
             headline=True,
         ),
         Measure(
-            "mean_wait", "Mean wait", "E[W]", "time", "Time before service, per visit of an accepted job."
+            "abandonment_probability",
+            "Abandonment probability",
+            "α",
+            "ratio",
+            "Share of the offered jobs whose patience runs out before their service begins.",
+            headline=True,
+        ),
+        Measure(
+            "mean_wait",
+            "Mean wait",
+            "E[W]",
+            "time",
+            "Time before service or abandonment, per visit of an accepted job.",
         ),
         Measure(
             "p95_response",
@@ -132,11 +145,19 @@ MEASURES: dict[str, Measure] = {
             "Squared coefficient of variation of the time between losses.",
         ),
         Measure(
+            "abandonment_rate",
+            "Abandonment rate",
+            "λr",
+            "rate",
+            "Jobs that abandon per unit of time. Mean jobs = (throughput + this) × mean response time.",
+            "Abandoned jobs that leave the network.",
+        ),
+        Measure(
             "visits",
             "Visits",
             "V",
             "ratio",
-            "Accepted visits per job that a source emits (open) or per cycle (closed).",
+            "Accepted visits, abandoned ones included, per job that a source emits (open) or per cycle (closed).",
         ),
         Measure("residence_time", "Residence time", "R", "time", "Visits × mean response time."),
     )

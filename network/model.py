@@ -11,9 +11,13 @@ from network.distributions import Distribution
 from network.sweeps import Sweep
 
 Point = tuple[float, float]
-Stream = Literal["served", "lost"]
-Discipline = Literal["fcfs", "ps", "lcfs_pr"]
+Stream = Literal["served", "lost", "abandoned"]
+Discipline = Literal["fcfs", "ps", "lcfs_pr", "lcfs", "random"]
+Routing = Literal["probability", "shortest_queue", "round_robin"]
 WhenFull = Literal["drop", "block", "repeat"]
+
+NON_PREEMPTIVE: tuple[Discipline, ...] = ("fcfs", "lcfs", "random")
+"""The disciplines under which a job waits and then is served, so that priorities and patience apply."""
 
 
 def _point(point: Sequence[float]) -> Point:
@@ -33,8 +37,26 @@ class Node:
             object.__setattr__(self, "position", _point(self.position))
 
 
+@dataclass(frozen=True, kw_only=True)
+class RoutingNode(Node):
+    """A node that picks one route for each job that it sends on. Lost and abandoned jobs go by probability.
+
+    `class_routing` may be given as a dict; it is kept as sorted pairs.
+    """
+
+    routing: Routing = "probability"
+    class_routing: Mapping[str, Routing] | tuple[tuple[str, Routing], ...] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "class_routing", tuple(sorted(dict(self.class_routing).items())))
+
+    def routing_for(self, job_class: str | None) -> Routing:
+        return self.routing if job_class is None else dict(self.class_routing).get(job_class, self.routing)
+
+
 @dataclass(frozen=True)
-class Source(Node):
+class Source(RoutingNode):
     kind = "source"
     arrivals: Distribution | None = None
     _: KW_ONLY
@@ -47,7 +69,22 @@ class Sink(Node):
 
 
 @dataclass(frozen=True)
-class Station(Node):
+class Fork(Node):
+    """Sends `tasks` tasks down each route, whose probability is the chance that its branch is taken."""
+
+    kind = "fork"
+    tasks: int = 1
+
+
+@dataclass(frozen=True)
+class Join(RoutingNode):
+    """Lets a forked job go on once all its tasks have come, in the class in which they came."""
+
+    kind = "join"
+
+
+@dataclass(frozen=True)
+class Station(RoutingNode):
     """A queue or a delay. `class_service` may be given as a dict; it is kept as sorted pairs."""
 
     service: Distribution | None = None
@@ -72,7 +109,10 @@ class Delay(Station):
 
 @dataclass(frozen=True, kw_only=True)
 class Queue(Station):
-    """`capacity` counts the jobs in service. With n jobs present, work goes `speed[n - 1]` times as fast."""
+    """`capacity` counts the jobs in service. With n jobs present, work goes `speed[n - 1]` times as fast.
+
+    A job abandons if its service has not begun within its `patience`. `by_priority` heeds priorities.
+    """
 
     kind = "queue"
     servers: int = 1
@@ -80,6 +120,8 @@ class Queue(Station):
     discipline: Discipline = "fcfs"
     when_full: WhenFull = "drop"
     speed: Sequence[float] = ()
+    by_priority: bool = True
+    patience: Distribution | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -100,7 +142,7 @@ class RouteKey(NamedTuple):
 
     def __str__(self) -> str:
         details = [
-            *(["lost jobs"] if self.stream == "lost" else []),
+            *([f"{self.stream} jobs"] if self.stream != "served" else []),
             *([f"class {self.job_class}"] if self.job_class is not None else []),
         ]
         return f"{self.origin} → {self.target}" + (f" ({', '.join(details)})" if details else "")
@@ -130,11 +172,15 @@ class Route:
 
 @dataclass(frozen=True)
 class JobClass:
-    """Closed if it has a `population`; its jobs then start, and its cycles are counted, at `reference`."""
+    """Closed if it has a `population`; its jobs then start, and its cycles are counted, at `reference`.
+
+    Waiting jobs of a larger `priority` are served first, but interrupt no service.
+    """
 
     name: str
     population: int | None = None
     reference: str | None = None
+    priority: int = 0
 
 
 @dataclass(frozen=True)
@@ -220,4 +266,4 @@ class Network:
         return self is other or self._behaviour == other._behaviour
 
 
-NODE_KINDS: dict[str, type[Node]] = {kind.kind: kind for kind in (Source, Queue, Delay, Sink)}
+NODE_KINDS: dict[str, type[Node]] = {kind.kind: kind for kind in (Source, Queue, Delay, Fork, Join, Sink)}

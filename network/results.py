@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from network.distributions import Array
 from network.measures import MEASURES
-from network.model import Network, Sink, Station
+from network.model import Fork, Join, Network, Sink, Station
 from network.problems import suggestion
 from network.topology import Topology
 
@@ -120,7 +120,9 @@ def unreached_values(topology: Topology) -> dict[Key, float]:
     """The zeros of the nodes that no job reaches, which methods and the simulator never see."""
     values: dict[Key, float] = {}
     for index, node in enumerate(topology.nodes):
-        if not topology.classes_at(index):
+        if not topology.classes_at(index) and isinstance(node, Join):
+            values |= {Key(node.name, None, measure): 0.0 for measure in ("mean_jobs", "throughput")}
+        elif not topology.classes_at(index) and not isinstance(node, Fork):
             idle = ("mean_jobs", "utilization", "throughput", "visits") if isinstance(node, Station) else ()
             values |= {Key(node.name, None, measure): 0.0 for measure in (*idle, "arrival_rate")}
     return values

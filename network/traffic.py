@@ -8,8 +8,8 @@ import numpy as np
 
 from network.distributions import Array
 from network.errors import NoSteadyStateError
-from network.model import Station
-from network.topology import Chain, Place, Topology, closure
+from network.model import Fork, Join, Station, Stream
+from network.topology import Chain, Hop, Place, Topology, closure
 
 _LARGEST_DENSE_SYSTEM = 400
 SATURATED = 1 - 1e-9
@@ -41,15 +41,30 @@ def solve_flows(inflow: Array, links: Sequence[tuple[int, int, float]]) -> Array
     return np.maximum(flows, 0.0)
 
 
-def open_flows(topology: Topology, cut: Iterable[int] = ()) -> dict[Place, float]:
-    """The rate into each open place (out of it, at a source) if no job is lost.
+def flow_hops(topology: Topology, place: Place, stream: Stream = "served") -> Sequence[Hop]:
+    """The hops that carry a rate. A join's is that of whole jobs, so it comes straight from their fork."""
+    hops = topology.hops(*place, stream)
+    if not topology.joins:
+        return hops
+    join = topology.spans[place].join if place in topology.spans and stream == "served" else None
+    whole = [Hop(*join, 1 / multiplication(topology, place[0]))] if join else []
+    return [hop for hop in hops if not isinstance(topology.nodes[hop.target], Join)] + whole
 
-    Stations in `cut` pass nothing on. Raises NoSteadyStateError where jobs pile up without bound.
+
+def open_flows(topology: Topology, cut: Iterable[int] = ()) -> dict[Place, float]:
+    """The rate into each open place (out of it, at a source) if no job is lost or abandons.
+
+    Stations in `cut` pass nothing on, and nor does routing to the shortest queue, whose shares are unknown.
+    Raises NoSteadyStateError where jobs pile up without bound.
     """
     cut = set(cut)
 
+    def hops(place: Place) -> Sequence[Hop]:
+        is_cut = place[0] in cut or topology.routing_rules.get(place) == "shortest_queue"
+        return () if is_cut else flow_hops(topology, place)
+
     def onward(place: Place) -> list[Place]:
-        return [] if place[0] in cut else [(hop.target, hop.job_class) for hop in topology.hops(*place)]
+        return [(hop.target, hop.job_class) for hop in hops(place)]
 
     emitting = [(source, topology.classes_at(source)[0]) for source in topology.sources]
     places = sorted(closure(emitting, onward))
@@ -60,8 +75,7 @@ def open_flows(topology: Topology, cut: Iterable[int] = ()) -> dict[Place, float
     links = [
         (row[place], row[hop.target, hop.job_class], hop.probability * multiplication(topology, place[0]))
         for place in places
-        if place[0] not in cut
-        for hop in topology.hops(*place)
+        for hop in hops(place)
     ]
     flows = solve_flows(inflow, links)
     if flows is None:
@@ -97,8 +111,11 @@ def visit_ratios(topology: Topology, chain: Chain) -> dict[Place, float]:
 
 
 def multiplication(topology: Topology, node: int) -> float:
-    station = topology.nodes[node]
-    return station.multiplication if isinstance(station, Station) else 1.0
+    """How many jobs take a hop of probability 1 for each that is served or forked."""
+    sender = topology.nodes[node]
+    if isinstance(sender, Fork):
+        return sender.tasks
+    return sender.multiplication if isinstance(sender, Station) else 1.0
 
 
 def long_run_load(topology: Topology, station: int, rates: Mapping[int, float]) -> float:
@@ -106,7 +123,7 @@ def long_run_load(topology: Topology, station: int, rates: Mapping[int, float]) 
     queue = topology.queue(station)
     if queue is None:
         return 0.0
-    work = sum(rate * topology.service(station, job_class).mean for job_class, rate in rates.items())
+    work = sum(rate * mean for c, rate in rates.items() if (mean := topology.service(station, c).mean))
     return work / (queue.servers * (queue.speed[-1] if queue.speed else 1.0))
 
 
@@ -133,23 +150,49 @@ def overload_error(
 def check_steady_state(topology: Topology) -> None:
     """Raise NoSteadyStateError where rates alone prove that there is none.
 
-    What a finite queue lets through depends on the method, so stations behind one may still be overloaded.
+    What passes a finite queue, one with patience or a choice of the shortest queue depends on the method, so
+    stations behind those may still be overloaded.
     """
     _check_loss_loops(topology)
     if not topology.sources:
         return
-    finite = [station for station in topology.stations if topology.capacity(station) is not None]
-    flows = open_flows(topology, cut=finite)
+    shedding = {s for s in topology.stations if topology.capacity(s) or topology.patience(s)}
+    choosing = [place for place, rule in topology.routing_rules.items() if rule == "shortest_queue"]
+    flows = open_flows(topology, cut=shedding)
     loads = {
         station: long_run_load(
             topology, station, {c: flows.get((station, c), 0.0) for c in topology.classes_at(station)}
         )
         for station in topology.stations
-        if topology.capacity(station) is None
+        if station not in shedding
     }
     if overloaded := {station: load for station, load in loads.items() if load >= SATURATED}:
-        behind = closure((place for place in topology.places if place[0] in finite), topology.successors)
+        uncertain = [place for place in topology.places if place[0] in shedding]
+        uncertain += [target for place in choosing for target in topology.successors(place)]
+        behind = closure(uncertain, topology.successors)
         raise overload_error(topology, overloaded, at_least=any(node in overloaded for node, _ in behind))
+    _check_pools(topology, {place: flows.get(place, 0.0) for place in choosing}, loads)
+
+
+def _check_pools(topology: Topology, choosing: Mapping[Place, float], loads: Mapping[int, float]) -> None:
+    """The queues that jobs choose among must together have the time for them, beside their other `loads`."""
+    pools: dict[frozenset[Place], float] = defaultdict(float)
+    for place, rate in choosing.items():
+        targets = frozenset((hop.target, hop.job_class) for hop in topology.hops(*place))
+        pools[targets] += rate * multiplication(topology, place[0])
+    for targets, rate in pools.items():
+        costs = [(s, long_run_load(topology, s, {c: 1.0}) if s in loads else 0.0) for s, c in sorted(targets)]
+        if not all(cost for _, cost in costs):
+            continue
+        spare = sum((1 - loads[station]) / cost for station, cost in costs)
+        if rate >= SATURATED * spare:
+            names = list(dict.fromkeys(topology.names[station] for station, _ in costs))
+            raise NoSteadyStateError(
+                f"{', '.join(names)} are overloaded: jobs join the shortest of them at a rate of {rate:.4g}, "
+                f"and together they can serve at most {spare:.4g}, so their queues grow without bound. "
+                "They need faster service, more servers, or a capacity.",
+                names,
+            )
 
 
 def _check_loss_loops(topology: Topology) -> None:
@@ -170,6 +213,8 @@ def _check_loss_loops(topology: Topology) -> None:
         stations = sorted({node for node, _ in loop})
         chains = {topology.chain_of(c) for station in stations for c in topology.classes_at(station)}
         jobs = sum(chain.population or math.inf for chain in chains)
+        if loop & topology.task_places:
+            jobs = sum(map(topology.most_jobs, stations))
         if jobs > sum(topology.capacity(station) or 0 for station in stations):
             names = [topology.names[station] for station in stations]
             raise NoSteadyStateError(

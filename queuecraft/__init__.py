@@ -9,6 +9,7 @@ from network.distributions import (
     Lognormal,
     MarkovArrivals,
     Moments,
+    Normal,
     Pareto,
     PhaseType,
     Uniform,
@@ -24,7 +25,19 @@ from network.errors import (
     QueuecraftError,
 )
 from network.measures import MEASURES
-from network.model import Delay, JobClass, Network, Note, Queue, Route, SimulationSettings, Sink, Source
+from network.model import (
+    Delay,
+    Fork,
+    JobClass,
+    Join,
+    Network,
+    Note,
+    Queue,
+    Route,
+    SimulationSettings,
+    Sink,
+    Source,
+)
 from network.problems import Problem
 from network.results import Result
 from network.sweeps import Axis, Plotted, Sweep
@@ -55,15 +68,18 @@ __all__ = [
     "Exponential",
     "FileError",
     "Fit",
+    "Fork",
     "Gamma",
     "InputError",
     "JobClass",
+    "Join",
     "Lognormal",
     "MarkovArrivals",
     "ModelError",
     "Moments",
     "Network",
     "NoSteadyStateError",
+    "Normal",
     "NotApplicableError",
     "Note",
     "Pareto",

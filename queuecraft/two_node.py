@@ -6,6 +6,7 @@ from network.distributions import Array
 from network.errors import NotApplicableError
 from network.model import Network
 from network.validation import prepare
+from solver.features import undeclared
 from solver.methods import two_node
 from solver.phase_laws import fit_notes
 
@@ -30,7 +31,7 @@ class StateProbabilities(NamedTuple):
 def state_probabilities(network: Network) -> StateProbabilities:
     """For a model that the method `two-node` solves exactly. The stations keep the model's order."""
     topology, _ = prepare(network)
-    if reason := two_node.why_not(topology):
+    if reason := undeclared(topology) or two_node.why_not(topology):
         raise NotApplicableError(f"two-node does not apply. {reason}")
     if fit_notes(topology):
         names = " and ".join(topology.names[node] for node in topology.stations)

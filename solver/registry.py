@@ -7,6 +7,7 @@ from types import ModuleType
 from network.errors import InputError
 from network.problems import suggestion
 from network.topology import Topology
+from solver.features import undeclared
 from solver.solution import Solution
 
 
@@ -19,7 +20,8 @@ class Method:
     fallback: int | None = None
 
     def why_not(self, topology: Topology) -> str | None:
-        reason: str | None = self._module.why_not(topology)
+        module = self._module
+        reason: str | None = undeclared(topology, getattr(module, "FEATURES", ())) or module.why_not(topology)
         return reason
 
     def exact_seconds(self, topology: Topology) -> float | None:

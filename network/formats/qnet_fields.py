@@ -7,7 +7,7 @@ FORMAT = "queuecraft"
 VERSION = 1
 
 _FILE_NAMES = {"origin": "from", "target": "to", "job_class": "class"}
-_RANKS = {"name": -3, "time_unit": -2, "classes": -1, "position": 1}
+_RANKS = {"name": -3, "time_unit": -2, "classes": -1, "routing": 1, "class_routing": 1, "position": 2}
 
 
 def file_fields(kind: type) -> dict[str, Field[Any]]:

@@ -21,6 +21,7 @@ from network.model import (
     Note,
     Route,
     RouteKey,
+    Routing,
     SimulationSettings,
     Stream,
     WhenFull,
@@ -204,12 +205,13 @@ def _point(value: Any, place: str) -> list[float]:
 
 
 _distribution = partial(_tagged, DISTRIBUTIONS, "type")
+_routing = partial(_choice, get_args(Routing))
 
 
-def _class_service(laws: Any, place: str) -> dict[str, Any]:
-    _require(isinstance(laws, dict), laws, place, "an object with a distribution for each class")
-    parsed = _gather(partial(_distribution, law, f"{place} of {name}") for name, law in laws.items())
-    return dict(zip(laws, parsed, strict=True))
+def _by_class(noun: str, parser: _Parser, entries: Any, place: str) -> dict[str, Any]:
+    _require(isinstance(entries, dict), entries, place, f"an object with a {noun} for each class")
+    parsed = _gather(partial(parser, entry, f"{place} of {name}") for name, entry in entries.items())
+    return dict(zip(entries, parsed, strict=True))
 
 
 _PARSERS: dict[str, _Parser] = {
@@ -220,9 +222,12 @@ _PARSERS: dict[str, _Parser] = {
     **dict.fromkeys(("phases", "servers", "capacity", "population", "seed", "events", "max_events"), _count),
     **dict.fromkeys(("alpha", "speed"), partial(_list, _number)),
     **dict.fromkeys(("generator", "d0", "d1"), partial(_list, partial(_list, _number))),
-    **dict.fromkeys(("arrivals", "service"), _distribution),
-    "class_service": _class_service,
-    "automatic": _flag,
+    **dict.fromkeys(("arrivals", "service", "patience"), _distribution),
+    **dict.fromkeys(("tasks", "priority"), _count),
+    **dict.fromkeys(("automatic", "by_priority"), _flag),
+    "class_service": partial(_by_class, "distribution", _distribution),
+    "routing": _routing,
+    "class_routing": partial(_by_class, "routing", _routing),
     "position": _point,
     "bends": partial(_list, _point),
     "stream": partial(_choice, get_args(Stream)),

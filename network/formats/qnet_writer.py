@@ -60,8 +60,8 @@ def _record(part: Any) -> dict[str, Any]:
         value = getattr(part, field.name)
         if name == "mean" and isinstance(part, ScaledDistribution):
             record |= _mean_or_rate(part.mean)
-        elif name == "class_service" and value:
-            record[name] = {job_class: _plain(law) for job_class, law in value}
+        elif name in ("class_service", "class_routing") and value:
+            record[name] = {job_class: _plain(entry) for job_class, entry in value}
         elif isinstance(part, Distribution) or value != field.default:
             record[name] = _plain(value)
     return record

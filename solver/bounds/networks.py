@@ -9,6 +9,7 @@ from network.topology import Chain, Topology
 from solver import requirements
 from solver.bounds import formulas
 from solver.bounds.formulas import Bound
+from solver.features import undeclared
 from solver.product_form import conditions
 from solver.product_form.demands import Demands
 from solver.product_form.rates import Rates
@@ -23,12 +24,16 @@ _SEVERAL_CHAINS = {"balanced": formulas.balanced_by_class, "composite": formulas
 
 def why_not(topology: Topology) -> str | None:
     """Every bound rests on the visits per job, which losses and repeats change."""
-    return requirements.no_multiplication(topology) or requirements.no_queue(
-        topology,
-        lambda station, queue: (
-            topology.capacity(station) and (queue.when_full != "block" or topology.sources)
-        ),
-        "can be full and turn jobs away, so the service demands are not known in advance",
+    return (
+        undeclared(topology)
+        or requirements.no_multiplication(topology)
+        or requirements.no_queue(
+            topology,
+            lambda station, queue: (
+                topology.capacity(station) and (queue.when_full != "block" or topology.sources)
+            ),
+            "can be full and turn jobs away, so the service demands are not known in advance",
+        )
     )
 
 

@@ -1,0 +1,81 @@
+"""Pairs each fork with its join, as brackets pair, by following its tasks."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from network.model import Fork, Join
+
+if TYPE_CHECKING:
+    from network.topology import Place, Topology
+
+
+@dataclass
+class Span:
+    """Where the tasks of one class at one fork go.
+
+    `places` are those that they visit themselves, an inner fork and its join included, and `joins` those at
+    which they end: one in a valid model, or none where tasks go on as jobs of their own. `most_tasks` is how
+    many tasks of one job can be at each node at once. `recurs` says that a task can meet this fork again.
+    """
+
+    places: set[Place] = field(default_factory=set)
+    joins: set[Place] = field(default_factory=set)
+    most_tasks: Counter[int] = field(default_factory=Counter)
+    recurs: bool = False
+
+    @property
+    def join(self) -> Place | None:
+        return min(self.joins, default=None)
+
+
+def find_spans(topology: Topology) -> dict[Place, Span]:
+    """By the fork's place, inner forks before those around them."""
+    spans: dict[Place, Span] = {}
+    for outermost in topology.places:
+        if not isinstance(topology.nodes[outermost[0]], Fork):
+            continue
+        unfinished = [outermost]
+        while outermost not in spans:
+            fork = unfinished[-1]
+            branches = [follow(topology, [place], spans) for place in topology.successors(fork)]
+            unpaired = {p for b in branches for p in b.places if isinstance(topology.nodes[p[0]], Fork)}
+            unpaired -= spans.keys()
+            if inner := unpaired.difference(unfinished):
+                unfinished.append(min(inner))
+            else:
+                spans[unfinished.pop()] = _combined(topology.fork(fork[0]).tasks, branches, bool(unpaired))
+    return spans
+
+
+def follow(topology: Topology, starts: Iterable[Place], spans: dict[Place, Span]) -> Span:
+    """Follow one job or task up to the joins that it meets, passing from each fork of `spans` to its join."""
+    path = Span()
+    pending = list(starts)
+    while pending:
+        place = pending.pop()
+        node = topology.nodes[place[0]]
+        if isinstance(node, Join):
+            path.joins.add(place)
+        elif place not in path.places:
+            path.places.add(place)
+            path.most_tasks[place[0]] = max(1, path.most_tasks[place[0]])
+            if place in spans and spans[place].joins:
+                path.most_tasks |= spans[place].most_tasks
+                path.places |= spans[place].joins
+                pending += [onward for join in spans[place].joins for onward in topology.successors(join)]
+            elif place in spans or not isinstance(node, Fork):
+                pending += topology.successors(place)
+    return path
+
+
+def _combined(tasks: int, branches: list[Span], recurs: bool) -> Span:
+    span = Span(recurs=recurs)
+    for branch in branches:
+        span.places |= branch.places
+        span.joins |= branch.joins
+        span.most_tasks.update({node: tasks * count for node, count in branch.most_tasks.items()})
+    return span
