@@ -19,6 +19,7 @@ from network.problems import suggestion
 
 _HEAD_ROWS, _MOST_COLUMNS = 200, 500
 _NUMBER_WITH_COMMA = re.compile(r"(-?[0-9][0-9.]*|[^,]*:[0-9]{2})(,[0-9]+([eE][+-]?[0-9]+)?)?")
+_NO_VALUE = re.compile(r"nan|-?inf(inity)?|n/?a|null|none|#[a-z/0]+[!?]?", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|count)\b.{0,30}",
     re.IGNORECASE,
@@ -96,10 +97,10 @@ class DataTable:
         last_cells: deque[list[str]] = deque(maxlen=6)
         widest = len(self.headings) if self.headings and self.separator == "," else None
         for line, cells in self.records():
-            if line < self.first_line:
-                continue
             text = cells[place] if place < len(cells) else ""
-            if not text:
+            if line < self.first_line:
+                left_out += [line] if form_of(text) else []
+            elif not text:
                 empty.append(line)
             elif text == column.heading:
                 left_out.append(line)
@@ -117,7 +118,10 @@ class DataTable:
         while len(last_cells) > 1 and _is_footer(last_cells.pop(), last_cells[0], texts[-1]):
             left_out.append(lines.pop())
             texts.pop()
-        for rows, why in ((empty, "no value in this column"), (left_out, "a heading, total or remark")):
+        for rows, why in (
+            (empty, "no value in this column"),
+            (left_out, "taken for a title, heading, total or remark"),
+        ):
             if rows:
                 more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
                 notes.append(f"Left out row {min(rows)}{more}: {why}.")
@@ -191,8 +195,7 @@ def _layout(head: list[Record]) -> tuple[list[DataColumn], list[str], int] | Non
             if not (first and not patterns[first - 1] and len(head[first - 1].cells) >= width):
                 first = k + 1
             break
-    # The first rows of data may have gaps.
-    while first and patterns[first - 1] and 2 * len(patterns[first - 1] & usual) >= len(usual):
+    while first and _is_faulty_data(head[:first], patterns[first - 1], usual):
         first -= 1
     above = [record.cells for record in head[max(0, first - 2) : first]]
     headings = above[-1] if above and len(above[-1]) > min(usual) else []
@@ -217,6 +220,17 @@ def _layout(head: list[Record]) -> tuple[list[DataColumn], list[str], int] | Non
                 column = column._replace(form="date", date_place=columns.pop().place)
             columns.append(column)
     return (columns, headings, head[first].line) if columns else None
+
+
+def _is_faulty_data(records: list[Record], pattern: frozenset[int], usual: frozenset[int]) -> bool:
+    """Whether the last record is a row of data with a gap or a slip, which must not pass for the header."""
+    if pattern:
+        return 2 * len(pattern & usual) >= len(usual)
+    cells = [records[-1].cell(place) for place in usual]
+    if any(map(_NO_VALUE.fullmatch, cells)):
+        return True
+    has_header = len(records) > 1 and all(records[-2].cell(place) for place in usual)
+    return has_header and all(not cell or re.search("[0-9][.,:][0-9]", cell) for cell in cells)
 
 
 def _is_in_order(clocks: list[str]) -> bool:

@@ -75,7 +75,7 @@ class DelimitedText:
 
 
 def read_delimited(path: Path, most_bytes: int, code_page: str | None = None) -> DelimitedText:
-    text, notes = read_text(path, most_bytes, code_page)
+    text, notes = read_text(path, most_bytes, code_page, lossy=True)
     if "\0" in text or text.startswith("PK\x03\x04"):
         raise FileError(f"{path}: this is not a text file. Save it as CSV.")
     text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
@@ -115,11 +115,13 @@ def _separator(text: str) -> str:
             rows = [[cell for cell in record.cells if cell][:20] for record in _records(sample, separator)]
         except csv.Error:
             return 0.0, False
+        if separator == " " and 2 * sum(len(row) > 1 for row in rows[1:]) < len(rows[1:]):
+            return 0.0, False
         counts = [sum(form_of(cell) is not None and not cell.endswith(",") for cell in row) for row in rows]
         share = sum(count / len(row) for count, row in zip(counts, rows, strict=True))
-        # A space between a date and its time splits nothing.
+        # A space splits nothing in "2026-01-31 14:05", nor in "1 234" below a single heading.
         if separator == " ":
-            counts = [sum(map(is_number, row)) for row in rows]
+            counts = [sum(map(is_number, row)) for row in rows] if rows and len(rows[0]) > 1 else []
         return share, max(counts, default=0) > 1
 
     return max(_SEPARATORS, key=fitness)

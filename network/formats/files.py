@@ -29,10 +29,13 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
     return data
 
 
-def read_text(path: Path, most_bytes: int, code_page: str | None = None) -> tuple[str, list[str]]:
+def read_text(
+    path: Path, most_bytes: int, code_page: str | None = None, *, lossy: bool = False
+) -> tuple[str, list[str]]:
     """The text with plain line ends, and a note if its code page had to be assumed.
 
-    `code_page` holds unless the file marks its own encoding.
+    `code_page` holds unless the file marks its own encoding. With `lossy`, bytes that mean nothing in an
+    assumed code page are replaced, which suits a file that is read for its numbers.
     """
     data = read_bytes(path, most_bytes)
     encoding, notes = _marked_encoding(data) or code_page, []
@@ -43,8 +46,7 @@ def read_text(path: Path, most_bytes: int, code_page: str | None = None) -> tupl
             if encoding is not None:
                 raise
             encoding = _legacy_code_page()
-            # Some bytes of another code page mean nothing in this one, but its numbers are the same.
-            text = data.decode(encoding, "replace")
+            text = data.decode(encoding, "replace" if lossy else "strict")
             line = data.count(b"\n", 0, error.start) + 1
             notes.append(
                 f"{path}: line {line} is not UTF-8, so the file was read as {encoding}. "

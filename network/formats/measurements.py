@@ -21,6 +21,10 @@ Kind = Literal["durations", "timestamps"]
 _UNIT_IN_HEADING = re.compile(
     r".*(?:[(\[](?:in )?(\w+)\.?[)\]]|[_ /](\w\w+|s))|(\w+(?:sec|second|minute|hour)s|ms)"
 )
+_KIND_IN_HEADING: dict[Kind, re.Pattern[str]] = {
+    "durations": re.compile(r"duration|dauer|latency|inter.?arrival|(service|response).?time|delta|diff|gap"),
+    "timestamps": re.compile(r"time.?stamp|zeitstempel|epoch"),
+}
 # Both ranges run from about 1995 to 2060.
 _EPOCH_SECONDS, _SERIAL_DAYS = (8e8, 3e9), (35_000, 59_000)
 _DAY = 86400
@@ -63,7 +67,7 @@ def read_measurements(table: DataTable, column: DataColumn, options: ReadingOpti
     if not texts:
         raise FileError(f"{table.place}: {column.label} has no values.")
     unit = unit_named(options.unit) if options.unit else _unit_of_heading(column.heading)
-    kind = options.kind
+    kind = options.kind or (None if column.form == "date" else _kind_of_heading(column.heading))
     try:
         if column.form == "date":
             if kind == "durations":
@@ -105,6 +109,10 @@ def measurements_of(
     if time_unit:
         notes.append(f"The numbers name no unit, so they were taken to be in {time_unit}.")
     return Measurements(values, kind, unit or time_unit or "", notes)
+
+
+def _kind_of_heading(heading: str) -> Kind | None:
+    return next((kind for kind, words in _KIND_IN_HEADING.items() if words.search(heading.lower())), None)
 
 
 def _unit_of_heading(heading: str) -> str | None:

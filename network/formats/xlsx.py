@@ -5,6 +5,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date, time, timedelta
 from pathlib import Path
 from typing import IO
@@ -61,11 +62,11 @@ class Workbook:
 
 def is_workbook(path: Path) -> bool:
     """By its content: programs do give CSV files the extension of a workbook, and the other way round."""
-    try:
-        with path.open("rb") as file:
-            start = file.read(4) if path.is_file() else b""
-    except OSError:
-        return False
+    start = b""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                start = file.read(4)
     if start == b"\xd0\xcf\x11\xe0":
         raise FileError(f"{path}: this is an old xls file, or has a password. Save it as plain xlsx or CSV.")
     return start == b"PK\x03\x04"

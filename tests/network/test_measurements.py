@@ -43,6 +43,7 @@ def csv(tmp_path):
             {"saved_as": "cp1251", "encoding": "cp1251", "column": "Время"},
         ),
         ("Exported,2026\nhost,time\na,1.5\nb,0.25\nc,\nd,1200\ne,3\n", {}),
+        ("host,time\n-,ms\na,\nb,1500\nc,250\nd,1200000\ne,3000\n", {"column": "time", "time_unit": "s"}),
         ("time (ms)\n1500\n250\n1200000\n3000\n", {"time_unit": "seconds"}),
         ("time\n1.5 s\n250 ms\n20 min\n3s\n", {}),
         ("time\n0:00:01.5\n0:00:00.250\n0:20:00\n00:00:03\n", {}),
@@ -58,6 +59,7 @@ def csv(tmp_path):
             "2024-01-01 10:20:01,75\n2024-01-01 10:20:04,75",
             {},
         ),
+        ("timestamp\n1.75\n0\n1204.75\n1.5\n1201.75\n", {}),
         ("t\n1204.75\n1201.75\n1.75\n1.5\n0\n", {}),
     ],
 )
@@ -69,6 +71,8 @@ def test_each_form_gives_the_clean_files_durations(csv, text, options):
     ("text", "message"),
     [
         ("time\n1.5\n2\nn/a\n1\n", 'row 4, column "time": "n/a" is not a'),
+        ("time\nNaN\n1.5\n2\n1\n", 'row 2, column "time": "NaN" is not a'),
+        ("time\nabout 2.5\n1.5\n2\n1\n", 'row 2, column "time": "about 2.5" is not a'),
         ("time\n1.5\n-2\n1\n", 'row 3, column "time": "-2" is below 0'),
         ("time\n1.5\n2.25\n3,5\n1\n", "row 4.* is not a number"),
         ("a;time\nx;1.234\ny;2.500\n", "row 2.*could mean 1.234 or 1234"),
@@ -94,6 +98,7 @@ def test_what_is_assumed_is_told(csv):
     assert "decimal point" in csv("t\n1.234\n9.500\n2.125\n").notes[0]
     assert "read as cp1252" in csv("Prüfung\n1\n9\n2\n", saved_as="cp1252").notes[0]
     assert csv("a,t\nx,1\ny,\nz,9\nw,2\n").notes == ["Left out row 3: no value in this column."]
+    assert "row 1 and 1 more" in csv("a,1\nb,2\nc,lost\n" + "d,7\ne,3\n" * 5).notes[0]
     assert "1 of them were out of order" in csv("t\n1\n5\n3\n9\n", kind="timestamps").notes[0]
 
 
