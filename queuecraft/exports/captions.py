@@ -24,6 +24,7 @@ def _how_it_ran(run: Run) -> str:
         "stopped": "It was stopped",
         "running": "It is still running",
     }[run.ended_by]
-    precision = "" if run.precision is None else f"; mean jobs are known to ±{100 * run.precision:.2g}%"
+    percent = None if run.precision is None else float(f"{100 * run.precision:.2g}")
+    precision = "" if percent is None else f"; mean jobs are known to ±{percent:g}%"
     length = f"{run.events:,} events, of which {run.warmup_events:,} warm-up"
     return f"seed {run.seed}, {length}. {ending}{precision}."

@@ -32,7 +32,7 @@ from solver.registry import METHODS
 
 _MOST_ROWS, _MOST_COLUMNS = 2_000, 9
 _MEASURES_ACROSS = 6
-_STATIONS_IN_DETAIL = 3
+_STATIONS_IN_DETAIL, _STATIONS_AT_A_GLANCE = 3, 10
 _PLOT_HEIGHT = 2.4
 
 
@@ -104,6 +104,7 @@ def report_of(results: Exportable, sweep: SweepResult | None = None) -> Report:
     if network is not None:
         sections = [
             _network_section(network, shown),
+            *([] if shown is None else [_at_a_glance(shown)]),
             Section("Parameters", list(parameter_tables(network))),
             *sections,
         ]
@@ -125,9 +126,7 @@ def picture(plot: Plot, file_format: str, families: Sequence[str]) -> bytes | st
 def _network_section(network: Network, result: Result | None) -> Section:
     blocks: list[Block] = [diagram_of(network, result)]
     if result is not None:
-        blocks.append(
-            f"The figures in the diagram are from {'the simulation' if result.run else result.method}."
-        )
+        blocks.append(f"The figures in the diagram are from {_source(result)}.")
     return Section("Network", blocks)
 
 
@@ -140,6 +139,33 @@ def _sweep_section(sweep: SweepResult) -> Section:
     methods = dict.fromkeys(point.analysis.method for point in sweep.points if point.analysis)
     table = replace(table, notes=[*table.notes, *map(_method_summary, methods)])
     return _section(f"Sweep of {sweep.sweep.title}", table, Plot("", partial(by_parameter, sweep)))
+
+
+def _at_a_glance(result: Result) -> Section:
+    """For a model so large that its tables run over pages."""
+    network, count = result.network, _STATIONS_AT_A_GLANCE
+    if len(network.stations) <= 2 * count:
+        return Section("", [])
+    names = [None, *_fullest(result)[:count]]
+    measures = [m for m in MEASURES.values() if m.headline and any(result.get(n, m.name) for n in names)]
+    columns = [
+        Column("node", "Node"),
+        *(Column(m.name, m.label_with_unit(network.time_unit)) for m in measures),
+    ]
+    rows = [
+        [name or "Whole network", *(result.get(name, measure.name) for measure in measures)] for name in names
+    ]
+    note = f"The {count} stations with the most jobs, by {_source(result)}."
+    return Section("At a glance", [Table("", columns, rows, [note])])
+
+
+def _fullest(result: Result) -> list[str]:
+    names = (station.name for station in result.network.stations)
+    return sorted(names, key=lambda name: -(result.get(name, "mean_jobs") or 0.0))
+
+
+def _source(result: Result) -> str:
+    return "the simulation" if result.run else f"the method {result.method}"
 
 
 def _method_summaries(comparison: Comparison) -> list[str]:
@@ -194,8 +220,7 @@ def _result_plots(comparison: Comparison) -> Iterator[Plot]:
             result.get(name, measure.name) for result in results for name in stations
         ):
             yield plot(f"{measure.label} by station.", plots.by_station, measure.name)
-    fullest = sorted(stations, key=lambda name: -(results[0].get(name, "mean_jobs") or 0.0))
-    for rank, name in enumerate(fullest[:_STATIONS_IN_DETAIL]):
+    for rank, name in enumerate(_fullest(results[0])[:_STATIONS_IN_DETAIL]):
         which = "" if len(stations) <= _STATIONS_IN_DETAIL else f", number {rank + 1} by mean jobs"
         if any(name in result.job_distributions for result in results):
             yield plot(f"The number of jobs at {name}{which}.", plots.job_distribution, name)
@@ -205,7 +230,11 @@ def _result_plots(comparison: Comparison) -> Iterator[Plot]:
 
 def _low(draw: Callable[[], Figure]) -> Figure:
     figure = draw()
-    figure.set_figheight(_PLOT_HEIGHT)
+    names = figure.axes[0].get_xticklabels()
+    is_crowded = any(name.get_rotation() for name in names)
+    for name in names if is_crowded else ():
+        name.set(rotation=60, fontsize=7)
+    figure.set_figheight(_PLOT_HEIGHT * (1.35 if is_crowded else 1))
     return figure
 
 
@@ -217,13 +246,15 @@ def _on_pages(blocks: Sequence[Block]) -> Iterator[Block]:
             continue
         count, rows, notes = len(block.columns), block.rows[:_MOST_ROWS], list(block.notes)
         step = count if count <= _MOST_COLUMNS else _MOST_COLUMNS - 3
-        starts = range(2, count, step)[: max(1, 10 * _MOST_ROWS // (step * len(rows) or 1))]
+        # Each part repeats the columns that say what a row is about, which in a sweep end with its status.
+        repeated = 3 if count > 2 and block.columns[2].key == "status" else 2
+        starts = range(repeated, count, step)[: max(1, 10 * _MOST_ROWS // (step * len(rows) or 1))]
         if len(rows) < len(block.rows) or (starts and starts[-1] + step < count):
             notes.insert(
                 0, f"The table has {len(block.rows):,} rows of {count:,} columns, and is cut short here."
             )
         for start in starts or [count]:
-            kept = [*range(min(2, count)), *range(start, min(start + step, count))]
+            kept = [*range(min(repeated, count)), *range(start, min(start + step, count))]
             cells = [[row[k] for k in kept] for row in rows]
             is_last = not starts or start == starts[-1]
             yield Table(block.title, [block.columns[k] for k in kept], cells, notes if is_last else ())

@@ -19,7 +19,8 @@ h3 { font-size: 1rem; margin: 1.4rem 0 .3rem }
 nav a { color: %(accent)s; margin-right: 1rem }
 .scrolls { overflow: auto; max-height: 85vh; margin-top: .6rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
-th, td { padding: .15rem .7rem; text-align: left; border-bottom: 1px solid %(border)s }
+th, td { padding: .15rem .7rem; text-align: left; max-width: 22rem;
+  border-bottom: 1px solid %(border)s }
 th { background: %(window)s; position: sticky; top: 0; vertical-align: bottom }
 .n { text-align: right }
 td.n { white-space: nowrap }

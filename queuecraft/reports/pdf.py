@@ -21,7 +21,7 @@ from queuecraft.reports.diagram import BASELINE, COLOURS, Diagram
 _MARGIN = 48
 _WIDTH, _HEIGHT = A4[0] - 2 * _MARGIN, A4[1] - 2 * _MARGIN
 _CELL_SIZE, _CELL_PADDING, _ROW_HEIGHT = 8, 5, 13
-_NATURAL_SCALE, _SMALLEST_SCALE = 0.75, 0.42
+_NATURAL_SCALE, _SMALLEST_SCALE = 0.75, 0.4
 _LONGEST_PAGE = 14_400
 """In points: the most that PDF readers must be able to show."""
 _STYLES: dict[str, dict[str, Any]] = {
@@ -117,6 +117,7 @@ def _flowables(block: Block, families: Sequence[str]) -> Iterator[Any]:
         yield from (_paragraph(note, "remark") for note in block.notes)
     elif isinstance(block, Diagram):
         yield _Drawn(block, _scale(block, _WIDTH, 0.7 * _HEIGHT))
+        yield platypus.Spacer(0, 6)
     elif isinstance(block, Plot):
         drawn = picture(block, "png", families)
         if isinstance(drawn, str):

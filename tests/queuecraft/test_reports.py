@@ -64,7 +64,7 @@ def test_a_report_has_every_part_and_keeps_names_as_text(tmp_path, extension):
         "seed 4711",
     ):
         assert words in text
-    assert re.search(r"Sweep of In.arrivals.rate.* 1\.2 1\.2 37\.5 45 .*unstable", text)
+    assert re.search(r"Sweep of In.arrivals.rate.* 1\.2 ok 1\.2 37\.5 45 .*unstable", text)
     if extension == ".html":
         page = Page(path)
         assert page.tags.count("svg") > 6
@@ -106,6 +106,7 @@ def test_a_large_diagram_gets_a_page_of_its_own_without_qt(tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     first, *_, last = PdfReader(tmp_path / "report.pdf").pages
     assert last.mediabox.width > first.mediabox.width
+    assert "At a glance" in first.extract_text()
     assert "Stage 29" in last.extract_text()
 
 
