@@ -1,4 +1,4 @@
-"""The density of a distribution, for plots. Only Weibull's needs SciPy."""
+"""The density of a distribution, for plots. Only the Weibull and the normal law need SciPy."""
 
 import math
 
@@ -11,6 +11,7 @@ from network.distributions import (
     Gamma,
     Lognormal,
     Moments,
+    Normal,
     Pareto,
     Uniform,
     Weibull,
@@ -33,6 +34,9 @@ def density(law: Distribution, end: float, points: int = _POINTS) -> Array | Non
                 variance = math.log1p(law.scv)
                 spread = (np.log(times / law.mean) + variance / 2) ** 2 / (2 * variance)
                 return np.exp(-spread) / (times * math.sqrt(2 * math.pi * variance))
+            case Normal(cut=cut, deviation=deviation):
+                mass = deviation * math.sqrt(math.pi / 2) * math.erfc(cut / math.sqrt(2))
+                return np.exp(-((cut + times / deviation) ** 2) / 2) / mass
             case Weibull():
                 powers = law.shape * np.log(times / law.scale)
                 return law.shape / times * np.exp(powers - np.exp(powers))

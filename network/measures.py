@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from network.model import Stream
+
 
 @dataclass(frozen=True)
 class Measure:
@@ -28,6 +30,13 @@ class Measure:
         unit = "" if self.dimension.startswith("jobs") else " ".join(self.unit(time_unit).split())
         return f"{self.label} ({unit})" if unit else self.label
 
+
+STREAM_RATES: dict[Stream, str] = {
+    "served": "throughput",
+    "lost": "loss_rate",
+    "abandoned": "abandonment_rate",
+}
+"""The measure that counts the jobs of each stream."""
 
 MEASURES: dict[str, Measure] = {
     measure.name: measure

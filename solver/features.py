@@ -23,12 +23,17 @@ _PHRASES: dict[str, str] = {
 
 def undeclared(topology: Topology, declared: Collection[Feature] = ()) -> str | None:
     """A sentence that names each feature in use beyond `declared`, at its first node, or else None."""
+    faults = described(topology, declared)
+    return f"{faults}, which it does not model." if faults else None
+
+
+def described(topology: Topology, ignored: Collection[Feature] = ()) -> str:
+    """A clause that names each feature in use but those `ignored`, at its first node. It may be empty."""
     first: dict[str, int] = {}
     for feature, node in _in_use(topology):
-        if feature not in declared:
+        if feature not in ignored:
             first.setdefault(feature, node)
-    faults = [f"{topology.names[node]} {_PHRASES[feature]}" for feature, node in first.items()]
-    return f"{' and '.join(faults)}, which it does not model." if faults else None
+    return " and ".join(f"{topology.names[node]} {_PHRASES[feature]}" for feature, node in first.items())
 
 
 def _in_use(topology: Topology) -> Iterator[tuple[str, int]]:

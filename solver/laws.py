@@ -2,11 +2,11 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from network.errors import ConvergenceError
-from network.measures import MEASURES
-from network.model import Sink
+from network.measures import MEASURES, STREAM_RATES
+from network.model import Sink, Stream
 from network.results import Key
 from network.topology import Place, Topology
 from network.traffic import multiplication
@@ -25,10 +25,11 @@ def complete(topology: Topology, solution: Solution) -> dict[Key, float]:
     for station in topology.stations:
         classes = topology.classes_at(station)
         parts = [places[station, c] for c in classes]
-        total = dict(parts[0]) if len(parts) == 1 else _summed(parts, _ADDITIVE)
-        if all("mean_wait" in part for part in parts) and total["throughput"] > 0:
-            waiting = sum(part["mean_wait"] * part["throughput"] for part in parts)
-            total["mean_wait"] = waiting / total["throughput"]
+        additive = (*_ADDITIVE, "abandonment_rate") if topology.patience(station) else _ADDITIVE
+        total = dict(parts[0]) if len(parts) == 1 else _summed(parts, additive)
+        if all("mean_wait" in part for part in parts) and _accepted(total) > 0:
+            waiting = sum(part["mean_wait"] * _accepted(part) for part in parts)
+            total["mean_wait"] = waiting / _accepted(total)
         total |= solution.totals.get(station, {})
         table[station, None] = _with_times(topology, station, total, sum(entering.values()))
         for c, part in zip(classes, parts, strict=True):
@@ -49,10 +50,15 @@ def _summed(parts: Iterable[_Measures], names: Iterable[str]) -> _Measures:
     return {name: sum(part[name] for part in parts) for name in names}
 
 
+def _accepted(measures: _Measures) -> float:
+    """The rate of the visits, which end in service or in abandonment."""
+    return measures["throughput"] + measures.get("abandonment_rate", 0.0)
+
+
 def _by_class(topology: Topology, place: Place, given: _Measures) -> _Measures:
     queue, service_time = topology.queue(place[0]), topology.service(*place).mean
     servers, served = queue.servers if queue else 1, given["throughput"]
-    offered = served + given.get("loss_rate", 0.0)
+    offered = _accepted(given) + given.get("loss_rate", 0.0)
     measures = {
         "loss_rate": 0.0,
         "arrival_rate": offered,
@@ -77,12 +83,14 @@ def _with_times(topology: Topology, station: int, given: _Measures, entering: fl
     measures = dict(given)
     if measures["arrival_rate"] > 0:
         measures.setdefault("loss_probability", measures["loss_rate"] / measures["arrival_rate"])
-    if measures["throughput"] > 0:
-        measures.setdefault("mean_response", measures["mean_jobs"] / measures["throughput"])
+        if "abandonment_rate" in measures:
+            measures["abandonment_probability"] = measures["abandonment_rate"] / measures["arrival_rate"]
+    if _accepted(measures) > 0:
+        measures.setdefault("mean_response", measures["mean_jobs"] / _accepted(measures))
     else:
         measures.pop("mean_wait", None)
     if entering > 0:
-        measures["visits"] = measures["throughput"] / entering
+        measures["visits"] = _accepted(measures) / entering
         measures["residence_time"] = measures["mean_jobs"] / entering
     queue = topology.queue(station)
     if not topology.sources and (queue is None or queue.capacity is None):
@@ -101,27 +109,29 @@ def _entering_rates(topology: Topology, places: dict[Place, _Measures]) -> dict[
     return rates
 
 
+def outflows(topology: Topology, places: dict[Place, _Measures]) -> Iterator[tuple[Place, Stream, float]]:
+    """The rate of each stream out of the sources and out of `places`."""
+    for source in topology.sources:
+        yield (source, topology.classes_at(source)[0]), "served", topology.arrivals(source).rate
+    for place, measures in places.items():
+        for stream, name in STREAM_RATES.items():
+            if name in measures:
+                factor = multiplication(topology, place[0]) if stream == "served" else 1.0
+                yield place, stream, measures[name] * factor
+
+
 def _exits(
     topology: Topology, places: dict[Place, _Measures]
 ) -> tuple[dict[Place, float], dict[tuple[int, str], float]]:
     """The rate into each (sink, class), and the rate at which each (class, stream) leaves the network."""
-    streams = [
-        ((source, topology.classes_at(source)[0]), topology.arrivals(source).rate, 0.0)
-        for source in topology.sources
-    ] + [
-        (place, measures["throughput"] * multiplication(topology, place[0]), measures["loss_rate"])
-        for place, measures in places.items()
-    ]
     sinks: dict[Place, float] = defaultdict(float)
     leaving: dict[tuple[int, str], float] = defaultdict(float)
-    for place, served, lost in streams:
-        for stream in ("served", "lost"):
-            rate = served if stream == "served" else lost
-            leaving[place[1], stream] += rate * topology.leaving(*place, stream)
-            for hop in topology.hops(*place, stream):
-                if isinstance(topology.nodes[hop.target], Sink):
-                    sinks[hop.target, hop.job_class] += rate * hop.probability
-                    leaving[hop.job_class, stream] += rate * hop.probability
+    for place, stream, rate in outflows(topology, places):
+        leaving[place[1], stream] += rate * topology.leaving(*place, stream)
+        for hop in topology.hops(*place, stream):
+            if isinstance(topology.nodes[hop.target], Sink):
+                sinks[hop.target, hop.job_class] += rate * hop.probability
+                leaving[hop.job_class, stream] += rate * hop.probability
     return sinks, leaving
 
 
@@ -146,6 +156,10 @@ def _whole_network(
     total = _summed(by_class.values(), ("mean_jobs", "throughput", "loss_rate"))
     if not multiplied and sum(entering.values()) > 0:
         total["mean_response"] = total["mean_jobs"] / sum(entering.values())
+    if topology.sources and any(map(topology.patience, topology.stations)):
+        for c in entering:
+            by_class[c]["abandonment_rate"] = leaving[c, "abandoned"]
+        total |= _summed(by_class.values(), ["abandonment_rate"])
     by_class[None] = total
     if not topology.sources:
         for measures in by_class.values():

@@ -8,6 +8,7 @@ from network.errors import InputError
 from network.problems import suggestion
 from network.topology import Topology
 from solver.features import undeclared
+from solver.reduction import reduced, restore
 from solver.solution import Solution
 
 
@@ -20,23 +21,24 @@ class Method:
     fallback: int | None = None
 
     def why_not(self, topology: Topology) -> str | None:
-        module = self._module
+        module, topology = self._module, reduced(topology)
         reason: str | None = undeclared(topology, getattr(module, "FEATURES", ())) or module.why_not(topology)
         return reason
 
     def exact_seconds(self, topology: Topology) -> float | None:
         estimate = getattr(self._module, "exact_seconds", None)
-        return None if estimate is None else estimate(topology)
+        return None if estimate is None else estimate(reduced(topology))
 
     def seconds(self, topology: Topology) -> float:
-        return float(self._module.seconds(topology)) if hasattr(self._module, "seconds") else 0.0
+        return float(self._module.seconds(reduced(topology))) if hasattr(self._module, "seconds") else 0.0
 
     def load(self, topology: Topology) -> None:
         if hasattr(self._module, "load"):
-            self._module.load(topology)
+            self._module.load(reduced(topology))
 
     def solve(self, topology: Topology) -> Solution:
-        solution: Solution = self._module.solve(topology)
+        solution: Solution = self._module.solve(reduced(topology))
+        restore(topology, solution)
         return solution
 
     @property
@@ -48,7 +50,9 @@ class Method:
 METHODS: dict[str, Method] = {
     method.name: method
     for method in (
-        Method("single-station", "Exact formulas for one station: M/M/m/K, M/M/∞ and M/G/1"),
+        Method(
+            "single-station", "Exact formulas for one station: M/M/m/K, M/M/∞, M/G/1, priorities and patience"
+        ),
         Method("jackson", "Exact product form for open networks"),
         Method("fifiqueues", "Open networks by two-moment decomposition into phase-type queues", 2),
         Method("correlated", "Open and closed networks, with traffic that is bursty at any time scale", 1),

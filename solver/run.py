@@ -15,7 +15,9 @@ from network.results import Key, Result, unreached_values
 from network.topology import Topology
 from network.traffic import check_steady_state
 from network.validation import prepare
+from solver.features import described
 from solver.laws import complete
+from solver.reduction import reduced
 from solver.registry import METHODS, Method, method_named
 
 QUICK_SECONDS, BEARABLE_SECONDS = 1.0, 20.0
@@ -27,6 +29,9 @@ def solve(network: Network, method: str = "auto") -> Result:
     if chosen is not None and (reason := chosen.why_not(topology)):
         raise NotApplicableError(f"{method} does not apply. {reason}")
     check_steady_state(topology)
+    if reduced(topology).stations != topology.stations:
+        # Lost jobs may come straight back through a station that takes no time.
+        check_steady_state(reduced(topology))
     result = _solve_automatically(topology) if chosen is None else _run(chosen, topology)
     return replace(result, warnings=(*warnings, *result.warnings))
 
@@ -44,8 +49,24 @@ def _solve_automatically(topology: Topology) -> Result:
             return replace(result, reason=" ".join([reason, *failed]))
     if failures:
         raise failures[0]
+    raise NotApplicableError(_why_none_applies(topology))
+
+
+def _why_none_applies(topology: Topology) -> str:
+    """The feature that no method takes; failing that, each method's own reason."""
+    plain, start = reduced(topology), "This model needs simulation, because"
+    if cause := described(plain, ignored=("priorities", "patience", "zero_service")):
+        return f"{start} {cause}."
+    if cause := described(plain, ignored=("priorities", "patience")):
+        return (
+            f"{start} {cause}. That is solved only where the station does nothing but pass every job on, "
+            "and no queue blocks or repeats."
+        )
+    if cause := described(plain):
+        reason = METHODS["single-station"].why_not(topology)
+        return f"{start} {cause}, which only single-station solves. {reason}"
     reasons = "\n".join(f"  {name}: {method.why_not(topology)}" for name, method in METHODS.items())
-    raise NotApplicableError(f"No analytical method applies, so this model needs simulation.\n{reasons}")
+    return f"No analytical method applies, so this model needs simulation.\n{reasons}"
 
 
 def _candidates(topology: Topology) -> Iterator[tuple[Method, str]]:

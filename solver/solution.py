@@ -12,9 +12,10 @@ class Solution:
     """Nodes and classes are indices into the topology.
 
     `per_class` has `throughput` and `mean_jobs` for every (station, class) that jobs reach, `loss_rate` where
-    jobs are lost, and `utilization` where there is `speed` or `repeat`. Where jobs can be blocked,
-    `mean_wait` appears in the result only if it is given. Any other measure may be added, per class or,
-    in `totals`, for all classes of a station or sink together. With one class the two are the same.
+    jobs are lost, `abandonment_rate` and `mean_wait` where they have patience,
+    and `utilization` where there is `speed` or `repeat`. Where jobs can be blocked, `mean_wait` appears in
+    the result only if it is given. Any other measure may be added, per class or, in `totals`, for all
+    classes of a station or sink together. With one class the two are the same.
     """
 
     exact: bool

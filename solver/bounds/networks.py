@@ -25,7 +25,7 @@ _SEVERAL_CHAINS = {"balanced": formulas.balanced_by_class, "composite": formulas
 def why_not(topology: Topology) -> str | None:
     """Every bound rests on the visits per job, which losses and repeats change."""
     return (
-        undeclared(topology)
+        undeclared(topology, ("lcfs", "random"))
         or requirements.no_multiplication(topology)
         or requirements.no_queue(
             topology,

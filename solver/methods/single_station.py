@@ -1,20 +1,23 @@
 """One station with Poisson arrivals, by its exact formulas.
 
 M/M/m(/K) with or without a speed list; any service law at a delay, without waiting room, or under processor
-sharing or preemptive LCFS; and M/G/1 under FCFS.
+sharing or preemptive LCFS; M/G/1 under FCFS; M/G/1 and M/M/m with priorities; and M/M/m(/K)
+with exponential patience.
 """
 
 import math
 
 from network.model import Stream
 from network.topology import Topology
-from network.traffic import multiplication
+from network.traffic import long_run_load, multiplication
 from solver import requirements
-from solver.product_form import conditions, report
+from solver.product_form import conditions, impatience, priorities, report
 from solver.product_form.pollaczek_khinchine import mg1
 from solver.registry import METHODS
 from solver.run import QUICK_SECONDS
 from solver.solution import Solution
+
+FEATURES = ("priorities", "patience")
 
 
 def why_not(topology: Topology) -> str | None:
@@ -34,6 +37,13 @@ def why_not(topology: Topology) -> str | None:
         and (queue.servers > 1 or queue.capacity or queue.speed)
     ):
         return f"{name} needs one exponential service time, as it has several servers, a capacity or speeds."
+    if queue and topology.has_priorities(station) and (queue.capacity or queue.speed):
+        return f"{name} has a capacity or speeds, and it takes priorities only without them."
+    patience = topology.patience(station)
+    if patience and not (patience.is_exponential and conditions.is_memoryless(topology, station)):
+        return f"{name} needs exponential patience, and one exponential service time for all classes."
+    if queue and patience and queue.servers > (queue.capacity or math.inf):
+        return f"{name} has more servers than room, and it takes patience only where all can be busy."
     return None
 
 
@@ -60,8 +70,15 @@ def solve(topology: Topology) -> Solution:
                 rate = topology.arrivals(source).rate * hop.probability
                 solution.per_class[station, hop.job_class]["throughput"] += rate
     totals = solution.totals[station] = {"arrival_scv": 1.0}
-    if conditions.sensitive_stations(topology):
+    if topology.patience(station):
+        impatience.add_station(topology, solution, station)
+    elif conditions.sensitive_stations(topology):
         _add_mg1(topology, solution, station)
+        if topology.has_priorities(station):
+            rates = {c: solution.per_class[station, c]["throughput"] for c in topology.classes_at(station)}
+            priorities.reorder(topology, solution, station, long_run_load(topology, station, rates))
+            # It rests on the jobs that a departure leaves behind being those that came after it.
+            totals.pop("variance_jobs", None)
     else:
         chain = report.add_open_station(solution, topology, station)
         if chain is None or chain.capacity is None:
@@ -70,6 +87,8 @@ def solve(topology: Topology) -> Solution:
             totals["departure_scv"] = chain.departure_scv()
             if chain.loss_probability > 0 and (scv := chain.loss_scv()) is not None:
                 totals["loss_scv"] = scv
+        if chain and topology.has_priorities(station):
+            priorities.reorder(topology, solution, station, chain.wait_probability)
     for sink in topology.sinks:
         if (scv := _sink_scv(topology, solution, sink)) is not None:
             solution.totals[sink] = {"arrival_scv": scv}
@@ -102,8 +121,8 @@ def _sink_scv(topology: Topology, solution: Solution, sink: int) -> float | None
     """Known for Poisson streams, for a whole stream, and for a share of the losses, which are renewals."""
     (station,) = topology.stations
     totals, single = solution.totals[station], multiplication(topology, station) == 1
-    poisson = topology.capacity(station) is None and not conditions.sensitive_stations(topology)
-    if poisson and multiplication(topology, station) <= 1:
+    is_uneven = topology.capacity(station) or topology.patience(station) or topology.has_priorities(station)
+    if not (is_uneven or conditions.sensitive_stations(topology)) and multiplication(topology, station) <= 1:
         return 1.0
 
     def shares(node: int, stream: Stream) -> set[float]:
@@ -111,6 +130,8 @@ def _sink_scv(topology: Topology, solution: Solution, sink: int) -> float | None
         return {sum(hop.probability for hop in of_class if hop.target == sink) for of_class in hops}
 
     served, lost = shares(station, "served"), shares(station, "lost")
+    if shares(station, "abandoned") != {0}:
+        return None
     if served == lost == {0}:
         return 1.0
     if any(shares(source, "served") != {0} for source in topology.sources):

@@ -150,6 +150,10 @@ def _survival_of(law: laws.Distribution) -> Survival | None:
             from scipy.special import gammaincc
 
             return lambda times: gammaincc(1 / law.scv, times / (mean * law.scv))
+        case laws.Normal(cut=cut, deviation=deviation):
+            from scipy.special import ndtr
+
+            return lambda times: ndtr(-cut - times / deviation) / ndtr(-cut)
         case laws.Lognormal():
             from scipy.special import ndtr
 

@@ -1,0 +1,55 @@
+"""Last come first served and random order, without preemption.
+
+Neither looks at a job's class or service time, so the numbers of jobs are those of first come first served,
+and by Little's law so are the mean times. Only the spread of the wait differs.
+"""
+
+from dataclasses import replace
+
+from network.edits import replace_nodes
+from network.model import Network, Queue
+from network.topology import Topology
+from network.traffic import long_run_load
+from solver.product_form import conditions
+from solver.solution import Solution
+
+_SPREAD = {"lcfs": 1.0, "random": 0.5}
+"""In M/G/1 and M/M/m, E[W²] is that of FCFS over 1 - this × the load (Takács, 1963)."""
+
+
+def in_order_of_arrival(network: Network) -> Network:
+    queues = [node for node in network.nodes if isinstance(node, Queue) and node.discipline in _SPREAD]
+    return replace_nodes(network, (replace(q, discipline="fcfs") for q in queues)) if queues else network
+
+
+def mend_times(topology: Topology, plain: Topology, solution: Solution) -> None:
+    """Corrects the variance of the wait where theory has it, and drops the rest that depends on the order."""
+    for station in plain.stations:
+        queue = topology.queue(station)
+        if queue is None or queue.discipline not in _SPREAD or conditions.never_waits(plain, station):
+            continue
+        parts = {c: solution.per_class[station, c] for c in plain.classes_at(station)}
+        rates = {c: part["throughput"] for c, part in parts.items()}
+        load = long_run_load(plain, station, rates)
+        is_known = solution.exact and _is_classic(plain, station)
+        solution.response_distributions.pop(station, None)
+        for measures in (*parts.values(), solution.totals.get(station, {})):
+            measures.pop("p95_response", None)
+            variance = measures.pop("variance_wait", None)
+            if is_known and variance is not None:
+                waiting = sum(part["mean_jobs"] for part in parts.values()) - load * queue.servers
+                square = (waiting / sum(rates.values())) ** 2
+                stretch = 1 / (1 - _SPREAD[queue.discipline] * load)
+                measures["variance_wait"] = (variance + square) * stretch - square
+
+
+def _is_classic(topology: Topology, station: int) -> bool:
+    """Whether the station is M/G/1 or M/M/m, fed by sources alone."""
+    queue = topology.queue(station)
+    assert queue is not None
+    feeders = {place[0] for place in topology.places if station in dict(topology.successors(place))}
+    return (
+        all(node in topology.sources and topology.arrivals(node).is_exponential for node in feeders)
+        and not (queue.capacity or queue.speed or queue.patience or topology.has_priorities(station))
+        and (queue.servers == 1 or conditions.is_memoryless(topology, station))
+    )
