@@ -1,7 +1,7 @@
 """What a diagram says about each node and route: live results, faults and problems, in words."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,8 +9,10 @@ from typing import Literal, NamedTuple
 
 from network.distribution_checks import distribution_fault
 from network.distributions import Distribution
-from network.measures import MEASURES
-from network.model import Network, Node, Queue, Route, RouteKey, Sink, Source, Station
+from network.edits_laws import takes_no_time
+from network.measures import MEASURES, STREAM_RATES
+from network.model import Fork, Join, Network, Node, Queue, Route, RouteKey, Sink, Source, Station
+from network.policies import POLICY_MARKS, POLICY_NAMES, policies_on, policy_of
 from network.problems import Problem
 from network.results import Result
 from network.topology import PROBABILITY_SLACK
@@ -19,7 +21,15 @@ Tone = Literal["text", "muted", "warning", "danger"]
 
 THIN, THICK = 1.2, 3.8
 _SMALLEST_LOSS = 1e-6
-_IN_TOOLTIP = ("utilization", "mean_jobs", "throughput", "mean_response", "loss_probability", "visits")
+_IN_TOOLTIP = (
+    "utilization",
+    "mean_jobs",
+    "throughput",
+    "mean_response",
+    "loss_probability",
+    "abandonment_probability",
+    "visits",
+)
 _REMEDIES = {
     r"service rate above ([\w.+-]*\d)": "needs rate > {}",
     r"more than ([\w.+-]*\d) times as fast": "needs speed > {}×",
@@ -52,13 +62,16 @@ def percent(share: float) -> str:
     return next((text for text in texts if text != "100%"), "100%")
 
 
-def route_label(route: Route, several_classes: bool, only_route: bool) -> str:
-    """Empty for the one way out of a node, which every job takes."""
+def route_label(network: Network, route: Route, only_route: bool) -> str:
+    """Empty for the one way out of a node, or a branch of a fork, which every job takes."""
     classes = ""
-    if several_classes:
+    if len(network.classes) > 1:
         classes = (route.job_class or "") + (f" → {route.becomes}" if route.becomes else "")
-    words = ["lost"] if route.stream == "lost" else []
-    if route.probability != 1 or not (only_route or words or classes):
+    words: list[str] = [] if route.stream == "served" else [route.stream]
+    policies, is_branch = policies_on(network, route), isinstance(network.node(route.origin), Fork)
+    if policies != ["probability"]:
+        words.append(" / ".join(POLICY_MARKS.get(p) or percent(route.probability) for p in policies))
+    elif route.probability != 1 or not (only_route or is_branch or words or classes):
         words.append(percent(route.probability))
     return ": ".join(filter(None, [classes.strip(), " ".join(words)]))
 
@@ -107,6 +120,10 @@ class Captions:
         if isinstance(node, Sink):
             rate = self._value(node, "arrival_rate")
             return [] if rate is None else [Line(f"rate {self._with_unit(rate, 'rate')}", "muted")]
+        if isinstance(node, Fork):
+            return [Line(f"{node.tasks:,} tasks per branch", "muted")] if node.tasks != 1 else []
+        if isinstance(node, Join):
+            return self._join_lines(node)
         assert isinstance(node, Station)
         return self._station_lines(node)
 
@@ -118,16 +135,26 @@ class Captions:
         if self._result is None or not self.applies(route):
             return None
         origin, job_class = self._network.node(route.origin), route.job_class or self._class
+        if policies_on(self._network, route) != ["probability"]:
+            # What a policy sends down a route shows only where nothing else arrives.
+            is_sole = self._ways_in[route.target] == 1
+            return (
+                self._result.get(route.target, "arrival_rate", route.becomes or job_class)
+                if is_sole
+                else None
+            )
         if isinstance(origin, Source):
             emits = job_class is None or origin.job_class in (None, job_class)
             return route.probability * origin.arrivals.rate if emits and origin.arrivals else 0.0
-        if route.stream == "lost":
-            return route.probability * (self._result.get(origin.name, "loss_rate", job_class) or 0.0)
-        served = self._result.get(origin.name, "throughput", job_class) or 0.0
-        return route.probability * served * (origin.multiplication if isinstance(origin, Station) else 1.0)
+        rate = self._result.get(origin.name, STREAM_RATES[route.stream], job_class)
+        if isinstance(origin, Fork):
+            return None if rate is None else route.probability * rate * origin.tasks
+        factor = origin.multiplication if isinstance(origin, Station) and route.stream == "served" else 1.0
+        return route.probability * (rate or 0.0) * factor
 
     def node_tooltip(self, node: Node) -> str:
-        lines = [f"{node.name} ({node.kind})"]
+        is_simulated = self._result is not None and self._result.run is not None
+        lines = [f"{node.name} ({node.kind})" + (", simulated" if is_simulated else "")]
         for measure in (MEASURES[name] for name in _IN_TOOLTIP):
             if (value := self._value(node, measure.name)) is not None:
                 lines.append(f"{measure.label}: {value:.4g} {measure.unit(self._network.time_unit)}".strip())
@@ -135,7 +162,11 @@ class Captions:
         return "\n".join(lines + [problem.message for problem in self._problems.get(node.name, ())])
 
     def route_tooltip(self, route: Route) -> str:
-        lines = [f"{route.key}: {percent(route.probability)}"]
+        ways = (
+            percent(route.probability) if policy == "probability" else POLICY_NAMES[policy].lower()
+            for policy in policies_on(self._network, route)
+        )
+        lines = [f"{route.key}: {' or, by class, '.join(ways)}"]
         if (flow := self.flow(route)) is not None:
             lines.append(f"Flow: {self._with_unit(flow, 'rate')}")
         return "\n".join(lines + [problem.message for problem in self._problems.get(route.key, ())])
@@ -147,6 +178,10 @@ class Captions:
     @property
     def _only_class(self) -> str | None:
         return self._network.classes[0].name if len(self._network.classes) == 1 else None
+
+    @cached_property
+    def _ways_in(self) -> Counter[str]:
+        return Counter(route.target for route in self._network.routes)
 
     @cached_property
     def _largest_flow(self) -> float:
@@ -177,17 +212,33 @@ class Captions:
         if visits is not None and self._populations:
             details.append(_counted(visits, "visit"))
         if lost >= _SMALLEST_LOSS:
-            details.append(f"{100 * lost:.2g}% lost" if lost < 0.01 else f"{percent(lost)} lost")
+            details.append(f"{_small_percent(lost)} lost")
         if leaving := self._leaving(station):
             details.append(f"{percent(leaving)} leave")
         if details:
             lines.append(Line(" · ".join(details), "danger" if lost >= _SMALLEST_LOSS else "muted"))
+        lines += self._patience_lines(station) if isinstance(station, Queue) else []
         if station.name == self.bottleneck:
             lines.append(Line("Bottleneck", "warning", badge=True))
         return lines
 
-    def _leaving(self, station: Station) -> float:
+    def _patience_lines(self, queue: Queue) -> list[Line]:
+        if queue.patience is None or distribution_fault(queue.patience):
+            return []
+        share = self._value(queue, "abandonment_probability")
+        if share is None:
+            return [Line(f"patience {self._with_unit(queue.patience.mean, 'mean')}", "muted")]
+        return [Line(f"{_small_percent(share)} abandon", "warning")] if share >= _SMALLEST_LOSS else []
+
+    def _join_lines(self, join: Join) -> list[Line]:
+        time, leaving = self._value(join, "mean_response"), self._leaving(join)
+        lines = [] if time is None else [Line(f"{self._with_unit(time, 'mean')} since the fork")]
+        return lines + ([Line(f"{percent(leaving)} leave", "muted")] if leaving else [])
+
+    def _leaving(self, station: Station | Join) -> float:
         """The share of its served jobs that a station's routes leave over, which is easily overlooked."""
+        if policy_of(self._network, station, self._class) != "probability":
+            return 0.0
         total = self._routed.get(station.name, 1.0)
         return 1 - total if total <= 1 - PROBABILITY_SLACK and not self._populations else 0.0
 
@@ -204,6 +255,8 @@ class Captions:
         return self._result.get(node.name, measure, self._class) if self._result else None
 
     def _law_line(self, scale: Literal["rate", "mean"], law: Distribution | None) -> list[Line]:
+        if scale == "mean" and takes_no_time(law):
+            return [Line("no time", "muted")]
         if law is None or distribution_fault(law):
             return []
         return [Line(f"{scale} {self._with_unit(getattr(law, scale), scale)}", "muted")]
@@ -215,6 +268,10 @@ class Captions:
 
 def _counted(value: float, noun: str) -> str:
     return f"{short(value)} {noun}{'' if short(value) == '1' else 's'}"
+
+
+def _small_percent(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.01 else percent(share)
 
 
 def _busy(share: float) -> str:

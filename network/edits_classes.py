@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from network import limits
 from network.distributions import Distribution
@@ -9,7 +10,8 @@ from network.edits import checked_name, remove, unused_name
 from network.edits_routes import merged
 from network.edits_sweeps import sweeps_after, sweeps_of_one_class
 from network.errors import InputError
-from network.model import JobClass, Network, Node, Source, Station
+from network.model import JobClass, Network, Node, Queue, RoutingNode, Source, Station
+from network.policies import policy_of, with_policy
 
 FIRST_POPULATION = 10
 
@@ -22,12 +24,15 @@ def add_class(network: Network) -> Network:
     name = unused_name(f"Class {len(network.classes) + 1}", {c.name for c in network.classes})
     last = network.classes[-1]
     new = JobClass(name) if last.population is None else JobClass(name, 1, last.reference)
-    nodes = [
-        with_service(node, name, dict(node.class_service).get(last.name))
-        if isinstance(node, Station)
-        else node
-        for node in network.nodes
-    ]
+
+    def extended(node: Node) -> Node:
+        if isinstance(node, RoutingNode) and last.name in (policies := dict(node.class_routing)):
+            node = replace(node, class_routing=policies | {name: policies[last.name]})
+        if isinstance(node, Station):
+            node = with_service(node, name, dict(node.class_service).get(last.name))
+        return node
+
+    nodes = [extended(node) for node in network.nodes]
     copies = [replace(r, job_class=name, becomes=None) for r in network.routes if r.job_class == last.name]
     return replace(
         network, nodes=nodes, routes=merged([*network.routes, *copies]), classes=[*network.classes, new]
@@ -89,20 +94,34 @@ def _single_class(network: Network) -> Network:
         replace(node, service=node.service_for(only.name)) if isinstance(node, Station) else node
         for node in network.nodes
     ]
+    nodes = [
+        with_policy(network, node, None, policy_of(network, node, None))
+        if isinstance(node, RoutingNode)
+        else node
+        for node in nodes
+    ]
+    nodes = [replace(node, by_priority=True) if isinstance(node, Queue) else node for node in nodes]
     network = _with_mentions(replace(network, nodes=nodes), {only.name: None})
     sweeps = sweeps_of_one_class(network, only.name)
-    return replace(network, classes=[] if only.population is None else [only], sweeps=sweeps)
+    return replace(
+        network, classes=[] if only.population is None else [replace(only, priority=0)], sweeps=sweeps
+    )
 
 
 def _with_mentions(network: Network, names: Mapping[str | None, str | None]) -> Network:
     """Nodes and routes with the classes that they mention renamed, or forgotten where the name is None."""
 
+    def by_new_names(by_class: Any) -> dict[str, Any]:
+        entries = ((names.get(name, name), entry) for name, entry in dict(by_class).items())
+        return {name: entry for name, entry in entries if name is not None}
+
     def renamed(node: Node) -> Node:
+        if isinstance(node, RoutingNode):
+            node = replace(node, class_routing=by_new_names(node.class_routing))
         if isinstance(node, Source):
             return replace(node, job_class=names.get(node.job_class, node.job_class))
         if isinstance(node, Station):
-            laws = ((names.get(name, name), law) for name, law in dict(node.class_service).items())
-            return replace(node, class_service={name: law for name, law in laws if name is not None})
+            return replace(node, class_service=by_new_names(node.class_service))
         return node
 
     routes = (

@@ -7,7 +7,7 @@ from network.edits import move, rename_nodes, unused_name
 from network.edits_classes import with_named_class
 from network.errors import InputError
 from network.field_checks import reference_problems
-from network.model import Network, Point, Source, Station
+from network.model import Network, Point, RoutingNode, Source, Station
 
 
 def excerpt(network: Network, nodes: Container[str], notes: Container[int] = ()) -> Network:
@@ -47,6 +47,7 @@ def paste(network: Network, part: Network, offset: Point) -> Network:
 def _mentioned_classes(network: Network) -> set[str | None]:
     names = {name for route in network.routes for name in (route.job_class, route.becomes)}
     names |= {node.job_class for node in network.nodes if isinstance(node, Source)}
+    names |= {c for node in network.nodes if isinstance(node, RoutingNode) for c in dict(node.class_routing)}
     return names | {
         c for node in network.nodes if isinstance(node, Station) for c in dict(node.class_service)
     }

@@ -14,6 +14,7 @@ from network.distributions import (
     Exponential,
     MarkovArrivals,
     Moments,
+    Normal,
     PhaseType,
     ScaledDistribution,
     TwoMomentDistribution,
@@ -22,6 +23,10 @@ from network.distributions import (
 from network.errors import InputError
 
 _MOST_PHASES_MADE = 20
+
+
+def takes_no_time(law: Distribution | None) -> bool:
+    return law == Deterministic(0)
 
 
 def is_sound(law: Distribution | None) -> bool:
@@ -44,6 +49,8 @@ def converted(law: Distribution | None, kind: type[Distribution]) -> Distributio
     mean = law.mean if isinstance(law, ScaledDistribution) else mean
     if kind is Erlang:
         return Erlang(mean, phases=max(2, round(1 / scv)) if scv >= 1 / limits.PHASES else 10)
+    if kind is Normal and scv > limits.LARGEST_NORMAL_SCV:
+        scv = 0.1
     if issubclass(kind, TwoMomentDistribution):
         return kind(mean, scv=float(f"{scv:.12g}") if scv >= limits.SMALLEST_SCV else 0.1)
     if issubclass(kind, ScaledDistribution):
@@ -60,6 +67,9 @@ def converted(law: Distribution | None, kind: type[Distribution]) -> Distributio
 
 
 def with_mean(law: Distribution | None, mean: float) -> Distribution:
+    """Only a constant time can have the mean 0."""
+    if mean == 0:
+        return Deterministic(0)
     if law is None:
         return Exponential(mean)
     return (law if isinstance(law, ScaledDistribution) else checked(law)).with_mean(mean)
@@ -68,11 +78,15 @@ def with_mean(law: Distribution | None, mean: float) -> Distribution:
 def with_scv(law: Distribution | None, scv: float) -> Distribution:
     """A family that cannot have this SCV gives way to the two-moment fit."""
     law = law or Exponential(1.0)
+    if takes_no_time(law):
+        raise InputError("A time of 0 does not vary. Give it a mean first.")
     if isinstance(law, PhaseType | MarkovArrivals):
         raise InputError("This SCV follows from the matrices. Edit those, or choose another distribution.")
     if scv == 0:
         return checked(Deterministic(law.mean))
-    if isinstance(law, TwoMomentDistribution):
+    if isinstance(law, TwoMomentDistribution) and not (
+        isinstance(law, Normal) and scv > limits.LARGEST_NORMAL_SCV
+    ):
         return checked(replace(law, scv=scv))
     if isinstance(law, Uniform) and 0 < scv <= 1 / 3:
         return checked(_uniform(law.mean, scv))

@@ -5,7 +5,20 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from network.errors import InputError
-from network.model import Network, Point, Queue, Route, RouteKey, Sink, Source, Stream
+from network.model import Fork, Network, Node, Point, Queue, Route, RouteKey, Sink, Source, Stream
+
+INSERTABLE = ("queue", "delay", "fork", "join")
+"""The kinds of node that jobs both enter and leave."""
+
+
+def streams_of(node: Node) -> list[Stream]:
+    """Those in which jobs can leave the node, as it is set."""
+    streams: list[Stream] = [] if isinstance(node, Sink) else ["served"]
+    if isinstance(node, Queue) and node.capacity is not None:
+        streams.append("lost")
+    if isinstance(node, Queue) and node.patience is not None:
+        streams.append("abandoned")
+    return streams
 
 
 def why_not_connect(network: Network, key: RouteKey) -> str | None:
@@ -16,6 +29,8 @@ def why_not_connect(network: Network, key: RouteKey) -> str | None:
         return "No job enters a source."
     if key.stream == "lost" and not isinstance(origin, Queue):
         return "Only a queue loses jobs."
+    if key.stream == "abandoned" and not isinstance(origin, Queue):
+        return "Jobs abandon only a queue."
     if key in network.routes_by_key:
         return f"The route {key} already exists."
     return None
@@ -65,7 +80,7 @@ def redirect(network: Network, old: RouteKey, new: RouteKey) -> Network:
 
 
 def insert_on_routes(network: Network, name: str, keys: Collection[RouteKey]) -> Network:
-    """Send the jobs of routes with the same two ends through the unconnected station `name` on their way."""
+    """Send the jobs of routes with the same two ends through the unconnected node `name` on their way."""
     routes = [replace(r, target=name, bends=()) if r.key in keys else r for r in network.routes]
     return connect(replace(network, routes=routes), RouteKey(name, next(iter(keys)).target))
 
@@ -111,7 +126,14 @@ def _shared_out(network: Network, touched: Iterable[RouteKey]) -> Network:
     for route in network.routes:
         if (route.origin, route.stream) in outlets:
             outlets[route.origin, route.stream].append(route)
-    return network.with_routes_changed(route for routes in outlets.values() for route in _shares(routes))
+    changed: list[Route] = []
+    for (origin, _), routes in outlets.items():
+        # A fork takes all its routes at once, so they have nothing to share.
+        is_fork = isinstance(network.nodes_by_name.get(origin), Fork)
+        changed += (
+            [replace(r, probability=1.0) for r in routes if r.automatic] if is_fork else _shares(routes)
+        )
+    return network.with_routes_changed(changed)
 
 
 def _shares(routes: list[Route]) -> Iterable[Route]:

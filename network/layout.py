@@ -6,7 +6,7 @@ from dataclasses import replace
 from statistics import fmean
 
 from network.edits import move, replace_nodes, shifted
-from network.layout_geometry import COLUMN, GRID, ROW, Box, centre, footprint, snapped
+from network.layout_geometry import COLUMN, GRID, ROW, SIDES, Box, centre, footprint, snapped
 from network.model import Network, Point, Queue, Route, Source
 from network.topology import closure
 
@@ -92,7 +92,7 @@ def _components(network: Network) -> Iterator[tuple[list[str], list[Route]]]:
 def _flow_order(names: list[str], routes: list[Route]) -> list[str]:
     """Reversed depth-first finishing order, in which only feedback routes point backwards."""
     targets: dict[str, list[str]] = defaultdict(list)
-    for route in sorted(routes, key=lambda route: (route.stream == "lost", -route.probability)):
+    for route in sorted(routes, key=lambda route: (route.stream != "served", -route.probability)):
         targets[route.origin].append(route.target)
     finished: list[str] = []
     seen: set[str] = set()
@@ -129,7 +129,7 @@ def _place(names: list[str], routes: list[Route], labelled: bool) -> dict[str, P
     # A route that skips layers has no say, so that the main line stays straight and it goes round.
     for origin, target, stream in dict.fromkeys(route.key[:3] for route in forward):
         if depth[target] == depth[origin] + 1:
-            drop = ROW if stream == "lost" else 0
+            drop = ROW * SIDES[stream]
             before[target].append((origin, drop))
             after[origin].append((target, -drop))
 

@@ -16,7 +16,9 @@ CAPTION_REACH = 62
 """How far the name above a node, and the results below it, reach to either side."""
 ONE_LINE_NAME = 16
 
-_SYMBOL_REACH = {"source": 20, "sink": 20, "queue": 42, "delay": 32}
+_SYMBOL_REACH = {"source": 20, "sink": 20, "queue": 42, "delay": 32, "fork": 20, "join": 20}
+SIDES: dict[Stream, int] = {"served": 0, "lost": 1, "abandoned": -1}
+"""Whether a stream leaves level with its node, below it or above it."""
 _CELL = 160
 _MOST_CELLS = 200
 _Key = TypeVar("_Key", bound=Hashable)
@@ -100,9 +102,9 @@ def inlet(node: Node, facing: int) -> Point:
 
 
 def outlet(node: Node, facing: int, stream: Stream) -> Point:
-    """Served jobs leave at the far end. Lost jobs turn away at the entrance."""
+    """Served jobs leave at the far end. Lost and abandoning jobs turn away at the entrance."""
     x, y = inlet(node, -facing if stream == "served" else facing)
-    return x, y if stream == "served" else y + 15
+    return x, y + 15 * SIDES[stream]
 
 
 def snapped(point: Point, step: float = GRID) -> Point:

@@ -98,7 +98,7 @@ def _label_texts(network: Network) -> dict[Link, list[tuple[Route, str]]]:
     ways_out = Counter((route.origin, route.stream) for route in network.routes)
     texts: dict[Link, list[tuple[Route, str]]] = {}
     for route in network.routes:
-        if label := route_label(route, len(network.classes) > 1, ways_out[route.origin, route.stream] == 1):
+        if label := route_label(network, route, ways_out[route.origin, route.stream] == 1):
             texts.setdefault(link_of(route.key), []).append((route, label))
     return texts
 

@@ -201,8 +201,8 @@ class Router:
     def _detours(self, link: Link) -> Iterator[Path]:
         start, leave, enter, end = self.ends(link)
         boxes = [self.footprints.boxes[name] for name in (link.origin, link.target)]
-        lanes = [(box.top - 12, -1) for box in boxes] if link.stream == "served" else []
-        lanes += [(box.bottom + 12, 1) for box in boxes]
+        lanes = [(box.top - 12, -1) for box in boxes] if link.stream != "lost" else []
+        lanes += [(box.bottom + 12, 1) for box in boxes] if link.stream != "abandoned" else []
         outwards = self.heading(link.origin, link.stream)
         for y in dict.fromkeys(
             self._lane(link, y, leave[0], enter[0], way) for y, way in dict.fromkeys(lanes)

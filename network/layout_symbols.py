@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from network.layout_geometry import Box, between
-from network.model import Delay, Node, Point, Queue, Source
+from network.model import Delay, Fork, Join, Node, Point, Queue, Source
 
 NAME_SIZE, SMALL_SIZE = 13, 11
 LIGHT_COLOURS = {
@@ -13,7 +13,8 @@ LIGHT_COLOURS = {
     "danger": "#c22a2a", "base": "#ffffff", "window": "#f2f4f7", "button": "#fafbfc", "border": "#c9cfd8",
     "note": "#fff6d1", "bottleneck": "#ffd27f",
 }  # fmt: skip
-_DISCIPLINE_MARKS = {"ps": "PS", "lcfs_pr": "LCFS"}
+STREAM_COLOURS = {"served": "muted", "lost": "danger", "abandoned": "warning"}
+_DISCIPLINE_MARKS = {"ps": "PS", "lcfs_pr": "LCFS PR", "lcfs": "LCFS", "random": "SIRO"}
 _CORNER_RADIUS = 12
 _SEGMENTS_PER_TURN = 48
 
@@ -59,6 +60,11 @@ def symbol(node: Node, busy: float | None) -> Iterator[Shape]:
     elif isinstance(node, Delay):
         yield Plate(Box(-32, -19, 32, 19), 19)
         yield Words(Box.at((0, -1), 60, 30), "∞", 26)
+    elif isinstance(node, Fork | Join):
+        # A triangle, with the one job at its tip and the many tasks at its base.
+        base = 19 if isinstance(node, Fork) else -19
+        yield Outline([(-base, 0), (base, -19), (base, 19)], fill="base")
+        yield Words(Box.at((0.35 * base, 0), 16, 16), node.kind[0].upper(), NAME_SIZE)
     else:
         yield _circle((0, 0), 19)
         if isinstance(node, Source):
@@ -106,8 +112,8 @@ def _buffer(queue: Queue) -> Iterator[Shape]:
 
 
 def _servers(queue: Queue, busy: float | None) -> Iterator[Shape]:
-    mark = _DISCIPLINE_MARKS.get(queue.discipline, "")
-    if queue.servers in (2, 3) and not mark:
+    marks = _DISCIPLINE_MARKS.get(queue.discipline, "").split()
+    if queue.servers in (2, 3) and not marks:
         radius = 9.5 if queue.servers == 2 else 6.4
         rows = [(2 * row - queue.servers + 1) * (radius + 0.9) for row in range(queue.servers)]
         circles = [_circle((23, y), radius) for y in rows]
@@ -117,14 +123,17 @@ def _servers(queue: Queue, busy: float | None) -> Iterator[Shape]:
     else:
         yield _circle((26, -4), 15.5)
         circles = [_circle((20.5, 2), 16)]
-        mark = f"{_compact(queue.servers)}×{mark}" if mark else f"×{_compact(queue.servers)}"
+        count = _compact(queue.servers)
+        marks = [f"{count}×", *marks] if marks else [f"×{count}"]
     for circle in circles:
         if busy:
             yield circle._replace(edge=None)
             yield _slice(circle, min(busy, 1.0))
         yield circle._replace(fill=None) if busy else circle
-    if mark:
-        yield Words(circles[0].box.grown(0 if len(mark) > 4 else -2), mark)
+    (x, y), size = circles[0].box.centre, SMALL_SIZE if len(marks) == 1 else 9
+    for row, mark in enumerate(marks):
+        middle = x, y + size * (row - (len(marks) - 1) / 2)
+        yield Words(Box.at(middle, circles[0].box.width - 4, size + 4), mark, size)
 
 
 def _slice(circle: Plate, share: float) -> Outline:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
@@ -225,6 +226,12 @@ class Network:
     @cached_property
     def routes_by_key(self) -> Mapping[RouteKey, Route]:
         return {route.key: route for route in self.routes}
+
+    @cached_property
+    def branching(self) -> frozenset[str]:
+        """The nodes with several routes for the jobs that they send on."""
+        counts = Counter(route.origin for route in self.routes if route.stream == "served")
+        return frozenset(name for name, count in counts.items() if count > 1)
 
     @property
     def stations(self) -> tuple[Station, ...]:

@@ -11,6 +11,7 @@ from typing import Any, get_args, get_type_hints
 from network.distributions import Distribution, MarkovArrivals, PhaseType
 from network.errors import InputError
 from network.model import JobClass, Network, Node, RouteKey, Source
+from network.policies import uses_probability
 from network.problems import suggestion
 
 SHARE = "share"
@@ -32,7 +33,9 @@ class Parameter:
     def name(self) -> str:
         if route := self.route:
             classes = (route.job_class or "") + (f"->{route.becomes}" if route.becomes else "")
-            details = "".join(f"[{d}]" for d in ("lost" if route.stream == "lost" else "", classes) if d)
+            details = "".join(
+                f"[{d}]" for d in ("" if route.stream == "served" else route.stream, classes) if d
+            )
             return f"{route.origin}->{route.target}{details}.{self.field}"
         if self.law:
             of_class = "" if self.job_class is None else f"[{self.job_class}]"
@@ -61,7 +64,11 @@ def parameters_of(network: Network) -> dict[str, Parameter]:
     """By name: those of the nodes, of the classes, then of the routes."""
     found = [parameter for node in network.nodes for parameter in _of_node(network, node)]
     found += [parameter for job_class in network.classes for parameter in _of_class(network, job_class)]
-    found += [Parameter("probability", route=route.key) for route in network.routes]
+    found += [
+        Parameter("probability", route=route.key)
+        for route in network.routes
+        if uses_probability(network, route)
+    ]
     return {parameter.name: parameter for parameter in found}
 
 
@@ -133,8 +140,9 @@ def class_meant(network: Network, job_class: str | None) -> str | None:
 
 def _of_class(network: Network, job_class: JobClass) -> Iterator[Parameter]:
     closed = job_class.population is not None
+    applies = {"population": closed, "priority": len(network.classes) > 1}
     for field, whole in _numeric_fields(job_class).items():
-        if closed or field != "population":
+        if applies.get(field, True):
             yield Parameter(field, job_class=job_class.name, whole=whole)
     emitted = {node.job_class for node in network.nodes if isinstance(node, Source)}
     mixed = {c.name for c in network.classes if c.population is not None} if closed else emitted

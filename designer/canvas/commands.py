@@ -11,7 +11,7 @@ from PySide6.QtGui import QGuiApplication
 from designer.canvas.drawing import name_box
 from designer.canvas.prompt import Prompt
 from designer.document import Selection
-from designer.editors.entries import enter_name, enter_note, enter_probability
+from designer.editors.entries import enter_name, enter_note, enter_probability, require_probability
 from designer.editors.values import probability_text
 from network import edits, edits_clipboard, edits_routes, layout
 from network.errors import FileError, InputError
@@ -19,6 +19,7 @@ from network.formats import qnet_reader, qnet_writer
 from network.layout_geometry import COLUMN, GRID, ROW, Box, centre, footprint, snapped
 from network.layout_plan import link_of
 from network.model import Network, Point, RouteKey, Sink, Stream
+from network.policies import uses_probability
 from network.problems import suggestion
 
 if TYPE_CHECKING:
@@ -50,10 +51,13 @@ class Commands:
     @property
     def origin(self) -> str | None:
         """The selected node, if it is the only one and jobs can leave it."""
-        names = self._document.selection.nodes
-        return next(
-            (n for n in names if len(names) == 1 and not isinstance(self._network.node(n), Sink)), None
-        )
+        return next(iter(self._origins), None) if len(self._document.selection.nodes) == 1 else None
+
+    @property
+    def _origins(self) -> list[str]:
+        return [
+            n for n in sorted(self._document.selection.nodes) if not isinstance(self._network.node(n), Sink)
+        ]
 
     @staticmethod
     def describe(selection: Selection) -> str:
@@ -81,9 +85,11 @@ class Commands:
     def add_next(self, kind: str) -> None:
         """Without a mouse: into the selected route, after the selected node, or else where there is room."""
         selection, origin = self._document.selection, None if kind in ("source", "note") else self.origin
-        if kind in ("queue", "delay") and len(selection.routes) == 1 and not selection.nodes:
+        if kind in edits_routes.INSERTABLE and len(selection.routes) == 1 and not selection.nodes:
             (key,) = selection.routes
             self.insert_new(kind, self._view.drawing.label_spot(key), key)
+        elif kind == "join" and len(branches := self._origins) > 1:
+            self._add_join(branches)
         else:
             seen = self._view.region()
             wanted = snapped((seen.left + 100, seen.top + 100))
@@ -106,14 +112,15 @@ class Commands:
         key = self.new_key(origin, target, stream)
         connected = edits_routes.connect(self._network, key)
         self._document.edit(f"Connect {key}", connected, one_route(key))
-        if connected.routes_by_key[key].probability == 0:
+        route = connected.routes_by_key[key]
+        if route.probability == 0 and uses_probability(connected, route):
             self._view.say(
                 f"The other routes of {origin} take all its jobs. Press Enter to give this one a share."
             )
 
     def ask_target(self, stream: Stream) -> None:
         if (origin := self.origin) is not None:
-            title = f"Send the {'lost ' if stream == 'lost' else ''}jobs of {origin} to"
+            title = f"Send the {'' if stream == 'served' else f'{stream} '}jobs of {origin} to"
             names = list(self._network.nodes_by_name)
             prompt = Prompt(
                 self._view,
@@ -142,6 +149,7 @@ class Commands:
             view.open_prompt(prompt, name_box(self._network.node(name)).centre)
         elif len(selection.routes) == 1:
             (key,) = selection.routes
+            require_probability(self._network, key)
             shown = probability_text(self._network.routes_by_key[key].probability)
             prompt = Prompt(view, "Probability", partial(enter_probability, document, key), shown)
             view.open_prompt(prompt, view.drawing.label_spot(key))
@@ -198,6 +206,14 @@ class Commands:
     def straighten(self) -> None:
         keys = [k for key in self._document.selection.routes for k in self._view.drawing.keys(link_of(key))]
         self._document.edit("Remove bends", edits_routes.set_bends(self._network, keys, ()))
+
+    def _add_join(self, branches: list[str]) -> None:
+        box = Box.around(centre(self._network.node(name)) for name in branches)
+        spot = layout.free_spot(self._network, (box.right + COLUMN + GRID, box.centre[1]))
+        added, name = self._with_node("join", spot)
+        for origin in branches:
+            added = edits_routes.connect(added, self.new_key(origin, name, "served"))
+        self._document.edit(f"Add {name}", added, one_node(name))
 
     def _with_node(self, kind: str, point: Point) -> tuple[Network, str]:
         added = edits.add_node(self._network, kind, self._view.snap(point), self._document.class_filter)

@@ -17,7 +17,7 @@ from network import edits, edits_routes
 from network.layout_geometry import GRID, Box, centre, distance_to_segment, symbol_box
 from network.layout_plan import link_of
 from network.layout_routes import Link
-from network.model import Node, Point, RouteKey, Station, Stream
+from network.model import Node, Point, RouteKey, Stream
 
 if TYPE_CHECKING:
     from designer.canvas.view import CanvasView
@@ -74,8 +74,8 @@ class Move(Drag):
         self._grabbed, self._anchor, self._moving = grabbed, anchor, view.document.selection
         self._offset = (0.0, 0.0)
         name = next(iter(grabbed.nodes), None)
-        is_station = name is not None and isinstance(view.drawing.network.node(name), Station)
-        alone = self._moving == grabbed and is_station
+        passes_jobs = name is not None and view.drawing.network.node(name).kind in edits_routes.INSERTABLE
+        alone = self._moving == grabbed and passes_jobs
         self._insertable = name if name and alone and not view.drawing.links_at[name] else None
 
     def move(self, point: Point) -> None:
@@ -140,7 +140,11 @@ class Connect(Drag):
             painter.drawRoundedRect(rect(symbol_box(self._target).grown(4)), 8, 8)
             tip = tip if self._refusal or self._target is self._origin else router.inlet(self._target.name)
         paint_arrow(
-            painter, [router.outlet(self._origin.name, self._stream), tip], colour, 2, self._stream == "lost"
+            painter,
+            [router.outlet(self._origin.name, self._stream), tip],
+            colour,
+            2,
+            self._stream != "served",
         )
 
 

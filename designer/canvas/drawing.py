@@ -10,6 +10,7 @@ from PySide6.QtGui import QFontMetricsF
 from designer.canvas import text
 from designer.document import Selection
 from network.edits import shifted
+from network.edits_routes import streams_of
 from network.layout import with_positions
 from network.layout_geometry import (
     CAPTION_REACH,
@@ -21,7 +22,7 @@ from network.layout_geometry import (
 from network.layout_plan import NOTE_PADDING, NOTE_SIZE, NOTE_WIDTH, Plan, link_of, union
 from network.layout_routes import Link
 from network.layout_symbols import NAME_SIZE
-from network.model import Network, Node, Point, Queue, RouteKey, Sink, Stream
+from network.model import Network, Node, Point, RouteKey, RoutingNode, Stream
 
 PORT_RADIUS = 6.5
 
@@ -64,9 +65,7 @@ class Drawing(Plan):
     def ports(self, name: str) -> dict[Stream, Point]:
         """The handles from which routes are drawn."""
         node, router = self.router.nodes[name], self.router
-        streams: list[Stream] = [] if isinstance(node, Sink) else ["served"]
-        if isinstance(node, Queue) and node.capacity is not None:
-            streams.append("lost")
+        streams = streams_of(node)
         return {s: shifted(router.outlet(name, s), (9 * router.heading(name, s), 0)) for s in streams}
 
     def node_at(self, point: Point, generous: bool = False) -> Node | None:
@@ -151,7 +150,8 @@ class Drawing(Plan):
 
 def _shape(network: Network) -> object:
     nodes = [(node.kind, node.name, node.position) for node in network.nodes]
-    return nodes, network.routes, network.notes, len(network.classes) > 1
+    policies = [(node.routing, node.class_routing) for node in network.nodes if isinstance(node, RoutingNode)]
+    return nodes, policies, network.routes, network.notes, len(network.classes)
 
 
 def _note_box(words: str, corner: Point) -> Box:

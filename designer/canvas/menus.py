@@ -13,12 +13,13 @@ from PySide6.QtWidgets import QMenu
 from designer.canvas.viewport import ZOOM_STEP
 from designer.theme import icon
 from network.edits import Alignment
+from network.edits_routes import INSERTABLE, streams_of
 from network.model import Point, Queue, Stream
 
 if TYPE_CHECKING:
     from designer.canvas.view import CanvasView
 
-ADD_KEYS = {"source": "S", "queue": "Q", "delay": "D", "sink": "K", "note": "N"}
+ADD_KEYS = {"source": "S", "queue": "Q", "delay": "D", "fork": "F", "join": "J", "sink": "K", "note": "N"}
 _ALIGNMENTS: dict[Alignment, tuple[str, str]] = {
     "row": ("Align in a &Row", "H"),
     "column": ("Align in a Col&umn", "V"),
@@ -56,6 +57,9 @@ class Menus:
         ]
         self.connect = act("&Connect To…", partial(commands.ask_target, "served"), ["C"], "connect")
         self.connect_lost = act("Send L&ost Jobs To…", partial(commands.ask_target, "lost"), ["Shift+C"])
+        self.connect_abandoned = act(
+            "Send Abandonin&g Jobs To…", partial(commands.ask_target, "abandoned"), ["Shift+A"]
+        )
         self.straighten = act("Remove &Bends", commands.straighten, ["B"])
         self.align = [
             act(text, partial(commands.align, how), [key]) for how, (text, key) in _ALIGNMENTS.items()
@@ -64,7 +68,7 @@ class Menus:
 
         self.clipboard = [self.cut, self.copy, self.paste, self.duplicate, self.delete]
         self.zooms = [self.zoom_in, self.zoom_out, self.zoom_fit, self.actual_size]
-        self.routing = [self.connect, self.connect_lost, self.straighten]
+        self.routing = [self.connect, self.connect_lost, self.connect_abandoned, self.straighten]
 
     def set_keys_live(self, live: bool) -> None:
         """Qt leaves the focus on the canvas while a menu is open, and its keys would steal the menu's."""
@@ -83,6 +87,7 @@ class Menus:
             ([self.find, self.layout], network.nodes),
             ([self.connect], origin),
             ([self.connect_lost], origin and isinstance(network.node(origin), Queue)),
+            ([self.connect_abandoned], origin and "abandoned" in streams_of(network.node(origin))),
             ([self.straighten], any(network.routes_by_key[key].bends for key in selection.routes)),
             (self.align[:2], len(selection.nodes) > 1),
             (self.align[2:], len(selection.nodes) > 2),
@@ -104,7 +109,7 @@ class Menus:
             groups = [[self.select_all, self.find], [self.zoom_fit, self.layout]]
         else:
             if len(selection.routes) == 1 and not selection.nodes:
-                for kind in ("queue", "delay"):
+                for kind in INSERTABLE:
                     insert = partial(commands.insert_new, kind, point, *selection.routes)
                     self._offer(menu, f"Insert {kind.capitalize()}", kind, insert)
             groups = [
@@ -119,7 +124,8 @@ class Menus:
 
     def offer_next_node(self, origin: str, stream: Stream, point: Point) -> None:
         menu = self._menu()
-        for kind, text in (("queue", "&Queue"), ("delay", "&Delay"), ("sink", "Sin&k")):
+        texts = {"queue": "&Queue", "delay": "&Delay", "fork": "&Fork", "join": "&Join", "sink": "Sin&k"}
+        for kind, text in texts.items():
             self._offer(menu, text, kind, partial(self._view.commands.add_at, kind, point, origin, stream))
         self._pop_up(menu, point)
         menu.setActiveAction(menu.actions()[0])

@@ -14,6 +14,8 @@ _PURPOSES = {
     "source": "Jobs enter the network here.",
     "queue": "Jobs wait here for one or more servers.",
     "delay": "Jobs spend time here without waiting: there is a server for each.",
+    "fork": "Splits a job into tasks, one down each route.",
+    "join": "Lets a job go on once all its tasks have come.",
     "sink": "Jobs leave the network here.",
     "note": "A text on the canvas.",
 }

@@ -15,7 +15,7 @@ from network.captions import Captions, Line
 from network.layout_geometry import CAPTION_REACH, Box, between, centre, symbol_box
 from network.layout_plan import NOTE_PADDING, NOTE_SIZE, link_of
 from network.layout_routes import Link, Path
-from network.layout_symbols import NAME_SIZE, arrow_head, arrow_shaft, round_corners
+from network.layout_symbols import NAME_SIZE, STREAM_COLOURS, arrow_head, arrow_shaft, round_corners
 from network.model import Node, Point
 
 OVERHANG = 14
@@ -90,7 +90,7 @@ class Renderer:
 
     def _link(self, link: Link) -> None:
         theme, path = self.theme, self.drawing.router.paths[link]
-        colour = theme.danger if link.stream == "lost" else theme.muted
+        colour = getattr(theme, STREAM_COLOURS[link.stream])
         width = self.captions.width(self.drawing.bundles[link])
         if self._is_selected(link):
             colour = theme.accent
@@ -98,7 +98,7 @@ class Renderer:
             self.painter.strokePath(_rounded(path), halo)
         elif not self._applies(link):
             colour = blend(colour, theme.base, 0.25)
-        paint_arrow(self.painter, path, colour, width, dashed=link.stream == "lost")
+        paint_arrow(self.painter, path, colour, width, dashed=link.stream != "served")
         # A line that runs against the flow says so on its way, since its head is shared and far off.
         for start, end in pairwise(path[1:-1]):
             if start[0] - end[0] > _LONG_RETURN:
@@ -113,7 +113,7 @@ class Renderer:
     def _labels(self, link: Link) -> None:
         theme = self.theme
         for route, label, box in self.drawing.labels(link):
-            colour = theme.danger if route.stream == "lost" else theme.text
+            colour = theme.text if route.stream == "served" else getattr(theme, STREAM_COLOURS[route.stream])
             if route.key in self.selection.routes:
                 colour = theme.accent
             elif not self.captions.applies(route):

@@ -18,6 +18,7 @@ from network.captions import Captions
 from network.errors import InputError
 from network.layout_geometry import Box
 from network.layout_plan import link_of
+from network.layout_symbols import STREAM_COLOURS
 from network.model import Node, Point, RouteKey, Stream
 
 _SMALLEST_TEXT_ZOOM, _SMALLEST_SYMBOL_ZOOM = 0.3, 0.15
@@ -25,6 +26,7 @@ _MESSAGE_MILLISECONDS = 6000
 _PORT_SIGNS = {
     "served": [QLineF(-3.4, 0, 3.4, 0), QLineF(0, -3.4, 0, 3.4)],
     "lost": [QLineF(0, -3.4, 0, 3), QLineF(-2.6, 0.6, 0, 3.2), QLineF(2.6, 0.6, 0, 3.2)],
+    "abandoned": [QLineF(0, 3.4, 0, -3), QLineF(-2.6, -0.6, 0, -3.2), QLineF(2.6, -0.6, 0, -3.2)],
 }
 _WELCOME = (
     "Drag a source, a queue and a sink from the palette,\n"
@@ -140,9 +142,10 @@ class Surface(Viewport):
             # A node that leads nowhere yet shows its handle all the time, as an invitation.
             leads_on = any(link.origin == name for link in self.drawing.links_at[name])
             for stream, (x, y) in self.drawing.ports(name).items():
-                if name not in in_hand and (leads_on or stream == "lost"):
+                if name not in in_hand and (leads_on or stream != "served"):
                     continue
-                painter.setPen(QPen(theme.accent if stream == "served" else theme.danger, 1.4))
+                colour = theme.accent if stream == "served" else getattr(theme, STREAM_COLOURS[stream])
+                painter.setPen(QPen(colour, 1.4))
                 painter.setBrush(theme.base)
                 painter.drawEllipse(QPointF(x, y), PORT_RADIUS, PORT_RADIUS)
                 painter.drawLines([stroke.translated(x, y) for stroke in _PORT_SIGNS[stream]])

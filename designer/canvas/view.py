@@ -153,7 +153,8 @@ class CanvasView(Surface):
             self.mousePressEvent(event)
         elif self.commit_pending() and not self._remove_bend(point) and (part := self.part_at(point)):
             self.document.select(part)
-            self.commands.edit_in_place()
+            with self.refusals_shown():
+                self.commands.edit_in_place()
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
         self._cancel_drag()
@@ -210,7 +211,7 @@ class CanvasView(Surface):
     def dragMoveEvent(self, event: QDragMoveEvent) -> None:
         kind = _kind(event.mimeData())
         event.setAccepted(kind is not None)
-        self.aim_at_route(self.to_canvas(event.position()) if kind in ("queue", "delay") else None)
+        self.aim_at_route(self.to_canvas(event.position()) if kind in edits_routes.INSERTABLE else None)
 
     def dragLeaveEvent(self, event: QDragLeaveEvent) -> None:
         self.aim_at_route(None)

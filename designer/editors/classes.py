@@ -12,9 +12,10 @@ from network import edits_classes, limits
 from network.errors import InputError
 from network.model import Network
 
-_NAME, _POPULATION, _REFERENCE = range(3)
+_NAME, _POPULATION, _REFERENCE, _PRIORITY = range(4)
 _MOST_ROWS_IN_VIEW = 8
 POPULATION_HELP = "The number of jobs that circle in the network."
+_PRIORITY_HELP = "Waiting jobs with a larger priority are served first. No service is interrupted."
 REFERENCE_HELP = "The station where the jobs start, and where their cycles are counted."
 
 
@@ -30,7 +31,7 @@ def with_typed_population(network: Network, name: str | None, text: str, may_ope
 
 class _Classes(DocumentModel):
     def reload(self) -> None:
-        self.set_titles([c.name for c in self.network.classes], ["Name", "Jobs", "Reference"])
+        self.set_titles([c.name for c in self.network.classes], ["Name", "Jobs", "Reference", "Priority"])
 
     def cell(self, row: int, column: int) -> Cell | None:
         job_class = self.network.classes[row]
@@ -39,6 +40,8 @@ class _Classes(DocumentModel):
         if column == _POPULATION:
             help = f"{POPULATION_HELP} Leave it empty for an open class, whose jobs come from sources."
             return Cell(number_text(job_class.population), placeholder="open", tooltip=help)
+        if column == _PRIORITY:
+            return Cell(number_text(job_class.priority), tooltip=_PRIORITY_HELP)
         if job_class.population is None and job_class.reference is None:
             return None
         choices = reference_choices(self.network)
@@ -54,6 +57,11 @@ class _Classes(DocumentModel):
                     network = edits_classes.rename_class(network, job_class.name, change.text)
                 elif change.column == _POPULATION:
                     network = with_typed_population(network, job_class.name, change.text, may_open=True)
+                elif change.column == _PRIORITY:
+                    priority = read_count(
+                        change.text or "0", "The priority", -limits.PRIORITY, limits.PRIORITY
+                    )
+                    network = network.with_class(job_class.name, priority=priority)
                 else:
                     station = read_choice(change.text, reference_choices(network)) if change.text else None
                     if station is not None and job_class.population is None:
@@ -80,8 +88,11 @@ class ClassEditor(DocumentSheet):
     def reload(self) -> None:
         super().reload()
         table, rows = self.table, min(self.model.rowCount(), _MOST_ROWS_IN_VIEW)
-        table.horizontalHeader().setSectionResizeMode(_POPULATION, QHeaderView.ResizeMode.Fixed)
-        table.setColumnWidth(_POPULATION, self.fontMetrics().horizontalAdvance("8888888"))
+        for column in (_POPULATION, _PRIORITY):
+            table.horizontalHeader().setSectionResizeMode(column, QHeaderView.ResizeMode.Fixed)
+            table.setColumnWidth(column, self.fontMetrics().horizontalAdvance("8888888"))
+        classes = self.document.network.classes
+        table.setColumnHidden(_REFERENCE, all(c.population is c.reference is None for c in classes))
         frame = table.horizontalHeader().sizeHint().height() + 2 * table.frameWidth()
         table.setFixedHeight(frame + rows * table.verticalHeader().defaultSectionSize())
         self._enable_buttons()

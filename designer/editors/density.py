@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QWidget
 from designer.theme import blend, colours
 from network.densities import density
 from network.distributions import Array, Distribution
-from network.edits_laws import is_sound
+from network.edits_laws import is_sound, takes_no_time
 
 _NARROWEST_SCV = 1e-4
 
@@ -48,7 +48,8 @@ class DensityPreview(QWidget):
             painter.drawRoundedRect(QRectF(self.rect()).adjusted(0.5, 0.5, -0.5, -0.5), 3, 3)
             painter.setPen(theme.muted)
             if not self._mean or (self._heights is None and not self._is_spike):
-                painter.drawText(self.rect(), align.AlignCenter, "No preview")
+                words = "Takes no time" if takes_no_time(self._law) else "No preview"
+                painter.drawText(self.rect(), align.AlignCenter, words)
                 return
             font = painter.font()
             font.setPointSizeF(max(6.0, font.pointSizeF() - 1))

@@ -6,7 +6,9 @@ from designer.document import Document
 from designer.editors.values import read_probability
 from network.edits import rename_node, set_note_text
 from network.edits_routes import set_probabilities
-from network.model import RouteKey
+from network.errors import InputError
+from network.model import Network, RouteKey
+from network.policies import POLICY_NAMES, policies_on
 
 
 def enter_name(document: Document, old: str, text: str) -> None:
@@ -14,6 +16,13 @@ def enter_name(document: Document, old: str, text: str) -> None:
     renamed, selection = rename_node(document.network, old, text), document.selection
     nodes = frozenset(text.strip() if name == old else name for name in selection.nodes)
     document.edit(f"Rename {old}", renamed, replace(selection, nodes=nodes))
+
+
+def require_probability(network: Network, key: RouteKey) -> None:
+    policies = policies_on(network, network.routes_by_key[key])
+    if "probability" not in policies:
+        policy = POLICY_NAMES[policies[0]].lower()
+        raise InputError(f"{key.origin} routes by {policy}, so this route has no probability.")
 
 
 def enter_probability(document: Document, key: RouteKey, text: str) -> None:

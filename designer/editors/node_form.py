@@ -13,6 +13,8 @@ from designer.editors.matrix_dialog import MatrixDialog, MatrixLaw
 from designer.editors.node_parameters import (
     EMITS,
     LAW_PARAMETERS,
+    PATIENCE_PARAMETERS,
+    ROUTING,
     RULE_PARAMETERS,
     SIZE_PARAMETERS,
     Parameter,
@@ -22,7 +24,13 @@ from designer.editors.route_form import add_problems, class_choices
 from designer.editors.values import read_choice, shortened
 from network.distributions import Distribution
 from network.edits import replace_nodes
-from network.model import Node, Source, Station
+from network.model import Fork, Join, Node, Source, Station
+from network.policies import has_a_choice
+
+_EXPLANATIONS = {
+    "fork": "A job sends tasks down every route out of here. Lead them all to one join.",
+    "join": "A job goes on once all the tasks from its fork have come.",
+}
 
 
 class NodeForm(Form):
@@ -40,7 +48,9 @@ class NodeForm(Form):
         add_problems(self, document, self._has_problem_at)
         self.add_heading(self._law_title)
         picker = ChoiceField(self._class_label, self._pick_class, lambda: self._class_choices().values())
-        self.add_field("For", picker, "A class without a service time of its own takes that for all classes.")
+        self.add_field(
+            "For", picker, "A class without a service time or routing of its own takes that for all classes."
+        )
         for parameter in LAW_PARAMETERS:
             self._add_parameter(parameter)
         self.matrices_button = self.add_button(
@@ -50,8 +60,18 @@ class NodeForm(Form):
         preview = self.add_widget(DensityPreview(), self._common_law)
         self.on_refresh(lambda: preview.show_law(self._common_law()))
         self.add_heading(lambda: "Rules" if self._has(Station) else None)
-        for parameter in RULE_PARAMETERS:
+        for parameter in (*RULE_PARAMETERS, *PATIENCE_PARAMETERS):
             self._add_parameter(parameter)
+        self.patience_button = self.add_button(
+            "Edit patience matrices…",
+            partial(self._edit_matrices, of_patience=True),
+            lambda: isinstance(self._common_law(of_patience=True), MatrixLaw),
+        )
+        patience = self.add_widget(DensityPreview(), partial(self._common_law, of_patience=True))
+        self.on_refresh(lambda: patience.show_law(self._common_law(of_patience=True)))
+        self.add_heading(self._routing_title)
+        self._add_parameter(ROUTING)
+        self.add_remark(self._explanation)
 
     def refresh(self, discard_typing: bool = False) -> None:
         network, names = self._document.network, self._document.selection.nodes
@@ -60,6 +80,7 @@ class NodeForm(Form):
         nodes = (
             [n for n in nodes if isinstance(n, Station)]
             or [n for n in nodes if isinstance(n, Source)]
+            or [n for n in nodes if isinstance(n, Fork | Join)]
             or nodes
         )
         if len(network.classes) < 2 or self._job_class not in self._class_choices():
@@ -67,7 +88,7 @@ class NodeForm(Form):
         if discard_typing and len(network.classes) > 1:
             self._job_class = self._document.class_filter or self._job_class or _first_served(nodes[0])
         self._subjects = [
-            Subject.of(network, node, self._job_class if isinstance(node, Station) else None)
+            Subject.of(network, node, self._job_class if isinstance(node, Station | Join) else None)
             for node in nodes
         ]
         super().refresh(discard_typing)
@@ -84,7 +105,7 @@ class NodeForm(Form):
 
     def _title(self) -> str:
         kinds, count = {node.kind for node in self._nodes}, len(self._subjects)
-        kind = kinds.pop() if len(kinds) == 1 else "station"
+        kind = kinds.pop() if len(kinds) == 1 else "station" if self._has(Station) else "node"
         return kind.capitalize() if count == 1 else f"{count} {kind}s"
 
     def _name(self) -> str | None:
@@ -95,19 +116,31 @@ class NodeForm(Form):
             "Service time" if self._has(Station) else "Time between arrivals" if self._has(Source) else None
         )
 
+    def _routing_title(self) -> str | None:
+        if self._read(ROUTING) is None:
+            return None
+        job_class = self._job_class if self._class_label() else None
+        return "Next node" if job_class is None else f"Next node of {job_class}"
+
+    def _explanation(self) -> str | None:
+        return _EXPLANATIONS.get(self._nodes[0].kind) if len(self._subjects) == 1 else None
+
     def _class_choices(self) -> dict[str | None, str]:
         return class_choices(self._document.network, "All classes")
 
     def _class_label(self) -> str | None:
-        several = len(self._document.network.classes) > 1
-        return self._class_choices()[self._job_class] if several and self._has(Station) else None
+        network = self._document.network
+        by_class = self._has(Station) or (
+            self._has(Join) and any(has_a_choice(network, n) for n in self._nodes)
+        )
+        return self._class_choices()[self._job_class] if len(network.classes) > 1 and by_class else None
 
     def _pick_class(self, text: str) -> None:
         self._job_class = read_choice(text, self._class_choices())
         self.refresh()
 
-    def _common_law(self) -> Distribution | None:
-        laws = {subject.law for subject in self._subjects}
+    def _common_law(self, of_patience: bool = False) -> Distribution | None:
+        laws = {subject._replace(of_patience=of_patience).law for subject in self._subjects}
         return laws.pop() if len(laws) == 1 else None
 
     def _add_parameter(self, parameter: Parameter) -> None:
@@ -136,16 +169,18 @@ class NodeForm(Form):
 
     def _edit(self, what: str, nodes: list[Node]) -> None:
         whose = nodes[0].name if len(nodes) == 1 else f"{len(nodes)} nodes"
-        what = what if what.isupper() else what.lower()
+        what = " ".join(word if word.isupper() else word.lower() for word in what.split())
         self._document.edit(f"Set {what} of {whose}", replace_nodes(self._document.network, nodes))
 
-    def _edit_matrices(self) -> None:
-        law = self._common_law()
+    def _edit_matrices(self, of_patience: bool = False) -> None:
+        law = self._common_law(of_patience)
         assert isinstance(law, MatrixLaw)
         dialog = MatrixDialog(law, self)
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.accepted.connect(
-            lambda: self._edit("matrices", [s.with_law(dialog.law) for s in self._subjects])
+            lambda: self._edit(
+                "matrices", [s._replace(of_patience=of_patience).with_law(dialog.law) for s in self._subjects]
+            )
         )
         dialog.open()
 

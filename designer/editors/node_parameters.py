@@ -20,12 +20,25 @@ from network.distributions import (
 from network.edits_classes import with_service
 from network.errors import InputError
 from network.measures import MEASURES
-from network.model import Network, Node, Queue, Source, Station
+from network.model import NON_PREEMPTIVE, Fork, Network, Node, Queue, RoutingNode, Source, Station
 from network.numbers import parse_number
+from network.policies import POLICY_NAMES, has_a_choice, policy_of, with_policy
 
-_DISCIPLINES = {"fcfs": "First come first served", "ps": "Processor sharing", "lcfs_pr": "Preemptive LCFS"}
+_DISCIPLINES = {
+    "fcfs": "First come first served",
+    "ps": "Processor sharing",
+    "lcfs": "Last come first served",
+    "lcfs_pr": "Preemptive LCFS",
+    "random": "Random order",
+}
+_PRIORITIES = {True: "Larger first", False: "Ignored"}
+_INHERITED, _ENDLESS = "As for all classes", "Unlimited"
 _WHEN_FULL = {"drop": "Drop the job", "block": "Block the sender", "repeat": "Repeat the service"}
 _NO_LIMIT = ("", "unlimited", "inf", "infinite", "∞")
+ROUTING_HELP = (
+    "How a job's next node is chosen among the routes: by their probabilities, as the one with the fewest "
+    "jobs, or each in turn."
+)
 
 
 class Subject(NamedTuple):
@@ -34,6 +47,8 @@ class Subject(NamedTuple):
     network: Network
     node: Node
     job_class: str | None = None
+    of_patience: bool = False
+    """Whether the law that is meant is a queue's patience, and not its service."""
 
     @staticmethod
     def of(network: Network, node: Node, job_class: str | None = None) -> "Subject":
@@ -44,11 +59,15 @@ class Subject(NamedTuple):
 
     @property
     def law(self) -> Distribution | None:
+        if self.of_patience:
+            return self.node.patience if isinstance(self.node, Queue) else None
         if isinstance(self.node, Station):
             return self.node.service_for(self.job_class)
         return self.node.arrivals if isinstance(self.node, Source) else None
 
     def with_law(self, law: Distribution | None) -> Node:
+        if self.of_patience:
+            return _changed(self, patience=law)
         if isinstance(self.node, Station):
             return with_service(self.node, self.job_class, law)
         assert isinstance(self.node, Source)
@@ -67,6 +86,8 @@ class Parameter:
     placeholder: str = ""
     unit_like: str = ""
     """The measure whose unit it has."""
+    usual: str | None = None
+    """The table has no column for it while every node reads like this."""
 
     def unit(self, network: Network) -> str:
         return MEASURES[self.unit_like].unit(network.time_unit) if self.unit_like else ""
@@ -74,8 +95,10 @@ class Parameter:
 
 def _law_kinds(subject: Subject) -> dict[str | None, str]:
     kinds: dict[str | None, str] = {}
-    if subject.job_class is not None and len(subject.network.classes) > 1:
-        kinds[None] = "As for all classes"
+    if subject.of_patience:
+        kinds[None] = _ENDLESS
+    elif subject.job_class is not None and len(subject.network.classes) > 1:
+        kinds[None] = _INHERITED
     elif subject.law is None:
         kinds[None] = (
             "By class" if isinstance(subject.node, Station) and subject.node.class_service else "None"
@@ -106,6 +129,8 @@ def _moment(name: str) -> Callable[[Subject], str | None]:
         law = subject.law
         if not isinstance(subject.node, Source | Station):
             return None
+        if laws.takes_no_time(law):
+            return "0" if name == "mean" else ""
         is_stored = isinstance(law, TwoMomentDistribution if name == "scv" else ScaledDistribution)
         return number_text(getattr(law, name)) if is_stored or laws.is_sound(law) else ""
 
@@ -113,7 +138,10 @@ def _moment(name: str) -> Callable[[Subject], str | None]:
 
 
 def _write_mean(subject: Subject, text: str) -> Node:
-    mean = read_between(text, "The mean", limits.SHORTEST_MEAN, limits.LONGEST_MEAN)
+    may_be_zero = isinstance(subject.node, Station) and not subject.of_patience
+    mean = 0.0
+    if not may_be_zero or parse_number(text) != 0:
+        mean = read_between(text, "The mean", limits.SHORTEST_MEAN, limits.LONGEST_MEAN)
     return subject.with_law(laws.with_mean(subject.law, mean))
 
 
@@ -179,6 +207,59 @@ def _write_multiplication(subject: Subject, text: str) -> Node:
     return _changed(subject, multiplication=read_between(text, "Multiplication", 1e-9, limits.MULTIPLICATION))
 
 
+def _of_patience(parameter: Parameter, label: str, help: str) -> Parameter:
+    """A parameter of the service time, turned to the patience. Only the choice of a law is always there."""
+    choices = parameter.choices
+
+    def turned(subject: Subject) -> Subject:
+        return Subject(subject.network, subject.node, of_patience=True)
+
+    def read(subject: Subject) -> str | None:
+        queue = subject.node
+        is_shown = isinstance(queue, Queue) and (
+            queue.patience or (choices and queue.discipline in NON_PREEMPTIVE)
+        )
+        return parameter.read(turned(subject)) if is_shown else None
+
+    return Parameter(
+        label,
+        help,
+        read,
+        lambda subject, text: parameter.write(turned(subject), text),
+        (lambda subject: choices(turned(subject))) if choices else None,
+        unit_like=parameter.unit_like,
+        usual=_ENDLESS,
+    )
+
+
+def _read_priorities(subject: Subject) -> str | None:
+    queue = subject.node
+    if not isinstance(queue, Queue) or queue.discipline not in NON_PREEMPTIVE:
+        return None
+    return _PRIORITIES[queue.by_priority] if len({c.priority for c in subject.network.classes}) > 1 else None
+
+
+def _policies(subject: Subject) -> dict[Any, str]:
+    of_class = subject.job_class is not None and len(subject.network.classes) > 1
+    return {**({None: _INHERITED} if of_class else {}), **POLICY_NAMES}
+
+
+def _read_policy(subject: Subject) -> str | None:
+    network, node, job_class, _ = subject
+    if not isinstance(node, RoutingNode) or not has_a_choice(network, node):
+        return None
+    if None in _policies(subject) and job_class not in dict(node.class_routing):
+        return _INHERITED
+    return POLICY_NAMES[policy_of(network, node, job_class)]
+
+
+def _write_policy(subject: Subject, text: str) -> Node:
+    assert isinstance(subject.node, RoutingNode)
+    return with_policy(
+        subject.network, subject.node, subject.job_class, read_choice(text, _policies(subject))
+    )
+
+
 def _emitted_classes(subject: Subject) -> dict[str, str]:
     return {c.name: c.name for c in subject.network.classes if c.population is None}
 
@@ -200,7 +281,13 @@ EMITS = Parameter(
 
 LAW_PARAMETERS = (
     Parameter("Distribution", "Changing it keeps the mean.", _read_kind, _write_kind, _law_kinds),
-    Parameter("Mean", "The mean time: 1 / rate.", _moment("mean"), _write_mean, unit_like="mean_response"),
+    Parameter(
+        "Mean",
+        "The mean time: 1 / rate. A service may take 0.",
+        _moment("mean"),
+        _write_mean,
+        unit_like="mean_response",
+    ),
     Parameter(
         "Rate",
         "Jobs per unit of time, at a station for one server: 1 / mean.",
@@ -220,6 +307,15 @@ LAW_PARAMETERS = (
     _shape(Uniform, "high", "The longest time.", parse_number, "mean_response"),
 )
 
+_KIND, _MEAN, _, _SCV = LAW_PARAMETERS[:4]
+PATIENCE_PARAMETERS = (
+    _of_patience(_KIND, "Patience", "How long a job waits for its service to start before it abandons."),
+    _of_patience(_MEAN, "Mean patience", "The mean time for which a job is willing to wait."),
+    _of_patience(_SCV, "Patience SCV", _SCV.help),
+)
+
+ROUTING = Parameter("Routing", ROUTING_HELP, _read_policy, _write_policy, _policies)
+
 SIZE_PARAMETERS = (
     Parameter(
         "Servers",
@@ -234,6 +330,12 @@ SIZE_PARAMETERS = (
         _write_capacity,
         placeholder="unlimited",
     ),
+    Parameter(
+        "Tasks",
+        "How many tasks a job sends down each branch.",
+        _of(Fork, lambda fork: str(fork.tasks)),
+        lambda subject, text: _changed(subject, tasks=read_count(text, "Tasks", 1, limits.TASKS)),
+    ),
 )
 
 RULE_PARAMETERS = (
@@ -245,6 +347,13 @@ RULE_PARAMETERS = (
         lambda queue: queue.capacity is not None,
     ),
     _choice("discipline", _DISCIPLINES, "The order in which jobs are served.", lambda _: True),
+    Parameter(
+        "Priorities",
+        "Whether the priorities of the classes come before the discipline here.",
+        _read_priorities,
+        lambda subject, text: _changed(subject, by_priority=read_choice(text, _PRIORITIES)),
+        lambda _: _PRIORITIES,
+    ),
     Parameter(
         "Speed",
         "How many times as fast the server works with 1, 2, 3... jobs present, such as 1; 1.8; 2.4. "

@@ -11,6 +11,8 @@ from designer.editors.document_sheet import DocumentModel, DocumentSheet
 from designer.editors.node_parameters import (
     EMITS,
     LAW_PARAMETERS,
+    PATIENCE_PARAMETERS,
+    ROUTING,
     RULE_PARAMETERS,
     SIZE_PARAMETERS,
     Parameter,
@@ -20,9 +22,11 @@ from designer.editors.sheet import Cell, Change
 from designer.editors.values import number_text, shortened
 from network.edits import replace_nodes
 from network.errors import InputError
-from network.model import Node, Sink, Station
+from network.model import Join, Node, Sink, Station
+from network.policies import has_a_choice
 
 _POPULATION = "Population"
+_BY_CLASS = (*LAW_PARAMETERS, ROUTING)
 _ROWS_MEASURED = 24
 _WIDEST_NUMBER = "0.888888"
 
@@ -45,16 +49,23 @@ class _Parameters(DocumentModel):
         classes = [c.name for c in network.classes if len(network.classes) > 1 and chosen in (None, c.name)]
         self.rows = []
         for node in network.nodes:
-            if not isinstance(node, Sink):
-                own = classes if isinstance(node, Station) else []
+            if has_a_choice(network, node) or not isinstance(node, Sink | Join):
+                own = classes if isinstance(node, Station | Join) else []
                 self.rows += [_Row(node.name, job_class) for job_class in (None, *own)]
         subjects = [
             Subject.of(network, network.node(row.node), row.job_class) for row in self.rows if row.node
         ]
         self._columns = [
             parameter
-            for parameter in (*LAW_PARAMETERS, *SIZE_PARAMETERS, *RULE_PARAMETERS, EMITS)
-            if any(parameter.read(subject) is not None for subject in subjects)
+            for parameter in (
+                *LAW_PARAMETERS,
+                *SIZE_PARAMETERS,
+                *RULE_PARAMETERS,
+                *PATIENCE_PARAMETERS,
+                ROUTING,
+                EMITS,
+            )
+            if any(parameter.read(subject) not in (None, parameter.usual) for subject in subjects)
         ]
         if closed := [c.name for c in network.classes if c.population is not None]:
             self.rows += [_Row(None, name) for name in closed]
@@ -68,10 +79,12 @@ class _Parameters(DocumentModel):
             return Cell(populations[job_class]) if job_class and name is parameter is None else None
         node = self.network.node(name)
         subject = Subject.of(self.network, node, job_class)
-        text = parameter.read(subject) if job_class is None or parameter in LAW_PARAMETERS else None
+        text = parameter.read(subject) if job_class is None or parameter in _BY_CLASS else None
         if text is None:
             return None
         inherited = isinstance(node, Station) and job_class not in (None, *dict(node.class_service))
+        if parameter is ROUTING and isinstance(node, Station | Join):
+            inherited = job_class not in (None, *dict(node.class_routing))
         choices = list(parameter.choices(subject).values()) if parameter.choices else None
         tone = "muted" if inherited or (subject.law is None and parameter in LAW_PARAMETERS) else "text"
         return Cell(text, choices, parameter.placeholder, tone=tone, tooltip=parameter.help)
@@ -90,7 +103,7 @@ class _Parameters(DocumentModel):
             with self.blaming(change):
                 if name is None and parameter is None:
                     network = with_typed_population(network, job_class, change.text, may_open=False)
-                elif name is None or parameter is None or (job_class and parameter not in LAW_PARAMETERS):
+                elif name is None or parameter is None or (job_class and parameter not in _BY_CLASS):
                     raise InputError("this row has no such parameter.")
                 else:
                     node = nodes.get(name) or network.node(name)

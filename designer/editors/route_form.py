@@ -7,11 +7,14 @@ from typing import Any
 from designer.document import Document, Selection
 from designer.editors.entries import enter_probability
 from designer.editors.fields import ChoiceField, Form, TextField
+from designer.editors.node_parameters import ROUTING_HELP
 from designer.editors.values import probability_text, read_choice
-from network.edits_routes import redirect
-from network.model import Network, Queue, Route, Sink, Source
+from network.edits import replace_nodes
+from network.edits_routes import redirect, streams_of
+from network.model import Fork, Network, Node, Queue, Route, RoutingNode, Sink, Source
+from network.policies import POLICY_NAMES, has_a_choice, policy_of, uses_probability, with_policy
 
-_STREAMS = {"served": "Served jobs", "lost": "Lost jobs"}
+_STREAMS = {"served": "Served jobs", "lost": "Lost jobs", "abandoned": "Abandoning jobs"}
 
 
 def class_choices(network: Network, blank: str) -> dict[str | None, str]:
@@ -41,12 +44,20 @@ class RouteForm(Form):
         self._add_part("From", "origin", partial(self._nodes_but, Sink))
         self._add_part("To", "target", partial(self._nodes_but, Source))
         self.add_field(
+            "Routing", ChoiceField(self._policy, self._set_policy, POLICY_NAMES.values), ROUTING_HELP
+        )
+        self.add_field(
             "Probability",
-            TextField(lambda: probability_text(self._route.probability), self._set_probability),
+            TextField(self._probability, self._set_probability),
             "Such as 25%, 0.25 or 1/4. Leave it empty to share out what the other routes leave over.",
         )
         self.add_remark(self._sharing)
-        self._add_part("Carries", "stream", self._streams, "Lost jobs are those that find the queue full.")
+        self._add_part(
+            "Carries",
+            "stream",
+            self._streams,
+            "Lost jobs find the queue full. Abandoning jobs run out of patience.",
+        )
         self._add_part(
             "Class", "job_class", partial(self._classes, "All classes"), "The jobs that may take it."
         )
@@ -58,19 +69,26 @@ class RouteForm(Form):
         (key,) = self._document.selection.routes
         return self._document.network.routes_by_key[key]
 
+    @property
+    def _origin(self) -> Node:
+        return self._document.network.node(self._route.origin)
+
     def _nodes_but(self, kind: type) -> dict[str, str]:
         return {node.name: node.name for node in self._document.network.nodes if not isinstance(node, kind)}
 
     def _streams(self) -> Mapping[str, str]:
-        may_lose = isinstance(self._document.network.node(self._route.origin), Queue)
-        return _STREAMS if may_lose or self._route.stream == "lost" else {}
+        offered = {"served", self._route.stream, *streams_of(self._origin)}
+        offered |= {"lost"} if isinstance(self._origin, Queue) else set()
+        return {stream: label for stream, label in _STREAMS.items() if stream in offered and len(offered) > 1}
 
     def _classes(self, blank: str) -> Mapping[str | None, str]:
         network = self._document.network
         return class_choices(network, blank) if len(network.classes) > 1 else {}
 
     def _sharing(self) -> str:
-        automatic = self._route.automatic
+        if isinstance(self._origin, Fork):
+            return "The chance that a job sends tasks down this branch, whatever the others do."
+        automatic = self._route.automatic and self._probability() is not None
         return "Automatic: it shares what the typed probabilities leave over." if automatic else ""
 
     def _add_part(
@@ -89,6 +107,24 @@ class RouteForm(Form):
             self._document.edit(f"Change route {old}", changed, Selection(routes=frozenset([new])))
 
         self.add_field(label, ChoiceField(read, write, lambda: choices().values()), help)
+
+    def _policy(self) -> str | None:
+        network, route = self._document.network, self._route
+        if route.stream != "served" or not has_a_choice(network, self._origin):
+            return None
+        return POLICY_NAMES[policy_of(network, self._origin, route.job_class)]
+
+    def _set_policy(self, text: str) -> None:
+        network, origin = self._document.network, self._origin
+        assert isinstance(origin, RoutingNode)
+        changed = with_policy(network, origin, self._route.job_class, read_choice(text, POLICY_NAMES))
+        self._document.edit(f"Set routing of {origin.name}", replace_nodes(network, [changed]))
+
+    def _probability(self) -> str | None:
+        route = self._route
+        return (
+            probability_text(route.probability) if uses_probability(self._document.network, route) else None
+        )
 
     def _set_probability(self, text: str) -> None:
         enter_probability(self._document, self._route.key, text)

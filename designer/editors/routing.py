@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import get_args
 
 from PySide6.QtCore import QModelIndex
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QWidget
@@ -12,8 +13,9 @@ from designer.editors.fields import Choice
 from designer.editors.route_form import class_choices
 from designer.editors.sheet import Cell, Change
 from designer.editors.values import number_text, read_probability
-from network.edits_routes import remove_routes, set_probabilities
-from network.model import Queue, RouteKey, Sink, Source, Stream
+from network.edits_routes import remove_routes, set_probabilities, streams_of
+from network.model import Fork, RouteKey, Routing, Source, Stream
+from network.policies import POLICY_MARKS, POLICY_NAMES, policy_of
 from network.topology import PROBABILITY_SLACK
 
 
@@ -28,19 +30,19 @@ class _Matrix(DocumentModel):
 
     def reload(self) -> None:
         network = self.network
-        losing = {route.origin for route in network.routes if route.stream == "lost"}
-        self._outlets = []
-        for node in network.nodes:
-            if not isinstance(node, Sink):
-                self._outlets.append((node.name, "served"))
-            if node.name in losing or (isinstance(node, Queue) and node.capacity is not None):
-                self._outlets.append((node.name, "lost"))
+        routed = {(route.origin, route.stream) for route in network.routes}
+        self._outlets = [
+            (node.name, stream)
+            for node in network.nodes
+            for stream in get_args(Stream)
+            if (node.name, stream) in routed or stream in streams_of(node)
+        ]
         self._targets = [node.name for node in network.nodes if not isinstance(node, Source)]
         self._sums = defaultdict(float)
         for route in network.routes:
             if route.job_class in (None, self.job_class) or len(network.classes) == 1:
                 self._sums[route.origin, route.stream] += route.probability
-        rows = [name if stream == "served" else f"{name} (lost jobs)" for name, stream in self._outlets]
+        rows = [name if stream == "served" else f"{name} ({stream} jobs)" for name, stream in self._outlets]
         self.set_titles(rows, [*self._targets, "Sum"])
 
     def key(self, row: int, column: int) -> RouteKey | None:
@@ -54,34 +56,62 @@ class _Matrix(DocumentModel):
 
     def cell(self, row: int, column: int) -> Cell | None:
         if (key := self.key(row, column)) is None:
-            return self._sum(self._sums[self._outlets[row]])
-        routes = self.network.routes_by_key
+            return self._sum(row)
+        routes, policy = self.network.routes_by_key, self._policy(row)
+        mark = POLICY_MARKS.get(policy)
         if route := routes.get(key):
-            hint = (
-                "\nAutomatic: it shares what the typed probabilities leave over." if route.automatic else ""
-            )
+            if mark:
+                return Cell(mark, tooltip=f"{key}: {POLICY_NAMES[policy].lower()}")
+            shares = route.automatic and not self._is_fork(row)
+            hint = "\nAutomatic: it shares what the typed probabilities leave over." if shares else ""
             return Cell(number_text(route.probability), tooltip=f"{key}{hint}")
         if shared := routes.get(key._replace(job_class=None)):
-            return Cell("", placeholder=f"all: {shared.probability:.3g}", tooltip="A route for all classes.")
+            share = mark or f"{shared.probability:.3g}"
+            return Cell("", placeholder=f"all: {share}", tooltip="A route for all classes.")
         return Cell("", tooltip=str(key))
 
     def apply(self, changes: Sequence[Change]) -> None:
         typed: dict[RouteKey, float | None] = {}
+        candidates: list[RouteKey] = []
         for change in changes:
             if key := self.key(change.row, change.column):
+                mark = POLICY_MARKS.get(self._policy(change.row))
                 with self.blaming(change):
-                    typed[key] = read_probability(change.text)
+                    # Under a policy a cell only says whether there is a route.
+                    if mark and (change.text.strip().upper() == mark or read_probability(change.text)):
+                        candidates.append(key)
+                    else:
+                        typed[key] = read_probability(change.text)
         network = self.network
         network = remove_routes(
             network, {k for k, p in typed.items() if not p and k in network.routes_by_key}
         )
-        network = set_probabilities(network, {key: p for key, p in typed.items() if p})
-        self.document.edit(f"Set {next(iter(typed))}" if len(typed) == 1 else "Set routing", network)
+        added = dict.fromkeys(key for key in candidates if key not in network.routes_by_key)
+        network = set_probabilities(network, {key: p for key, p in typed.items() if p} | added)
+        keys = [*typed, *candidates]
+        self.document.edit(f"Set {keys[0]}" if len(keys) == 1 else "Set routing", network)
 
     def place(self, row: int, column: int) -> str:
         return f"{self.row_titles[row]} → {self.column_titles[column]}"
 
-    def _sum(self, total: float) -> Cell:
+    def _is_fork(self, row: int) -> bool:
+        return isinstance(self.network.node(self._outlets[row][0]), Fork)
+
+    def _policy(self, row: int) -> Routing:
+        name, stream = self._outlets[row]
+        if stream != "served":
+            return "probability"
+        return policy_of(self.network, self.network.node(name), self.job_class)
+
+    def _sum(self, row: int) -> Cell:
+        total, policy = self._sums[self._outlets[row]], self._policy(row)
+        if policy != "probability":
+            why = f"{POLICY_NAMES[policy]}: there are no probabilities. Type 1 to add a route."
+            return Cell("–", editable=False, tone="muted", tooltip=why)
+        if self._is_fork(row):
+            return Cell(
+                f"{total:.6g}", editable=False, tone="muted", tooltip="The mean number of branches taken."
+            )
         if total >= 1 + PROBABILITY_SLACK:
             return Cell(
                 f"{total:.7g} > 1", editable=False, tone="danger", tooltip="The sum may be at most 1."

@@ -221,6 +221,7 @@ class Runner(QObject):
         self._document = document
         self._findings: Findings | None = None
         self._announcement = QTimer(self, singleShot=True, interval=0)
+        self._announcement.timeout.connect(self._show_simulation)
         self._announcement.timeout.connect(self.changed)
         for signal in (document.network_changed, self.analysis.changed, self.simulation.changed):
             signal.connect(self._note_change)
@@ -245,6 +246,18 @@ class Runner(QObject):
     def clear(self) -> None:
         self.analysis.clear()
         self.simulation.clear()
+
+    def _show_simulation(self) -> None:
+        """The canvas takes the simulation's figures where the model has no analysis."""
+        findings, shown = self.findings, self._document.analysis
+        simulation = None if findings.simulating else findings.comparison.simulation
+        if (
+            simulation
+            and shown
+            and shown.result is not simulation
+            and not (findings.analyses or shown.faults)
+        ):
+            self._document.set_analysis(Analysis(simulation.network, simulation))
 
     def _note_change(self) -> None:
         self._findings = None

@@ -10,6 +10,7 @@ from network.layout_routes import Link
 from network.layout_symbols import (
     LIGHT_COLOURS,
     NAME_SIZE,
+    STREAM_COLOURS,
     Outline,
     Plate,
     Shape,
@@ -49,7 +50,7 @@ def diagram_of(network: Network, result: Result | None) -> Diagram:
         shapes += _node(node, plan.router.facing[node.name], captions)
     for link in plan.bundles:
         for route, label, box in plan.labels(link):
-            colour = "danger" if route.stream == "lost" else "text"
+            colour = "text" if route.stream == "served" else STREAM_COLOURS[route.stream]
             shapes += [Plate(box, 5, edge=None), Words(box.grown(-2), label, colour=colour)]
     extent = plan.extent() or Box(0, 0, 0, 0)
     return Diagram(extent.grown(_MARGIN), [_fitted(s) if isinstance(s, Words) else s for s in shapes])
@@ -58,13 +59,13 @@ def diagram_of(network: Network, result: Result | None) -> Diagram:
 def _arrow(path: Sequence[Point], link: Link, width: float) -> Iterator[Shape]:
     if path[-2] == path[-1]:
         return
-    colour, shaft = "danger" if link.stream == "lost" else "muted", arrow_shaft(path)
+    colour, shaft = STREAM_COLOURS[link.stream], arrow_shaft(path)
     curves = [
         between(between(entry, corner, step / 4), between(corner, leave, step / 4), step / 4)
         for entry, corner, leave in round_corners(shaft)
         for step in range(5)
     ]
-    yield Outline([shaft[0], *curves, shaft[-1]], colour, width=width, dashed=link.stream == "lost")
+    yield Outline([shaft[0], *curves, shaft[-1]], colour, width=width, dashed=link.stream != "served")
     yield Outline(arrow_head(path[-2], path[-1], width), None, colour)
 
 
