@@ -17,8 +17,9 @@ Completions = Callable[[Array], Array]
 """From a station's arrival rates with 0 to N - 1 jobs present to its completion rates with 1 to N."""
 
 
-# The rates of states that next to never occur can run away, so all are kept within e^15 of the nominal ones.
-_WIDEST = 15.0
+# In states that next to never occur, regular stations drive one another's rates to extremes. The logarithms
+# of the rates are kept this near the nominal ones.
+_SLOWEST, _FASTEST = 15.0, 4.0
 
 
 class Equilibrium(NamedTuple):
@@ -86,6 +87,7 @@ def equilibrium(
     free = [row for row, node in enumerate(nodes) if node in completions]
 
     nominal = log_rates[free].ravel()
+    importance = np.ones(len(nominal))
 
     def product_form() -> tuple[Array, Array]:
         """The log of each station's factor, and of the others' normalizing constant, for 0 to N jobs."""
@@ -98,15 +100,18 @@ def equilibrium(
         factors, others = product_form()
         unit = (log_visits - log_rates)[:, -1].max()
         arrivals = np.exp(log_visits - unit - np.diff(others, axis=1)[:, ::-1])
+        # Rounding keeps the rates of states that next to never occur from settling, and they do not matter.
+        jobs = normalized(factors + others[:, ::-1])[free]
+        importance[:] = np.minimum(1e4 * (jobs[:, 1:] + jobs[:, :-1]), 1.0).ravel()
         means = (normalized((factors + others[:, ::-1])[:, :-1]) * arrivals).sum(axis=1, keepdims=True)
         felt = variability * arrivals + (1 - variability) * means
         rates = [completions[nodes[row]](felt[row]) * arrivals[row] / felt[row] for row in free]
-        image = np.clip(np.log(rates).ravel(), nominal - _WIDEST, nominal + _WIDEST)
+        image = np.clip(np.log(rates).ravel(), nominal - _SLOWEST, nominal + _FASTEST)
         return np.asarray(point + variability * (image - point))
 
     changes: list[float] = []
     if free and len(nodes) > 1:
-        converged, residual, changes = iterate(step, nominal, tolerance, rounds=200)
+        converged, residual, changes = iterate(step, nominal, tolerance, 200, importance)
         if not converged:
             name = network.names[nodes[free[int(np.abs(residual).argmax()) // population]]]
             raise ConvergenceError(
@@ -114,8 +119,11 @@ def equilibrium(
             )
     factors, others = product_form()
     distributions = normalized(factors + others[:, ::-1])
-    busiest = int(distributions[:, 0].argmin())
-    throughput = distributions[busiest, 1:] @ np.exp(log_rates[busiest]) / visits[nodes[busiest]]
+    # By the utilization law at the bottleneck, so that no station comes out more than fully busy.
+    row = int(np.argmax([visits[node] / network.stations[node].most_throughput for node in nodes]))
+    throughput = (
+        distributions[row, 1:] @ nominal_rates(network.stations[nodes[row]], population) / visits[nodes[row]]
+    )
     return Equilibrium(dict(zip(nodes, distributions, strict=True)), float(throughput), changes)
 
 

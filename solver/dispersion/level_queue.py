@@ -13,6 +13,8 @@ from solver.phase_type.fitting import exit_rates, fit_moments, matrices
 from solver.product_form.rates import mean_and_variance, normalized
 
 POISSON = -np.ones((1, 1)), np.ones((1, 1))
+HIGHEST_LOAD = 20
+"""Far beyond this, a regular server so rarely gains on its arrivals that the chance is lost in rounding."""
 _RARE_LOSS = 1e-12
 
 
@@ -34,6 +36,7 @@ class LevelQueue:
 
     def completion_rates(self, arrival_rates: Array) -> Array:
         """Those of the birth-death queue that has the same distribution of jobs under these arrival rates."""
+        arrival_rates = np.minimum(arrival_rates, HIGHEST_LOAD * self._service_rates[1:])
         paces = np.array([np.append(arrival_rates, 0.0), self._service_rates])
         _, logs = kernels.queue_balance(*self._matrices, paces)
         return np.asarray(arrival_rates * np.exp(np.clip(-np.diff(logs), -100, 100)))

@@ -13,7 +13,7 @@ from solver.decomposition.flow_network import FlowNetwork, FlowStation
 from solver.decomposition.traffic_analysis import Shape, sole_source
 from solver.dispersion import coupling, kernels, profiles
 from solver.dispersion.clock_fit import Clock, fit_clock
-from solver.dispersion.level_queue import POISSON, LevelQueue, Outflow
+from solver.dispersion.level_queue import HIGHEST_LOAD, POISSON, LevelQueue, Outflow
 from solver.dispersion.profiles import Stream
 from solver.phase_type.fitting import LARGEST_SCV
 
@@ -181,6 +181,10 @@ class Shaping:
         """The fit holds near one scale only. What it misses elsewhere is passed on as by a linear filter."""
         shaped, scales = self.stations[node], self._scales
         station, relaxation = shaped.station, _RELAXATION * shaped.scale
+        if rate > HIGHEST_LOAD * station.most_throughput:
+            shaped.filter = coupling.Filter(rate, station.most_throughput, relaxation, 0.0)
+            lost = Stream(rate - station.most_throughput, offered)
+            return Stream(station.most_throughput, profiles.feasible(shaped.service_profile)), lost
         fitted = kernels.cumulants(*shaped.arrivals, np.maximum(scales / rate, 1e-9))
         (throughput, served), lost, variance, gain = self._outflow(node, rate, fitted[0].max())
         if station.capacity is None:

@@ -100,6 +100,13 @@ def test_equal_stations_in_a_cycle_share_the_jobs_equally(scv):
     assert mean_jobs(network) == pytest.approx([4] * 5, rel=1e-3)
 
 
+def test_a_flooded_regular_server_passes_on_its_service_times():
+    gate = Queue("Gate", Erlang(1, phases=10), capacity=5)
+    network = models.line(Moments(1e-4, scv=4), gate, Queue("Desk", Exponential(0.8)))
+    behind_the_gate = mean_jobs(models.single(gate.service, Exponential(0.8)))
+    assert mean_jobs(network)[1:] == pytest.approx(behind_the_gate, rel=0.01)
+
+
 def test_it_reports_the_measures_of_fifiqueues():
     network = qc.example("overflow")
     assert qc.solve(network, "correlated").values.keys() == qc.solve(network, "fifiqueues").values.keys()
