@@ -83,6 +83,7 @@ class Menus(QObject):
                 None,
                 self.export,
                 action("Export &Diagram…", window.export_picture),
+                action("Export to &JMT…", window.files.export_to_jmt),
                 None,
                 action("&Close", window.close, "Ctrl+W"),
                 action("&Quit", QApplication.closeAllWindows, "Ctrl+Q"),

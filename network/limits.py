@@ -1,6 +1,8 @@
 """The largest model that is read and validated. Each method states its own, tighter, limits."""
 
 FILE_BYTES = 20_000_000
+XML_DEPTH = 40
+XML_ELEMENTS = 500_000
 DATA_BYTES = 300_000_000
 DATA_ROWS = 5_000_000
 WORKBOOK_UNPACKED_BYTES = 600_000_000

@@ -30,16 +30,20 @@ class MethodInfo(NamedTuple):
 
 
 def load(path: PathLike) -> Network:
-    """Read a model. What had to be assumed about the file is raised as a UserWarning."""
-    network, notes = formats.read(path)
-    for note in notes:
+    """Read a model: ours, JMT's or FiFiQueues'. What was assumed or changed is raised as a UserWarning."""
+    reading = formats.read(path)
+    for note in reading.notes:
         warnings.warn(note, stacklevel=2)
-    return network
+    return reading.network
 
 
 def save(network: Network, path: PathLike) -> None:
-    """Write a model, finished or not. If that fails, an existing file stays whole."""
-    formats.write(network, path)
+    """Write a model, finished or not. If that fails, an existing file stays whole.
+
+    .jsimg and .jmva take a finished model that fits JMT. What changes is raised as a UserWarning.
+    """
+    for note in formats.write(network, path):
+        warnings.warn(note, stacklevel=2)
 
 
 def methods(network: Network | None = None) -> list[MethodInfo]:

@@ -17,8 +17,13 @@ from network.errors import QueuecraftError
 from network.model import Network
 from queuecraft.catalogue import example
 
-_OPEN_FILTERS = ["Queuecraft models (*.qnet *.json)", "All files (*)"]
-_DISK, _READING, _AUTOSAVE = "disk", "reading", "autosave"
+_OPEN_FILTERS = [
+    "Models (*.qnet *.json *.jsimg *.jsimw *.jmva)",
+    "JMT models (*.jsimg *.jsimw *.jmva)",
+    "FiFiQueues descriptions and other files (*)",
+]
+_LONGEST_NOTICE = 200
+_DISK, _READING, _EXPORT, _AUTOSAVE = "disk", "reading", "export", "autosave"
 
 
 class FileCommands(QObject):
@@ -32,6 +37,7 @@ class FileCommands(QObject):
         super().__init__(window)
         self._commit_pending = commit_pending
         self._document, self._notices, self._window = document, notices, window
+        self._imported_from: Path | None = None
         self.file = ModelFile(self)
         self.autosave = Autosave(document, self.file, self)
         self.file.changed_on_disk.connect(self._offer_reload)
@@ -64,11 +70,10 @@ class FileCommands(QObject):
         # The file is read after the question, whose answer may be to save to this very file.
         if self.may_discard() and (read := self._read(path)):
             origin, reading = read
-            # A file in a format that cannot be written is imported, and never saved over.
-            self._show(reading.network, origin if path.suffix.lower() in formats.WRITERS else None)
+            is_ours = not reading.imported and path.suffix.lower() in formats.OWN_FORMATS
+            self._show(reading.network, origin if is_ours else None)
             settings.add_recent_file(origin.path)
-            if reading.notes:
-                self._notices.show_notice(_READING, "\n".join(reading.notes))
+            self._report_reading(origin.path, reading)
 
     def reload(self) -> None:
         """Take what is on disk, as an edit that can be undone."""
@@ -76,7 +81,8 @@ class FileCommands(QObject):
         if self.file.path and (read := self._read(self.file.path)):
             origin, reading = read
             self._document.edit("Reload", reading.network)
-            self._mark_saved(origin)
+            self._mark_saved(None if reading.imported else origin)
+            self._report_reading(origin.path, reading)
 
     def recover(self, slot: Slot, network: Network, origin: Origin | None) -> None:
         self._show(network, origin)
@@ -106,6 +112,18 @@ class FileCommands(QObject):
         path = dialogs.choose_file_to_write(self._window, "Save the model", self.suggested_name, kinds)
         return path is not None and self._write(path)
 
+    def export_to_jmt(self) -> None:
+        if not self._commit_pending():
+            return
+        kinds = formats.EXPORT_FORMATS
+        if path := dialogs.choose_file_to_write(self._window, "Export to JMT", self.suggested_name, kinds):
+            try:
+                notes = self._write_model(path)
+            except QueuecraftError as error:
+                dialogs.complain(self._window, "The model was not exported.", error)
+            else:
+                self._report_notes(_EXPORT, f"{path.name} was written.", notes)
+
     def may_discard(self) -> bool:
         """Whether the model may go, because it is saved or the user lets it."""
         self._commit_pending()
@@ -129,9 +147,31 @@ class FileCommands(QObject):
             dialogs.complain(self._window, f"{path.name} was not opened.", error)
             return None
 
+    def _report_reading(self, path: Path, reading: formats.Reading) -> None:
+        if reading.imported:
+            self._imported_from = path
+            self._report_notes(
+                _READING, f"{path.name} was imported, and will be saved as .qnet.", reading.notes
+            )
+        elif reading.notes:
+            self._notices.show_notice(_READING, "\n".join(reading.notes))
+
+    def _report_notes(self, topic: str, headline: str, notes: list[str]) -> None:
+        """Notes that would crowd out the canvas are behind a button."""
+        text, actions = " ".join([headline, *notes]), {}
+        if len(text) > _LONGEST_NOTICE:
+            text = f"{headline} {len(notes)} {'note says' if len(notes) == 1 else 'notes say'} what changed."
+            actions = {"Show Notes": lambda: dialogs.complain(self._window, headline, "\n\n".join(notes))}
+        self._notices.show_notice(topic, text, actions)
+
+    def _write_model(self, path: Path) -> list[str]:
+        if self._imported_from is not None:
+            formats.keep_original(self._imported_from, path)
+        return formats.write(self._document.network, path)
+
     def _write(self, path: Path) -> bool:
         try:
-            formats.write(self._document.network, path)
+            self._write_model(path)
         except QueuecraftError as error:
             advice = "The model is still here. Save it somewhere else with Save As."
             dialogs.complain(self._window, "The model was not saved.", f"{error}\n\n{advice}")
@@ -143,7 +183,9 @@ class FileCommands(QObject):
 
     def _show(self, network: Network, origin: Origin | None) -> None:
         self._document.reset(network)
+        self._imported_from = None
         self._notices.dismiss(_READING)
+        self._notices.dismiss(_EXPORT)
         self._mark_saved(origin)
         self.model_replaced.emit()
 

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    show(_table(of_network(read_model(options.model), options.populations)), options)
+    show(_table(of_network(read_model(options.model, options), options.populations)), options)
 
 
 def _table(bounds: Bounds) -> Table:

@@ -4,13 +4,14 @@ import argparse
 import os
 import sys
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 from network.errors import FileError
 from network.model import Network
 from queuecraft.api import methods
 from queuecraft.catalogue import read_file_or_example
-from queuecraft.exports import LABELS, Exportable, export, extension_of, table_of
+from queuecraft.exports import LABELS, REPORTS, Exportable, export, extension_of, table_of
 from queuecraft.exports.table import Table
 from queuecraft.exports.text_formats import as_json, as_terminal_text, printable
 
@@ -23,11 +24,14 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a model file, or the name of an example")
 
 
-def read_model(name: str) -> Network:
-    network, notes = read_file_or_example(name)
-    for note in notes:
+def read_model(name: str, options: argparse.Namespace | None = None) -> Network:
+    """The notes on the reading are printed at once, and kept in `options` for `show`."""
+    reading = read_file_or_example(name)
+    for note in reading.notes:
         complain(note)
-    return network
+    if options is not None:
+        options.reading_notes = [*options.reading_notes, *reading.notes]
+    return reading.network
 
 
 def describe_methods(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +41,7 @@ def describe_methods(parser: argparse.ArgumentParser) -> None:
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(reading_notes=[])
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     parser.add_argument("--output", metavar="FILE", type=_output, help=f"also write {', '.join(LABELS)}")
 
@@ -44,13 +49,17 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 def show(results: Exportable, options: argparse.Namespace, printed: Table | None = None) -> None:
     """`printed` is a shorter table for the terminal."""
     table = table_of(results)
+    printed = printed or table
+    if notes := options.reading_notes:
+        summary = {**table.summary, "warnings": [*notes, *table.summary.get("warnings", ())]}
+        table = replace(table, summary=summary, notes=[*table.notes, *(f"Warning: {note}" for note in notes)])
     # Each of the two happens even if the other fails: a long run is not lost to a full disk or a closed pipe.
     try:
-        sys.stdout.write(as_json(table) if options.json else as_terminal_text(printed or table))
+        sys.stdout.write(as_json(table) if options.json else as_terminal_text(printed))
     finally:
         if options.output is not None:
             with warnings.catch_warnings(record=True) as caught:
-                export(results, options.output)
+                export(results if extension_of(options.output) in REPORTS else table, options.output)
             for warning in caught:
                 complain(f"{options.output}: {warning.message}")
 

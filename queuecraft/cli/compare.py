@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    network = read_model(options.model)
+    network = read_model(options.model, options)
     names = [name.strip() for names in options.method or ["auto"] for name in names.split(",")]
     with run_arguments(network, options) as arguments:
         comparison = compare(network, names, **arguments)

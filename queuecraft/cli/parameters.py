@@ -14,6 +14,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    network = read_model(options.model)
+    network = read_model(options.model, options)
     columns = [Column("parameter", "Parameter"), Column("value", "Value")]
     show(Table(title_of(network), columns, list(parameters(network).items())), options)

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    network = read_model(options.model)
+    network = read_model(options.model, options)
     with run_arguments(network, options) as arguments:
         result = simulate(network, **arguments)
     show(result, options)

@@ -14,4 +14,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    show(solve(read_model(options.model), options.method), options)
+    show(solve(read_model(options.model, options), options.method), options)

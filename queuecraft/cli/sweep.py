@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    network = with_changes(read_model(options.model), options)
+    network = with_changes(read_model(options.model, options), options)
     plan = Sweep([_axis(text) for text in options.vary]) if options.vary else _saved(network, options.saved)
     with watched("Starting the sweep", _describe) as watching:
         result = sweep(

@@ -1,0 +1,19 @@
+"""Where JMT and Queuecraft run or measure the same model differently. Import and export both say so."""
+
+BLOCKING_NOTE = (
+    "JMT counts a blocked job at this full queue and frees its place at the sender. Queuecraft keeps it at "
+    "the sender, so the jobs, times and losses of both differ somewhat"
+)
+DROP_NOTE = (
+    "JMT's system response time leaves out the jobs that are dropped here. Queuecraft's response time of the "
+    "network includes them"
+)
+PATIENCE_NOTE = "JMT and Queuecraft may differ in whether mean times include the jobs that abandon this queue"
+SPEED_NOTE = (
+    "JMT fixes a load-dependent time when the service starts. In Queuecraft the speed follows the number of "
+    "jobs at once, so results differ"
+)
+SWITCH_NOTE = (
+    "these classes turn into one another, so Queuecraft gives the network's throughput and response time "
+    "for them together, per visit of any of them to {}. JMT counts each class's cycles apart"
+)
