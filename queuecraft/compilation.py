@@ -1,13 +1,30 @@
 """Compiles the numerical kernels ahead of their first use. `python -m queuecraft.compilation` runs it."""
 
+import threading
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from importlib import import_module
 from multiprocessing import get_context
+
+COMPILED_METHODS = frozenset({"correlated", "ctmc"})
+"""The methods that need a kernel even for a small model."""
+
+
+@cache
+def loading_methods() -> threading.Thread:
+    """Starts, once, to load or compile the solver's kernels in this process."""
+    # Two threads that import the same libraries can deadlock, so the caller does that first.
+    for module in ("solver.dispersion.loading", "solver.markov.loading", "scipy.linalg", "networkx"):
+        import_module(module)
+    thread = threading.Thread(target=_solver, daemon=True)
+    thread.start()
+    return thread
 
 
 def compile_kernels() -> None:
     """Side by side, since the compiler uses one core. The results go to numba's cache."""
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        for task in [pool.submit(part) for part in (_traffic, _simulator, _exact_methods)]:
+        for task in [pool.submit(part) for part in (_solver, _simulator)]:
             task.result()
 
 
@@ -17,18 +34,13 @@ def _simulator() -> None:
     warm_up()
 
 
-def _traffic() -> None:
-    from solver.dispersion.loading import load_kernels
-
-    load_kernels()
-
-
-def _exact_methods() -> None:
-    from solver.markov.loading import load_kernels
+def _solver() -> None:
+    from solver.dispersion import loading as dispersion
+    from solver.markov import loading as markov
     from solver.product_form import mean_values
 
-    load_kernels()
-    mean_values.load_kernels()
+    for part in (dispersion, markov, mean_values):
+        part.load_kernels()
 
 
 if __name__ == "__main__":

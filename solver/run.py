@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
@@ -23,7 +23,8 @@ from solver.registry import METHODS, Method, method_named
 QUICK_SECONDS, BEARABLE_SECONDS = 1.0, 20.0
 
 
-def solve(network: Network, method: str = "auto") -> Result:
+def solve(network: Network, method: str = "auto", passing_over: Collection[str] = ()) -> Result:
+    """`auto` does not choose the methods in `passing_over`."""
     chosen = None if method == "auto" else method_named(method)
     topology, warnings = prepare(network)
     if chosen is not None and (reason := chosen.why_not(topology)):
@@ -32,14 +33,14 @@ def solve(network: Network, method: str = "auto") -> Result:
     if reduced(topology).stations != topology.stations:
         # Lost jobs may come straight back through a station that takes no time.
         check_steady_state(reduced(topology))
-    result = _solve_automatically(topology) if chosen is None else _run(chosen, topology)
+    result = _solve_automatically(topology, passing_over) if chosen is None else _run(chosen, topology)
     return replace(result, warnings=(*warnings, *result.warnings))
 
 
-def _solve_automatically(topology: Topology) -> Result:
+def _solve_automatically(topology: Topology, passing_over: Collection[str]) -> Result:
     failures: list[ConvergenceError | NotApplicableError] = []
     failed: list[str] = []
-    for method, reason in _candidates(topology):
+    for method, reason in _candidates(topology, passing_over):
         try:
             result = _run(method, topology)
         except (ConvergenceError, NotApplicableError) as failure:
@@ -69,11 +70,11 @@ def _why_none_applies(topology: Topology) -> str:
     return f"No analytical method applies, so this model needs simulation.\n{reasons}"
 
 
-def _candidates(topology: Topology) -> Iterator[tuple[Method, str]]:
+def _candidates(topology: Topology, passing_over: Collection[str]) -> Iterator[tuple[Method, str]]:
     """Quick exact methods, then approximations from the most accurate down, then slow exact methods."""
     ranked, slow = [], {}
     for method in METHODS.values():
-        if method.why_not(topology) is None:
+        if method.name not in passing_over and method.why_not(topology) is None:
             seconds = method.exact_seconds(topology)
             if seconds is not None and seconds <= QUICK_SECONDS:
                 yield method, "It is exact for this model, and quick."

@@ -81,7 +81,7 @@ class LiveAnalysis(QObject):
                 (network, self.methods),
                 on_done=partial(self._solved, network),
                 on_failure=lambda error: self._finish(Outcome(network, error=error)),
-                on_progress=partial(self._note_applicable, network),
+                on_progress=partial(self._advance, network),
             )
         )
         self.changed.emit()
@@ -114,15 +114,22 @@ class LiveAnalysis(QObject):
             self.worker.cancel(self._job, _ANALYSIS_PATIENCE)
         self._job = None
 
-    def _note_applicable(self, network: Network, infos: list[api.MethodInfo]) -> None:
-        self._applicable = network, infos
-        self.changed.emit()
+    def _advance(self, network: Network, news: list[api.MethodInfo] | Comparison) -> None:
+        if isinstance(news, Comparison):
+            self._show(Outcome(network, tuple(news.analyses)))
+        else:
+            self._applicable = network, news
+            self.changed.emit()
 
     def _solved(self, network: Network, comparison: Comparison) -> None:
         self._finish(Outcome(network, tuple(comparison.analyses), comparison.refusals))
 
     def _finish(self, outcome: Outcome) -> None:
-        self._job, self.outcome = None, outcome
+        self._job = None
+        self._show(outcome)
+
+    def _show(self, outcome: Outcome) -> None:
+        self.outcome = outcome
         result = outcome.results[0] if outcome.results else None
         self._document.set_analysis(Analysis(outcome.network, result, outcome.faults))
         self.changed.emit()

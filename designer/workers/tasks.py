@@ -6,17 +6,22 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from designer.workers.process import Channel
 from network import limits
+from network.errors import QueuecraftError
 from network.model import Network
 from network.results import Result
 from queuecraft import api, exports, plots
 from queuecraft.comparison import Comparison
+from queuecraft.compilation import COMPILED_METHODS, loading_methods
 from queuecraft.plots.figures import rendered
 from queuecraft.studies.sweeps import SweepResult
+from solver import run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +29,7 @@ if TYPE_CHECKING:
     from queuecraft.bounds import Bounds
 
 _DOTS_PER_INCH = 96
+_POLL_SECONDS = 0.05
 _POPULATIONS = 30
 _SIMULATION_NICENESS = 3
 
@@ -41,14 +47,27 @@ class Screen(NamedTuple):
 
 
 def analyse(channel: Channel, network: Network, methods: Sequence[str]) -> Comparison:
+    """Reports the methods that apply and, while the kernels are loading, a first answer without them."""
     channel.report(api.methods(network))
+    if {"auto", *COMPILED_METHODS} & set(methods) and (loading := loading_methods()).is_alive():
+        first = Comparison(network)
+        with suppress(QueuecraftError):
+            quick = run.solve(network, passing_over=COMPILED_METHODS)
+            if quick.exact and list(methods) == ["auto"]:
+                return Comparison(network, [quick])
+            reason = "This is a first answer, while a more accurate method gets ready."
+            channel.report(first := Comparison(network, [replace(quick, reason=reason)]))
+        # Giving way to the next edit at once spares this process, and with it the compiler's work.
+        while loading.is_alive():
+            if channel.stop_asked.wait(_POLL_SECONDS):
+                return first
     return api.analyse(network, methods)
 
 
 def warm_up(_: Channel) -> None:
-    from simulator import run
+    from simulator.run import warm_up
 
-    run.warm_up()
+    warm_up()
 
 
 def give_way() -> None:
