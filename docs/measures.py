@@ -1,0 +1,33 @@
+"""Prints docs/measures.md from the table of measures: `python docs/measures.py > docs/measures.md`."""
+
+from queuecraft import MEASURES
+
+_PAGE = """\
+# Measures
+
+A method leaves out what it cannot compute. A sink has `arrival_rate` and `arrival_scv`.
+
+| Name | Label | Of a station | Of the whole network |
+| --- | --- | --- | --- |
+{rows}
+
+- With several classes, each measure is given by class and in total. A job that changes class has a time in
+  the network but none of its classes has, so the network's `mean_response` is then given in total only.
+- A chain's cycle is one visit of any of its classes to its reference station.
+- A blocked job counts at its sender, and a blocked server is not serving. A repeated service counts in
+  `utilization` and not in `throughput`. Neither kind of attempt is a loss or a further arrival.
+- With `speed`, `utilization` is the share of the time that the server is busy.
+- Under `ps` and `lcfs_pr`, `mean_wait` is the response less the server time that the job received.
+- With `multiplication` the network's `mean_response` is left out.
+- A job that goes from a source straight to a sink counts in the network's `throughput`.
+- [Simulation](simulation.md) says what a join reports, and which jobs count at a queue that jobs abandon.
+"""
+
+
+def page() -> str:
+    rows = [f"| `{m.name}` | {m.label} | {m.definition} | {m.of_network or ''} |" for m in MEASURES.values()]
+    return _PAGE.format(rows="\n".join(rows))
+
+
+if __name__ == "__main__":
+    print(page(), end="")
