@@ -1,6 +1,5 @@
 """What a diagram says about each node and route: live results, faults and problems, in words."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -30,20 +29,16 @@ _IN_TOOLTIP = (
     "abandonment_probability",
     "visits",
 )
-_REMEDIES = {
-    r"service rate above ([\w.+-]*\d)": "needs rate > {}",
-    r"more than ([\w.+-]*\d) times as fast": "needs speed > {}×",
-    r"at least (\d+) servers": "or {} servers",
-}
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """What the canvas shows of `network`: a result, or by node why there is no steady state."""
+    """What the canvas shows of `network`: a result, or by node why it never settles and what would help."""
 
     network: Network
     result: Result | None = None
     faults: Mapping[str, str] = field(default_factory=dict)
+    remedies: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 class Line(NamedTuple):
@@ -89,6 +84,7 @@ class Captions:
         self._network, self._class = network, job_class
         self._result = analysis.result if analysis else None
         self._faults = analysis.faults if analysis else {}
+        self._remedies = analysis.remedies if analysis else {}
         self._problems: dict[str | RouteKey | None, list[Problem]] = defaultdict(list)
         for problem in problems:
             self._problems[problem.route or problem.node].append(problem)
@@ -113,7 +109,7 @@ class Captions:
 
     def lines(self, node: Node) -> list[Line]:
         if node.name in self._faults:
-            return _fault_lines(self._faults[node.name])
+            return _fault_lines(self._faults[node.name], self._remedies.get(node.name, ()))
         if isinstance(node, Source):
             emits = [Line(f"class {node.job_class}", "muted")] if self._several and node.job_class else []
             return [*self._law_line("rate", node.arrivals), *emits]
@@ -209,21 +205,26 @@ class Captions:
             lines = [Line(("" if busy is None else f"{_busy(busy)} busy · ") + _counted(jobs, "job"))]
         lost, visits = self._value(station, "loss_probability") or 0.0, self._value(station, "visits")
         details = [f"N = {self._populations[station.name]:,}"] if station.name in self._populations else []
-        if visits is not None and self._populations:
+        patience, is_bottleneck = self._patience_lines(station), station.name == self.bottleneck
+        # There is room for three lines, so beside all the others the abandonment takes the visits' place.
+        is_crowded = bool(patience) and is_bottleneck
+        if visits is not None and self._populations and not is_crowded:
             details.append(_counted(visits, "visit"))
         if lost >= _SMALLEST_LOSS:
             details.append(f"{_small_percent(lost)} lost")
         if leaving := self._leaving(station):
             details.append(f"{percent(leaving)} leave")
+        if details and is_crowded:
+            details.append(patience.pop().text)
         if details:
             lines.append(Line(" · ".join(details), "danger" if lost >= _SMALLEST_LOSS else "muted"))
-        lines += self._patience_lines(station) if isinstance(station, Queue) else []
-        if station.name == self.bottleneck:
+        lines += patience
+        if is_bottleneck:
             lines.append(Line("Bottleneck", "warning", badge=True))
         return lines
 
-    def _patience_lines(self, queue: Queue) -> list[Line]:
-        if queue.patience is None or distribution_fault(queue.patience):
+    def _patience_lines(self, queue: Station) -> list[Line]:
+        if not isinstance(queue, Queue) or queue.patience is None or distribution_fault(queue.patience):
             return []
         share = self._value(queue, "abandonment_probability")
         if share is None:
@@ -278,10 +279,8 @@ def _busy(share: float) -> str:
     return f"{share:.0%}" if 0.01 <= share < 0.99 or share > 0.9999 else percent(round(share, 4))
 
 
-def _fault_lines(fault: str) -> list[Line]:
-    """The remedies of the full message, which is in the tooltip, cut down to fit under a station."""
-    advice = fault.rpartition("It needs")[2]
-    found = ((re.search(pattern, advice), text) for pattern, text in _REMEDIES.items())
-    remedies = [Line(text.format(match[1]), "danger") for match, text in found if match]
+def _fault_lines(fault: str, remedies: Sequence[str]) -> list[Line]:
+    """The full message is in the tooltip."""
     title = "Overloaded" if "overloaded" in fault else "Deadlock" if "deadlock" in fault else "Never settles"
-    return [Line(title, "danger", badge=True), *remedies[:2]]
+    advice = (f"{'or' if row else 'needs'} {remedy}" for row, remedy in enumerate(remedies))
+    return [Line(title, "danger", badge=True), *(Line(text, "danger") for text in advice)]

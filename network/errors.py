@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -56,9 +56,18 @@ class NotApplicableError(QueuecraftError):
 
 
 class NoSteadyStateError(QueuecraftError):
-    """The model is valid but never settles: an overload, a deadlock or an endless loss loop."""
+    """The model is valid but never settles: an overload, a deadlock or an endless loss loop.
+
+    `remedies` has, by overloaded station, a few words for each change that would make it stable.
+    """
 
     exit_status = 3
+
+    def __init__(
+        self, message: str, nodes: Iterable[str] = (), remedies: Mapping[str, Sequence[str]] | None = None
+    ) -> None:
+        super().__init__(message, nodes)
+        self.remedies = dict(remedies or {})
 
 
 class ConvergenceError(QueuecraftError):

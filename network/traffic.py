@@ -131,20 +131,23 @@ def overload_error(
     topology: Topology, loads: Mapping[int, float], at_least: bool = False
 ) -> NoSteadyStateError:
     """The error for stations with a load of 1 or more, with what would make each stable."""
-    lines = []
+    lines, in_short = [], {}
     for station, load in loads.items():
         queue = topology.queue(station)
         assert queue is not None
-        remedies = [f"service more than {load:.4g} times as fast"]
+        remedies = {f"service more than {load:.4g} times as fast": f"speed > {load:.4g}×"}
         if not topology.has_classes:
-            remedies = [f"a service rate above {load * topology.service(station).rate:.4g}"]
+            rate = load * topology.service(station).rate
+            remedies = {f"a service rate above {rate:.4g}": f"rate > {rate:.4g}"}
         if not queue.speed:
-            remedies.append(f"at least {math.floor(load * queue.servers / SATURATED) + 1} servers")
+            servers = math.floor(load * queue.servers / SATURATED) + 1
+            remedies[f"at least {servers} servers"] = f"{servers} servers"
+        in_short[queue.name] = tuple(remedies.values())
         lines.append(
             f"{queue.name} is overloaded: its load is {'at least ' if at_least else ''}{load:.4g}, so its "
             f"queue grows without bound. It needs {', '.join(remedies)}, or a capacity."
         )
-    return NoSteadyStateError("\n".join(lines), [topology.names[station] for station in loads])
+    return NoSteadyStateError("\n".join(lines), list(in_short), in_short)
 
 
 def check_steady_state(topology: Topology) -> None:

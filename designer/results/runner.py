@@ -11,7 +11,7 @@ from designer.results.findings import Findings, Outcome
 from designer.workers import tasks
 from designer.workers.process import WorkerError
 from designer.workers.worker import Job, Worker
-from network.errors import ModelError, QueuecraftError
+from network.errors import ModelError, NoSteadyStateError, QueuecraftError
 from network.model import Network
 from network.results import Result
 from queuecraft import api
@@ -131,7 +131,8 @@ class LiveAnalysis(QObject):
     def _show(self, outcome: Outcome) -> None:
         self.outcome = outcome
         result = outcome.results[0] if outcome.results else None
-        self._document.set_analysis(Analysis(outcome.network, result, outcome.faults))
+        remedies = outcome.error.remedies if isinstance(outcome.error, NoSteadyStateError) else {}
+        self._document.set_analysis(Analysis(outcome.network, result, outcome.faults, remedies))
         self.changed.emit()
 
 

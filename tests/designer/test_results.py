@@ -113,6 +113,7 @@ def test_without_live_analysis_both_go_stale_and_nothing_is_exported(qtbot, wind
 def test_an_overload_shows_on_the_canvas_in_the_problems_and_in_the_details(qtbot, window, run):
     assert run(tandem().with_node("Disk", service=Exponential(2))) == {}
     assert "a service rate above 1, at least 3 servers" in window.document.analysis.faults["Disk"]
+    assert window.document.analysis.remedies == {"Disk": ("rate > 1", "3 servers")}
     assert "No analysis: Disk is overloaded" in details(window)
     qtbot.waitUntil(lambda: window.tabs.tabText(window.tabs.indexOf(window.problems)) == "Problems (1)")
     window.tabs.setCurrentWidget(window.problems)

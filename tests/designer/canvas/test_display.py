@@ -1,3 +1,4 @@
+import copy
 import subprocess
 import sys
 from dataclasses import replace
@@ -77,7 +78,9 @@ def test_an_overloaded_station_shows_its_remedies():
     network = TANDEM.with_node("B", service=Exponential(1.25))
     with pytest.raises(NoSteadyStateError) as raised:
         queuecraft.solve(network, method="jackson")
-    captions = Captions(network, Analysis(network, faults={"B": str(raised.value)}), None)
+    # The error reaches the window from another process, and its wording plays no part.
+    remedies = copy.copy(raised.value).remedies
+    captions = Captions(network, Analysis(network, None, {"B": "B is overloaded."}, remedies), None)
     assert [line.text for line in captions.lines(network.node("B"))] == [
         "Overloaded",
         "needs rate > 2",
