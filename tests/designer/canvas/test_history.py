@@ -3,12 +3,25 @@ import random
 from PySide6.QtWidgets import QApplication
 
 from network.formats import qnet_reader, qnet_writer
-from network.model import Sink, Station
+from network.model import Sink
 from queuecraft.catalogue import example
 from tests.designer import gestures as do
 from tests.designer.canvas.bench import Bench
 
 EDITS = 500
+
+
+def edit_a_field(panel, dice, labels):
+    shown = [
+        label for label, field in panel.form.fields.items() if label in labels and field.shown is not None
+    ]
+    if not shown:
+        return
+    editor = panel.form.fields[label := dice.choice(shown)].editor
+    if not hasattr(editor, "itemText"):
+        do.fill(panel, label, dice.choice(["2", "3", "1/3", "0", "x", ""]))
+    elif editor.count():
+        do.pick(editor, editor.itemText(dice.randrange(editor.count())))
 
 
 def random_gesture(bench, dice):
@@ -18,11 +31,11 @@ def random_gesture(bench, dice):
     seen = view.region().grown(-20 / view.zoom)
     point = dice.uniform(seen.left, seen.right), dice.uniform(seen.top, seen.bottom)
     if len(network.nodes) < 4 or not network.routes:
-        do.press("Escape", "S", "Q", "D", "K")
+        do.press("Escape", "S", "Q", "F", "D", "J", "K")
         return
     node, other, route = dice.choice(network.nodes), dice.choice(network.nodes), dice.choice(network.routes)
     spot = view.drawing.label_spot(route.key)
-    match dice.randrange(13) if len(network.nodes) < 14 else 0:
+    match dice.randrange(16) if len(network.nodes) < 14 else 0:
         case 0:
             do.click_node(view, node.name)
             do.press(dice.choice(["Delete", "Ctrl+X"]))
@@ -30,7 +43,7 @@ def random_gesture(bench, dice):
             kind = dice.choice(list(bench.parts.buttons))
             do.drop_from_palette(bench.parts, view, kind, dice.choice([point, spot]))
         case 2 | 3 if not isinstance(node, Sink):
-            do.connect(view, node.name, other.name)
+            do.connect(view, node.name, other.name, dice.choice(list(view.drawing.ports(node.name))))
         case 4:
             do.drag(view, dice.choice([node.position, spot]), point)
         case 5:
@@ -39,20 +52,21 @@ def random_gesture(bench, dice):
                 do.type_text(dice.choice(["<b>x", "=1+1", "1/3", "0,2", "R&D 50%"]))
         case 6:
             do.drag(view, point, node.position)
-            do.press(dice.choice(["H", "V", "Shift+H", "Right", "Ctrl+C", "Ctrl+D", "Delete"]))
+            do.press(dice.choice(["H", "V", "Shift+H", "Right", "Ctrl+C", "Ctrl+D", "J", "Delete"]))
         case 7:
             do.click(view, spot)
-            do.press(dice.choice(["Delete", "Q", "B", "Ctrl+V", "Ctrl+L"]))
-        case 8 | 9 | 10 if isinstance(node, Station):
+            do.press(dice.choice(["Delete", "Q", "F", "J", "B", "Ctrl+V", "Ctrl+L"]))
+        case 8 | 9 | 10:
             do.click_node(view, node.name)
-            label = dice.choice(
-                [name for name, field in bench.panel.form.fields.items() if field.shown is not None]
-            )
-            editor = bench.panel.form.fields[label].editor
-            if hasattr(editor, "itemText"):
-                do.pick(editor, editor.itemText(dice.randrange(editor.count())))
-            else:
-                do.fill(bench.panel, label, dice.choice(["2", "3", "1/3", "x", ""]))
+            edit_a_field(bench.panel, dice, bench.panel.form.fields)
+        case 13 | 14:
+            do.click_node(view, node.name)
+            for label in ("Patience", "Mean patience", "Routing", "Tasks", "Priorities"):
+                edit_a_field(bench.panel, dice, [label])
+        case 15 if len(network.classes) > 1:
+            do.press("Escape")
+            do.click_cell(bench.panel.form.classes, dice.choice(network.classes).name, "Priority")
+            do.type_text(dice.choice(["1", "2", "-1"]))
         case 11:
             do.press("Escape")
             classes = bench.panel.form.classes
@@ -82,6 +96,16 @@ def test_500_random_edits_undo_to_the_start_and_redo_to_the_end(qtbot):
     drawn = bench.view.drawing.router.paths
     assert len(states) == stack.count() + 1
     assert len({text.split()[0] for text in bench.steps}) >= 12
+    for edit in (
+        "Fork",
+        "Join",
+        "abandoned",
+        "Set patience",
+        "Set routing of",
+        "Set tasks",
+        "Set priorities",
+    ):
+        assert any(edit in text for text in bench.steps), edit
     for state in reversed(states[:-1]):
         stack.undo()
         assert bench.network == state
