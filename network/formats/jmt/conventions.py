@@ -8,6 +8,7 @@ DROP_NOTE = (
     "JMT's system response time leaves out the jobs that are dropped here. Queuecraft's response time of the "
     "network includes them"
 )
+JOIN_NOTE = "Queuecraft's response time at a join runs from the fork, like JMT's Fork Join Response Time"
 PATIENCE_NOTE = "JMT and Queuecraft may differ in whether mean times include the jobs that abandon this queue"
 SPEED_NOTE = (
     "JMT fixes a load-dependent time when the service starts. In Queuecraft the speed follows the number of "

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 Formula = Callable[[float], float]
 
-_LONGEST = 200
+_LONGEST, _MOST_BRACKETS = 200, 30
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[A-Za-z]\w*|\S")
 _CONSTANTS = {"e": math.e, "pi": math.pi}
 _OPERATORS: dict[str, Callable[[float, float], float]] = {
@@ -23,8 +23,8 @@ _FUNCTIONS: dict[str, Formula] = {
 
 def parse_formula(text: str) -> Formula:
     """Raises ValueError, with a phrase that says why."""
-    if len(text) > _LONGEST:
-        raise ValueError(f"it is longer than {_LONGEST} characters")
+    if len(text) > _LONGEST or text.count("(") > _MOST_BRACKETS:
+        raise ValueError(f"it has more than {_LONGEST} characters or {_MOST_BRACKETS} pairs of brackets")
     parser = _Parser(text)
     formula = parser.sum()
     parser.expect("")

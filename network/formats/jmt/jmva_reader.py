@@ -12,6 +12,7 @@ from network.formats.jmt.findings import Findings
 from network.formats.jmt.merging import Exits, merged_routes, service_fields
 from network.formats.jmt.what_if import with_jmva_sweep
 from network.layout import laid_out
+from network.layout_geometry import COLUMN, ROW, Box, centre
 from network.model import Delay, JobClass, Network, Node, Note, Queue, Sink, Source, Station
 
 _STATIONS = ("listation", "delaystation", "ldstation")
@@ -65,13 +66,15 @@ def read_jmva(model: Element, findings: Findings) -> Network:
         "processor. Means are JMVA's; variances and percentiles depend on these choices",
     )
     routes = [route for origin, by_class in exits.items() for route in merged_routes(origin, by_class)]
-    notes = [Note(text) for element in model.all("description") if (text := element.text.strip())]
-    network = Network(
-        [*sources, *nodes, *([Sink(sink)] if sources else [])], routes, job_classes, notes=notes
-    )
+    network = Network([*sources, *nodes, *([Sink(sink)] if sources else [])], routes, job_classes)
     for what_if in model.all("whatIf"):
         network = with_jmva_sweep(network, what_if, visits, findings)
-    return laid_out(network)
+    network = laid_out(network)
+    # A description can be long, and would shrink the view if it hung below the drawing.
+    box = Box.around([(0.0, 0.0), *map(centre, network.nodes)])
+    corner = box.right + COLUMN, box.top - ROW / 2
+    text = "\n".join(element.text for element in model.all("description")).strip()
+    return replace(network, notes=[Note(text, corner)] if text else [])
 
 
 def _refuse_extras(model: Element, findings: Findings) -> None:

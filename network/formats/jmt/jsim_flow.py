@@ -155,7 +155,7 @@ class Flow:
 
     def _branch(self, node: JsimNode, entry: Element) -> tuple[str, float]:
         target, share = entry.part("stationName").value, entry.part("probability").as_number(0)
-        if share > 1e100 or (share and target not in self._connections.get(node.name, ())):
+        if share and target not in self._connections.get(node.name, ()):
             raise entry.damage(
                 f'{node.name} sends {share:g} of its jobs to "{target}", but has no such connection'
             )
@@ -167,7 +167,7 @@ class Flow:
         if unknown := shares.keys() - self._classes.keys():
             raise row.damage(f'there is no class "{min(unknown)}"')
         total = sum(shares.values())
-        if not 0 < total < 1e100:
+        if not total:
             raise row.damage(f"{node.name} gives {job_class} no class to go on in")
         if abs(total - 1) > 1e-6:
             node.note(f"the row of {job_class} sums to {total:.6g}, and is scaled to 1 as in JMT")

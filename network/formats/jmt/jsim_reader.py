@@ -8,7 +8,7 @@ from typing import Any
 from network import limits
 from network.distributions import Deterministic
 from network.edits import unused_name
-from network.formats.jmt.conventions import SWITCH_NOTE
+from network.formats.jmt.conventions import JOIN_NOTE, SWITCH_NOTE
 from network.formats.jmt.elements import Element, by_name
 from network.formats.jmt.findings import Findings
 from network.formats.jmt.jsim_flow import Flow, Place
@@ -54,7 +54,9 @@ class _Reader:
             raise sim.damage(f"there are more than {limits.NODE_CLASS_PAIRS:,} pairs of a node and a class")
         starts = [(c.reference, c.name) for c in self._classes.values() if c.reference and c.population]
         self._flow = Flow(self._nodes, self._classes, self._connections(), [*self._emitting(), *starts])
-        self._chains = self._closed_chains()
+        self._chains = self._class_chains()
+        self._has_forks = any(node.kind == "fork" for node in self._nodes.values())
+        self._taken = set(self._nodes)
         self.originals: dict[str, str] = {}
         """For each node of the model, the name of JSIM's node."""
 
@@ -133,7 +135,7 @@ class _Reader:
         refused = [name for name, node in self._nodes.items() if node.kind == "refused"]
         return places + [(name, job_class) for name in refused for job_class in self._classes]
 
-    def _closed_chains(self) -> dict[str, frozenset[str]]:
+    def _class_chains(self) -> dict[str, frozenset[str]]:
         """For each class, those that it shares its jobs with."""
         linked: dict[str, set[str]] = defaultdict(set)
         for place in self._flow.reached:
@@ -150,8 +152,7 @@ class _Reader:
     def _callers(self, name: str) -> Callers:
         names = self._flow.classes_at[name]
         populations = [self._classes[c].population for c in set().union(*(self._chains[c] for c in names))]
-        forks = any(node.kind == "fork" for node in self._nodes.values())
-        most = math.inf if forks or None in populations else sum(filter(None, populations))
+        most = math.inf if self._has_forks or None in populations else sum(filter(None, populations))
         senders = {self._nodes[sender].kind for sender in self._flow.senders[name]}
         return Callers([self._classes[c] for c in names], senders, most)
 
@@ -193,8 +194,8 @@ class _Reader:
                 law = read_law(strategy, node.name, self._findings)
             else:
                 node.refuse(f'arrivals by "{strategy.kind}"')
-            taken = {*self._nodes, *self.originals, *(source.name for source, _ in sources)}
-            name = node.name if len(classes) == 1 else unused_name(f"{node.name} ({job_class})", taken)
+            name = node.name if len(classes) == 1 else unused_name(f"{node.name} ({job_class})", self._taken)
+            self._taken.add(name)
             sources.append((Source(name, law, job_class=job_class), [job_class]))
         return sources
 
@@ -211,6 +212,7 @@ class _Reader:
                     node.refuse(f'the join strategy "{strategy.kind}"')
                 elif any(part.as_whole() != -1 for part in strategy.parts):
                     node.refuse("a join that waits for only some tasks")
+            node.note(JOIN_NOTE)
             return Join(node.name)
         return Sink(node.name)
 

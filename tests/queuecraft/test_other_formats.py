@@ -1,0 +1,44 @@
+import json
+
+import pytest
+
+import queuecraft
+from queuecraft.cli import main
+from tests.network.jmt.building import one_queue, written
+
+NOTE = "leaves out the jobs that are dropped"
+
+
+@pytest.fixture
+def path(tmp_path):
+    return written(tmp_path, one_queue(size=3))
+
+
+@pytest.mark.parametrize(
+    "command", [["solve"], ["simulate", "--events", "20000"], ["compare", "--events", "20000"]]
+)
+def test_notes_reach_standard_error_and_the_json(path, capsys, command):
+    output = path.with_suffix(".json")
+    assert main([*command, str(path), "--json", "--output", str(output)]) == 0
+    printed = capsys.readouterr()
+    assert NOTE in printed.err
+    assert NOTE in json.loads(printed.out)["warnings"][0]
+    assert NOTE in json.loads(output.read_text())["warnings"][0]
+
+
+def test_notes_are_python_warnings(path):
+    with pytest.warns(UserWarning, match=NOTE):
+        network = queuecraft.load(path)
+    with pytest.warns(UserWarning, match=NOTE):
+        queuecraft.save(network, path.with_name("copy.jsimg"))
+
+
+def test_convert_goes_both_ways_but_not_over_the_original(path, capsys):
+    original, ours = path.read_bytes(), path.with_suffix(".qnet")
+    for source, target in ((path, ours), (ours, path.with_name("back.jsimg"))):
+        assert main(["convert", str(source), str(target)]) == 0
+        assert NOTE in capsys.readouterr().err
+    assert queuecraft.load(ours).node("Q").capacity == 3
+    assert main(["convert", str(path), str(path)]) == 2
+    assert "never overwritten" in capsys.readouterr().err
+    assert path.read_bytes() == original
