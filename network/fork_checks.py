@@ -14,10 +14,9 @@ def fork_problems(topology: Topology) -> Iterator[Problem]:
         for fault in _span_faults(topology, place, span):
             yield Problem(f"{name}: {fault}.", name)
         for inner in sorted(span.places) if span.joins else ():
-            if fault := _way_out(topology, inner):
-                here = topology.names[inner[0]]
-                join = topology.names[min(span.joins)[0]]
-                yield Problem(f"{here}: tasks of {name} {fault}, so {join} would wait for ever.", here)
+            if escape := _way_out(topology, inner):
+                here, end = (topology.names[node] for node, _ in (inner, min(span.joins)))
+                yield Problem(f"{here}: tasks of {name} {escape}, so {end} would wait for ever.", here)
     if not topology.joins:
         return
     for join, job_class in sorted(follow(topology, topology.entrances(), topology.spans).joins):

@@ -166,7 +166,7 @@ MEASURES: dict[str, Measure] = {
             "Visits",
             "V",
             "ratio",
-            "Accepted visits, abandoned ones included, per job that a source emits (open) or per cycle (closed).",
+            "Accepted visits, abandoned ones too, per job that a source emits (open) or per cycle (closed).",
         ),
         Measure("residence_time", "Residence time", "R", "time", "Visits × mean response time."),
     )

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from network.distributions import Pareto
-from network.model import SimulationSettings
+from network.model import NON_PREEMPTIVE, SimulationSettings
 from network.results import Run
 from network.topology import Topology
 from simulator.estimate import Estimate, Mask
+from simulator.kernel import LCFS_PR
 from simulator.lowering import Model
 
 _MOST_NAMES = 8
@@ -66,11 +67,16 @@ def estimate_warnings(estimate: Estimate) -> Iterator[str]:
         yield f"{named(growing)}: the queue has not settled, and may be overloaded. A longer run can tell."
     if (rare := np.isnan(estimate.precisions) & visited & ~short).any():
         yield f"{named(rare)}: too few jobs were served here for an interval."
-    if estimate.starving.any():
-        yield (
-            f"{named(estimate.starving)}: some preempted jobs were never resumed. The mean times allow for "
-            "them, but variance_wait and p95_response describe only the jobs that left."
-        )
+    preempts = model.blank.nodes["discipline"][: len(visited)] == LCFS_PR
+    for stations, fate in (
+        (preempts, "preempted jobs were never resumed"),
+        (~preempts, "jobs never had their turn"),
+    ):
+        if (starving := estimate.starving & stations).any():
+            yield (
+                f"{named(starving)}: some {fate}. The mean times allow for them, but variance_wait and "
+                "p95_response describe only the jobs that left."
+            )
     if estimate.unvisited.any():
         yield f"{named(estimate.unvisited)}: no job came after the warm-up, so its zeros have no interval."
 
@@ -88,7 +94,7 @@ def _passes_tail_to_queue(topology: Topology, node: int) -> bool:
     """Whether any number of jobs can pile up behind one long service."""
     queue = topology.queue(node)
     unlimited = topology.capacity(node) is None and topology.most_jobs(node) == np.inf
-    return queue is not None and queue.discipline == "fcfs" and unlimited
+    return queue is not None and queue.discipline in NON_PREEMPTIVE and unlimited and not queue.patience
 
 
 def unbounded_measures(model: Model) -> set[tuple[int, str]]:

@@ -39,14 +39,26 @@ def measure_period(replication: Replication) -> tuple[Batch, Array] | None:
 
 
 def _timers(state: State) -> Array:
-    return state.due[len(state.due) // 2 :].view(np.float64) - state.clock["now"][0]
+    """The time to each node's next event, and whose turn it is in each round robin."""
+    times = state.due[len(state.due) // 2 :].view(np.float64) - state.clock["now"][0]
+    return np.concatenate([times, state.places["turn"]])
 
 
 def _population(state: State) -> Array:
     """A row for each job, in an order that does not depend on where it is stored."""
     kernel.rebase(state)
-    jobs = state.jobs[state.jobs["status"] != kernel.ABSENT]
-    table = np.column_stack([jobs[name] for name in ("place", "status", "copies", "arrived", "finish")])
+    present = state.jobs["status"] != kernel.ABSENT
+    jobs = state.jobs[present]
+    columns = [jobs[name] for name in ("place", "status", "copies", "arrived", "finish")]
+    if state.places["join"].any() and state.tickets is not None:
+        is_forked = jobs["status"] == kernel.FORKED
+        columns[2:] = (
+            jobs["copies"] * ~is_forked,
+            jobs["arrived"],
+            np.where(is_forked, jobs["child"], jobs["finish"]),
+        )
+        columns.append(state.jobs["arrived"][state.tickets["parent"][present]])
+    table = np.column_stack(columns)
     table[jobs["status"] >= kernel.MOVING] = 0
     return table[np.lexsort(table.T[::-1])]
 

@@ -20,6 +20,8 @@ def check_deadlock(model: Model, state: State) -> None:
     """Raise NoSteadyStateError if some full stations' jobs can only go to one another."""
     nodes = state.nodes
     is_full = (nodes["jobs"] >= nodes["capacity"]) & (nodes["when_full"] != kernel.DROP)
+    # A job that abandons makes room.
+    is_full &= (nodes["timer"] == 0) | (nodes["jobs"] <= nodes["servers"])
     if not is_full.any():
         return
     stuck, wants = set(np.flatnonzero(is_full).tolist()), _wanted_stations(state, is_full)
@@ -64,6 +66,7 @@ def deadlock_warnings(outlook: Outlook) -> Iterator[str]:
         if (capacity := topology.capacity(station))
         and (q := topology.queue(station))
         and q.when_full == "block"
+        and (q.patience is None or capacity == q.servers)
     }
     links = [(s, target) for s in blocking for target in outlook.holders(s) if target in blocking]
     if len(links) < 2 or outlook.model.is_deterministic:

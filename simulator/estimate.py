@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from network.distributions import Array
 from network.topology import Place, closure
 from simulator.intervals import FEWEST_GROUPS, allow_for_skew, jackknife, leave_one_out
-from simulator.kernel import LCFS_PR
 from simulator.layout import COLUMN
 from simulator.outlook import MOST_JOBS, Outlook
 from simulator.replication import Batch
@@ -39,7 +38,8 @@ class Estimate:
         self.has_intervals = not periodic and len(self._groups) >= FEWEST_GROUPS
         self.sums, self.ticks = (leave_one_out(self.by_group(part)) for part in ("sums", "time"))
         self._stations = self.sums[:, : len(self.model.stations)]
-        self.unvisited: Mask = self._stations[0, :, COLUMN["area"]] == 0
+        self._empty: Mask = self._stations[0, :, COLUMN["area"]] == 0
+        self.unvisited: Mask = self._empty & (self._stations[0, :, COLUMN["departures"]] == 0)
         self._relaxations = self.ticks[0] * self.model.tick / outlook.known_relaxations
 
     def by_group(self, part: str) -> Array:
@@ -68,11 +68,9 @@ class Estimate:
 
     @cached_property
     def starving(self) -> Mask:
-        """Where preempted jobs that never left make up a noticeable part of the time spent."""
-        sums, nodes = self._stations[0], self.model.blank.nodes[: len(self.unvisited)]
-        return (nodes["discipline"] == LCFS_PR) & (
-            sums[:, COLUMN["response"]] < 0.9 * sums[:, COLUMN["area"]]
-        )
+        """Where jobs that were passed over and never left make up a noticeable part of the time spent."""
+        ended = self._with_abandoned("response")[0]
+        return self.model.passes_over & (ended < 0.9 * self._stations[0, :, COLUMN["area"]])
 
     @cached_property
     def maybe_overloaded(self) -> Mask:
@@ -115,6 +113,8 @@ class Estimate:
     def network_widening(self) -> float:
         """The same for sinks and the whole network: the stations count by their share of the jobs."""
         jobs, known = self._mean_jobs[0], np.isfinite(self.widening)
+        if known.all() and self._empty.all():
+            return 1.0
         if not jobs[known].sum() > 0.99 * jobs.sum():
             return np.nan
         return float(np.average(self.widening[known], weights=jobs[known]))
@@ -126,15 +126,21 @@ class Estimate:
             return np.full(len(self.too_short), 0.0 if self.periodic else np.nan)
         jobs = self._mean_jobs
         half_widths = allow_for_skew(jobs[0], jackknife(jobs) * self.widening)
-        return np.where(
-            self.is_evident(self._stations[..., COLUMN["departures"]]), half_widths / jobs[0], np.nan
-        )
+        relative = np.where(self._empty, half_widths, half_widths / jobs[0])
+        return np.where(self.is_evident(self._with_abandoned("departures")), relative, np.nan)
 
     @property
     def precision(self) -> float | None:
         """The worst of the stations that had a job; None while one of them has no interval."""
         visited = self.precisions[~self.unvisited]
         return float(visited.max()) if visited.size and np.isfinite(visited).all() else None
+
+    def _with_abandoned(self, column: str) -> Array:
+        """[set of sums, station], over the jobs that were served and those that abandoned."""
+        sums = self._stations[..., COLUMN[column]].copy()
+        for station, timer in self.model.timer_row.items():
+            sums[:, self.model.node_row[station]] += self.sums[:, timer, COLUMN[column]]
+        return sums
 
     @property
     def _mean_jobs(self) -> Array:

@@ -1,13 +1,14 @@
 """Rough rates of the open classes, for planning a run. No result is taken from them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from network.model import Stream
 from network.topology import Place, Topology
-from network.traffic import SATURATED, long_run_load, multiplication, solve_flows
+from network.traffic import SATURATED, flow_hops, long_run_load, multiplication, solve_flows
 
 _ROUNDS = 4
 
@@ -23,15 +24,31 @@ class Traffic(NamedTuple):
     loads: dict[int, float]
 
 
+class _Link(NamedTuple):
+    """A `share` of `factor` times the origin's jobs. They come in `bunches`, and `by_chance` or in turn."""
+
+    origin: int
+    target: int
+    share: float
+    factor: float
+    bunches: float
+    by_chance: bool
+
+
+def sheds(topology: Topology, station: int) -> bool:
+    """Whether a queue gets rid of the jobs that it has no time for."""
+    return bool(topology.capacity(station) or topology.patience(station))
+
+
 def greatest_traffic(topology: Topology) -> Traffic:
-    """An upper bound: as if every job were both served and lost."""
-    return _traffic(topology, {})
+    """An upper bound: as if every job were served, lost and abandoned, and found every queue the shortest."""
+    return _traffic(topology, None)
 
 
 def likely_traffic(topology: Topology, greatest: Traffic) -> Traffic:
-    """As if a finite queue lost only what is beyond its rate of service."""
-    traffic, lost = greatest, {station: 0.0 for station in topology.stations if topology.capacity(station)}
-    for _ in range(_ROUNDS if lost else 0):
+    """As if a queue shed only what is beyond its rate of service, and rival queues had equal shares."""
+    traffic, lost = greatest, {station: 0.0 for station in topology.stations if sheds(topology, station)}
+    for _ in range(_ROUNDS if lost or topology.routing_rules else 0):
         traffic = _traffic(topology, lost)
         before, lost = lost, {s: 1 - 1 / min(max(1.0, traffic.loads[s]), 1e9) for s in lost}
         if lost == before:
@@ -41,6 +58,13 @@ def likely_traffic(topology: Topology, greatest: Traffic) -> Traffic:
 
 def relaxation(topology: Topology, traffic: Traffic, station: int) -> float:
     """For how long a busy queue remembers its length, by the diffusion approximation; 0 if unknown."""
+    diffusion, patience = _diffusion_time(topology, traffic, station), topology.patience(station)
+    if patience is None or not traffic.loads[station]:
+        return diffusion
+    return min(diffusion or math.inf, patience.mean)
+
+
+def _diffusion_time(topology: Topology, traffic: Traffic, station: int) -> float:
     load, capacity = traffic.loads[station], topology.capacity(station)
     if not 0 < load < (math.inf if capacity else SATURATED):
         return 0.0
@@ -53,30 +77,24 @@ def relaxation(topology: Topology, traffic: Traffic, station: int) -> float:
     return float(reach**2 / variability / rate)
 
 
-def _traffic(topology: Topology, lost: Mapping[int, float]) -> Traffic:
-    """`lost` is the share that a station loses. Any other station passes every job down both streams."""
+def _traffic(topology: Topology, lost: Mapping[int, float] | None) -> Traffic:
+    """`lost` is the share that each station sheds, or None for the upper bound."""
     places = [place for place in topology.places if topology.populations[place[1]] is None]
     row = {place: number for number, place in enumerate(places)}
     inflow, noise = np.zeros((2, len(places)))
     for source in topology.sources:
         index, arrivals = row[source, topology.classes_at(source)[0]], topology.arrivals(source)
         inflow[index], noise[index] = arrivals.rate, arrivals.rate * max(arrivals.scv, 0.0)
-    links = [
-        (row[place], row[hop.target, hop.job_class], hop.probability, factor)
-        for place in places
-        for hops, factor in (
-            (topology.hops(*place), multiplication(topology, place[0]) * (1 - lost.get(place[0], 0.0))),
-            (topology.hops(*place, "lost"), lost.get(place[0], 1.0)),
-        )
-        for hop in hops
-    ]
-    rates = solve_flows(inflow, [(origin, target, p * factor) for origin, target, p, factor in links])
+    links = [link for place in places for link in _links(topology, place, row, lost)]
+    rates = solve_flows(inflow, [(origin, target, p * factor) for origin, target, p, factor, *_ in links])
     if rates is None:
         flows = variances = dict.fromkeys(places, math.inf)
     else:
-        for origin, target, p, factor in links:
-            noise[target] += rates[origin] * factor * p * (1 - p)
-        growth = solve_flows(noise, [(origin, target, p * p * factor) for origin, target, p, factor in links])
+        gains = []
+        for origin, target, p, factor, bunches, by_chance in links:
+            noise[target] += rates[origin] * factor * p * (1 - p) * bunches * by_chance
+            gains.append((origin, target, p * p * factor * bunches))
+        growth = solve_flows(noise, gains)
         flows = dict(zip(places, rates.tolist(), strict=True))
         variances = flows if growth is None else dict(zip(places, growth.tolist(), strict=True))
     loads = {
@@ -84,3 +102,21 @@ def _traffic(topology: Topology, lost: Mapping[int, float]) -> Traffic:
         for s in topology.stations
     }
     return Traffic(flows, variances, loads)
+
+
+def _links(
+    topology: Topology, place: Place, row: Mapping[Place, int], lost: Mapping[int, float] | None
+) -> Iterator[_Link]:
+    node, shed = place[0], (lost or {}).get(place[0], 0.0)
+    factors: dict[Stream, float] = {"served": multiplication(topology, node) * (1 - shed)}
+    if lost is None or node not in lost:
+        factors |= {"lost": 1.0, "abandoned": 1.0}
+    else:
+        factors["abandoned" if topology.patience(node) else "lost"] = shed
+    bunches = topology.fork(node).tasks if place in topology.spans else 1
+    for stream, factor in factors.items():
+        rule = topology.routing_rules.get(place) if stream == "served" else None
+        for hop in flow_hops(topology, place, stream):
+            share = 1.0 if rule == "shortest_queue" and lost is None else hop.probability
+            by_chance = rule is None and hop.target not in topology.joins
+            yield _Link(row[place], row[hop.target, hop.job_class], share, factor, bunches, by_chance)

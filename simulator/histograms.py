@@ -5,8 +5,9 @@ import numpy as np
 from network.distributions import Array
 from network.results import Curve
 from simulator.intervals import allow_for_skew, jackknife, leave_one_out
-from simulator.lowering import Model, Subject
+from simulator.lowering import Model
 from simulator.measures import subjects_of
+from simulator.rows import Subject
 
 _TAIL = 0.05
 _NEGLIGIBLE = 1e-4
@@ -31,7 +32,7 @@ class Responses:
     def __init__(self, model: Model, groups: Array, extremes: list[Array], by_class: bool) -> None:
         self._model = model
         by_class = by_class and len(model.histogram_of) == groups.shape[1]
-        self.subjects: list[Subject] = subjects_of(model, model.stations, by_class)
+        self.subjects: list[Subject] = subjects_of(model, model.timed, by_class)
         classes_at = model.topology.classes_at
         rows = [
             sorted({model.histogram_of[node, each] for each in (classes_at(node) if c is None else [c])})

@@ -16,9 +16,14 @@ from simulator.layout import Records, State
 Record = Any
 
 FCFS, PS, LCFS_PR = range(3)
+"""FCFS stands for every discipline that neither shares nor interrupts service."""
+LISTED, STACKED, EARLIEST, LATEST, RANDOM = range(5)
+"""The order of a station's waiting jobs. The last three keep them in a heap of tickets, by rank first."""
 DROP, BLOCK, REPEAT = range(3)
-CONSTANT, ERLANG, STAGES, BRANCHES, GAMMA, LOGNORMAL, WEIBULL, PARETO, UNIFORM, MARKOVIAN = range(10)
-ABSENT, WAITING, SERVING, SERVED, BLOCKED, MOVING, EXPECTED = range(7)
+BY_CHANCE, SHORTEST_QUEUE, ROUND_ROBIN = range(3)
+NO_JUNCTION, FORK, JOIN = range(3)
+CONSTANT, ERLANG, STAGES, BRANCHES, GAMMA, LOGNORMAL, WEIBULL, PARETO, UNIFORM, NORMAL, MARKOVIAN = range(11)
+ABSENT, WAITING, SERVING, SERVED, BLOCKED, FORKED, MOVING, EXPECTED = range(8)
 """A job's status. An EXPECTED job is moving to a place that is reserved for it."""
 DONE, HALTED, STUCK, OUT_OF_JOBS = range(4)
 NONE = np.uint32(0)
@@ -108,6 +113,22 @@ def _erlang(node: Record, stages: int) -> float:
 
 
 @_called
+def _normal_excess(node: Record, cut: float) -> float:
+    """Z - cut, given that Z is above `cut`. Far out, by rejection from an exponential law (Robert, 1995)."""
+    rate = (cut + math.sqrt(cut * cut + 4)) / 2
+    while True:
+        if cut < 0:
+            excess = _normal(node) - cut
+            if excess > 0:
+                return excess
+        else:
+            excess = -math.log(_uniform(node)) / rate
+            miss = cut + excess - rate
+            if -2 * math.log(_uniform(node)) > miss * miss:
+                return excess
+
+
+@_called
 def _other_time(node: Record, place: Record) -> float:
     if place.law == BRANCHES:
         mean = place.b if _uniform(node) < place.c else place.a
@@ -125,6 +146,8 @@ def _other_time(node: Record, place: Record) -> float:
         return place.a * _uniform(node) ** -place.b
     if place.law == UNIFORM:
         return place.a + place.b * _uniform(node)
+    if place.law == NORMAL:
+        return place.a * _normal_excess(node, place.b)
     return place.a
 
 
@@ -162,7 +185,37 @@ def _route(odds: Array, node: Record, first: int, count: int) -> np.uint32:
     return np.uint32(first) if count == 1 else _pick(odds, first, count, _chance(node))
 
 
-# The calendar, and each station's pairing heap of the jobs in service
+@_called
+def _choose(nodes: Records, hops: Records, node: Record, place: Record) -> np.uint32:
+    """By round robin, or the shortest queue. A job does not count itself, but counts those on their way."""
+    if place.routing == ROUND_ROBIN:
+        turn = place.turn
+        place.turn = (turn + 1) % place.hops
+        return np.uint32(place.first_hop + turn)
+    best, least, ties = NONE, 2**62, 0
+    for index in range(place.first_hop, place.first_hop + place.hops):
+        target = hops[index].node
+        jobs = nodes[target].jobs + nodes[target].coming - (target == place.node)
+        if jobs < least:
+            least, ties = jobs, 0
+        if jobs == least:
+            ties += 1
+            if ties == 1 or _chance(node) * ties < 1:
+                best = np.uint32(index)
+    nodes[hops[best].node].coming += 1
+    return best
+
+
+@_inlined
+def _next_hop(state: State, node: Record, place: Record) -> np.uint32:
+    if place.hops == 1:
+        return place.first_hop
+    if state.general and place.routing != BY_CHANCE:
+        return _choose(state.nodes, state.hops, node, place)
+    return _pick(state.hop_odds, place.first_hop, place.hops, _chance(node))
+
+
+# The calendar, and the pairing heaps of jobs in service, of deadlines and of tickets
 
 
 @_inlined
@@ -212,19 +265,18 @@ def _meld_siblings(jobs: Records, first: np.uint32) -> np.uint32:
 
 
 @_inlined
-def _take_from_heap(jobs: Records, node: Record, index: np.uint32) -> None:
+def _without(jobs: Records, root: np.uint32, index: np.uint32) -> np.uint32:
+    """The root of a heap after taking a job out."""
     job = jobs[index]
     rest = _meld_siblings(jobs, job.child) if job.child else NONE
-    if index == node.soonest:
-        node.soonest = rest
-        return
+    if index == root:
+        return rest
     if jobs[job.before].child == index:
         jobs[job.before].child = job.next
     else:
         jobs[job.before].next = job.next
     jobs[job.next].before = job.before
-    if rest:
-        node.soonest = _meld(jobs, node.soonest, rest)
+    return _meld(jobs, root, rest) if rest else root
 
 
 @_inlined
@@ -343,10 +395,10 @@ def _note_response(state: State, node: Record, place: Record, response: float) -
 def rebase(state: State) -> None:
     """Bring every sum up to now, and move all times back, so that they keep their precision."""
     clock, nodes, tallies = state.clock[0], state.nodes, state.tallies
-    for index in range(clock.stations):
+    for index in range(clock.first_source):
         _catch_up(state, np.uint32(index), clock.now)
     for place in state.places:
-        if place.node < clock.stations and place.tally != place.node:
+        if place.node < clock.first_source and place.tally != place.node:
             _integrate(tallies[place.tally], place.jobs, place.serving, clock.now, nodes[place.node].held)
     shift = np.floor(clock.now) - clock.origin if clock.origin else clock.now
     now = clock.now - shift
@@ -358,6 +410,8 @@ def rebase(state: State) -> None:
             job.finish -= node.work - now if node.paced else shift
             if node.discipline != FCFS:
                 job.wait -= node.held - now
+        elif job.status == WAITING and nodes[state.places[job.place].node].timer:
+            job.finish -= shift
     for tally in tallies:
         tally.changed_at = tally.held_at = now
         tally.last_arrival -= shift
@@ -368,6 +422,50 @@ def rebase(state: State) -> None:
         time = np.int64(state.due[len(state.due) // 2 + index]).view(np.float64)
         _schedule(state.due, state.winner, np.uint32(index), time - shift)
     clock.now, clock.rebased_at = now, clock.events
+
+
+# Priorities, orders of service and patience
+
+
+@_called
+def _set_timer(due: Records, winner: Records, jobs: Records, timer: Record, index: np.uint32) -> None:
+    _schedule(due, winner, index, jobs[timer.soonest].finish if timer.soonest else math.inf)
+
+
+@_called
+def _line_up(state: State, tickets: Records, node: Record, index: np.uint32) -> None:
+    """Give a waiting job its ticket and its deadline."""
+    clock, job, ticket = state.clock[0], state.jobs[index], tickets[index]
+    place = state.places[job.place]
+    clock.serial += 1
+    ticket.finish, ticket.child = place.rank, NONE
+    ticket.serial = -clock.serial if node.order == LATEST else clock.serial
+    if node.order == RANDOM:
+        # Exponential lots have no memory, so each job is as likely as any other to hold the least.
+        lot = state.places[place.peer].lottery - math.log(_chance(node))
+        ticket.serial = np.float64(lot).view(np.int64)
+    node.first_waiting = _meld(tickets, node.first_waiting, index) if node.first_waiting else index
+    if node.timer:
+        timer = state.nodes[node.timer]
+        job.finish = clock.now + _next_time(state, timer, state.places[place.patience])
+        job.serial, job.child = clock.serial, NONE
+        timer.soonest = _meld(state.jobs, timer.soonest, index) if timer.soonest else index
+        _set_timer(state.due, state.winner, state.jobs, timer, node.timer)
+
+
+@_called
+def _withdraw(state: State, tickets: Records, node: Record, index: np.uint32, is_called: np.bool_) -> None:
+    """Take back a job's ticket and deadline, because it `is_called` to be served or else abandons."""
+    job = state.jobs[index]
+    node.first_waiting = _without(tickets, node.first_waiting, index)
+    if is_called and node.order == RANDOM:
+        peer = state.places[state.places[job.place].peer]
+        peer.lottery = np.int64(tickets[index].serial).view(np.float64) if node.first_waiting else 0.0
+    if node.timer:
+        timer = state.nodes[node.timer]
+        timer.soonest = _without(state.jobs, timer.soonest, index)
+        _set_timer(state.due, state.winner, state.jobs, timer, node.timer)
+        job.finish = -1.0
 
 
 # Stations
@@ -408,25 +506,27 @@ def _serve(state: State, node: Record, index: np.uint32, now: float) -> None:
 @_inlined
 def _stop_serving(state: State, node: Record, index: np.uint32, now: float) -> None:
     job = state.jobs[index]
-    _take_from_heap(state.jobs, node, index)
+    node.soonest = _without(state.jobs, node.soonest, index)
     if state.general and node.discipline != FCFS:
         job.wait -= node.held
     _count(state, node, state.places[job.place], now, (0, -1))
 
 
 @_inlined
-def _push_waiting(state: State, node: Record, index: np.uint32) -> None:
+def _push_waiting(state: State, tickets: Records | None, node: Record, index: np.uint32) -> None:
     jobs = state.jobs
     jobs[index].status = WAITING
-    if state.general and node.discipline == LCFS_PR:
+    if tickets is None or node.order == LISTED:
+        node.first_waiting, node.last_waiting = _append(jobs, node.first_waiting, node.last_waiting, index)
+    elif node.order == STACKED:
         jobs[index].next = node.first_waiting
         node.first_waiting = index
     else:
-        node.first_waiting, node.last_waiting = _append(jobs, node.first_waiting, node.last_waiting, index)
+        _line_up(state, tickets, node, index)
 
 
 @_inlined
-def _admit(state: State, index: np.uint32, hop: Record, now: float) -> None:
+def _admit(state: State, tickets: Records | None, index: np.uint32, hop: Record, now: float) -> None:
     jobs, node = state.jobs, state.nodes[hop.node]
     job = jobs[index]
     _catch_up(state, hop.node, now)
@@ -434,19 +534,19 @@ def _admit(state: State, index: np.uint32, hop: Record, now: float) -> None:
     job.place, job.arrived, job.finish, job.wait, job.copies = hop.place, now, -1.0, 0.0, 0
     job.status = WAITING
     starts = node.serving + node.blocked < node.servers or node.discipline == PS
-    if state.general and node.discipline == LCFS_PR:
+    if tickets is not None and node.discipline == LCFS_PR:
         if not starts and node.oldest:
             preempted, starts = node.oldest, True
             _stop_serving(state, node, preempted, now)
             _unlink(jobs, node, jobs[preempted])
             jobs[preempted].finish = max(0.0, jobs[preempted].finish - node.work)
-            _push_waiting(state, node, preempted)
+            _push_waiting(state, tickets, node, preempted)
         if starts:
             _link(jobs, node, index, node.newest, NONE)
     if starts:
         _serve(state, node, index, now)
     else:
-        _push_waiting(state, node, index)
+        _push_waiting(state, tickets, node, index)
     if starts or (state.general and node.paced):
         _reschedule(state, hop.node, now)
 
@@ -504,13 +604,15 @@ def _send_copies(state: State, node: Record, index: np.uint32, granted: bool) ->
     place = state.places[job.place]
     while job.copies:
         if not granted:
-            job.hop = _route(state.hop_odds, node, place.first_hop, place.hops)
+            job.hop = _next_hop(state, node, place)
         granted, hop, is_last = False, state.hops[job.hop], job.copies == 1
         target = state.nodes[hop.node]
         keeps_place = is_last and hop.node == place.node
         reserves = not hop.exits and (keeps_place or target.when_full != DROP)
         if reserves:
             if not keeps_place and not _has_room(target):
+                if target.when_full == REPEAT:
+                    target.coming -= hop.compared
                 return target.when_full
             target.reserved += 1
         job.copies -= 1
@@ -527,7 +629,7 @@ def _finish_service(state: State, node: Record, now: float) -> np.uint32:
     node.work = job.finish
     _stop_serving(state, node, index, now)
     job.status, job.finish = SERVED, -1.0
-    if state.general and node.discipline == LCFS_PR:
+    if node.discipline == LCFS_PR:
         _unlink(state.jobs, node, job)
     if node.multiplication == 1:
         job.copies = 1
@@ -537,12 +639,40 @@ def _finish_service(state: State, node: Record, now: float) -> np.uint32:
     return index
 
 
+@_called
+def _abandon(state: State, tickets: Records, timer: np.uint32, now: float) -> np.uint32:
+    """Set the job whose deadline has come moving. Gives its station."""
+    index = state.nodes[timer].soonest
+    job = state.jobs[index]
+    place, waited = state.places[job.place], now - job.arrived
+    node, patience = state.nodes[place.node], state.places[place.patience]
+    _catch_up(state, place.node, now)
+    _withdraw(state, tickets, node, index, np.bool_(False))
+    _count(state, node, place, now, (-1, 0))
+    _note_departure(state.tallies[timer], now, waited, waited)
+    if patience.tally != timer:
+        _note_departure(state.tallies[patience.tally], now, waited, waited)
+    _note_response(state, node, place, waited)
+    hop = _route(state.hop_odds, state.nodes[timer], patience.first_hop, patience.hops)
+    _set_moving(state.clock[0], state.jobs, index, hop, MOVING)
+    if node.paced:
+        _reschedule(state, place.node, now)
+    return place.node
+
+
 @_inlined
-def _complete(state: State, station: np.uint32, now: float) -> None:
-    """End a service. The place that it frees may let a blocked job go, and so on upstream."""
+def _complete(state: State, tickets: Records, station: np.uint32, now: float) -> None:
+    """End a service or a patience. The place that it frees may let a blocked job go, and so on upstream."""
     jobs, node = state.jobs, state.nodes[station]
-    _catch_up(state, station, now)
-    index, was_blocked = _finish_service(state, node, now), False
+    if station < state.clock[0].stations:
+        _catch_up(state, station, now)
+        index, was_blocked = _finish_service(state, node, now), False
+    else:
+        node = state.nodes[_abandon(state, tickets, station, now)]
+        if not node.first_blocked or not _has_room(node):
+            return
+        index, station = _unblock(state, node, now)
+        node, was_blocked = state.nodes[station], True
     while True:
         job, starting, older, newer = jobs[index], NONE, NONE, node.oldest
         vanishes = not job.copies
@@ -563,21 +693,30 @@ def _complete(state: State, station: np.uint32, now: float) -> None:
             if vanishes:
                 _discard(state.clock[0], jobs, index)
             starting = node.first_waiting
-            if starting:
+            if starting and node.order > STACKED:
+                _withdraw(state, tickets, node, starting, np.bool_(True))
+            elif starting:
                 node.first_waiting = jobs[starting].next
         if starting:
-            if state.general and node.discipline == LCFS_PR:
+            if node.discipline == LCFS_PR:
                 _link(jobs, node, starting, older, newer)
             _serve(state, node, starting, now)
         _reschedule(state, station, now)
         if not node.first_blocked or not _has_room(node):
             return
-        index, was_blocked = node.first_blocked, True
-        node.first_blocked = jobs[index].next
-        station = state.places[jobs[index].place].node
-        node = state.nodes[station]
-        _catch_up(state, station, now)
-        node.blocked -= 1
+        index, station = _unblock(state, node, now)
+        node, was_blocked = state.nodes[station], True
+
+
+@_inlined
+def _unblock(state: State, node: Record, now: float) -> tuple[np.uint32, np.uint32]:
+    """The job that has been blocked on a station longest, and the station that it is at."""
+    index = node.first_blocked
+    node.first_blocked = state.jobs[index].next
+    station = state.places[state.jobs[index].place].node
+    _catch_up(state, station, now)
+    state.nodes[station].blocked -= 1
+    return index, station
 
 
 @_inlined
@@ -598,24 +737,76 @@ def _complete_plainly(state: State, station: np.uint32, now: float) -> None:
 
 
 @_inlined
+def _fork(state: State, tickets: Records, index: np.uint32, node: Record, place: Record) -> int:
+    """Set a job's tasks moving, and give their number. A job that takes no branch has one, with no work."""
+    clock, jobs, tasks = state.clock[0], state.jobs, 0
+    for hop in range(place.first_hop, place.first_lost_hop + 1):
+        if hop == place.first_lost_hop:
+            count = 0 if tasks else 1
+        else:
+            count = node.tasks if _chance(node) < state.hop_odds[hop] else 0
+        for _ in range(count):
+            task = _new_job(clock, jobs)
+            tickets[task].parent = index if place.join else NONE
+            _set_moving(clock, jobs, task, np.uint32(hop), MOVING)
+        tasks += count
+    clock.live += tasks
+    return tasks
+
+
+@_called
+def _pass_junction(state: State, tickets: Records, hop: Record, now: float) -> bool:
+    """Fork the first moving job, or join it if it is a task. False if there are too few records for that."""
+    clock, jobs = state.clock[0], state.jobs
+    index, node, place = clock.first_moving, state.nodes[hop.node], state.places[hop.place]
+    if clock.live + np.int64(node.tasks) * np.int64(place.hops) >= len(jobs):
+        return False
+    clock.first_moving = jobs[index].next
+    if hop.junction == FORK:
+        tasks, job = _fork(state, tickets, index, node, place), jobs[index]
+        if not place.join:
+            _discard(clock, jobs, index)
+            return True
+        job.status, job.place, job.arrived, job.serial, job.child = FORKED, place.join, now, tasks, NONE
+        place, change = state.places[place.join], (0, 1)
+    else:
+        task, index = index, tickets[index].parent
+        tickets[task].parent = NONE
+        _discard(clock, jobs, task)
+        job = jobs[index]
+        job.child += 1
+        # The last task stands for the job, until that leaves.
+        change = (1, 0) if job.child < job.serial else (2 - job.serial, -1)
+    node = state.nodes[place.node]
+    _catch_up(state, place.node, now)
+    _count(state, node, place, now, change)
+    if job.child == job.serial:
+        _leave(state, node, job, now)
+        _set_moving(clock, jobs, index, _next_hop(state, node, place), MOVING)
+    return True
+
+
+@_inlined
 def _emit(state: State, source: np.uint32, now: float) -> None:
     clock, node = state.clock[0], state.nodes[source]
     place = state.places[node.place]
     _schedule(state.due, state.winner, source, now + _next_time(state, node, place))
     state.tallies[place.tally].arrivals += 1
     clock.live += 1
-    hop = _route(state.hop_odds, node, place.first_hop, place.hops)
+    hop = _next_hop(state, node, place)
     _set_moving(clock, state.jobs, _new_job(clock, state.jobs), hop, MOVING)
 
 
 @_inlined
-def _arrive(state: State, now: float) -> None:
-    """Take the first moving job one hop on. If it is lost there, it stays the first."""
+def _arrive(state: State, tickets: Records | None, now: float) -> bool:
+    """Take the first moving job one hop on; a lost one stays the first. False if it has no room to fork."""
     clock, tallies = state.clock[0], state.tallies
     index = clock.first_moving
     job = state.jobs[index]
     hop = state.hops[job.hop]
     if hop.exits:
+        if tickets is not None and hop.junction:
+            return _pass_junction(state, tickets, hop, now)
         tallies[hop.network].losses += hop.lost
         tallies[hop.network].departures += not hop.lost
         if hop.sink:
@@ -624,11 +815,13 @@ def _arrive(state: State, now: float) -> None:
             _note_arrival(tallies[hop.sink_class], now, 0.0)
         clock.first_moving = job.next
         _discard(clock, state.jobs, index)
-        return
+        return True
     node, place = state.nodes[hop.node], state.places[hop.place]
     _note_arrival(tallies[hop.node], now, place.load)
     if state.general and place.tally != hop.node:
         _note_arrival(tallies[place.tally], now, place.load)
+    if state.general and hop.compared:
+        node.coming -= 1
     if state.general and job.status == EXPECTED:
         node.reserved -= 1
     elif not _has_room(node):
@@ -636,9 +829,10 @@ def _arrive(state: State, now: float) -> None:
         if state.general and place.tally != hop.node:
             _note_loss(tallies[place.tally], now)
         job.hop = _route(state.hop_odds, node, place.first_lost_hop, place.lost_hops)
-        return
+        return True
     clock.first_moving = job.next
-    _admit(state, index, hop, now)
+    _admit(state, tickets, index, hop, now)
+    return True
 
 
 @_inlined
@@ -657,18 +851,22 @@ def start(state: State) -> None:
     for place in state.places:
         node = state.nodes[place.node]
         place.drawn = _draw_time(state, node, place)
-        if place.node >= state.clock[0].stations:
+        if place.node >= state.clock[0].first_source:
             _schedule(state.due, state.winner, place.node, _next_time(state, node, place))
 
 
 @_entry
-def advance(state: State, until: int) -> int:
-    """Run until `until` events are done in all, and say why the call ended. Any thread may set `halt`."""
+def advance(state: State, tickets: Records | None, until: int) -> int:
+    """Run until `until` events are done in all, and say why the call ended. Any thread may set `halt`.
+
+    `tickets` are the state's. numba drops the branches that an argument of None rules out before it compiles.
+    """
     clock = state.clock[0]
     while not clock.halt:
         time, index = np.int64(state.due[1]).view(np.float64), state.winner[1]
-        if clock.first_moving and (time > clock.now or index >= clock.stations):
-            _arrive(state, clock.now)
+        if clock.first_moving and (time > clock.now or index >= clock.first_source):
+            if not _arrive(state, tickets, clock.now):
+                return OUT_OF_JOBS
             continue
         if clock.events >= until:
             return DONE
@@ -680,10 +878,10 @@ def advance(state: State, until: int) -> int:
         if _needs_rebasing(state):
             rebase(state)
         clock.events += 1
-        if index >= clock.stations:
+        if index >= clock.first_source:
             _emit(state, index, clock.now)
-        elif state.general:
-            _complete(state, index, clock.now)
-        else:
+        elif tickets is None:
             _complete_plainly(state, index, clock.now)
+        else:
+            _complete(state, tickets, index, clock.now)
     return HALTED

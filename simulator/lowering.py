@@ -2,66 +2,58 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from network.distributions import Distribution
-from network.model import Sink, Stream
+from network.model import Fork, Join, Sink, Stream
 from network.topology import Place, Topology
 from simulator import kernel, layout
 from simulator.layout import Records, State
 from simulator.placement import starting_places
+from simulator.rows import MOST_CLASS_HISTOGRAMS, Rows, Subject, station_targets
 from simulator.sampling import Sampler, Samplers, common_tick, is_constant, least_time
 
 UNLIMITED = 2**62
-MOST_CLASS_HISTOGRAMS = 256
 MANTISSA_BITS = 52
-_DISCIPLINES = {"fcfs": kernel.FCFS, "ps": kernel.PS, "lcfs_pr": kernel.LCFS_PR}
+_DISCIPLINES = {
+    "fcfs": (kernel.FCFS, kernel.LISTED),
+    "ps": (kernel.PS, kernel.LISTED),
+    "lcfs_pr": (kernel.LCFS_PR, kernel.STACKED),
+    "lcfs": (kernel.FCFS, kernel.LATEST),
+    "random": (kernel.FCFS, kernel.RANDOM),
+}
 _WHEN_FULL = {"drop": kernel.DROP, "block": kernel.BLOCK, "repeat": kernel.REPEAT}
+_ROUTING = {"shortest_queue": kernel.SHORTEST_QUEUE, "round_robin": kernel.ROUND_ROBIN}
+_JUNCTIONS: dict[type, int] = {Fork: kernel.FORK, Join: kernel.JOIN}
 _OCTAVES_BELOW, _OCTAVES_ABOVE = 8, 22
 _HORIZON = 2.0**22
 """In shortest mean times. Up to here, a time is exact to a billionth of that mean."""
 
-Subject = tuple[int | None, int | None]
-"""(node, class). None stands for the whole network, and for the total over classes."""
 
-
-class Model:
-    """A network as arrays, and what their rows mean.
-
-    `stations` lists the topology's nodes in the kernel's order. `tally_of` and `histogram_of` give rows;
-    a node with one class has one row, for that class and the total alike. Times are in units of `tick`.
-    """
+class Model(Rows):
+    """A network as arrays. `laws` are those of service and arrivals. Times are in units of `tick`."""
 
     def __init__(self, topology: Topology) -> None:
-        self.topology = topology
-        self.stations = _downstream_first(topology)
-        self.names = [topology.names[node] for node in self.stations]
+        super().__init__(topology)
         self.laws: dict[Place, Distribution] = {
-            (node, c): topology.service(node, c) for node in self.stations for c in topology.classes_at(node)
-        } | {(node, topology.classes_at(node)[0]): topology.arrivals(node) for node in topology.sources}
-        constants = [law.mean for law in self.laws.values() if is_constant(law)]
+            place: topology.service(*place) for place in self.places_at(self.stations)
+        } | {place: topology.arrivals(place[0]) for place in self.places_at(topology.sources)}
+        self.patiences = {place: law for place in self.patience_row if (law := topology.patience(place[0]))}
+        self._every_law = [*self.laws.values(), *self.patiences.values()]
+        self._shortest = min(law.mean for law in self._every_law if law.mean)
+        constants = [law.mean for law in self._every_law if is_constant(law)]
         self.tick = common_tick(constants)
-        self._node_row = {node: row for row, node in enumerate([*self.stations, *topology.sources])}
-        self._place_row = {place: row for row, place in enumerate(self.laws)}
-        self.tally_of = self._number_tallies()
-        self.histogram_of = self._number_histograms()
         self._starts = starting_places(topology)
         self._hops = [self._hop(place, "served") for place, _ in self._starts]
         self._hop_odds = [1.0] * len(self._hops)
         self.blank = self._blank_state(has_atoms=bool(constants))
-        nodes, places = self.blank.nodes, self.blank.places
-        self.is_deterministic = bool(
-            len(constants) == len(self.laws)
-            and max(places["hops"].max(), places["lost_hops"].max()) == 1
-            and not (nodes["multiplication"] % 1).any()
-        )
+        self.is_deterministic = len(constants) == len(self._every_law) and not self._chooses_by_chance()
         # Between two powers of 2, adding whole ticks to any time is exact, so constant times keep their ties.
         origin = 2.0 ** math.floor(math.log2(self.blank.clock["horizon"][0]) - 5)
-        if constants and not self.is_deterministic and origin >= 1:
+        if any(constants) and not self.is_deterministic and origin >= 1:
             self.blank.clock["origin"] = origin
 
     @property
@@ -71,66 +63,58 @@ class Model:
     @property
     def most_jobs(self) -> NDArray[np.int64]:
         """By station: a bound on the jobs that it can hold."""
-        population = self.population if self.topology.is_closed else UNLIMITED
-        return np.array(
-            [min(self.topology.capacity(node) or UNLIMITED, population) for node in self.stations]
+        topology = self.topology
+        population = self.population if topology.is_closed else UNLIMITED
+        wanting = {
+            node: int(min(max(population, topology.most_jobs(node)), UNLIMITED)) for node in self.stations
+        }
+        return np.array([min(topology.capacity(node) or UNLIMITED, jobs) for node, jobs in wanting.items()])
+
+    @property
+    def passes_over(self) -> NDArray[np.bool_]:
+        """By station: whether later jobs can keep an earlier one waiting for most of a run."""
+        nodes = self.blank.nodes[: len(self.stations)]
+        unfair = (nodes["order"] == kernel.LATEST) | list(map(self.topology.has_priorities, self.stations))
+        return np.asarray(
+            (nodes["discipline"] == kernel.LCFS_PR) | (unfair & (self.most_jobs > nodes["servers"]))
         )
 
     def initial_state(self, seed: int, replication: int) -> State:
         """Each node's random numbers depend on its name, and on nothing else in the model."""
-        state, population = self.blank.copy(), self.population
-        keys = (f"{seed} {replication} {self.topology.names[node]!a}".encode() for node in self._node_row)
+        population, names = self.population, self.topology.names
+        state = self.blank.copy().with_room(population + 1024)
+        labels = {row: ascii(names[node]) for node, row in self.node_row.items()}
+        labels |= {row: f"{names[node]!a} patience" for node, row in self.timer_row.items()}
+        keys = (f"{seed} {replication} {labels[row]}".encode() for row in range(len(labels)))
         words = np.frombuffer(b"".join(hashlib.blake2b(key, digest_size=16).digest() for key in keys), "<u8")
         state.nodes["timing_stream"], state.nodes["routing_stream"] = words[::2], words[1::2]
-        jobs = np.zeros(population + 1024, layout.JOB)
         if population:
-            closed = jobs[1 : population + 1]
+            closed = state.jobs[1 : population + 1]
             closed["hop"] = np.repeat(np.arange(len(self._starts)), [count for _, count in self._starts])
             closed["status"] = kernel.MOVING
             closed["next"][:-1] = np.arange(2, population + 1)
             state.clock[["first_moving", "last_moving", "used", "live"]] = (1, *[population] * 3)
-        state = state._replace(jobs=jobs)
         kernel.start(state)
         return state
-
-    def _number_tallies(self) -> dict[Subject, int]:
-        topology = self.topology
-        rows: dict[Subject, int] = {
-            (node, None): row for row, node in enumerate([*self.stations, *topology.sinks])
-        }
-        count = len(rows)
-        for node in (*self.stations, *topology.sinks):
-            classes = topology.classes_at(node)
-            for c in classes:
-                rows[node, c] = count if len(classes) > 1 else rows[node, None]
-                count += len(classes) > 1
-        classes = [c for chain in topology.chains for c in chain.classes]
-        return rows | {(None, c): row for row, c in enumerate(classes, count)}
-
-    def _number_histograms(self) -> dict[Place, int]:
-        """One for each class at a station, or one for each station where that would be too many."""
-        places = [place for place in self.laws if self._node_row[place[0]] < len(self.stations)]
-        if len(places) <= MOST_CLASS_HISTOGRAMS:
-            return {place: row for row, place in enumerate(places)}
-        return {place: self._node_row[place[0]] for place in places}
 
     def _blank_state(self, has_atoms: bool) -> State:
         samplers = Samplers(self.tick)
         places = self._places(samplers)
         nodes, speeds = self._nodes()
         clock = np.zeros(1, layout.CLOCK)
-        clock["stations"], clock["has_atoms"] = len(self.stations), has_atoms
-        clock["brood"] = math.ceil(nodes["multiplication"].max())
-        shortest = min(law.mean for law in self.laws.values()) / max([1.0, *speeds])
-        clock["horizon"] = _HORIZON * shortest / self.tick
+        clock["stations"], clock["first_source"] = len(self.stations), self.first_source
+        clock["has_atoms"], clock["brood"] = has_atoms, math.ceil(nodes["multiplication"].max())
+        clock["horizon"] = _HORIZON * (self._shortest / max([1.0, *speeds])) / self.tick
         shape = self._lay_out_histograms(clock, nodes, min([1.0, *speeds]))
-        leaves = 1 << (len(nodes) - 1).bit_length()
+        leaves, is_plain = 1 << (len(nodes) - 1).bit_length(), self._is_plain(nodes)
+        needs_tickets = bool(self.topology.forks or (nodes["order"] > kernel.STACKED).any())
         return State(
             clock=clock,
             nodes=nodes,
             places=places,
             jobs=np.zeros(0, layout.JOB),
-            tallies=np.zeros(max(self.tally_of.values()) + 1, layout.TALLY),
+            tickets=None if is_plain else np.zeros(int(needs_tickets), layout.TICKET),
+            tallies=np.zeros(self.tally_count, layout.TALLY),
             due=np.full(2 * leaves, np.inf).view(np.int64),
             winner=(np.arange(2 * leaves) % leaves).astype(np.uint32),
             occupancy=np.zeros(self._lay_out_cells(nodes)),
@@ -142,54 +126,95 @@ class Model:
             jumps=np.array(samplers.jumps, layout.JUMP),
             jump_odds=np.array(samplers.jump_odds, float),
             speeds=np.array(speeds, float),
-            general=() if self._is_plain(nodes) else (True,),
+            general=() if is_plain else (True,),
         )
 
     def _is_plain(self, nodes: Records) -> bool:
-        stations = nodes[: len(self.stations)]
-        plain = (stations["discipline"] == kernel.FCFS) & (stations["when_full"] == kernel.DROP)
-        plain &= ~stations["paced"] & (stations["multiplication"] == 1)
-        loops = any(station in station_targets(self.topology, station) for station in self.stations)
-        return bool(plain.all()) and len(self.laws) == len(nodes) and not loops
+        """Whether there are only first-come stations of one class and speed, which drop when full, and jobs
+        go one for one, by probability, to another node."""
+        topology, stations = self.topology, nodes[: len(self.stations)]
+        plain = (stations["discipline"] == kernel.FCFS) & (stations["order"] == kernel.LISTED)
+        plain &= (
+            (stations["when_full"] == kernel.DROP) & ~stations["paced"] & (stations["multiplication"] == 1)
+        )
+        loops = any(station in station_targets(topology, station) for station in self.stations)
+        has_extras = loops or topology.forks or topology.routing_rules
+        return bool(plain.all()) and len(self.laws) == len(nodes) and not has_extras
+
+    def _chooses_by_chance(self) -> bool:
+        topology, nodes, places = self.topology, self.blank.nodes, self.blank.places
+        splits = (places["hops"] > 1) & (places["routing"] != kernel.ROUND_ROBIN) | (places["lost_hops"] > 1)
+        for fork in topology.spans:
+            splits[self.place_row[fork]] = any(hop.probability < 1 for hop in topology.hops(*fork))
+        return bool(splits.any() or (nodes["multiplication"] % 1).any() or kernel.RANDOM in nodes["order"])
 
     def _nodes(self) -> tuple[Records, list[float]]:
         topology = self.topology
-        nodes = np.zeros(len(self._node_row), layout.NODE)
+        nodes = np.zeros(len(self.node_row) + len(self.timer_row), layout.NODE)
         nodes["servers"] = nodes["capacity"] = UNLIMITED
         speeds: list[float] = []
         for node, index in zip(nodes, self.stations, strict=False):
             node["multiplication"] = topology.station(index).multiplication
             if queue := topology.queue(index):
-                node["servers"], node["discipline"] = queue.servers, _DISCIPLINES[queue.discipline]
+                node["servers"], node["timer"] = queue.servers, self.timer_row.get(index, 0)
+                node["discipline"], node["order"] = _DISCIPLINES[queue.discipline]
+                if queue.discipline == "fcfs" and (queue.patience or topology.has_priorities(index)):
+                    node["order"] = kernel.EARLIEST
                 node["paced"] = queue.discipline == "ps" or bool(queue.speed)
                 node["first_speed"], node["speeds"] = len(speeds), len(queue.speed)
                 speeds += queue.speed
                 if queue.capacity and topology.capacity(index):
                     node["capacity"], node["when_full"] = queue.capacity, _WHEN_FULL[queue.when_full]
-        for node, index in zip(nodes[len(self.stations) :], topology.sources, strict=True):
-            node["place"] = self._place_row[index, topology.classes_at(index)[0]]
+        for fork in topology.forks:
+            nodes["tasks"][self.node_row[fork]] = topology.fork(fork).tasks
+        for place in self.places_at(topology.sources):
+            nodes["place"][self.node_row[place[0]]] = self.place_row[place]
         return nodes, speeds
 
     def _places(self, samplers: Samplers) -> Records:
-        fields = "node tally histogram load first_hop hops first_lost_hop lost_hops"
-        rows = []
-        for place, law in self.laws.items():
-            queue = self.topology.queue(place[0])
+        topology, rows = self.topology, []
+        for place in self.place_row:
+            queue, law = topology.queue(place[0]), self.laws.get(place)
+            if place in topology.spans:
+                hops = self._add_branches(place)
+            else:
+                served = self._add_hops(place, "served")
+                hops = (*served, *(self._add_hops(place, "lost") if queue and queue.capacity else (0, 0)))
             rows.append(
                 (
-                    self._node_row[place[0]],
+                    self.node_row[place[0]],
                     self.tally_of.get(place, self.tally_of[None, place[1]]),
                     self.histogram_of.get(place, 0),
-                    law.mean / self.tick / (queue.servers if queue else 1),
-                    *self._add_hops(place, "served"),
-                    *(self._add_hops(place, "lost") if queue and queue.capacity else (0, 0)),
-                    *samplers.of(law, self.topology.names[place[0]]),
+                    law.mean / self.tick / (queue.servers if queue else 1) if law else 0.0,
+                    *hops,
+                    *(samplers.of(law, topology.names[place[0]]) if law else Sampler(kernel.CONSTANT)),
                 )
             )
+        for place, law in self.patiences.items():
+            hops = (*self._add_hops(place, "abandoned"), 0, 0)
+            sampler = samplers.of(law, topology.names[place[0]])
+            rows.append((self.timer_row[place[0]], self.abandoned_of[place], 0, 0.0, *hops, *sampler))
+        fields = "node tally histogram load first_hop hops first_lost_hop lost_hops"
         places = np.zeros(len(rows), layout.PLACE)
         for field, column in zip([*fields.split(), *Sampler._fields], zip(*rows, strict=True), strict=True):
             places[field] = column
+        self._link_places(places)
         return places
+
+    def _link_places(self, places: Records) -> None:
+        topology, row_of = self.topology, self.place_row
+        peers: dict[tuple[int, int], int] = {}
+        priorities = {place: topology.priority(*place) for place in self.laws}
+        places["rank"][: len(priorities)] = [-priority for priority in priorities.values()]
+        places["peer"][: len(priorities)] = [
+            peers.setdefault((place[0], priority), row_of[place]) for place, priority in priorities.items()
+        ]
+        for place, row in self.patience_row.items():
+            places["patience"][row_of[place]] = row
+        for place, rule in topology.routing_rules.items():
+            places["routing"][row_of[place]] = _ROUTING[rule]
+        for place, span in topology.spans.items():
+            places["join"][row_of[place]] = row_of[span.join] if span.join else 0
 
     def _add_hops(self, place: Place, stream: Stream) -> tuple[int, int]:
         """The first row and the number of rows."""
@@ -198,20 +223,32 @@ class Model:
         ]
         if leaving := self.topology.leaving(*place, stream):
             choices.append(((None, place[1]), leaving))
+        compared = stream == "served" and self.topology.routing_rules.get(place) == "shortest_queue"
         first, odds = len(self._hops), 0.0
         for target, probability in choices:
             odds += probability
-            self._hops.append(self._hop(target, stream))
+            self._hops.append(self._hop(target, stream, compared))
             self._hop_odds.append(odds)
         return first, len(choices)
 
-    def _hop(self, target: Subject, stream: Stream) -> tuple[Any, ...]:
+    def _add_branches(self, fork: Place) -> tuple[int, ...]:
+        """A fork's hops, each with its own chance, and right after them the hop of a job that takes none."""
+        first, branches = len(self._hops), self.topology.hops(*fork)
+        self._hops += [self._hop((hop.target, hop.job_class), "served") for hop in branches]
+        self._hops.append(self._hop(self.topology.spans[fork].join or (None, fork[1]), "served"))
+        self._hop_odds += [*(hop.probability for hop in branches), 1.0]
+        return first, len(branches), first + len(branches), 1
+
+    def _hop(self, target: Subject, stream: Stream, compared: bool = False) -> tuple[Any, ...]:
         node, job_class = target
         assert job_class is not None
         if node is not None and not isinstance(self.topology.nodes[node], Sink):
-            return self._place_row[node, job_class], self._node_row[node], 0, 0, 0, False, False
+            junction = _JUNCTIONS.get(type(self.topology.nodes[node]), kernel.NO_JUNCTION)
+            rows = self.place_row[node, job_class], self.node_row[node]
+            return *rows, 0, 0, 0, bool(junction), False, compared, junction
         sink = (0, 0) if node is None else (self.tally_of[node, None], self.tally_of[target])
-        return 0, 0, self.tally_of[None, job_class], *sink, True, stream == "lost"
+        network = (self.abandoned_of if stream == "abandoned" else self.tally_of)[None, job_class]
+        return 0, 0, network, *sink, True, stream == "lost", False, kernel.NO_JUNCTION
 
     def _lay_out_cells(self, nodes: Records) -> int:
         """A cell for each number of jobs. A station's last one also takes every greater number."""
@@ -220,41 +257,26 @@ class Model:
         cells = np.minimum(self.most_jobs, most) + 1
         stations["last_cell"] = cells.cumsum() - 1
         stations["first_cell"] = cells.cumsum() - cells
-        return int(cells.sum())
+        # The other nodes share one that is never read.
+        nodes[["first_cell", "last_cell"]][len(stations) :] = cells.sum(), cells.sum()
+        return int(cells.sum()) + (self.first_source > len(stations))
 
     def _lay_out_histograms(self, clock: Records, nodes: Records, slowest_speed: float) -> tuple[int, int]:
         """Bins reach from far below a station's quickest service to far above the model's longest time."""
         topology, histograms = self.topology, max(self.histogram_of.values()) + 1
         bits = 5 if histograms <= 32 else 4 if histograms <= MOST_CLASS_HISTOGRAMS else 2
         lowest = []
-        for node, index in zip(nodes, self.stations, strict=False):
+        for node, index in zip(nodes, self.timed, strict=False):
             queue = topology.queue(index)
             unit = self.tick * (max(queue.speed) if queue and queue.speed else 1.0)
-            services = [self.laws[index, c] for c in topology.classes_at(index)]
-            node["least_response"] = min(map(least_time, services)) / unit
-            lowest.append(math.floor(math.log2(min(law.mean for law in services) / unit)) - _OCTAVES_BELOW)
-        longest = max(law.mean for law in self.laws.values()) / self.tick / slowest_speed
+            places = self.places_at([index])
+            laws = [table[p] for table in (self.laws, self.patiences) for p in places if p in table]
+            if index not in self.timer_row:
+                node["least_response"] = min(map(least_time, laws), default=0.0) / unit
+            quickest = min((law.mean for law in laws if law.mean), default=self._shortest)
+            lowest.append(math.floor(math.log2(quickest / unit)) - _OCTAVES_BELOW)
+        longest = max(law.mean for law in self._every_law) / self.tick / slowest_speed
         octaves = min(math.ceil(math.log2(longest)) + _OCTAVES_ABOVE - min(lowest), 128)
         clock["bin_shift"] = MANTISSA_BITS - bits
         nodes["first_bin"][: len(lowest)] = np.exp2(lowest).view(np.int64) >> (MANTISSA_BITS - bits)
         return histograms, octaves << bits
-
-
-def station_targets(topology: Topology, node: int) -> Iterable[int]:
-    """The nodes that a node's served jobs go to, in the order of its routes."""
-    return dict.fromkeys(hop.target for c in topology.classes_at(node) for hop in topology.hops(node, c))
-
-
-def _downstream_first(topology: Topology) -> list[int]:
-    """The stations, each after those that it sends jobs to, as far as cycles allow."""
-    unseen, order = set(topology.stations), []
-    entrances = [target for source in topology.sources for target in station_targets(topology, source)]
-    path = [(-1, iter([*entrances, *topology.stations]))]
-    while path:
-        onward = next((node for node in path[-1][1] if node in unseen), None)
-        if onward is None:
-            order.append(path.pop()[0])
-        else:
-            unseen.remove(onward)
-            path.append((onward, iter(station_targets(topology, onward))))
-    return order[:-1]

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from network.distributions import Array
+from network.topology import Topology
 from network.traffic import multiplication
 from simulator import kernel
 from simulator.layout import COLUMN
-from simulator.lowering import Model, Subject
+from simulator.lowering import Model
+from simulator.rows import Subject, station_targets
 
 _ROUNDING = 1e-9
 
@@ -41,6 +43,12 @@ class _Sums:
         return _variance(mean, self[f"{gap}2"] / gaps) / mean**2
 
 
+def _abandoned(model: Model, sums: Array, subjects: list[Subject], column: str) -> Array:
+    """[set, subject]: a sum over the jobs that abandoned, which is 0 where none can."""
+    rows = [model.abandoned_of.get(subject, 0) for subject in subjects]
+    return np.where(rows, _Sums(sums, rows)[column], 0.0)
+
+
 def _variance(mean: Array, square: Array) -> Array:
     variance = square - mean**2
     return np.where(variance < 4e-15 * square, 0.0, variance)
@@ -56,6 +64,7 @@ def measure(model: Model, sums: Array, ticks: Array, by_class: bool) -> Iterator
     ticks = ticks[:, None]
     entering = _entering(model, sums)
     yield from _of_stations(model, sums, ticks, entering, by_class)
+    yield from _of_joins(model, sums, ticks, by_class)
     sinks = subjects_of(model, model.topology.sinks, by_class)
     of = _Sums(sums, [model.tally_of[sink] for sink in sinks])
     yield Measured("arrival_rate", sinks, of["arrivals"] / ticks / model.tick, of["arrivals"])
@@ -71,6 +80,8 @@ def _entering(model: Model, sums: Array) -> Array:
         for c in chain.classes:
             if (row := model.tally_of.get((chain.reference, c))) is not None:
                 entering[:, c] = sums[:, row, column]
+            if chain.population:
+                entering[:, [c]] += _abandoned(model, sums, [(chain.reference, c)], "departures")
     return entering
 
 
@@ -94,13 +105,25 @@ def _of_stations(
     cycles = cycles[:, [-1 if c is None else c for _, c in subjects]]
 
     offered, served, lost = of["arrivals"], of["departures"], of["losses"]
-    jobs = of["area"] / ticks
-    # A preempted job may stay for most of a run, so there the times come from Little's law.
-    preempts = per_subject(nodes["discipline"] == kernel.LCFS_PR) > 0
-    stayed = np.where(preempts, of["area"], of["response"])
-    waited = np.where(preempts, of["area"] - of["busy"], of["wait"])
+    gone = _abandoned(model, sums, subjects, "departures")
+    ended, jobs = served + gone, of["area"] / ticks
+    response, wait, wait2 = (
+        of[c] + _abandoned(model, sums, subjects, c) for c in ("response", "wait", "wait2")
+    )
+    # A job that is passed over may stay for most of a run, so there the times come from Little's law.
+    unfair = per_subject(model.passes_over) > 0
+    stayed = np.where(unfair, of["area"], response)
+    # Blocked time is no wait, unless service can be interrupted.
+    blocks = [
+        any(_blocks(topology, t) for t in station_targets(topology, s) if t != s) for s in model.stations
+    ]
+    in_service = np.where(
+        per_subject(blocks & (nodes["discipline"] == kernel.FCFS)) > 0, response - wait, of["busy"]
+    )
+    waited = np.where(unfair, of["area"] - in_service, wait)
     waited *= waited > _ROUNDING * stayed
-    waiting = waited + per_subject(model.most_jobs <= nodes["servers"])
+    never_waits = per_subject(model.most_jobs <= nodes["servers"])
+    waiting = waited + never_waits
     losing = lost + per_subject([topology.capacity(node) is None for node in model.stations])
     has_losses = per_subject([1 if topology.sources or (q and q.capacity) else np.nan for q in queues])
     busy = of["busy"] / ticks / per_subject([queue.servers if queue else 1 for queue in queues])
@@ -108,8 +131,8 @@ def _of_stations(
     def measured(name: str, values: Array, evidence: Array = served) -> Measured:
         return Measured(name, subjects, values, evidence)
 
-    yield measured("mean_jobs", jobs)
-    yield measured("variance_jobs", _variance(jobs, of["area2"] / ticks))
+    yield measured("mean_jobs", jobs, ended)
+    yield measured("variance_jobs", _variance(jobs, of["area2"] / ticks), ended)
     yield measured("utilization", np.minimum(busy, per_subject([1 if q else np.inf for q in queues])))
     yield measured("throughput", served / ticks / tick)
     yield measured("departure_scv", of.scv("departures", "departure_gap"))
@@ -119,12 +142,31 @@ def _of_stations(
     yield measured("loss_probability", has_losses * lost / offered, losing)
     yield measured("loss_rate", has_losses * lost / ticks / tick, losing)
     yield measured("loss_scv", of.scv("losses", "loss_gap"), lost)
-    yield measured("mean_wait", waited / served * tick, waiting)
-    variance = _variance(of["wait"] / served, of["wait2"] / served) * (waited > 0)
+    if model.timer_row:
+        has_patience = per_subject(np.where(nodes["timer"], 1, np.nan))
+        yield measured("abandonment_probability", has_patience * gone / offered, gone + never_waits)
+        yield measured("abandonment_rate", has_patience * gone / ticks / tick, gone + never_waits)
+    yield measured("mean_wait", waited / ended * tick, waiting)
+    variance = _variance(wait / ended, wait2 / ended) * (waited > 0)
     yield measured("variance_wait", variance * tick**2, waiting)
-    yield measured("mean_response", stayed / served * tick)
-    yield measured("visits", served / cycles)
-    yield measured("residence_time", stayed / cycles * tick)
+    yield measured("mean_response", stayed / ended * tick, ended)
+    yield measured("visits", ended / cycles, ended)
+    yield measured("residence_time", stayed / cycles * tick, ended)
+
+
+def _blocks(topology: Topology, node: int) -> bool:
+    queue = topology.queue(node)
+    return queue is not None and queue.when_full == "block" and topology.capacity(node) is not None
+
+
+def _of_joins(model: Model, sums: Array, ticks: Array, by_class: bool) -> Iterator[Measured]:
+    """A join's `busy` sums the jobs that are forked, so Little's law gives their time since the fork."""
+    subjects = subjects_of(model, model.topology.joins, by_class)
+    of = _Sums(sums, [model.tally_of[subject] for subject in subjects])
+    joined = of["departures"]
+    yield Measured("mean_jobs", subjects, of["area"] / ticks, joined)
+    yield Measured("throughput", subjects, joined / ticks / model.tick, joined)
+    yield Measured("mean_response", subjects, of["busy"] / joined * model.tick, joined)
 
 
 def _of_network(
@@ -132,13 +174,19 @@ def _of_network(
 ) -> Iterator[Measured]:
     topology = model.topology
     chains = {c: chain for chain in topology.chains for c in chain.classes}
-    rows: dict[int, list[int]] = {c: [] for c in chains}
-    for station in model.stations:
-        for c in topology.classes_at(station):
-            rows[c].append(model.tally_of[station, c])
+
+    def time_spent(nodes: Iterable[int], column: str) -> Array:
+        """By class, of whole jobs."""
+        rows: dict[int, list[int]] = {c: [] for c in chains}
+        for place in model.places_at(nodes):
+            if place not in topology.task_places:
+                rows[place[1]].append(model.tally_of[place])
+        return np.stack([_Sums(sums, rows[c])[column].sum(axis=1) for c in chains], axis=1)
+
     multiplied = {
         c for s in model.stations if multiplication(topology, s) != 1 for c in topology.classes_at(s)
     }
+    multiplied |= {c for (_, c), span in topology.spans.items() if not span.joins}
     exits = _Sums(sums, [model.tally_of[None, c] for c in chains])
     entering = entering[:, list(chains)]
 
@@ -146,7 +194,7 @@ def _of_network(
         total = of_classes.sum(axis=1, keepdims=True)
         return np.hstack([total, of_classes]) if by_class else total
 
-    area = with_total(np.stack([_Sums(sums, rows[c])["area"].sum(axis=1) for c in chains], axis=1))
+    area = with_total(time_spent(model.stations, "area") + time_spent(topology.joins, "busy"))
     served = with_total(
         np.where([bool(c.population) for c in chains.values()], entering, exits["departures"])
     )
@@ -157,10 +205,16 @@ def _of_network(
         for _, c in subjects
     ]
     response = np.where(timed, area / with_total(entering) * model.tick, np.nan)
-    yield Measured("mean_jobs", subjects, area / ticks, area)
+    seen = area + (not any(model.laws[place].mean for place in model.places_at(model.stations)))
+    yield Measured("mean_jobs", subjects, area / ticks, seen)
     yield Measured("throughput", subjects, served / ticks / model.tick, served)
-    yield Measured("mean_response", subjects, response, area)
+    yield Measured("mean_response", subjects, response, seen)
     if topology.sources:
         lost, hops = with_total(exits["losses"]), model.blank.hops
         can_lose = hops["lost"].any()
         yield Measured("loss_rate", subjects, lost / ticks / model.tick, lost + (not can_lose))
+    if topology.sources and model.timer_row:
+        rows = [model.abandoned_of[None, c] for c in chains]
+        gone, can_leave = with_total(_Sums(sums, rows)["departures"]), np.isin(rows, hops["network"])
+        cannot = with_total(can_leave[None, :].astype(float)) == 0
+        yield Measured("abandonment_rate", subjects, gone / ticks / model.tick, gone + cannot)

@@ -8,15 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from network.distributions import Array, Distribution, MarkovArrivals
+from network.model import NON_PREEMPTIVE
 from network.topology import Place, closure
 from network.traffic import SATURATED
-from simulator.fluid import greatest_traffic, likely_traffic, relaxation
-from simulator.lowering import Model, station_targets
+from simulator.fluid import greatest_traffic, likely_traffic, relaxation, sheds
+from simulator.lowering import Model
 from simulator.replication import MOST_BATCHES
+from simulator.rows import station_targets
 
 MOST_REPLICATIONS = 16
 MOST_JOBS = 12_000_000
-"""In all replications together, at 64 bytes each."""
+"""In all replications together, at 64 bytes each, or 96 with a ticket."""
 _BATCH_BYTES = 160_000_000
 _FEWEST_EVENTS = 250_000
 _SETTLING_TIMES = 100
@@ -40,6 +42,7 @@ class Outlook:
         greatest = greatest_traffic(topology)
         self._flows, self.loads = greatest.flows, greatest.loads
         likely = likely_traffic(topology, greatest)
+        self._likely = likely
         self._relaxations = np.array([relaxation(topology, likely, station) for station in model.stations])
         self._event_rate = sum(likely.flows.get(place, 0.0) for place in model.laws)
 
@@ -73,28 +76,40 @@ class Outlook:
         ]
 
     @cached_property
+    def rivals(self) -> dict[int, set[int]]:
+        """By station: the others that some jobs choose if they are shorter."""
+        rivals: dict[int, set[int]] = {station: set() for station in self.model.stations}
+        rules = self.topology.routing_rules
+        choices = [self.topology.hops(*place) for place in rules if rules[place] == "shortest_queue"]
+        for pool in {frozenset(hop.target for hop in hops) for hops in choices}:
+            for station in pool:
+                rivals[station] |= pool - {station}
+        return rivals
+
+    @cached_property
     def suspects(self) -> list[int]:
         """The kernel's rows of the stations whose queues rates alone cannot prove to stay bounded."""
         topology = self.topology
 
         def is_suspect(station: int) -> bool:
-            if topology.capacity(station) is not None or all(
+            if sheds(topology, station) or all(
                 topology.populations[c] is not None for c in topology.classes_at(station)
             ):
                 return False
             queue = topology.queue(station)
             # Classes that revisit first-come queues can overload them at loads below 1 (Bramson, 1994).
-            mixes = queue is not None and queue.discipline == "fcfs" and len(topology.classes_at(station)) > 1
-            return self.loads[station] >= SATURATED or mixes or bool(self.holders(station))
+            # So can priorities (Lu and Kumar, 1991).
+            mixes = queue and queue.discipline in NON_PREEMPTIVE and len(topology.classes_at(station)) > 1
+            return self.loads[station] >= SATURATED or bool(mixes or self.holders(station))
 
         return [row for row, station in enumerate(self.model.stations) if is_suspect(station)]
 
     @cached_property
     def known_relaxations(self) -> Array:
-        """By station: the relaxation time of an unlimited queue that no finite one affects, else 0."""
+        """By station: the relaxation time of an unlimited queue whose load is known, else 0."""
         topology = self.topology
-        finite = [(s, c) for s in self.model.stations if topology.capacity(s) for c in topology.classes_at(s)]
-        uncertain = {node for node, _ in closure(finite, topology.successors)}
+        unknown = [s for s in self.model.stations if sheds(topology, s) or self.rivals[s]]
+        uncertain = {node for node, _ in closure(self.model.places_at(unknown), topology.successors)}
         return self._relaxations * [not (s in uncertain or self.holders(s)) for s in self.model.stations]
 
     @cached_property
@@ -119,14 +134,16 @@ class Outlook:
         return np.minimum(jobs, self.model.blank.nodes["servers"][: len(jobs)])
 
     def longest_memory(self, station: int, with_own: bool) -> float:
-        """Of the laws upstream of a station, and at those that hold it back."""
+        """Of the laws upstream of a station, at its rivals, and at those that hold it back."""
         influences = self._influences
         nodes = closure(influences[station] | ({station} if with_own else set()), influences.__getitem__)
-        return max((memory for (node, _), memory in self._memories.items() if node in nodes), default=0.0)
+        memories = [memory for (node, _), memory in self._memories.items() if node in nodes]
+        memories += [_memory(law) for node in nodes if (law := self.topology.patience(node))]
+        return max(memories, default=0.0)
 
     @cached_property
     def _influences(self) -> dict[int, set[int]]:
-        influences = defaultdict(set, {station: set(self.holders(station)) for station in self.loads})
+        influences = defaultdict(set, {s: {*self.holders(s), *self.rivals[s]} for s in self.loads})
         for place in self.topology.places:
             for target, _ in self.topology.successors(place):
                 influences[target].add(place[0])
@@ -135,8 +152,12 @@ class Outlook:
     def _likely_jobs(self) -> int:
         jobs = self.model.population + self.in_service.sum()
         for station in self.model.stations if self.topology.sources else ():
-            if self.loads[station] >= SATURATED or self.holders(station):
-                jobs += self.topology.capacity(station) or 0
+            capacity, patience = self.topology.capacity(station), self.topology.patience(station)
+            if patience and self._likely.loads[station] >= SATURATED:
+                rate = sum(self._likely.flows.get(place, 0.0) for place in self.model.places_at([station]))
+                jobs += min(rate * patience.mean, capacity or math.inf)
+            elif self.loads[station] >= SATURATED or self.holders(station):
+                jobs += capacity or 0
         return int(min(jobs, MOST_JOBS))
 
 

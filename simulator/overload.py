@@ -48,12 +48,17 @@ def _rising(outlook: Outlook, windows: Sequence[Sequence[Batch]]) -> list[int]:
     limit = -stdtrit(len(steps) - 1, _FALSE_ALARMS / len(rows))
     rising = steps.mean(axis=0) * np.sqrt(len(steps)) > limit * steps.std(axis=0, ddof=1)
     usual = 2 * outlook.in_service[rows] + model.population + model.blank.nodes["speeds"][rows]
+    # A queue keeps pace with a finite rival until that is full, and may stop growing then.
+    for column, row in enumerate(rows):
+        usual[column] += max(
+            (model.topology.capacity(r) or 0 for r in outlook.rivals[model.stations[row]]), default=0
+        )
     return list(rows[rising & (jobs.min(axis=(0, 1)) > usual + _LEAST_BACKLOG)].tolist())
 
 
 def crowding_error(outlook: Outlook, state: State) -> QueuecraftError:
     """Why a replication has more jobs than there is memory for."""
-    jobs = state.nodes["jobs"]
+    jobs = state.nodes["jobs"][: len(outlook.model.stations)]
     row = int(jobs.argmax())
     if row in outlook.suspects:
         return _overloaded(outlook, {row: f"it has collected {jobs[row]:,} jobs"})

@@ -9,7 +9,10 @@ from network.topology import Place, Topology
 
 
 def starting_places(topology: Topology) -> list[tuple[Place, int]]:
-    """(place, jobs): each class at its reference station, and what does not fit at the nearest with room."""
+    """(place, jobs): each class at its reference station, and what does not fit at the nearest with room.
+
+    A job can start at a fork, but not among its tasks.
+    """
     populations = {c: jobs for c, jobs in enumerate(topology.populations) if jobs}
     taken: Counter[int] = Counter()
     placed = []
@@ -33,7 +36,8 @@ def _nearest_first(topology: Topology, job_class: int) -> Iterator[Place]:
     order = [(start, job_class)]
     seen = set(order)
     for place in order:
-        yield place
+        if place not in topology.task_places and place[0] not in topology.joins:
+            yield place
         fresh = [onward for onward in dict.fromkeys(topology.successors(place)) if onward not in seen]
         seen.update(fresh)
         order += fresh

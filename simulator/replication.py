@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from network.distributions import Array
 from simulator import kernel
-from simulator.layout import COLUMN, JOB, State
+from simulator.layout import COLUMN, State
 
 MOST_BATCHES = 32
 _LONG_QUEUE = 1000
@@ -79,13 +79,11 @@ class Replication:
         return kernel.DONE
 
     def run_to(self, events: int) -> int:
-        while (outcome := kernel.advance(self.state, events)) == kernel.OUT_OF_JOBS:
-            jobs = self.state.jobs
-            if len(jobs) >= self.most_jobs:
+        while (outcome := kernel.advance(self.state, self.state.tickets, events)) == kernel.OUT_OF_JOBS:
+            room = len(self.state.jobs)
+            if room >= self.most_jobs:
                 break
-            more = np.zeros(min(2 * len(jobs), self.most_jobs), JOB)
-            more.view(np.uint8)[: jobs.nbytes] = jobs.view(np.uint8)
-            self.state = self.state._replace(jobs=more)
+            self.state = self.state.with_room(min(2 * room, self.most_jobs))
         return outcome
 
     def close_batch(self) -> None:

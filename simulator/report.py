@@ -11,8 +11,8 @@ from simulator.cautions import unbounded_measures
 from simulator.estimate import Estimate
 from simulator.histograms import Responses, job_distributions
 from simulator.intervals import allow_for_skew, jackknife
-from simulator.lowering import Subject
 from simulator.measures import measure
+from simulator.rows import Subject
 
 _ROUNDING = 1e-9
 

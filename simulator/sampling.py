@@ -39,7 +39,7 @@ def least_time(law: Distribution) -> float:
 
 def common_tick(constants: Iterable[float]) -> float:
     """A time of which the constants are whole multiples, so that 0.1 + 0.2 ties with 0.3."""
-    times = sorted(set(constants))
+    times = sorted(set(constants) - {0.0})
     ticks = 1
     for time in times:
         ratio = time / times[0]
@@ -88,6 +88,8 @@ class Samplers:
                 return Sampler(kernel.WEIBULL, law.scale / self.tick, 1 / law.shape)
             case laws.Pareto():
                 return Sampler(kernel.PARETO, law.minimum / self.tick, 1 / law.shape)
+            case laws.Normal():
+                return Sampler(kernel.NORMAL, law.deviation / self.tick, law.cut)
             case laws.Uniform():
                 return Sampler(kernel.UNIFORM, law.low / self.tick, (law.high - law.low) / self.tick)
             case laws.PhaseType() | laws.MarkovArrivals():

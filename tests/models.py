@@ -1,10 +1,11 @@
 """Small networks for tests, and strategies that draw random ones."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 from hypothesis import strategies as st
 
-from queuecraft import Delay, Exponential, JobClass, Moments, Network, Queue, Route, Sink, Source
+from queuecraft import Delay, Exponential, Fork, JobClass, Join, Moments, Network, Queue, Route, Sink, Source
 
 
 def line(arrivals, *stations, extra=()):
@@ -22,6 +23,38 @@ def single(arrivals, service, **properties):
 def cycle(population, *stations):
     routes = [Route(a.name, b.name) for a, b in pairwise([*stations, stations[0]])]
     return Network(stations, routes, [JobClass("jobs", population, stations[0].name)])
+
+
+def parallel(arrivals, *stations, tasks=1, chances=None):
+    """In -> Fork -> each of the stations -> Join -> Out."""
+    nodes = [Source("In", arrivals), Fork("Fork", tasks), *stations, Join("Join"), Sink("Out")]
+    branches = [
+        Route("Fork", s.name, p) for s, p in zip(stations, chances or [1] * len(stations), strict=True)
+    ]
+    ends = [Route(station.name, "Join") for station in stations]
+    return Network(nodes, [Route("In", "Fork"), *branches, *ends, Route("Join", "Out")])
+
+
+def choice(arrivals, routing, *stations):
+    """In -> one of the stations, which jobs then leave."""
+    source = Source("In", arrivals, routing=routing)
+    return Network([source, *stations], [Route("In", station.name) for station in stations])
+
+
+def by_class(queue, *arrivals):
+    """A source for each of the classes c0, c1..., whose priorities fall in that order."""
+    sources = [Source(f"In{k}", law, job_class=f"c{k}") for k, law in enumerate(arrivals)]
+    classes = [JobClass(f"c{k}", priority=-k) for k in range(len(arrivals))]
+    return Network([*sources, queue], [Route(source.name, queue.name) for source in sources], classes)
+
+
+def plus(network, nodes=(), routes=()):
+    return replace(network, nodes=[*network.nodes, *nodes], routes=[*network.routes, *routes])
+
+
+def rerouted(network, origin, *routes):
+    """With `routes` in place of those that leave `origin`."""
+    return replace(network, routes=[*(r for r in network.routes if r.origin != origin), *routes])
 
 
 SCVS = st.sampled_from([0.1, 0.25, 0.4, 0.5, 1.0, 2.0, 4.0, 8.0])

@@ -8,14 +8,11 @@ from network.traffic import check_steady_state, open_flows, visit_ratios
 from network.validation import prepare
 from queuecraft import Delay, Exponential, JobClass, Network, Queue, Route, Sink, Source
 from tests import models
+from tests.models import plus
 
 LAW = Exponential(0.1)
 OPEN = models.line(Exponential(1), Queue("A", LAW), Queue("B", LAW))
 CLOSED = models.cycle(5, Queue("A", LAW), Queue("B", LAW))
-
-
-def plus(network, nodes=(), routes=()):
-    return replace(network, nodes=[*network.nodes, *nodes], routes=[*network.routes, *routes])
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Comparing a simulation with theory, and following a run event by event."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from network.validation import prepare
@@ -46,6 +48,23 @@ def stationary(transitions):
     balance = (generator - np.diag(generator.sum(axis=1))).T
     balance[0] = 1
     return dict(zip(states, np.linalg.solve(balance, np.eye(len(states))[0]), strict=True))
+
+
+def explore(start, moves):
+    """`stationary` of the chain in which `moves(*state)` yields (next state, rate)."""
+    transitions, seen, pending = defaultdict(float), {start}, [start]
+    while pending:
+        state = pending.pop()
+        for target, rate in moves(*state):
+            if rate:
+                transitions[state, target] += rate
+                pending += {target} - seen
+                seen.add(target)
+    return stationary(transitions)
+
+
+def expectation(distribution, quantity):
+    return sum(probability * quantity(*state) for state, probability in distribution.items())
 
 
 def trace(network, events):

@@ -1,0 +1,82 @@
+"""Numbers the nodes, places, tallies and histograms of the arrays in `layout`."""
+
+from collections.abc import Iterable
+from itertools import count
+
+from network.topology import Place, Topology
+
+MOST_CLASS_HISTOGRAMS = 256
+
+Subject = tuple[int | None, int | None]
+"""(node, class). None stands for the whole network, and for the total over classes."""
+
+
+class Rows:
+    """`stations` lists the topology's nodes in the kernel's order, and `timed` adds the joins.
+
+    A node with one class has one tally, for that class and the total alike. The jobs that abandon a queue are
+    the departures of its timer, which has a place for each class; `abandoned_of` gives their tallies.
+    """
+
+    def __init__(self, topology: Topology) -> None:
+        self.topology = topology
+        self.stations = _downstream_first(topology)
+        self.names = [topology.names[node] for node in self.stations]
+        self.timed = [*self.stations, *topology.joins]
+        impatient = [node for node in self.stations if topology.patience(node)]
+
+        rows = count()
+        self.node_row = {node: next(rows) for node in (*self.timed, *topology.forks)}
+        self.timer_row = {node: next(rows) for node in impatient}
+        self.first_source = len(self.node_row) + len(self.timer_row)
+        self.node_row |= {node: next(rows) for node in topology.sources}
+
+        rows, others = count(), (*topology.sources, *topology.joins, *topology.forks)
+        self.place_row = {place: next(rows) for place in self.places_at([*self.stations, *others])}
+        self.patience_row = {place: next(rows) for place in self.places_at(impatient)}
+
+        rows, classes = count(self.first_source), [c for chain in topology.chains for c in chain.classes]
+        totals = {node: row for node, row in self.node_row.items() if row < self.first_source}
+        self.tally_of = self._number_tallies(totals | {sink: next(rows) for sink in topology.sinks}, rows)
+        self.tally_of |= {(None, c): next(rows) for c in classes}
+        self.abandoned_of = self._number_tallies(self.timer_row, rows)
+        self.abandoned_of |= {(None, c): next(rows) for c in classes if impatient}
+        self.tally_count = next(rows)
+        self.histogram_of = self._number_histograms()
+
+    def places_at(self, nodes: Iterable[int]) -> list[Place]:
+        return [(node, c) for node in nodes for c in self.topology.classes_at(node)]
+
+    def _number_tallies(self, totals: dict[int, int], free: "count[int]") -> dict[Subject, int]:
+        rows: dict[Subject, int] = {(node, None): row for node, row in totals.items()}
+        for node, c in self.places_at(totals):
+            rows[node, c] = next(free) if len(self.topology.classes_at(node)) > 1 else totals[node]
+        return rows
+
+    def _number_histograms(self) -> dict[Place, int]:
+        """One for each class at a station or join, or one for each node where that would be too many."""
+        places = self.places_at(self.timed)
+        if len(places) <= MOST_CLASS_HISTOGRAMS:
+            return {place: row for row, place in enumerate(places)}
+        return {place: self.node_row[place[0]] for place in places}
+
+
+def station_targets(topology: Topology, node: int) -> Iterable[int]:
+    """The nodes that a node's served jobs go to, in the order of its routes."""
+    return dict.fromkeys(hop.target for c in topology.classes_at(node) for hop in topology.hops(node, c))
+
+
+def _downstream_first(topology: Topology) -> list[int]:
+    """The stations, each after those that it sends jobs to, as far as cycles allow."""
+    unseen, order = {*topology.stations, *topology.forks, *topology.joins}, []
+    entrances = [target for source in topology.sources for target in station_targets(topology, source)]
+    path = [(-1, iter([*entrances, *topology.stations]))]
+    while path:
+        onward = next((node for node in path[-1][1] if node in unseen), None)
+        if onward is None:
+            order.append(path.pop()[0])
+        else:
+            unseen.remove(onward)
+            path.append((onward, iter(station_targets(topology, onward))))
+    stations = set(topology.stations)
+    return [node for node in order if node in stations]
