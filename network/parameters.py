@@ -37,8 +37,10 @@ def value_of(network: Network, parameter: Parameter) -> float | None:
     else:
         part = _job_class(network, parameter)
     value = getattr(part, parameter.field, None)
+    if not isinstance(value, float):
+        return value
     # A rate is kept as its reciprocal, and should read as it was typed.
-    return float(f"{value:.15g}") if isinstance(value, float) else value
+    return float(f"{value:.15g}") if math.isfinite(value) else None
 
 
 def nearest_value(network: Network, parameter: Parameter, value: float) -> float:

@@ -7,8 +7,9 @@ import pickle
 import threading
 import warnings
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import CancelledError, Executor, Future
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from network.cores import core_count
@@ -16,6 +17,7 @@ from network.distribution_checks import is_count
 from network.errors import InputError, QueuecraftError
 
 _CONNECT_SECONDS = 4
+_POLL_SECONDS = 0.01
 _THREAD_NAME = "queuecraft task"
 
 
@@ -62,7 +64,8 @@ class Cluster(Executor):
         if not address.strip():
             raise ClusterError("The scheduler's address is empty. Write it like tcp://127.0.0.1:8786.")
         self._address = address
-        self._running: set[Any] = set()
+        self._running: dict[Future[Any], Any] = {}
+        self._closed = threading.Event()
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:  # Dask has no common base for bad addresses and failed handshakes.
@@ -72,6 +75,7 @@ class Cluster(Executor):
         except BaseException:
             self.shutdown()
             raise
+        threading.Thread(target=self._collect, daemon=True).start()
 
     def submit(self, task: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
         future: Future[Any] = Future()
@@ -84,12 +88,12 @@ class Cluster(Executor):
         except Exception as error:
             future.set_exception(self._lost(error))
         else:
-            self._running.add(remote)
-            remote.add_done_callback(lambda done: _fulfil(future, lambda: self._fetch(done)))
+            self._running[future] = remote
         return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """The cluster goes on, without the tasks of this client."""
+        self._closed.set()
         with suppress(OSError):
             self._client.close()
 
@@ -112,17 +116,27 @@ class Cluster(Executor):
                 )
         return max(1, sum(self._client.nthreads().values()))
 
+    def _collect(self) -> None:
+        """Polls, because Dask's callbacks never come once the scheduler has shut down."""
+        while not self._closed.wait(_POLL_SECONDS):
+            for future, remote in self._running.copy().items():
+                if remote.done() or self._client.status != "running":
+                    del self._running[future]
+                    _fulfil(future, partial(self._fetch, remote))
+
     def _fetch(self, remote: Any) -> Any:
+        if self._client.status != "running":
+            raise self._lost(CancelledError())
         try:
             return pickle.loads(remote.result())
         except (QueuecraftError, MemoryError):
             raise
         except Exception as error:
             raise self._lost(error) from error
-        finally:
-            self._running.discard(remote)
 
     def _lost(self, error: Exception) -> ClusterError:
+        if self._client.status != "running" or isinstance(error, CancelledError):
+            return ClusterError(f"The connection to the Dask scheduler at {self._address} was lost.")
         cause = f"{type(error).__name__}: {error}".splitlines()[0]
         return ClusterError(f"The Dask cluster at {self._address} gave no result ({cause}).")
 

@@ -1,6 +1,8 @@
 """`queuecraft scenario`."""
 
 import argparse
+from contextlib import nullcontext
+from typing import Any
 
 from network.errors import InputError, NoSteadyStateError
 from network.model import Network
@@ -29,18 +31,18 @@ def run(options: argparse.Namespace) -> None:
     before = read_model(options.model)
     after = with_changes(before if options.after is None else read_model(options.after), options)
     options.seed = before.simulation.seed if options.seed is None else options.seed
-    sides = [_results(network, options) for network in (before, after)]
+    with run_arguments(before, options) if options.simulate else nullcontext() as arguments:
+        sides = [_results(network, options.method, arguments) for network in (before, after)]
     if not any(side.results for side in sides):
         raise NoSteadyStateError("\n".join(why for side in sides for why in side.refusals.values()))
     show(before_after(*sides), options)
 
 
-def _results(network: Network, options: argparse.Namespace) -> Comparison:
+def _results(network: Network, method: str, simulation: dict[str, Any] | None) -> Comparison:
     """An overload on one side is a finding, not a failure."""
     try:
-        if not options.simulate:
-            return Comparison.of(solve(network, options.method))
-        with run_arguments(network, options) as arguments:
-            return compare(network, options.method, **arguments)
+        if simulation is None:
+            return Comparison.of(solve(network, method))
+        return compare(network, method, **simulation)
     except NoSteadyStateError as error:
-        return Comparison(network, refusals={options.method: str(error)})
+        return Comparison(network, refusals={method: str(error)})

@@ -54,7 +54,9 @@ def run(options: argparse.Namespace) -> None:
         )
     table = sizing_table(sizing)
     place = [row[0] for row in table.rows].index(sizing.value)
-    show(sizing, options, printed=replace(table, rows=table.rows[max(0, place - 2) : place + 3]))
+    # The neighbours of a real number differ from it only in digits that are not printed.
+    near = 2 if isinstance(sizing.value, int) else 0
+    show(sizing, options, printed=replace(table, rows=table.rows[max(0, place - near) : place + near + 1]))
     if options.apply is not None and sizing.met:
         save(sizing.sized, options.apply)
     elif options.apply is not None:

@@ -20,7 +20,7 @@ from queuecraft.studies.sizing import Sizing
 from queuecraft.studies.sweeps import SweepResult
 
 _MOST_REMARKS = 8
-_NUMBER = re.compile(r"(?<![\w.])\d[\d.,]*(e[+-]?\d+)?(?![\d.,]*:)")
+_NUMBER = re.compile(r"\d[\d.,]*(e[+-]?\d+)?")
 _METHOD, _STATUS = Column("method", "Method"), Column("status", "Status")
 _VERDICTS = {
     "confirmed": "which bears it out",
@@ -229,7 +229,9 @@ def _gathered(points: Sequence[Point], remarks: Callable[[Point], Iterable[tuple
     found: dict[tuple[str, str], dict[Point, str]] = defaultdict(dict)
     for point in points:
         for label, text in remarks(point):
-            found[label, _NUMBER.sub("", text)].setdefault(point, text)
+            # A remark starts with its node, whose name may end in a number.
+            start = " ".join(text.split()[:2])
+            found[label, start + _NUMBER.sub("", text)].setdefault(point, text)
     lines = []
     for (label, _), texts in found.items():
         first, text = next(iter(texts.items()))

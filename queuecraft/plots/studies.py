@@ -58,8 +58,7 @@ def search(sizing: Sizing) -> Figure:
     figure, (axes,) = new_figure()
     measure, ink = sizing.target.measure, rcParams["text.color"]
     # The far end of a wide range would squeeze the answer into a corner.
-    reach = max(4 * abs(sizing.value), 10) if sizing.met and sizing.value else math.inf
-    reach = 4 * abs(sizing.value) if sizing.met and sizing.value % 1 else reach
+    reach = 4 * abs(sizing.value) if sizing.met and sizing.value else math.inf
     trials = [trial for trial in sizing.trials if abs(next(iter(trial.at.values()))) <= reach]
     places = np.array([next(iter(trial.at.values())) for trial in trials])
     values = _values((trial.analysis for trial in trials), measure)

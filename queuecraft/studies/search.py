@@ -65,8 +65,9 @@ class Search:
         if (answer := self._answer()) is not None:
             return answer, True
         known = [argument for argument in self.in_order() if self.values[argument] is not None]
-        # Of those that differ only by rounding, the first is the best.
-        return (min(known, key=lambda x: float(f"{self.miss(x):.9g}")), False) if known else None
+        # Of those that hardly differ, the first is the best: more servers are not worth a seventh digit.
+        digits = 6 if isinstance(self._ends[0], int) else 9
+        return (min(known, key=lambda x: float(f"{self.miss(x):.{digits}g}")), False) if known else None
 
     def in_order(self) -> list[float]:
         return sorted(self.values, reverse=self._ends[0] > self._ends[1])

@@ -27,6 +27,7 @@ from solver.registry import method_named
 
 _POLL_SECONDS = 0.05
 _PROGRESS_SECONDS = 0.25
+_POINTS_SHOWN_A_SECOND = 2_000
 USUAL_MEASURES = (Plotted("throughput"), Plotted("mean_response"), Plotted("mean_jobs"))
 
 _Task = tuple[int, str, Callable[[], Result | Failure]]
@@ -80,7 +81,7 @@ def sweep(
 ) -> SweepResult:
     """Vary one parameter or two: `sweep(network, {"Disk.capacity": range(10, 201, 10)})`, or a saved sweep.
 
-    A point without a result is marked with the reason. `progress` is called a few times a second with the
+    A point without a result is marked with the reason. `progress` is called now and then with the
     points so far. Once `stop()` is true, the sweep returns those that are finished.
     """
     measures = [measures] if isinstance(measures, str) else measures
@@ -154,14 +155,15 @@ def _run(
     def so_far() -> SweepResult:
         return SweepResult(network, plan, tuple(points), time.perf_counter() - started)
 
-    has_news = True
+    # Showing many points takes long, so they are reported less often.
+    has_news, pause = True, max(_PROGRESS_SECONDS, len(points) / _POINTS_SHOWN_A_SECOND)
     with closing(_outcomes(executor, tasks, ended)) as rounds:
         for outcomes in rounds:
             for index, kind, outcome in outcomes:
                 points[index], has_news = points[index].with_outcome(kind, outcome), True
             if progress and has_news and time.perf_counter() >= next_progress:
                 progress(so_far())
-                has_news, next_progress = False, time.perf_counter() + _PROGRESS_SECONDS
+                has_news, next_progress = False, time.perf_counter() + pause
             if stop():
                 break
     return so_far()

@@ -100,6 +100,24 @@ def test_a_scheduler_without_workers_is_refused(monkeypatch):
         queuecraft.sweep(one_queue(), {"Disk.servers": [1]}, scheduler=empty.scheduler_address)
 
 
+def test_a_sweep_keeps_its_finished_points_when_the_scheduler_goes(monkeypatch):
+    monkeypatch.setattr(executors, "_CONNECT_SECONDS", 2)
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **LOOPBACK
+    ) as local:
+        result = queuecraft.sweep(
+            one_queue(),
+            {"Disk.capacity": range(1, 500)},
+            scheduler=local.scheduler_address,
+            progress=lambda so_far: so_far.finished and local.close(),
+        )
+    kept = next(point for point in result.points if point.analysis)
+    loss = 1 / (2 ** (kept.at["Disk.capacity"] + 1) - 1)
+    assert kept.analysis.value("Disk", "loss_probability") == pytest.approx(loss)
+    assert result.points[-1].status == "unsolved"
+    assert "Dask" in result.points[-1].reason
+
+
 def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(QueuecraftError, match=r"queuecraft\[cluster\]"):
