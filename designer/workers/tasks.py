@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from designer.workers.process import Channel
 from network import limits
-from network.errors import QueuecraftError
+from network.errors import ConvergenceError, NotApplicableError
 from network.model import Network
 from network.results import Result
 from queuecraft import api, exports, plots
@@ -51,7 +51,7 @@ def analyse(channel: Channel, network: Network, methods: Sequence[str]) -> Compa
     channel.report(api.methods(network))
     if {"auto", *COMPILED_METHODS} & set(methods) and (loading := loading_methods()).is_alive():
         first = Comparison(network)
-        with suppress(QueuecraftError):
+        with suppress(NotApplicableError, ConvergenceError):
             quick = run.solve(network, passing_over=COMPILED_METHODS)
             if quick.exact and list(methods) == ["auto"]:
                 return Comparison(network, [quick])

@@ -39,5 +39,14 @@ def test_the_next_edit_need_not_wait_for_the_compiler(compiling):
     assert tasks.analyse(window, qc.example("server-group"), ["auto"]).analysis.method == "fifiqueues"
 
 
+def test_an_overload_is_told_at_once(compiling):
+    with pytest.raises(qc.NoSteadyStateError):
+        tasks.analyse(
+            channel(pytest.fail),
+            qc.example("feedback").with_node("Queue 1", capacity=None, service=qc.Exponential(1)),
+            ["auto"],
+        )
+
+
 def test_an_exact_answer_waits_for_nothing(compiling):
     assert tasks.analyse(channel(pytest.fail), qc.example("machine-repair"), ["auto"]).analysis.exact
