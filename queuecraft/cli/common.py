@@ -24,13 +24,12 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a model file, or the name of an example")
 
 
-def read_model(name: str, options: argparse.Namespace | None = None) -> Network:
+def read_model(name: str, options: argparse.Namespace) -> Network:
     """The notes on the reading are printed at once, and kept in `options` for `show`."""
     reading = read_file_or_example(name)
     for note in reading.notes:
         complain(note)
-    if options is not None:
-        options.reading_notes = [*options.reading_notes, *reading.notes]
+    options.reading_notes = [*options.reading_notes, *reading.notes]
     return reading.network
 
 

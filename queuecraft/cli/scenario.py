@@ -28,8 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     if options.after is None and not options.set:
         raise InputError("Give a second model, or a change such as --set Disk.servers=2")
-    before = read_model(options.model)
-    after = with_changes(before if options.after is None else read_model(options.after), options)
+    before = read_model(options.model, options)
+    after = with_changes(before if options.after is None else read_model(options.after, options), options)
     options.seed = before.simulation.seed if options.seed is None else options.seed
     with run_arguments(before, options) if options.simulate else nullcontext() as arguments:
         sides = [_results(network, options.method, arguments) for network in (before, after)]

@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    network = with_changes(read_model(options.model), options)
+    network = with_changes(read_model(options.model, options), options)
     name, between = options.vary, None
     if "=" in name and name not in parameters_of(network):
         name, text = split_assignment(name, _EXAMPLE)

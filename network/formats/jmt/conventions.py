@@ -9,7 +9,7 @@ DROP_NOTE = (
     "network includes them"
 )
 JOIN_NOTE = "Queuecraft's response time at a join runs from the fork, like JMT's Fork Join Response Time"
-PATIENCE_NOTE = "JMT and Queuecraft may differ in whether mean times include the jobs that abandon this queue"
+PATIENCE_NOTE = "Queuecraft's mean times here include the jobs that abandon, which JMT's may not"
 SPEED_NOTE = (
     "JMT fixes a load-dependent time when the service starts. In Queuecraft the speed follows the number of "
     "jobs at once, so results differ"

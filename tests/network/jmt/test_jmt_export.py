@@ -148,6 +148,14 @@ def test_jsim_keeps_forks_rules_priorities_and_patience(round_trip):
     assert after.network.classes == before.network.classes
 
 
+def test_a_round_trip_simulates_event_for_event(round_trip):
+    before, after = (
+        queuecraft.simulate(network, events=20_000, workers=1)
+        for network in (featured(), round_trip(featured())[0])
+    )
+    assert after.values == pytest.approx(before.values)
+
+
 def test_the_file_has_what_jmts_engine_needs(tmp_path):
     formats.write(cycle(capacity=2, when_full="block"), tmp_path / "model.jsimg")
     sim = ElementTree.parse(tmp_path / "model.jsimg").find("sim")
