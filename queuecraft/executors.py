@@ -4,6 +4,7 @@ Both are a `concurrent.futures.Executor`. A task may run on a copy of its argume
 """
 
 import pickle
+import sys
 import threading
 import warnings
 from collections.abc import Callable
@@ -60,7 +61,9 @@ class Cluster(Executor):
         try:
             from distributed import Client
         except ImportError:
-            raise ClusterError('A scheduler needs Dask: pip install "queuecraft[cluster]"') from None
+            if getattr(sys, "frozen", False):
+                raise ClusterError("A scheduler needs Dask, which the stand-alone folder lacks.") from None
+            raise ClusterError("A scheduler needs Dask: pip install distributed") from None
         if not address.strip():
             raise ClusterError("The scheduler's address is empty. Write it like tcp://127.0.0.1:8786.")
         self._address = address

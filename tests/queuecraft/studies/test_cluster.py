@@ -118,7 +118,7 @@ def test_a_sweep_keeps_its_finished_points_when_the_scheduler_goes(monkeypatch):
     assert "Dask" in result.points[-1].reason
 
 
-def test_without_dask_the_extra_is_named(monkeypatch):
+def test_without_dask_the_library_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(QueuecraftError, match=r"queuecraft\[cluster\]"):
+    with pytest.raises(QueuecraftError, match="pip install distributed"):
         queuecraft.simulate(one_queue(), scheduler="")
