@@ -30,7 +30,9 @@ _INTERRUPTED = 130
 
 def main(argv: Sequence[str]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # A legacy console must not fail on a name.
+        # Windows would write redirected output in a code page, which lacks most letters.
+        encoding = "utf-8" if sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ else None
+        sys.stdout.reconfigure(encoding=encoding, errors="replace")  # No console may fail on a name.
     try:
         options = _parser(argv[0] if argv else None).parse_args(argv)
     except SystemExit as stop:
