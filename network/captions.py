@@ -1,6 +1,6 @@
 """What a diagram says about each node and route: live results, faults and problems, in words."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -133,7 +133,7 @@ class Captions:
         origin, job_class = self._network.node(route.origin), route.job_class or self._class
         if policies_on(self._network, route) != ["probability"]:
             # What a policy sends down a route shows only where nothing else arrives.
-            is_sole = self._ways_in[route.target] == 1
+            is_sole = len(self._ways_in[route.target]) == 1
             return (
                 self._result.get(route.target, "arrival_rate", route.becomes or job_class)
                 if is_sole
@@ -142,9 +142,9 @@ class Captions:
         if isinstance(origin, Source):
             emits = job_class is None or origin.job_class in (None, job_class)
             return route.probability * origin.arrivals.rate if emits and origin.arrivals else 0.0
-        rate = self._result.get(origin.name, STREAM_RATES[route.stream], job_class)
         if isinstance(origin, Fork):
-            return None if rate is None else route.probability * rate * origin.tasks
+            return self._branch_flow(origin, route)
+        rate = self._result.get(origin.name, STREAM_RATES[route.stream], job_class)
         factor = origin.multiplication if isinstance(origin, Station) and route.stream == "served" else 1.0
         return route.probability * (rate or 0.0) * factor
 
@@ -176,8 +176,20 @@ class Captions:
         return self._network.classes[0].name if len(self._network.classes) == 1 else None
 
     @cached_property
-    def _ways_in(self) -> Counter[str]:
-        return Counter(route.target for route in self._network.routes)
+    def _ways_in(self) -> dict[str, list[Route]]:
+        routes = defaultdict(list)
+        for route in self._network.routes:
+            routes[route.target].append(route)
+        return routes
+
+    def _branch_flow(self, fork: Fork, route: Route) -> float | None:
+        """A fork has no results of its own, so this is known only from simple routes into it."""
+        feeds = self._ways_in[fork.name]
+        by_class = self._several and (route.job_class or (self._class and any(r.becomes for r in feeds)))
+        if by_class or any(isinstance(self._network.node(feed.origin), Fork) for feed in feeds):
+            return None
+        flows = [self.flow(feed) for feed in feeds if self.applies(feed)]
+        return None if None in flows else route.probability * fork.tasks * sum(filter(None, flows))
 
     @cached_property
     def _largest_flow(self) -> float:

@@ -12,7 +12,7 @@ from network.distributions import Distribution, ScaledDistribution
 from network.edits import replace_nodes
 from network.edits_routes import checked_probability
 from network.errors import InputError
-from network.model import JobClass, Network, Route, RouteKey, Source
+from network.model import Fork, JobClass, Network, Route, RouteKey, Source
 from network.parameter_names import SHARE, Parameter, class_meant, law_of
 
 _SLACK = 1e-9
@@ -79,6 +79,8 @@ def with_values(network: Network, values: Mapping[Parameter, float]) -> Network:
 def _with_value(network: Network, parameter: Parameter, value: float, held: Collection[Parameter]) -> Network:
     if parameter.route:
         return _with_probability(network, parameter.route, value, {other.route for other in held})
+    if (parameter.law, parameter.field, value) == ("service", "mean", 0):
+        return _with_law(network, parameter, laws.with_mean(None, 0))
     if parameter.law:
         return _with_law(network, parameter, _changed_law(_law(network, parameter), parameter.field, value))
     if parameter.node:
@@ -131,6 +133,7 @@ def _with_probability(
         for other in network.routes
         if (other.origin, other.stream) == (key.origin, key.stream)
         and other is not route
+        and not isinstance(network.node(key.origin), Fork)
         and (key.job_class is None or other.job_class in (None, key.job_class))
     ]
     fixed = [r for r in rivals if r.key in held or (key.job_class is not None and r.job_class is None)]

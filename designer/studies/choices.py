@@ -11,7 +11,7 @@ from designer.document import Document
 from designer.theme import plain_tooltip
 from network.errors import InputError
 from network.measures import MEASURES
-from network.model import Network, Sink, Source
+from network.model import Fork, Network, Source
 from network.numbers import parse_number
 from network.parameter_names import Parameter, find_parameters, parameters_of
 from network.sweeps import Plotted
@@ -21,7 +21,10 @@ from queuecraft.studies.names import place_label
 from queuecraft.studies.sweeps import USUAL_MEASURES
 
 _MOST_TIED = 12
-_OF_SINKS = ("arrival_rate", "arrival_scv")
+_FEW_MEASURES = {
+    "sink": ("arrival_rate", "arrival_scv"),
+    "join": ("mean_jobs", "throughput", "mean_response", "p95_response"),
+}
 
 
 def narrow(box: QComboBox, name: str) -> QComboBox:
@@ -137,7 +140,7 @@ class MeasureChoice(QPushButton):
 
     def _list_nodes(self, menu: QMenu) -> None:
         _empty(menu)
-        nodes = [node for node in self._document.network.nodes if not isinstance(node, Source)]
+        nodes = [node for node in self._document.network.nodes if not isinstance(node, Source | Fork)]
         for name in [None, *(node.name for node in nodes)]:
             self._add_submenu(menu, name or "Whole network", name, None)
 
@@ -150,9 +153,9 @@ class MeasureChoice(QPushButton):
     def _list_measures(self, menu: QMenu, node: str | None, job_class: str | None) -> None:
         _empty(menu)
         network = self._document.network
-        is_sink = isinstance(network.nodes_by_name.get(node or ""), Sink)
+        kind = network.node(node).kind if node and node in network.nodes_by_name else ""
         for measure in MEASURES.values():
-            if measure.of_network if node is None else (not is_sink or measure.name in _OF_SINKS):
+            if measure.of_network if node is None else measure.name in _FEW_MEASURES.get(kind, MEASURES):
                 plotted = Plotted(measure.name, node, job_class)
                 action = menu.addAction(measure.label, partial(self._choose, plotted))
                 action.setCheckable(True)

@@ -29,7 +29,9 @@ def test_the_examples_are_valid_laid_out_and_solvable(name):
     network = qc.example(name)
     assert qc.validate(network) == []
     assert all(node.position for node in network.nodes)
-    assert qc.solve(network).value(None, "throughput") > 0
+    has_no_analysis = name == "fork-join"
+    result = qc.simulate(network, events=20_000, workers=1) if has_no_analysis else qc.solve(network)
+    assert result.value(None, "throughput") > 0
 
 
 def test_a_rate_is_saved_as_it_was_typed():
