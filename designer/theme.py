@@ -110,6 +110,10 @@ def _set_palette(app: QApplication) -> None:
     palette.setColor(QPalette.ColorGroup.Disabled, role.Base, theme.window)
     app.setPalette(palette)
     QToolTip.setPalette(palette)
+    # Fusion outlines a check box in a darker shade of the window, which a dark window does not have.
+    boxes = QPalette(palette)
+    boxes.setColor(role.Window, theme.muted if dark else theme.window)
+    app.setPalette(boxes, "QCheckBox")  # type: ignore[arg-type]  # PySide's stub wrongly asks for bytes.
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Makes the README's picture from the real window: `python docs/screenshots.py`. It needs no display."""
+"""Makes the manual's pictures from the real window: `python docs/screenshots.py`. It needs no display."""
 
 import os
 import sys
@@ -11,14 +11,39 @@ from PySide6.QtWidgets import QApplication
 from designer.application import Designer
 from designer.document import Selection
 from designer.theme import apply_theme
+from designer.window import MainWindow
+from queuecraft import Exponential, Lognormal, Network, Queue, Route, Sink, Source
 
-PICTURE = Path(__file__).parent / "images" / "designer.png"
+IMAGES = Path(__file__).parent / "images"
 
 
 def let_the_window_work() -> None:
     loop = QEventLoop()
     QTimer.singleShot(300, loop.quit)
     loop.exec()
+
+
+def photograph(window: MainWindow, name: str, selected: str, simulated: bool) -> None:
+    window.document.select(Selection(frozenset({selected})))
+    window.run_both() if simulated else window.solve()
+    while window.runner.findings.analysing or window.runner.findings.simulating:
+        let_the_window_work()
+    let_the_window_work()
+    if not window.grab().save(str(IMAGES / name)):
+        sys.exit(f"{name} was not written.")
+
+
+def help_desk() -> Network:
+    """The tutorial's model, at the point where it is overloaded."""
+    nodes = [
+        Source("Tickets", Exponential(rate=10), position=(0, 0)),
+        Queue("Triage", Exponential(0.05), position=(180, 0)),
+        Queue("Experts", Lognormal(0.2, scv=2), position=(400, 0)),
+        Sink("Closed", position=(620, 0)),
+    ]
+    routes = [Route("Tickets", "Triage"), Route("Triage", "Experts")]
+    routes += [Route("Experts", "Closed", 0.8), Route("Experts", "Triage", 0.2)]
+    return Network(nodes, routes, name="Help desk", time_unit="h")
 
 
 def main() -> None:
@@ -33,16 +58,15 @@ def main() -> None:
     window.reset_layout()
     let_the_window_work()
     window.files.open_example("feedback")
-    window.document.select(Selection(frozenset({"Queue 2"})))
-    window.run_both()
-    while window.runner.findings.analysing or window.runner.findings.simulating:
-        let_the_window_work()
-    let_the_window_work()
-    complete = len(window.runner.findings.comparison.results) == 2
-    saved = complete and window.grab().save(str(PICTURE))
+    photograph(window, "designer.png", "Queue 2", simulated=True)
+
+    window.runner.clear()
+    window.document.reset(help_desk())
+    window.canvas.zoom_to_fit()
+    photograph(window, "tutorial-overloaded.png", "Experts", simulated=False)
+    window.document.reset(help_desk().with_node("Experts", servers=3))
+    photograph(window, "tutorial-results.png", "Experts", simulated=True)
     window.close()
-    if not saved:
-        sys.exit(f"{PICTURE} was not written.")
 
 
 if __name__ == "__main__":

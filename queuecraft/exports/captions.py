@@ -26,5 +26,5 @@ def _how_it_ran(run: Run) -> str:
     }[run.ended_by]
     percent = None if run.precision is None else float(f"{100 * run.precision:.2g}")
     precision = "" if percent is None else f"; mean jobs are known to ±{percent:g}%"
-    length = f"{run.events:,} events, of which {run.warmup_events:,} warm-up"
-    return f"seed {run.seed}, {length}. {ending}{precision}."
+    length = f"{run.events:,} events with seed {run.seed}, the first {run.warmup_events:,} as warm-up"
+    return f"{length}. {ending}{precision}."
