@@ -8,7 +8,7 @@ from network.model import Network
 from network.validation import prepare
 from solver.features import undeclared
 from solver.methods import two_node
-from solver.phase_laws import fit_notes
+from solver.phase_type.fitting import fit_notes
 
 __all__ = ["StateProbabilities", "state_probabilities"]
 

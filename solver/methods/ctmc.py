@@ -4,7 +4,7 @@ from importlib import import_module
 
 from network.topology import Topology
 from solver import requirements
-from solver.phase_laws import fit_notes
+from solver.phase_type.fitting import fit_notes
 from solver.solution import Solution
 from solver.state_space.layout import Layout
 from solver.state_space.size import MOST_CELLS, MOST_STATES, MOST_TRANSITIONS, count_states, effort

@@ -5,8 +5,7 @@ import numpy as np
 from network.distributions import Array, Distribution
 from network.topology import Topology
 from solver import requirements
-from solver.phase_laws import exit_rates, fit_notes, phase_type_law
-from solver.phase_type.fitting import matrices
+from solver.phase_type.fitting import as_phase_type, exit_rates, fit_notes, matrices
 from solver.solution import Solution
 from solver.two_node_cycle import Cycle, Service
 
@@ -91,7 +90,7 @@ def _moving_on(topology: Topology, node: int) -> float:
 
 
 def _law(topology: Topology, node: int) -> Distribution:
-    return phase_type_law(topology.service(node, topology.classes_at(node)[0]))
+    return as_phase_type(topology.service(node, topology.classes_at(node)[0]), any_size=True)
 
 
 def _phases(topology: Topology, node: int) -> int:

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from network.distributions import Array, Distribution, MarkovArrivals, Moments
+from network.topology import Topology
 
 SMALLEST_SCV, LARGEST_SCV = 0.1, 1000.0
 MOST_FITTED_PHASES = 10
@@ -38,7 +39,9 @@ def matrices(law: Distribution) -> tuple[Array, Array]:
 
 
 def exit_rates(generator: Array) -> Array:
-    return np.maximum(-generator.sum(axis=1), 0.0)
+    """The rate at which the time ends in each phase. A row that sums to 0 but for rounding has none."""
+    exits = -generator.sum(axis=1)
+    return np.where(exits > -1e-14 * generator.diagonal(), exits, 0.0)
 
 
 def fit_moments(mean: float, scv: float) -> Distribution:
@@ -46,13 +49,15 @@ def fit_moments(mean: float, scv: float) -> Distribution:
     return Moments(mean, scv=min(max(scv, SMALLEST_SCV), LARGEST_SCV))
 
 
-def is_held_exactly(law: Distribution) -> bool:
+def is_held_exactly(law: Distribution, any_size: bool = False) -> bool:
+    """`any_size` is for the methods that limit their states rather than each law's phases."""
     most = MOST_FITTED_PHASES if isinstance(law, Moments) else MOST_GIVEN_PHASES
-    return law.phase_count is not None and law.phase_count <= most
+    return law.phase_count is not None and (any_size or law.phase_count <= most)
 
 
-def as_phase_type(law: Distribution) -> Distribution:
-    if is_held_exactly(law):
+def as_phase_type(law: Distribution, any_size: bool = False) -> Distribution:
+    """The law itself, or its two-moment fit with at most ten phases."""
+    if is_held_exactly(law, any_size):
         return law
     return Moments(law.mean, scv=max(law.scv, SMALLEST_SCV))
 
@@ -64,6 +69,18 @@ def fitting_note(law: Distribution) -> str | None:
     if law.scv < SMALLEST_SCV:
         return f"has SCV {law.scv:.3g} and is taken as Erlang with {MOST_FITTED_PHASES} phases (SCV 0.1)"
     return f"is {law.label.lower()}, and is fitted by a phase-type law with the same mean and SCV"
+
+
+def fit_notes(topology: Topology) -> list[str]:
+    """A sentence for each law of a single-class network that is not phase-type at any size."""
+    job_class = topology.chains[0].classes[0]
+    laws = [(node, "time between arrivals", topology.arrivals(node)) for node in topology.sources]
+    laws += [(node, "service time", topology.service(node, job_class)) for node in topology.stations]
+    return [
+        f"{topology.names[node]}: the {time} {fitting_note(law)}."
+        for node, time, law in laws
+        if not is_held_exactly(law, any_size=True)
+    ]
 
 
 def kron(left: Array, right: Array) -> Array:

@@ -11,8 +11,7 @@ import numpy as np
 
 from network.distributions import Array, Distribution, MarkovArrivals
 from network.topology import Topology, closure
-from solver.phase_laws import exit_rates, phase_type_law
-from solver.phase_type.fitting import matrices
+from solver.phase_type.fitting import as_phase_type, exit_rates, matrices
 
 
 @dataclass(eq=False)
@@ -83,7 +82,7 @@ class Layout:
         self.topology = topology
         (self.job_class,), self.population = topology.chains[0].classes, topology.chains[0].population
         self.sources = {
-            node: Phases(phase_type_law(topology.arrivals(node)), column)
+            node: Phases(as_phase_type(topology.arrivals(node), any_size=True), column)
             for column, node in enumerate(topology.sources)
         }
         self.stops: dict[int, Stop] = {}
@@ -115,7 +114,9 @@ class Layout:
 
     def _stop(self, node: int) -> Stop:
         queue, capacity = self.topology.queue(node), self.topology.capacity(node)
-        phases = Phases(phase_type_law(self.topology.service(node, self.job_class)), self.columns)
+        phases = Phases(
+            as_phase_type(self.topology.service(node, self.job_class), any_size=True), self.columns
+        )
         room = capacity or self.population
         assert room is not None
         servers = min(queue.servers, room) if queue else room

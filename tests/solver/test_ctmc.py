@@ -173,7 +173,7 @@ def test_a_fitted_law_is_labelled_and_not_offered_as_exact():
     network = line(UNIT, Queue("Q", Lognormal(1, scv=2), capacity=3))
     result = solve(network, "ctmc")
     assert not result.exact
-    assert any(note.startswith("Q: its lognormal law") for note in result.assumptions)
+    assert any(note.startswith("Q: the service time is lognormal") for note in result.assumptions)
     assert ctmc.exact_seconds(prepare(network)[0]) is None
 
 

@@ -90,7 +90,7 @@ def test_a_fitted_law_is_labelled_and_has_no_state_probabilities():
     network = pair(3, Deterministic(1), Exponential(1))
     result = solve(network, "two-node")
     assert not result.exact
-    assert result.assumptions[0].startswith("A: its deterministic law")
+    assert result.assumptions[0].startswith("A: the service time has SCV 0 and is taken as Erlang")
     with pytest.raises(NotApplicableError, match="phase-type"):
         state_probabilities(network)
 
