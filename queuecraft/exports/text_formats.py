@@ -4,7 +4,8 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from typing import Any
 
 from queuecraft.exports.table import Table, is_number, shown
@@ -64,12 +65,19 @@ def defused(cell: Any) -> Any:
 
 def as_terminal_text(table: Table) -> str:
     notes = [printable(note) for note in table.notes]
-    return "\n".join([printable(table.title), *notes, "", _laid_out(table, printable, "simple"), ""])
+    widths, rows = _padded(table, printable)
+    lines = ["  ".join(row).rstrip() for row in rows]
+    lines.insert(1, "  ".join("-" * width for width in widths))
+    return "\n".join([printable(table.title), *notes, "", *lines, ""])
 
 
 def as_markdown(table: Table) -> str:
     notes = "".join(f"- {_markdown(note)}\n" for note in table.notes)
-    return f"## {_markdown(table.title)}\n\n{_laid_out(table, _markdown, 'pipe')}\n\n{notes}".rstrip() + "\n"
+    widths, rows = _padded(table, _markdown)
+    lines = [f"| {' | '.join(row)} |" for row in rows]
+    rules = [f"{'-' * w}-:" if table.is_numeric(k) else f":-{'-' * w}" for k, w in enumerate(widths)]
+    lines.insert(1, f"|{'|'.join(rules)}|")
+    return "\n".join([f"## {_markdown(table.title)}", "", *lines, "", notes]).rstrip() + "\n"
 
 
 def as_latex(table: Table) -> str:
@@ -115,7 +123,7 @@ def _latex_number(text: str) -> str:
     return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", text).replace("%", r"\%") + "$"
 
 
-def _cells(table: Table, text: Callable[[str], str], number: Callable[[str], str] = str) -> list[list[str]]:
+def _cells(table: Table, text: Callable[[str], str], number: Callable[[str], str]) -> list[list[str]]:
     return [
         [
             (number if is_number(cell) else text)(shown(cell, column))
@@ -125,10 +133,26 @@ def _cells(table: Table, text: Callable[[str], str], number: Callable[[str], str
     ]
 
 
-def _laid_out(table: Table, escape: Callable[[str], str], style: str) -> str:
-    from tabulate import tabulate
+def _padded(table: Table, escape: Callable[[str], str]) -> tuple[list[int], Iterator[tuple[str, ...]]]:
+    """The columns' widths, and the headings and rows. A result can have a million, so this is kept lean."""
+    escape = cache(escape)
+    widths, columns = [], []
+    for number, column in enumerate(table.columns):
+        cells = [row[number] for row in table.rows]
+        texts = [escape(cell).strip() if isinstance(cell, str) else shown(cell, column) for cell in cells]
+        heading = escape(column.heading)
+        width = max([_width(heading) + 2, *map(_width, texts)])
+        pad = str.rjust if table.is_numeric(number) else str.ljust
+        padded = {text: pad(text, width + len(text) - _width(text)) for text in {heading, *texts}}
+        widths.append(width)
+        columns.append([padded[heading], *map(padded.__getitem__, texts)])
+    return widths, zip(*columns, strict=True)
 
-    alignment = ["right" if table.is_numeric(column) else "left" for column in range(len(table.columns))]
-    headings = [escape(column.heading) for column in table.columns]
-    cells = _cells(table, escape)
-    return tabulate(cells, headings, style, disable_numparse=True, colalign=alignment if cells else None)
+
+def _width(text: str) -> int:
+    """In a terminal's cells, of which an ideograph takes two."""
+    if text.isascii():
+        return len(text)
+    from wcwidth import wcswidth
+
+    return wcswidth(text)
