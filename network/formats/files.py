@@ -1,13 +1,13 @@
 """Reading text as people save it, and writing files so that a failure leaves the old one whole."""
 
 import codecs
-import locale
 import os
 import shutil
 import uuid
 from pathlib import Path
 
 from network.errors import FileError
+from network.formats.code_pages import guess_code_page
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -45,12 +45,12 @@ def read_text(
         except UnicodeDecodeError as error:
             if encoding is not None:
                 raise
-            encoding = _legacy_code_page()
+            encoding = guess_code_page(data, error.start)
             text = data.decode(encoding, "replace" if lossy else "strict")
             line = data.count(b"\n", 0, error.start) + 1
             notes.append(
-                f"{path}: line {line} is not UTF-8, so the file was read as {encoding}. "
-                "If names look wrong, save it as UTF-8."
+                f"{path}: line {line} is not UTF-8, so the file was read as {encoding}, "
+                "which is a guess. If names look wrong, save it as UTF-8."
             )
     except LookupError as error:
         raise FileError(f'{path}: "{encoding}" is not an encoding such as utf-8 or cp1251.') from error
@@ -96,8 +96,3 @@ def _marked_encoding(data: bytes) -> str | None:
     if max(even, odd) > len(head) / 5:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
-
-
-def _legacy_code_page() -> str:
-    system = codecs.lookup(locale.getencoding()).name
-    return "cp1252" if system in ("utf-8", "ascii") else system

@@ -12,6 +12,7 @@ from network.formats.qnet_reader import loads
 from network.formats.qnet_writer import dumps
 from queuecraft import Exponential, Network, Queue
 from tests import models
+from tests.network.damage import slots
 
 NAMED = models.line(Exponential(rate=1.3), Queue("Prüfung 50% €", qc.Erlang(0.5, phases=3), capacity=4))
 TEXT = dumps(NAMED)
@@ -58,6 +59,42 @@ def test_a_legacy_code_page_reads_the_same_and_is_said(tmp_path):
     (tmp_path / "model.qnet").write_bytes(TEXT.encode("cp1252"))
     with pytest.warns(UserWarning, match="line 6 is not UTF-8"):
         assert qc.load(tmp_path / "model.qnet") == NAMED
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        *(("cp1252", names) for names in ("µs", "Crème,Kø", "Paris–Lyon", "¿Qué?,Diseño", "m³/h,25°C,½h")),
+        ("cp1252", "Übergabe,Café,Señal,Kø,São João,1ª fila,l’entrée,CaféBar"),
+        ("cp1252", "Þjónusta,Móttaka"),
+        ("cp1250", "Příjem,Čekárna,Lékař"),
+        ("cp1250", "Wejście,Obsługa,Wyjście"),
+        ("cp1254", "Giriş,Çıkış,Müşteri kuyruğu"),
+        *((encoding, "Вход,Касса,Выход") for encoding in ("cp1251", "koi8-r", "cp866")),
+        ("cp1253", "Είσοδος,Ταμείο,Έξοδος"),
+        ("cp1255", "כניסה,קופה,יציאה"),
+        ("cp1256", "مدخل,طابور,خروج"),
+        ("cp874", "ทางเข้า,คิว,ทางออก"),
+        ("cp932", "表示"),  # The second byte of 表, ソ and 能 is a backslash.
+        ("cp932", "ソース,待ち行列,性能"),
+        ("gbk", "入口,服务台,出口"),
+        ("cp950", "入口,服務台,功能"),
+        ("cp949", "입구,대기열,출구"),
+        ("mac-roman", "Café,Réception,Contrôle qualité"),
+        ("cp850", "Größe,Büro,Prüfung"),
+    ],
+)
+def test_the_code_page_is_told_from_the_names(tmp_path, monkeypatch, encoding, names):
+    monkeypatch.setattr("locale.getencoding", lambda: "utf-8")
+    network = Network([Queue(name) for name in names.split(",")])
+    (tmp_path / "model.qnet").write_bytes(dumps(network).encode(encoding))
+    with pytest.warns(UserWarning, match=f"read as {encoding}, which is a guess"):
+        assert qc.load(tmp_path / "model.qnet") == network
+
+
+def test_a_route_that_is_listed_twice_counts_once_with_the_sum():
+    twice = replace(NAMED, routes=[qc.Route("In", "Out", 0.25), qc.Route("In", "Out", 0.5)])
+    assert loads(dumps(twice)).routes == (qc.Route("In", "Out", 0.75),)
 
 
 @pytest.mark.parametrize(
@@ -129,12 +166,6 @@ JUNK = st.recursive(
     ),
     max_leaves=5,
 )
-
-
-def slots(value):
-    for key in range(len(value)) if isinstance(value, list) else value if isinstance(value, dict) else ():
-        yield value, key
-        yield from slots(value[key])
 
 
 @settings(max_examples=400)
