@@ -10,6 +10,7 @@ from typing import Any, get_args
 
 from network import limits
 from network.distributions import DISTRIBUTIONS, ScaledDistribution
+from network.edits_routes import merged
 from network.errors import FileError, list_messages
 from network.field_checks import reference_problems
 from network.formats.qnet_fields import FORMAT, VERSION, file_fields, is_required
@@ -20,7 +21,6 @@ from network.model import (
     Network,
     Note,
     Route,
-    RouteKey,
     Routing,
     SimulationSettings,
     Stream,
@@ -29,6 +29,7 @@ from network.model import (
 from network.problems import suggestion
 from network.sweeps import Axis, Plotted, Sweep
 
+MOST_PARTS = {"nodes": limits.NODES, "routes": limits.ROUTES, "classes": limits.CLASSES}
 _MOST_FAULTS = 200
 _Parser = Callable[[Any, str], Any]
 
@@ -80,15 +81,11 @@ def _network(document: Any) -> Network:
         newer = isinstance(version, int) and version > VERSION
         advice = "Update Queuecraft to open it" if newer else f'Add "version": {VERSION}'
         raise _Faults(f"its format version is {_shown(version)}, and this program reads {VERSION}. {advice}.")
-    for name, most in (("nodes", limits.NODES), ("routes", limits.ROUTES), ("classes", limits.CLASSES)):
+    for name, most in MOST_PARTS.items():
         if isinstance(document.get(name), list) and len(document[name]) > most:
             raise _Faults(f"it has {len(document[name]):,} {name}; the limit is {most:,}.")
     network: Network = _record(Network, document, "", tags=("format", "version"))
-    merged: dict[RouteKey, Route] = {}
-    for route in network.routes:
-        twin = merged.get(route.key)
-        merged[route.key] = replace(twin, probability=twin.probability + route.probability) if twin else route
-    return replace(network, routes=list(merged.values()))
+    return replace(network, routes=merged(network.routes))
 
 
 def _gather(steps: Iterable[Callable[[], Any]]) -> list[Any]:
