@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
@@ -328,11 +329,11 @@ class _MatrixDistribution(Distribution):
     def phase_type(self) -> tuple[Array, Array]:
         raise NotImplementedError
 
-    @property
+    @cached_property
     def mean(self) -> float:
         return self.moment(1)
 
-    @property
+    @cached_property
     def scv(self) -> float:
         return self.moment(2) / self.mean**2 - 1
 
