@@ -51,16 +51,16 @@ def flow_hops(topology: Topology, place: Place, stream: Stream = "served") -> Se
     return [hop for hop in hops if not isinstance(topology.nodes[hop.target], Join)] + whole
 
 
-def open_flows(topology: Topology, cut: Iterable[int] = ()) -> dict[Place, float]:
+def open_flows(topology: Topology, cut: Iterable[int] = (), evenly: bool = False) -> dict[Place, float]:
     """The rate into each open place (out of it, at a source) if no job is lost or abandons.
 
-    Stations in `cut` pass nothing on, and nor does routing to the shortest queue, whose shares are unknown.
-    Raises NoSteadyStateError where jobs pile up without bound.
+    Stations in `cut` pass nothing on, and nor does routing to the shortest queue, whose shares are unknown,
+    unless it is taken to share `evenly`. Raises NoSteadyStateError where jobs pile up without bound.
     """
     cut = set(cut)
 
     def hops(place: Place) -> Sequence[Hop]:
-        is_cut = place[0] in cut or topology.routing_rules.get(place) == "shortest_queue"
+        is_cut = place[0] in cut or (not evenly and topology.routing_rules.get(place) == "shortest_queue")
         return () if is_cut else flow_hops(topology, place)
 
     def onward(place: Place) -> list[Place]:
@@ -161,6 +161,9 @@ def check_steady_state(topology: Topology) -> None:
         return
     shedding = {s for s in topology.stations if topology.capacity(s) or topology.patience(s)}
     choosing = [place for place, rule in topology.routing_rules.items() if rule == "shortest_queue"]
+    multiplies = any(multiplication(topology, station) > 1 for station in topology.stations)
+    if choosing and not multiplies and all(span.joins for span in topology.spans.values()):
+        open_flows(topology, shedding, evenly=True)  # A loop without a way out has none at any shares.
     flows = open_flows(topology, cut=shedding)
     loads = {
         station: long_run_load(

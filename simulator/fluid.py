@@ -107,12 +107,13 @@ def _traffic(topology: Topology, lost: Mapping[int, float] | None) -> Traffic:
 def _links(
     topology: Topology, place: Place, row: Mapping[Place, int], lost: Mapping[int, float] | None
 ) -> Iterator[_Link]:
-    node, shed = place[0], (lost or {}).get(place[0], 0.0)
-    factors: dict[Stream, float] = {"served": multiplication(topology, node) * (1 - shed)}
-    if lost is None or node not in lost:
+    node = place[0]
+    factors: dict[Stream, float] = {"served": multiplication(topology, node)}
+    if lost is not None and node in lost:
+        factors["served"] *= 1 - lost[node]
+        factors["abandoned" if topology.patience(node) else "lost"] = lost[node]
+    elif sheds(topology, node):
         factors |= {"lost": 1.0, "abandoned": 1.0}
-    else:
-        factors["abandoned" if topology.patience(node) else "lost"] = shed
     bunches = topology.fork(node).tasks if place in topology.spans else 1
     for stream, factor in factors.items():
         rule = topology.routing_rules.get(place) if stream == "served" else None

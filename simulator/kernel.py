@@ -602,6 +602,10 @@ def _send_copies(state: State, node: Record, index: np.uint32, granted: bool) ->
     """
     clock, jobs, job = state.clock[0], state.jobs, state.jobs[index]
     place = state.places[job.place]
+    if place.lets_go:
+        job.copies = 0
+        _set_moving(clock, jobs, index, _route(state.hop_odds, node, place.first_hop, place.hops), MOVING)
+        return DROP
     while job.copies:
         if not granted:
             job.hop = _next_hop(state, node, place)

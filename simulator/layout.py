@@ -52,7 +52,10 @@ PLACE = _record(
     # `patience` and `join` are the places of a queue's timer and of a fork's join. A fork's lost hop is
     # for a job that takes no branch. `turn` is the next hop of a round robin.
     u4="node tally histogram first_hop hops first_lost_hop lost_hops law stages phase "
-    "peer patience join routing turn",
+    "peer patience join turn",
+    u1="routing",
+    # Whether a served job is one job that goes by probability, and needs no place kept for it anywhere.
+    b1="lets_go",
 )
 
 # A hop that `exits` counts in the tally `network`, and at a sink also in `sink` and `sink_class`.

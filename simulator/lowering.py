@@ -209,6 +209,12 @@ class Model(Rows):
         places["peer"][: len(priorities)] = [
             peers.setdefault((place[0], priority), row_of[place]) for place, priority in priorities.items()
         ]
+        holding = {
+            s for s in self.stations if (q := topology.queue(s)) and q.capacity and q.when_full != "drop"
+        }
+        for place in self.places_at(s for s in self.stations if topology.station(s).multiplication == 1):
+            reserves = any(hop.target == place[0] or hop.target in holding for hop in topology.hops(*place))
+            places["lets_go"][row_of[place]] = not reserves and place not in topology.routing_rules
         for place, row in self.patience_row.items():
             places["patience"][row_of[place]] = row
         for place, rule in topology.routing_rules.items():

@@ -41,8 +41,7 @@ class Outlook:
         topology = self.topology = model.topology
         greatest = greatest_traffic(topology)
         self._flows, self.loads = greatest.flows, greatest.loads
-        likely = likely_traffic(topology, greatest)
-        self._likely = likely
+        likely = self._likely = likely_traffic(topology, greatest)
         self._relaxations = np.array([relaxation(topology, likely, station) for station in model.stations])
         self._event_rate = sum(likely.flows.get(place, 0.0) for place in model.laws)
 

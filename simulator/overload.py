@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from network.errors import NoSteadyStateError, NotApplicableError, QueuecraftError, list_messages
+from simulator import kernel
 from simulator.cautions import name_list
 from simulator.layout import COLUMN, State
 from simulator.outlook import MOST_JOBS, Outlook
@@ -60,6 +61,19 @@ def crowding_error(outlook: Outlook, state: State) -> QueuecraftError:
     """Why a replication has more jobs than there is memory for."""
     jobs = state.nodes["jobs"][: len(outlook.model.stations)]
     row = int(jobs.argmax())
+    hop = state.hops[state.jobs["hop"][state.clock["first_moving"][0]]]
+    if (
+        state.clock["first_moving"][0]
+        and hop["junction"] == kernel.FORK
+        and jobs[row] < len(state.jobs) / 100
+    ):
+        topology = outlook.topology
+        name = next(topology.names[f] for f in topology.forks if outlook.model.node_row[f] == hop["node"])
+        return NotApplicableError(
+            f"{name}: it makes more tasks than the simulator's limit for this run of {len(state.jobs):,} "
+            "in the network at once.",
+            [name],
+        )
     if row in outlook.suspects:
         return _overloaded(outlook, {row: f"it has collected {jobs[row]:,} jobs"})
     name = outlook.model.names[row]

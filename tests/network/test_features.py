@@ -165,6 +165,7 @@ def test_rates_prove_only_the_overloads_that_are_certain():
     for network, words in (
         (choice(ONE, "round_robin", slow, fast), "A is overloaded: its load is 5"),
         (choice(ONE, "shortest_queue", slow, replace(fast, service=Exponential(2))), "A, B .* at most 0.6"),
+        (plus(choice(ONE, "shortest_queue", A, B), routes=[Route("A", "B"), Route("B", "A")]), "never leave"),
         (parallel(ONE, A, B, tasks=11), "A is overloaded: its load is 1.1"),
     ):
         with pytest.raises(qc.NoSteadyStateError, match=words):

@@ -13,11 +13,13 @@ from queuecraft import (
     JobClass,
     Join,
     Network,
+    NotApplicableError,
     Queue,
     Route,
     Source,
     simulate,
 )
+from simulator import outlook
 from tests.models import line, parallel, plus, rerouted
 from tests.simulator.checks import assert_agrees, expectation, explore, run, trace
 
@@ -108,6 +110,12 @@ def test_a_fork_wider_than_the_room_for_jobs_gets_more():
     result = run(parallel(D(10), Delay("A", D(1)), tasks=5000), 200_000)
     assert result.value("Join", "mean_response") == pytest.approx(1, rel=0.03)
     assert result.value("A", "visits") == pytest.approx(5000, rel=0.03)
+
+
+def test_more_tasks_than_the_limit_are_refused(monkeypatch):
+    monkeypatch.setattr(outlook, "MOST_JOBS", 5000)
+    with pytest.raises(NotApplicableError, match=r"Fork: it makes more tasks"):
+        run(parallel(D(10), Delay("A", D(1)), tasks=10_000))
 
 
 def test_a_job_goes_on_with_its_last_task():

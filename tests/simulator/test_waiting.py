@@ -17,6 +17,7 @@ from queuecraft import (
     Queue,
     Route,
     simulate,
+    solve,
 )
 from tests.models import by_class, cycle, line, plus, single
 from tests.simulator.checks import assert_agrees, birth_death, expectation, explore, run, trace
@@ -55,6 +56,18 @@ def test_classes_of_one_priority_are_alike_in_random_order():
     result = run(network.with_class("c2", priority=-1), 1_000_000)
     for name in ("c1", "c2"):
         assert_agrees(result, "Desk", name, mean_wait=0.2 / (0.75 * 0.2))
+
+
+def test_blocked_time_is_no_wait_in_any_order():
+    network = line(
+        ONE,
+        Queue("A", Exponential(0.3), capacity=4),
+        Queue("B", Exponential(0.6), capacity=1, when_full="block"),
+    )
+    exact = solve(network, "ctmc")
+    result = run(network.with_node("A", discipline="lcfs"))
+    waiting = np.maximum(np.arange(5) - 1, 0) @ exact.job_distributions["A"]
+    assert_agrees(result, "A", within=0.04, mean_wait=waiting / exact.value("A", "throughput"))
 
 
 def test_a_queue_can_ignore_priorities():
