@@ -12,6 +12,7 @@ from network.model import Fork, Join, Station, Stream
 from network.topology import Chain, Hop, Place, Topology, closure
 
 _LARGEST_DENSE_SYSTEM = 400
+_LARGEST_TANGLE_FACTORED = 1_500
 SATURATED = 1 - 1e-9
 """A load from here on counts as 1: rounding must not make an overloaded station look stable."""
 
@@ -28,17 +29,30 @@ def solve_flows(inflow: Array, links: Sequence[tuple[int, int, float]]) -> Array
             np.subtract.at(matrix, (targets, origins), weights)
             flows = np.linalg.solve(matrix, inflow)
         else:
-            from scipy import sparse
-            from scipy.sparse.linalg import splu
-
-            linked = sparse.csc_array((weights, (targets, origins)), shape=(size, size))
-            flows = splu(sparse.eye_array(size, format="csc") - linked).solve(inflow)
+            flows = _sparse_flows(inflow, origins, targets, weights)
     except (np.linalg.LinAlgError, RuntimeError):
         return None
     largest = np.abs(flows).max()
     if not np.isfinite(largest) or flows.min() < -1e-9 * largest or largest > 1e14 * np.abs(inflow).max():
         return None
     return np.maximum(flows, 0.0)
+
+
+def _sparse_flows(inflow: Array, origins: Array, targets: Array, weights: Array) -> Array:
+    """The factors of a tangled network fill in, but such a one mixes fast, so that iteration suits it."""
+    from scipy import sparse
+    from scipy.sparse.linalg import gmres, splu
+
+    size = len(inflow)
+    linked = sparse.csc_array((weights, (targets, origins)), shape=(size, size))
+    matrix = sparse.eye_array(size, format="csc") - linked
+    if size > _LARGEST_TANGLE_FACTORED and len(weights) > 1.5 * size:
+        flows, failed = gmres(matrix, inflow, rtol=1e-12, restart=100, maxiter=3)
+        for _ in range(0 if failed else 200):  # Until the smallest flows are right too.
+            before, flows = flows, inflow + linked @ flows
+            if np.allclose(flows, before, rtol=1e-13, atol=0):
+                return flows
+    return splu(matrix).solve(inflow)
 
 
 def flow_hops(topology: Topology, place: Place, stream: Stream = "served") -> Sequence[Hop]:
@@ -208,12 +222,11 @@ def _check_loss_loops(topology: Topology) -> None:
         for place in topology.places
         if topology.capacity(place[0]) is not None and topology.leaving(*place, "lost") == 0
     }
-    while escaping := {
-        place
-        for place in trapped
-        if any((hop.target, hop.job_class) not in trapped for hop in topology.hops(*place, "lost"))
-    }:
-        trapped -= escaping
+    senders: dict[Place, list[Place]] = defaultdict(list)
+    for place in trapped:
+        for hop in topology.hops(*place, "lost"):
+            senders[hop.target, hop.job_class].append(place)
+    trapped -= closure(senders.keys() - trapped, senders.__getitem__)
     for place in sorted(trapped):
         loop = closure([place], lambda p: [(h.target, h.job_class) for h in topology.hops(*p, "lost")])
         stations = sorted({node for node, _ in loop})
@@ -235,11 +248,12 @@ def _endless_loop(
 ) -> NoSteadyStateError:
     import networkx as nx
 
-    graph = nx.DiGraph((origin, target) for origin, target, _ in links)
+    graph = nx.MultiDiGraph()
+    graph.add_weighted_edges_from(links)
     culprits: set[int] = set()
     for component in nx.strongly_connected_components(graph):
         row = {member: number for number, member in enumerate(component)}
-        inner = [(row[a], row[b], weight) for a, b, weight in links if a in row and b in row]
+        inner = [(row[a], row[b], weight) for a, b, weight in graph.edges(row, "weight") if b in row]
         if solve_flows(np.ones(len(row)), inner) is None:
             culprits |= {places[member][0] for member in component}
     names = [topology.names[node] for node in sorted(culprits or topology.stations)]
