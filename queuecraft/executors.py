@@ -33,7 +33,8 @@ class Cores(Executor):
     """
 
     def __init__(self, workers: int | None = None) -> None:
-        self.workers = workers or core_count()
+        # Threads beyond the cores gain nothing, and thousands of them exhaust the memory.
+        self.workers = min(workers or core_count(), max(core_count(), 4))
         self._free = threading.Semaphore(self.workers)
 
     def submit(self, task: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
