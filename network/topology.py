@@ -67,8 +67,9 @@ class Topology:
     `sources`, `stations`, `forks`, `joins` and `sinks` hold only the nodes that jobs can reach.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, _never_full: set[int] | None = None) -> None:
         self.network = network
+        self._never_full = _queues_with_room_for_all(network) if _never_full is None else _never_full
         self.nodes = tuple(network.nodes)
         self.names = tuple(node.name for node in self.nodes)
         self.index = {name: index for index, name in enumerate(self.names)}
@@ -95,7 +96,7 @@ class Topology:
         return [route for route in self._routes.get((node, stream), ()) if route.job_class in applying]
 
     def hops(self, node: int, job_class: int, stream: Stream = "served") -> tuple[Hop, ...]:
-        """Where a job can go next. Empty for a stream that the node lacks the capacity or the patience for.
+        """Where a job can go next. Empty for the lost or abandoned stream of a node that can have none.
 
         Under round robin and shortest queue the hops have equal shares. A fork's need not sum to 1.
         """
@@ -311,7 +312,7 @@ class Topology:
     def _share_out(self, node: int, job_class: int, stream: Stream) -> tuple[tuple[Hop, ...], float]:
         queue = self.queue(node)
         cause = queue and (queue.capacity if stream == "lost" else queue.patience)
-        if stream != "served" and cause is None:
+        if stream != "served" and (cause is None or (stream == "lost" and node in self._never_full)):
             return (), 1.0
         by_rule = stream == "served" and self.routing(node, job_class) != "probability"
         branches = [
@@ -332,3 +333,19 @@ class Topology:
         whole = total > 1 - PROBABILITY_SLACK
         hops = tuple(Hop(*place, share / total if whole else share) for place, share in shares.items())
         return hops, 0.0 if whole else 1 - total
+
+
+def _queues_with_room_for_all(network: Network) -> set[int]:
+    """Those that the closed jobs cannot fill. Their lost routes must lead to no station, class or sink."""
+    found: set[int] = set()
+    if any(c.population for c in network.classes) and any(r.stream == "lost" for r in network.routes):
+        # Each route that goes may keep a chain from a further queue.
+        while more := _with_room(Topology(network, found)) - found:
+            found |= more
+    return found
+
+
+def _with_room(topology: Topology) -> set[int]:
+    return {
+        s for s in topology.stations if (q := topology.queue(s)) and q.capacity and not topology.capacity(s)
+    }

@@ -120,6 +120,9 @@ def visit_ratios(topology: Topology, chain: Chain) -> dict[Place, float]:
     if visits is None:
         name = topology.names[anchor[0]]
         raise NoSteadyStateError(f"{name}: served jobs do not all return to this reference station.", [name])
+    # Where jobs only pass at the start, rounding must not leave a trace of visits.
+    lasting = closure([anchor], lambda place: [(hop.target, hop.job_class) for hop in topology.hops(*place)])
+    visits *= [place in lasting for place in places]
     cycles = sum(visits[row[home]] for home in homes)
     return dict(zip(places, (visits / cycles).tolist(), strict=True))
 
