@@ -53,6 +53,14 @@ class Point:
             return replace(self, failures={**self.failures, kind: outcome})
         return replace(self, analysis=outcome) if kind == "analysis" else replace(self, simulation=outcome)
 
+    def blank_if_unstable(self) -> "Point":
+        """Without a steady state, a result of the other kind is not one either."""
+        for failure in self.failures.values():
+            if failure.status == "unstable":
+                kinds = [kind for kind in ("analysis", "simulation") if getattr(self, kind)]
+                return Point(self.at, failures={**self.failures, **dict.fromkeys(kinds, failure)})
+        return self
+
 
 def error_for(status: Status, message: str) -> QueuecraftError:
     """What a study raises if none of its points has a result."""

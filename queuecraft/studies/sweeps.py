@@ -160,7 +160,7 @@ def _run(
     with closing(_outcomes(executor, tasks, ended)) as rounds:
         for outcomes in rounds:
             for index, kind, outcome in outcomes:
-                points[index], has_news = points[index].with_outcome(kind, outcome), True
+                points[index], has_news = points[index].with_outcome(kind, outcome).blank_if_unstable(), True
             if progress and has_news and time.perf_counter() >= next_progress:
                 progress(so_far())
                 has_news, next_progress = False, time.perf_counter() + pause

@@ -9,6 +9,7 @@ import pytest
 import queuecraft
 from queuecraft import Axis, Exponential, InputError, Moments, Sweep, plots, sweep
 from queuecraft.plots.figures import rendered
+from tests.models import line
 from tests.queuecraft.studies.models import closed, one_queue
 
 
@@ -26,6 +27,15 @@ def test_a_point_where_the_method_does_not_apply_is_still_simulated():
     assert (first.analysis.method, second.analysis, second.status) == ("ctmc", None, "ok")
     assert "ctmc does not apply" in second.reason
     assert second.simulation.value("Disk", "mean_jobs") == pytest.approx(1, rel=0.1)
+
+
+def test_an_unstable_point_shows_nothing_of_a_run_that_is_too_short_to_notice():
+    front = queuecraft.Queue("Front", Exponential(0.1), capacity=20)
+    network = line(Exponential(1), front, queuecraft.Queue("Disk", Exponential(1)))
+    result = sweep(network, {"In.arrivals.rate": [0.5, 1.001]}, simulate=True, events=20_000, workers=1)
+    assert [point.status for point in result.points] == ["ok", "unstable"]
+    assert result.values("Disk.mean_jobs", simulated=True)[1] is None
+    assert result.finished == 2
 
 
 def test_a_grid_matches_the_loss_formula_at_every_point():
