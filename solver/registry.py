@@ -9,6 +9,7 @@ from network.problems import suggestion
 from network.topology import Topology
 from solver.features import undeclared
 from solver.reduction import reduced, restore
+from solver.reduction.order import why_order_matters
 from solver.solution import Solution
 
 
@@ -21,9 +22,9 @@ class Method:
     fallback: int | None = None
 
     def why_not(self, topology: Topology) -> str | None:
-        module, topology = self._module, reduced(topology)
-        reason: str | None = undeclared(topology, getattr(module, "FEATURES", ())) or module.why_not(topology)
-        return reason
+        module, plain = self._module, reduced(topology)
+        reason: str | None = undeclared(plain, getattr(module, "FEATURES", ())) or module.why_not(plain)
+        return reason or why_order_matters(topology, plain)
 
     def exact_seconds(self, topology: Topology) -> float | None:
         estimate = getattr(self._module, "exact_seconds", None)

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
 
@@ -18,6 +18,7 @@ from network.validation import prepare
 from solver.features import described
 from solver.laws import complete
 from solver.reduction import reduced
+from solver.reduction.order import why_order_matters
 from solver.registry import METHODS, Method, method_named
 
 QUICK_SECONDS, BEARABLE_SECONDS = 1.0, 20.0
@@ -66,6 +67,8 @@ def _why_none_applies(topology: Topology) -> str:
     if cause := described(plain):
         reason = METHODS["single-station"].why_not(topology)
         return f"{start} {cause}, which only single-station solves. {reason}"
+    if reason := why_order_matters(topology, plain):
+        return f"This model needs simulation. {reason}"
     reasons = "\n".join(f"  {name}: {method.why_not(topology)}" for name, method in METHODS.items())
     return f"No analytical method applies, so this model needs simulation.\n{reasons}"
 
@@ -101,6 +104,15 @@ def _thread_pools(modules_loaded: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _impossible_values(topology: Topology, values: Mapping[Key, float]) -> Iterator[tuple[str, str]]:
+    for queue in filter(None, map(topology.queue, topology.stations)):
+        busy, jobs = (values[Key(queue.name, None, measure)] for measure in ("utilization", "mean_jobs"))
+        if busy > 1 + 1e-6:
+            yield queue.name, f"a utilization of {busy:.4g}, above 1"
+        elif busy * queue.servers > jobs * (1 + 1e-6) + 1e-12:
+            yield queue.name, f"{jobs:.4g} jobs, fewer than its {busy * queue.servers:.4g} busy servers"
+
+
 def _run(method: Method, topology: Topology) -> Result:
     method.load(topology)
     # BLAS threads slow the many small solves down.
@@ -113,10 +125,9 @@ def _run(method: Method, topology: Topology) -> Result:
         values = complete(topology, solution) | unreached_values(topology)
         seconds = time.perf_counter() - started
     names = topology.names
-    overfull = [
-        f"{names[station]}: {method.name} gives a utilization of {busy:.4g}, above 1; trust the simulation."
-        for station in topology.stations
-        if topology.queue(station) and (busy := values[Key(names[station], None, "utilization")]) > 1 + 1e-6
+    impossible = [
+        f"{name}: {method.name} gives {what}; trust the simulation."
+        for name, what in _impossible_values(topology, values)
     ]
     return Result(
         network=topology.network,
@@ -124,7 +135,7 @@ def _run(method: Method, topology: Topology) -> Result:
         exact=solution.exact,
         seconds=seconds,
         values=values,
-        warnings=(*solution.warnings, *overfull),
+        warnings=(*solution.warnings, *impossible),
         assumptions=tuple(solution.assumptions),
         hints={names[node]: hint for node, hint in solution.hints.items()},
         job_distributions={names[node]: jobs for node, jobs in solution.job_distributions.items()},

@@ -1,19 +1,21 @@
 """A network with its classes folded into one, as the decomposition methods see it."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Distribution, Exponential, Moments
+from network.distributions import Array, Distribution, Exponential, Moments, PhaseType
 from network.model import Stream
 from network.topology import Place, Topology
 from network.traffic import SATURATED, multiplication, open_flows, solve_flows
+from solver.phase_type.fitting import matrices
 
 STREAMS: tuple[Stream, ...] = ("served", "lost")
 _LEAST_LOSS = 1e-12
+_MOST_MIXED_PHASES = 4
 
 
 class Feed(NamedTuple):
@@ -94,13 +96,10 @@ def fold_classes(topology: Topology, losses: Mapping[int, float] | None = None) 
 
 
 def flow_station(topology: Topology, station: int, shares: Mapping[int, float]) -> FlowStation:
-    laws = [topology.service(station, job_class) for job_class in shares]
-    service = laws[0]
-    if any(law != service for law in laws):
-        weights = np.array(list(shares.values()))
-        mean = float(weights @ [law.mean for law in laws])
-        scv = float(weights @ [law.scv * law.mean**2 + (law.mean - mean) ** 2 for law in laws]) / mean**2
-        service = Moments(mean, scv=max(scv, 1e-6))
+    weights: dict[Distribution, float] = defaultdict(float)
+    for job_class, share in shares.items():
+        weights[topology.service(station, job_class)] += share
+    service = _mixture(list(weights), np.array(list(weights.values())))
     queue, factor = topology.queue(station), multiplication(topology, station)
     if queue is None:
         return FlowStation(service, None, multiplication=factor)
@@ -109,6 +108,25 @@ def flow_station(topology: Topology, station: int, shares: Mapping[int, float]) 
         service = Exponential(service.mean)
     capacity, in_order = topology.capacity(station), queue.discipline == "fcfs"
     return FlowStation(service, queue.servers, capacity, tuple(queue.speed), in_order, factor)
+
+
+def is_mixed_exactly(laws: Collection[Distribution]) -> bool:
+    """Whether the mixture of these different laws keeps its shape, or only its mean and SCV."""
+    return len(laws) == 1 or sum(law.phase_count or np.inf for law in laws) <= _MOST_MIXED_PHASES
+
+
+def _mixture(laws: Sequence[Distribution], weights: Array) -> Distribution:
+    if len(laws) == 1:
+        return laws[0]
+    if is_mixed_exactly(laws):
+        from scipy.linalg import block_diag
+
+        alphas, generators = zip(*map(matrices, laws), strict=True)
+        alpha = np.concatenate([weight * part for weight, part in zip(weights, alphas, strict=True)])
+        return PhaseType(alpha, block_diag(*generators))
+    mean = float(weights @ [law.mean for law in laws])
+    scv = float(weights @ [law.scv * law.mean**2 + (law.mean - mean) ** 2 for law in laws]) / mean**2
+    return Moments(mean, scv=max(scv, 1e-6))
 
 
 def _class_shares(topology: Topology, losses: Mapping[int, float]) -> dict[int, dict[int, float]]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from network.distributions import MarkovArrivals
 from network.topology import Topology
 from network.traffic import overload_error
-from solver.decomposition.flow_network import FlowNetwork
+from solver.decomposition.flow_network import FlowNetwork, is_mixed_exactly
 from solver.decomposition.stations import Isolated
 from solver.phase_type import fitting, waiting
 from solver.phase_type.queue import PhaseTypeQueue
@@ -97,15 +97,35 @@ def model_assumptions(topology: Topology, network: FlowNetwork) -> list[str]:
     """What folding the model into one class of first-come, first-served queues changed."""
     names = topology.names
     mixed = [names[n] for n in network.stations if len(network.class_shares[n]) > 1]
+    fitted = [
+        names[n]
+        for n, station in network.stations.items()
+        if station.servers and not is_mixed_exactly({topology.service(n, c) for c in network.class_shares[n]})
+    ]
     shared = [names[n] for n, station in network.stations.items() if not station.in_order]
     batched = [names[n] for n, station in network.stations.items() if station.multiplication > 1]
     return [
         *listed(mixed, "the classes are taken as one, with their mixed service time and routing"),
         *listed(
+            fitted, "the mixed service time keeps only its mean and SCV, so the spread of times is rough"
+        ),
+        *listed(
             shared, "the discipline is taken to hide the service time's variance, as under Poisson arrivals"
         ),
-        *listed(batched, "the jobs that one job becomes are taken as a burst, not as simultaneous"),
+        *listed(
+            batched,
+            "the jobs that one job becomes are taken as a burst, not as simultaneous, so SCVs are too low",
+        ),
     ]
+
+
+def stream_assumptions(network: FlowNetwork) -> list[str]:
+    """Where the gaps between jobs can vary many times as much as the SCVs that the methods pass along."""
+    looped = {node for members, is_loop in network.groups() if is_loop for node in members}
+    statement = (
+        "jobs that come back bunch up, which the SCVs of the streams here leave out; simulate for those"
+    )
+    return listed([network.names[node] for node in sorted(looped)], statement)
 
 
 def fitting_assumptions(network: FlowNetwork, exact_servers: Mapping[int, bool]) -> list[str]:

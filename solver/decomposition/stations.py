@@ -41,13 +41,17 @@ def server_levels(station: FlowStation, exact: bool) -> list[servers.ServerLevel
 
 @dataclass(frozen=True)
 class Isolated:
-    """`queue` is None at a delay and at an overloaded station. It is solved with the `felt_service`."""
+    """`queue` is None at a delay and at an overloaded station. It is solved with the `felt_service`.
+
+    Arrivals that are `shaped` match the offered stream over the queue's time scale, but not over one gap.
+    """
 
     station: FlowStation
     offered: Traffic
     arrivals: Distribution
     felt_service: Distribution
     exact_servers: bool
+    shaped: bool = False
 
     @cached_property
     def queue(self) -> PhaseTypeQueue | None:
@@ -62,9 +66,12 @@ class Isolated:
         if self.queue is not None:
             accepted = self.queue.throughput / (self.queue.throughput + self.queue.loss_rate)
             busy = min(rate * accepted * service.mean / (self.station.servers or 1), 1.0)
-            return Traffic(
-                rate * accepted, self.queue.departure_scv + busy**2 * (service.scv - self.felt_service.scv)
-            )
+            scv = self.queue.departure_scv + busy**2 * (service.scv - self.felt_service.scv)
+            if self.shaped:
+                # By Whitt's formula, the idler the servers, the more of the arrivals' SCV passes through.
+                own, passed = busy**2 * as_phase_type(service).scv, 1 - busy**2
+                scv *= (own + passed * self.offered.scv) / (own + passed * self.arrivals.scv)
+            return Traffic(rate * accepted, scv)
         if self.station.servers is not None:
             return Traffic(self.station.most_throughput, as_phase_type(service).scv)
         # Random delays shuffle the stream towards Poisson once they spread wider than its intervals.

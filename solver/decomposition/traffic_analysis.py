@@ -106,9 +106,8 @@ class TrafficAnalysis:
         # Within a loop the choice must not flip from one round to the next.
         refitted = in_loop and node not in self._shapes
         phases = fitting.MOST_FITTED_PHASES if refitted else arrivals.phase_count or 1
-        self.stations[node] = Isolated(
-            station, offered, arrivals, felt, has_exact_servers(station, phases, in_loop)
-        )
+        exact_servers = has_exact_servers(station, phases, in_loop)
+        self.stations[node] = Isolated(station, offered, arrivals, felt, exact_servers, node in self._shapes)
 
     def _solve_loop(self, members: list[int], guess: Mapping[int, Traffic] | None) -> None:
         """Only the stations that a later one feeds are unknowns; a sweep gives all the others."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from network.distributions import Moments
 from network.topology import Topology
-from solver.decomposition import report
+from solver.decomposition import hints, report
 from solver.decomposition.flow_network import FlowNetwork
 from solver.decomposition.marie_iteration import Completions
 from solver.decomposition.traffic_analysis import Shape
@@ -72,7 +72,9 @@ def _solve_open(topology: Topology) -> Solution:
         *report.source_assumptions(analysis.network, correlated=True),
         *solution.assumptions,
     ]
-    solution.hints = _hints(first.network, shaping)
+    # A stream that is too rare to fit is taken as Poisson.
+    unfitted = {n: hint for n, hint in hints.behind_losses(analysis).items() if not shaping.stations[n].clock}
+    solution.hints = _hints(first.network, shaping) | unfitted
     return solution
 
 
@@ -114,13 +116,13 @@ def _under_bursts(model: marie.Model, node: int, shaped: "Shaped") -> Completion
 def _hints(network: FlowNetwork, shaping: "Shaping") -> dict[int, str]:
     """The thresholds mark the tenth or so of random stations that hold most of the large errors."""
     corrections = {node: abs(math.log(shaping.correction(node))) for node in shaping.stations}
-    hints = {}
+    weak = {}
     for node, shaped in shaping.stations.items():
         upstream = max(corrections.get(feed.origin, 0.0) for feed in network.feeds[node])
         if shaped.station.servers is None:
             continue
         if corrections[node] > 0.2 or upstream > 0.4:
-            hints[node] = "Strong feedback ties its arrivals to its own queue; trust the simulation."
+            weak[node] = "Strong feedback ties its arrivals to its own queue; trust the simulation."
         elif shaped.clock is not None and shaped.clock.misfit > (0.05 if network.sources else 0.15):
-            hints[node] = "Its arrivals are of a kind that this method fits poorly; trust the simulation."
-    return hints
+            weak[node] = "Its arrivals are of a kind that this method fits poorly; trust the simulation."
+    return weak

@@ -39,7 +39,7 @@ def solve(topology: Topology) -> Solution:
     if not solution.exact:
         renewal = "Stations are independent, and their traffic is a renewal stream with a rate and an SCV."
         solution.assumptions[:0] = [renewal, *report.source_assumptions(analysis.network)]
-        solution.hints = hints.behind_bursts(analysis.network)
+        solution.hints = hints.behind_bursts(analysis.network) | hints.behind_losses(analysis)
     return solution
 
 
@@ -59,6 +59,7 @@ def solution_of(topology: Topology, analysis: TrafficAnalysis, exact: bool) -> S
     solution.assumptions = [
         *report.model_assumptions(topology, network),
         *report.fitting_assumptions(network, analysis.exact_servers),
+        *report.stream_assumptions(network),
     ]
     return solution
 

@@ -83,20 +83,36 @@ class Model:
 
     def solution(self, topology: Topology, found: Equilibrium) -> Solution:
         solution = Solution(exact=False, convergence=found.changes)
-        for node, jobs in found.distributions.items():
-            station, throughput = self.network.stations[node], found.throughput * self.visits[node]
-            mean, variance = mean_and_variance(jobs)
-            busy = float(jobs[1:].sum()) if station.speed else throughput * station.service.mean
-            totals = {
-                "throughput": throughput,
-                "mean_jobs": mean,
-                "utilization": busy / (station.servers or 1),
-            }
+        for node, totals in self._means(found).items():
+            jobs = found.distributions[node]
             report.share_out(solution, topology, self.network, node, totals)
-            solution.totals[node] = {"variance_jobs": variance}
+            solution.totals[node] = {"variance_jobs": mean_and_variance(jobs)[1]}
             solution.job_distributions[node] = trimmed(jobs)
         solution.assumptions = [
             *report.model_assumptions(topology, self.network),
             *report.fitting_assumptions(self.network, self.exact_servers),
         ]
         return solution
+
+    def _means(self, found: Equilibrium) -> dict[int, dict[str, float]]:
+        """Under damped arrivals the throughput fits the distributions only nearly.
+
+        The waiting jobs take up the difference, so that the population is kept and none waits at a delay.
+        """
+        stations, busy, waiting = self.network.stations, {}, {}
+        for node, jobs in found.distributions.items():
+            station, throughput = stations[node], found.throughput * self.visits[node]
+            busy[node] = float(jobs[1:].sum()) if station.speed else throughput * station.service.mean
+            if (station.servers or self.population) < self.population:
+                waiting[node] = max(mean_and_variance(jobs)[0] - busy[node], 1e-300)
+        pace = min(self.population / sum(busy.values()), 1.0)
+        spare, all_waiting = max(self.population - sum(busy.values()), 0.0), sum(waiting.values())
+        return {
+            node: {
+                "throughput": pace * found.throughput * self.visits[node],
+                "mean_jobs": pace * busy[node]
+                + (waiting[node] / all_waiting * spare if node in waiting else 0),
+                "utilization": pace * busy[node] / (stations[node].servers or 1),
+            }
+            for node in busy
+        }

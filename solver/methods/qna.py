@@ -78,6 +78,7 @@ def solve(topology: Topology) -> Solution:
     solution.assumptions = [
         "Stations are independent, and arrivals and services are described by their means and SCVs alone.",
         *report.model_assumptions(topology, network),
+        *report.stream_assumptions(network),
     ]
     return solution
 

@@ -95,7 +95,13 @@ def _add_shared_station(result: Solution, demands: Demands, equilibrium: Equilib
         _share_out(result, topology, station, classes, jobs, slowness)
     if not result.exact or not groups:
         return
-    if marginal is not None:
+    if not load and all(np.count_nonzero(demands.closed.demands[:, r]) == 1 for r in groups if r is not None):
+        # No job ever comes or goes, and the recursions would leave a rounding error.
+        jobs = round(equilibrium.jobs[k].sum())
+        _add_jobs(
+            result, station, 0.0, np.append(np.zeros(jobs), 1.0) if jobs < LONGEST_DISTRIBUTION else None
+        )
+    elif marginal is not None:
         variance = mixing.variance_of_all(marginal, closed_rates, load)
         _add_jobs(result, station, variance, mixing.distribution_of_all(marginal, rates, load))
     elif k in equilibrium.variances:

@@ -22,6 +22,25 @@ def in_order_of_arrival(network: Network) -> Network:
     return replace_nodes(network, (replace(q, discipline="fcfs") for q in queues)) if queues else network
 
 
+def why_order_matters(topology: Topology, plain: Topology) -> str | None:
+    """A job that comes straight back for ever is always the last to come, so the stack never mixes."""
+    for chain in plain.chains:
+        visited = {node for node, c in plain.places if c in chain.classes} if chain.population else set()
+        if len(visited) == 1 and len(plain.classes_at(station := visited.pop())) > 1:
+            queue = topology.queue(station)
+            if (
+                queue
+                and queue.discipline in ("lcfs", "lcfs_pr")
+                and not conditions.never_waits(plain, station)
+            ):
+                return (
+                    f"{queue.name} serves the last to come first, and class "
+                    f"{plain.class_names[chain.classes[0]]} never leaves it, so what each class gets depends "
+                    "on the order in which the jobs start."
+                )
+    return None
+
+
 def mend_times(topology: Topology, plain: Topology, solution: Solution) -> None:
     """Corrects the variance of the wait where theory has it, and drops the rest that depends on the order."""
     for station in plain.stations:

@@ -98,7 +98,8 @@ def add_bypassed(topology: Topology, solution: Solution) -> None:
                     flows[passed] += rate * probability * visits
     times = {"variance_wait": 0.0, "p95_response": 0.0}
     for place, flow in flows.items():
-        solution.per_class[place] = {"throughput": flow, "mean_jobs": 0.0, "mean_wait": 0.0, **times}
+        solution.per_class[place] = {"throughput": flow, "mean_jobs": 0.0, "mean_wait": 0.0}
+        solution.per_class[place] |= times if flow else {}
         solution.totals[place[0]] = {"variance_jobs": 0.0, **times}
         solution.job_distributions[place[0]] = np.ones(1)
     # A lost job that passes an instant station leaves as a served one, which only flow balance knows.
