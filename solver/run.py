@@ -74,8 +74,11 @@ def _why_none_applies(topology: Topology) -> str:
 
 
 def _candidates(topology: Topology, passing_over: Collection[str]) -> Iterator[tuple[Method, str]]:
-    """Quick exact methods, then approximations from the most accurate down, then slow exact methods."""
-    ranked, slow = [], {}
+    """Quick exact methods, then approximations from the most accurate down, then slow exact methods.
+
+    An approximation that would take too long comes last of all, the quickest first.
+    """
+    ranked, lengthy, slow = [], [], {}
     for method in METHODS.values():
         if method.name not in passing_over and method.why_not(topology) is None:
             seconds = method.exact_seconds(topology)
@@ -84,16 +87,19 @@ def _candidates(topology: Topology, passing_over: Collection[str]) -> Iterator[t
                 continue
             if seconds is not None:
                 slow[method] = seconds
-            if method.fallback is not None and method.seconds(topology) <= BEARABLE_SECONDS:
-                ranked.append(method)
+            if method.fallback is not None:
+                (ranked if method.seconds(topology) <= BEARABLE_SECONDS else lengthy).append(method)
     by_speed = sorted(slow, key=slow.__getitem__)
     no_exact = "No exact method applies"
     if by_speed:
         no_exact = f"The exact method {by_speed[0].name} would take about {slow[by_speed[0]]:,.1f} s"
     ranked.sort(key=lambda method: method.fallback or 0)
-    for method in dict.fromkeys([*ranked, *by_speed]):
+    lengthy = sorted((m for m in lengthy if m not in slow), key=lambda method: method.seconds(topology))
+    for method in dict.fromkeys([*ranked, *by_speed, *lengthy]):
         if method in slow:
             yield method, "It is exact for this model, and no quicker method comes close."
+        elif better := [m.name for m in lengthy if (m.fallback or 0) < (method.fallback or 0)]:
+            yield method, f"{no_exact}, and {' and '.join(better)} would take long at this size."
         else:
             yield method, f"{no_exact}, and this is the most accurate approximation that applies."
 

@@ -40,6 +40,10 @@ def exact_seconds(topology: Topology) -> float | None:
     return 0.02 * len(topology.stations) if exact else None
 
 
+def seconds(topology: Topology) -> float:
+    return 0.02 * len(topology.stations)
+
+
 def load(topology: Topology) -> None:
     fifiqueues.load(topology)
     if exact_seconds(topology) is None:

@@ -28,6 +28,10 @@ def exact_seconds(topology: Topology) -> float | None:
     return 0.02 * len(topology.stations) if is_exact(topology) else None
 
 
+def seconds(topology: Topology) -> float:
+    return 0.004 * len(topology.stations)
+
+
 def load(topology: Topology) -> None:
     for library in ("networkx", "scipy.linalg"):
         import_module(library)

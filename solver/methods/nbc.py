@@ -32,6 +32,10 @@ def why_not(topology: Topology) -> str | None:
     )
 
 
+def seconds(topology: Topology) -> float:
+    return 0.045 * len(topology.stations)
+
+
 def load(topology: Topology) -> None:
     for library in ("networkx", "scipy.optimize"):
         import_module(library)

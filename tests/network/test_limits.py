@@ -77,11 +77,24 @@ def test_a_command_past_a_limit_is_refused(tmp_path, capsys, command, words):
     assert words in capsys.readouterr().err
 
 
-def test_too_many_data_rows_are_refused(tmp_path, monkeypatch):
+@pytest.mark.parametrize("pairs", [51, 5000])
+def test_too_many_data_rows_are_refused(tmp_path, monkeypatch, pairs):
     monkeypatch.setattr(limits, "DATA_ROWS", 100)
-    (tmp_path / "times.csv").write_text("1.5\n2.5\n" * 100)
+    (tmp_path / "times.csv").write_text("1.5\n2.5\n" * pairs)
     with pytest.raises(qc.FileError, match="limit of 100 rows"):
         qc.fit(tmp_path / "times.csv")
+
+
+def test_auto_passes_over_an_approximation_that_would_take_long(monkeypatch):
+    def line(**fields):
+        queues = [qc.Queue(name, qc.Moments(0.5, scv=4), **fields) for name in "AB"]
+        return models.line(qc.Exponential(1), *queues)
+
+    monkeypatch.setattr("solver.run.BEARABLE_SECONDS", 0.001)
+    result = qc.solve(line())
+    assert result.method == "qna"
+    assert "fifiqueues and correlated would take long" in result.reason
+    assert qc.solve(line(capacity=10**6)).method == "fifiqueues"
 
 
 @pytest.mark.parametrize("staying", [0.5, 0.999, 1.0])
