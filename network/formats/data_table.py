@@ -142,10 +142,18 @@ def read_table(path: Path, sheet: str | None, code_page: str | None, mark: Decim
         raise FileError(f"{path}: only a workbook has sheets, and this is a text file.")
     else:
         file = _with_commas_settled(read_delimited(path, limits.DATA_BYTES, code_page), mark)
+        _refuse_if_far_too_long(file)
         if layout := _layout(list(islice(file.records(), _HEAD_ROWS))):
             return DataTable(path, [], None, file.separator, file.records, *layout, file.notes)
     where = path if sheet is None else f'{path}, sheet "{sheet}"'
     raise FileError(f"{where}: no column of numbers, times or dates starts in its first {_HEAD_ROWS} rows.")
+
+
+def _refuse_if_far_too_long(file: DelimitedText) -> None:
+    """Counting the lines with a digit is much quicker than splitting them."""
+    most = limits.DATA_ROWS + _HEAD_ROWS
+    if file.text.count("\n") > most and any(islice(re.finditer("[0-9].*", file.text), most, None)):
+        raise FileError(f"{file.path}: it has more than the limit of {limits.DATA_ROWS:,} rows.")
 
 
 def _with_commas_settled(file: DelimitedText, mark: DecimalMark | None) -> DelimitedText:
