@@ -118,15 +118,24 @@ def test_correlated_keeps_the_population_and_has_no_job_wait_at_a_delay(populati
     assert result.value("C", "mean_response") == pytest.approx(0.6)
 
 
-def test_a_class_that_jobs_leave_for_good_has_no_visits_and_no_times():
+@pytest.mark.parametrize("staying", [0.1, 0.3, 0.7, 0.9])
+def test_a_class_that_jobs_leave_for_good_has_no_visits_and_no_times(staying):
     routes = [
-        Route("A", "A", 0.645, job_class="new", becomes="old"),
+        Route("A", "A", 0.645, job_class="new", becomes="late"),
         Route("A", "B", 0.355, job_class="new"),
-        Route("A", "A", 0.242, job_class="old"),
+        Route("B", "A", job_class="new"),
+        Route("A", "A", 0.242, job_class="old", becomes="late"),
         Route("A", "B", 0.758, job_class="old"),
-        Route("B", "A"),
+        Route("B", "A", 0.323, job_class="old"),
+        Route("B", "B", 0.677, job_class="old"),
+        Route("A", "B", job_class="late"),
+        Route("B", "A", 1 - staying, job_class="late", becomes="old"),
+        Route("B", "B", staying, job_class="late"),
     ]
     stations = [Queue("A", Exponential(1)), Queue("B", Exponential(2))]
-    result = qc.solve(Network(stations, routes, [JobClass("old", 2), JobClass("new", 1)]))
-    assert result.value("A", "visits", "new") == 0
-    assert result.get("A", "mean_response", "new") is None
+    result = qc.solve(
+        Network(stations, routes, [JobClass("old", 2), JobClass("new", 1), JobClass("late", 0)])
+    )
+    for station in "AB":
+        assert result.value(station, "visits", "new") == 0
+        assert result.get(station, "mean_response", "new") is None
