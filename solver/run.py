@@ -78,7 +78,9 @@ def _candidates(topology: Topology, passing_over: Collection[str]) -> Iterator[t
 
     An approximation that would take too long comes last of all, the quickest first.
     """
-    ranked, lengthy, slow = [], [], {}
+    ranked: list[Method] = []
+    lengthy: list[Method] = []
+    slow: dict[Method, float] = {}
     for method in METHODS.values():
         if method.name not in passing_over and method.why_not(topology) is None:
             seconds = method.exact_seconds(topology)

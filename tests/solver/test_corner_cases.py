@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import queuecraft as qc
 from queuecraft import Delay, Deterministic, Exponential, JobClass, Moments, Network, Queue, Route, Source
@@ -118,14 +120,14 @@ def test_correlated_keeps_the_population_and_has_no_job_wait_at_a_delay(populati
     assert result.value("C", "mean_response") == pytest.approx(0.6)
 
 
-@pytest.mark.parametrize("staying", [0.1, 0.3, 0.7, 0.9])
-def test_a_class_that_jobs_leave_for_good_has_no_visits_and_no_times(staying):
+@given(*[st.floats(0.1, 0.9)] * 3)
+def test_a_class_that_jobs_leave_for_good_has_no_visits_and_no_times(changing, ageing, staying):
     routes = [
-        Route("A", "A", 0.645, job_class="new", becomes="late"),
-        Route("A", "B", 0.355, job_class="new"),
+        Route("A", "A", changing, job_class="new", becomes="late"),
+        Route("A", "B", 1 - changing, job_class="new"),
         Route("B", "A", job_class="new"),
-        Route("A", "A", 0.242, job_class="old", becomes="late"),
-        Route("A", "B", 0.758, job_class="old"),
+        Route("A", "A", ageing, job_class="old", becomes="late"),
+        Route("A", "B", 1 - ageing, job_class="old"),
         Route("B", "A", 0.323, job_class="old"),
         Route("B", "B", 0.677, job_class="old"),
         Route("A", "B", job_class="late"),
