@@ -20,8 +20,8 @@ from designer.canvas.view import CanvasView
 from designer.document import Analysis, Document
 from designer.editors.properties import PropertyPanel
 from designer.theme import apply_theme
+from network.diagram.geometry import COLUMN, GRID, ROW, Box
 from network.distributions import Exponential
-from network.layout_geometry import COLUMN, GRID, ROW, Box
 from network.model import Network, Queue, Route, Sink, Source
 
 MOST_RATIO = 3

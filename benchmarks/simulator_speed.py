@@ -164,7 +164,9 @@ def main() -> int:
     ]
     for name, ratio, sense, target in ratios:
         print(f"{name:24}{ratio:14.2f} times (target: {sense} {target})")
-    return not all(ratio >= target if sense == "at least" else ratio <= target for _, ratio, sense, target in ratios)
+    return not all(
+        ratio >= target if sense == "at least" else ratio <= target for _, ratio, sense, target in ratios
+    )
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from functools import cached_property
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
-from network.captions import Analysis
+from network.diagram.captions import Analysis
 from network.model import Network, RouteKey
 from network.problems import Problem
 from network.validation import validate

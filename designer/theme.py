@@ -12,7 +12,7 @@ from PySide6.QtGui import QColor, QGuiApplication, QIcon, QIconEngine, QPainter,
 from PySide6.QtSvg import QSvgRenderer
 from PySide6.QtWidgets import QApplication, QToolTip
 
-from network.layout_symbols import LIGHT_COLOURS
+from network.diagram.symbols import LIGHT_COLOURS
 from resources import ICONS
 
 Mode = Literal["system", "light", "dark"]

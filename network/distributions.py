@@ -1,4 +1,4 @@
-"""Service and inter-arrival laws, as immutable values. `distribution_checks` says whether one is valid."""
+"""Service and inter-arrival laws, as immutable values. `checks.distributions` says whether one is valid."""
 
 from __future__ import annotations
 

@@ -7,10 +7,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from network import edits_laws as laws
 from network.distributions import Distribution, ScaledDistribution
-from network.edits import replace_nodes
-from network.edits_routes import checked_probability
+from network.edits import laws
+from network.edits.nodes import replace_nodes
+from network.edits.routes import checked_probability
 from network.errors import InputError
 from network.model import Fork, JobClass, Network, Route, RouteKey, Source
 from network.parameter_names import SHARE, Parameter, class_meant, law_of

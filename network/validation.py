@@ -1,9 +1,9 @@
 """The one validator: every problem of a model, each tied to its node or route."""
 
-from network.edits_sweeps import sweep_problems
+from network.checks.fields import name_problems, setting_problems, value_problems
+from network.checks.flows import flow_problems
+from network.edits.sweeps import sweep_problems
 from network.errors import ModelError
-from network.field_checks import name_problems, setting_problems, value_problems
-from network.flow_checks import flow_problems
 from network.model import Network
 from network.problems import Problem
 from network.topology import Topology

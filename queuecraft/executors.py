@@ -13,8 +13,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from network.checks.distributions import is_count
 from network.cores import core_count
-from network.distribution_checks import is_count
 from network.errors import InputError, QueuecraftError
 
 _CONNECT_SECONDS = 4

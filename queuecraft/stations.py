@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from network import limits
-from network.distribution_checks import distribution_fault
+from network.checks.distributions import distribution_fault
 from network.distributions import Array, Distribution, MarkovArrivals
 from network.errors import InputError, NoSteadyStateError, NotApplicableError
 from network.traffic import SATURATED

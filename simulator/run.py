@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
+from network.checks.distributions import is_count
+from network.checks.fields import setting_problems
 from network.cores import core_count
-from network.distribution_checks import is_count
 from network.distributions import Array, Exponential
 from network.errors import InputError
-from network.field_checks import setting_problems
 from network.model import Network, Queue, Route, SimulationSettings, Source
 from network.results import Result, Run, unreached_values
 from network.topology import Topology

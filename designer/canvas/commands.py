@@ -13,11 +13,14 @@ from designer.canvas.prompt import Prompt
 from designer.document import Selection
 from designer.editors.entries import enter_name, enter_note, enter_probability, require_probability
 from designer.editors.values import probability_text
-from network import edits, edits_clipboard, edits_routes, layout
+from network.diagram import layout
+from network.diagram.geometry import COLUMN, GRID, ROW, Box, centre, footprint, snapped
+from network.diagram.plan import link_of
+from network.edits import clipboard as clipboard_edits
+from network.edits import nodes as node_edits
+from network.edits import routes as route_edits
 from network.errors import FileError, InputError
 from network.formats import qnet_reader, qnet_writer
-from network.layout_geometry import COLUMN, GRID, ROW, Box, centre, footprint, snapped
-from network.layout_plan import link_of
 from network.model import Network, Point, RouteKey, Sink, Stream
 from network.policies import uses_probability
 from network.problems import suggestion
@@ -73,19 +76,19 @@ class Commands:
     def add_at(self, kind: str, point: Point, origin: str | None = None, stream: Stream = "served") -> None:
         """A node or a note at `point`, with a route from `origin` if there is one."""
         if kind == "note":
-            added = edits.add_note(self._network, "Note", self._view.snap(point))
+            added = node_edits.add_note(self._network, "Note", self._view.snap(point))
             self._document.edit("Add note", added, one_note(len(added.notes) - 1))
             self.edit_in_place()
             return
         added, name = self._with_node(kind, point)
         if origin is not None:
-            added = edits_routes.connect(added, self.new_key(origin, name, stream))
+            added = route_edits.connect(added, self.new_key(origin, name, stream))
         self._document.edit(f"Add {name}", added, one_node(name))
 
     def add_next(self, kind: str) -> None:
         """Without a mouse: into the selected route, after the selected node, or else where there is room."""
         selection, origin = self._document.selection, None if kind in ("source", "note") else self.origin
-        if kind in edits_routes.INSERTABLE and len(selection.routes) == 1 and not selection.nodes:
+        if kind in route_edits.INSERTABLE and len(selection.routes) == 1 and not selection.nodes:
             (key,) = selection.routes
             self.insert_new(kind, self._view.drawing.label_spot(key), key)
         elif kind == "join" and len(branches := self._origins) > 1:
@@ -103,14 +106,14 @@ class Commands:
         self.insert(*self._with_node(kind, point), key)
 
     def insert(self, network: Network, name: str, key: RouteKey) -> None:
-        inserted = edits_routes.insert_on_routes(network, name, self._view.drawing.keys(link_of(key)))
+        inserted = route_edits.insert_on_routes(network, name, self._view.drawing.keys(link_of(key)))
         inserted = layout.with_room_for(inserted, name, key.origin, key.target)
         self._document.edit(f"Insert {name}", inserted, one_node(name))
         self._view.reveal()
 
     def connect(self, origin: str, target: str, stream: Stream) -> None:
         key = self.new_key(origin, target, stream)
-        connected = edits_routes.connect(self._network, key)
+        connected = route_edits.connect(self._network, key)
         self._document.edit(f"Connect {key}", connected, one_route(key))
         route = connected.routes_by_key[key]
         if route.probability == 0 and uses_probability(connected, route):
@@ -161,7 +164,7 @@ class Commands:
 
     def delete(self, verb: str = "Delete") -> None:
         selection = self._document.selection
-        removed = edits.remove(self._network, selection.nodes, selection.routes, selection.notes)
+        removed = node_edits.remove(self._network, selection.nodes, selection.routes, selection.notes)
         self._document.edit(f"{verb} {self.describe(selection)}", removed, Selection())
 
     def select_all(self) -> None:
@@ -192,12 +195,14 @@ class Commands:
 
     def nudge(self, offset: Point) -> None:
         selection = self._document.selection
-        moved = edits.move(self._network, offset, selection.nodes, selection.notes)
+        moved = node_edits.move(self._network, offset, selection.nodes, selection.notes)
         self._document.edit(f"Move {self.describe(selection)}", moved)
         self._view.reveal()
 
-    def align(self, how: edits.Alignment) -> None:
-        self._document.edit("Align nodes", edits.align(self._network, self._document.selection.nodes, how))
+    def align(self, how: node_edits.Alignment) -> None:
+        self._document.edit(
+            "Align nodes", node_edits.align(self._network, self._document.selection.nodes, how)
+        )
 
     def lay_out(self) -> None:
         self._document.edit("Automatic layout", layout.laid_out(self._network))
@@ -205,23 +210,23 @@ class Commands:
 
     def straighten(self) -> None:
         keys = [k for key in self._document.selection.routes for k in self._view.drawing.keys(link_of(key))]
-        self._document.edit("Remove bends", edits_routes.set_bends(self._network, keys, ()))
+        self._document.edit("Remove bends", route_edits.set_bends(self._network, keys, ()))
 
     def _add_join(self, branches: list[str]) -> None:
         box = Box.around(centre(self._network.node(name)) for name in branches)
         spot = layout.free_spot(self._network, (box.right + COLUMN + GRID, box.centre[1]))
         added, name = self._with_node("join", spot)
         for origin in branches:
-            added = edits_routes.connect(added, self.new_key(origin, name, "served"))
+            added = route_edits.connect(added, self.new_key(origin, name, "served"))
         self._document.edit(f"Add {name}", added, one_node(name))
 
     def _with_node(self, kind: str, point: Point) -> tuple[Network, str]:
-        added = edits.add_node(self._network, kind, self._view.snap(point), self._document.class_filter)
+        added = node_edits.add_node(self._network, kind, self._view.snap(point), self._document.class_filter)
         return added, added.nodes[-1].name
 
     def _excerpt(self) -> Network:
         selection = self._document.selection
-        return edits_clipboard.excerpt(self._network, selection.nodes, selection.notes)
+        return clipboard_edits.excerpt(self._network, selection.nodes, selection.notes)
 
     def _place(self, verb: str, part: Network, point: Point | None) -> None:
         """At `point`, or where the part was if that is in view; and from there down until it is clear."""
@@ -238,7 +243,7 @@ class Commands:
         ):
             dy += ROW
         before = self._network
-        after = edits_clipboard.paste(before, part, (dx, dy))
+        after = clipboard_edits.paste(before, part, (dx, dy))
         added = Selection(
             nodes=frozenset(node.name for node in after.nodes[len(before.nodes) :]),
             notes=frozenset(range(len(before.notes), len(after.notes))),

@@ -13,10 +13,11 @@ from designer.canvas.renderer import OVERHANG, paint_arrow
 from designer.canvas.text import rect
 from designer.document import Selection
 from designer.theme import colours
-from network import edits, edits_routes
-from network.layout_geometry import GRID, Box, centre, distance_to_segment, symbol_box
-from network.layout_plan import link_of
-from network.layout_routes import Link
+from network.diagram.geometry import GRID, Box, centre, distance_to_segment, symbol_box
+from network.diagram.plan import link_of
+from network.diagram.routes import Link
+from network.edits import nodes as node_edits
+from network.edits import routes as route_edits
 from network.model import Node, Point, RouteKey, Stream
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ class Move(Drag):
         self._grabbed, self._anchor, self._moving = grabbed, anchor, view.document.selection
         self._offset = (0.0, 0.0)
         name = next(iter(grabbed.nodes), None)
-        passes_jobs = name is not None and view.drawing.network.node(name).kind in edits_routes.INSERTABLE
+        passes_jobs = name is not None and view.drawing.network.node(name).kind in route_edits.INSERTABLE
         alone = self._moving == grabbed and passes_jobs
         self._insertable = name if name and alone and not view.drawing.links_at[name] else None
 
@@ -90,7 +91,7 @@ class Move(Drag):
 
     def finish(self, point: Point) -> None:
         view, moving = self.view, self._moving
-        moved = edits.move(view.drawing.network, self._offset, moving.nodes, moving.notes)
+        moved = node_edits.move(view.drawing.network, self._offset, moving.nodes, moving.notes)
         if self._insertable and view.aimed_route:
             view.commands.insert(moved, self._insertable, view.aimed_route)
         elif self._offset != (0.0, 0.0):
@@ -114,7 +115,7 @@ class Connect(Drag):
             self._target = None
         if self._target:
             key = view.commands.new_key(self._origin.name, self._target.name, self._stream)
-            self._refusal = edits_routes.why_not_connect(view.drawing.network, key)
+            self._refusal = route_edits.why_not_connect(view.drawing.network, key)
         view.say(
             self._refusal or ("" if self._target else "Drop on a node, or on empty canvas for a new one.")
         )
@@ -179,7 +180,7 @@ class Bend(Drag):
 
     def finish(self, point: Point) -> None:
         view = self.view
-        bent = edits_routes.set_bends(view.drawing.network, view.drawing.keys(self._link), self._bends)
+        bent = route_edits.set_bends(view.drawing.network, view.drawing.keys(self._link), self._bends)
         view.document.edit(f"Bend {self._key}", bent)
 
 

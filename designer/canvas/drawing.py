@@ -9,19 +9,19 @@ from PySide6.QtGui import QFontMetricsF
 
 from designer.canvas import text
 from designer.document import Selection
-from network.edits import shifted
-from network.edits_routes import streams_of
-from network.layout import with_positions
-from network.layout_geometry import (
+from network.diagram.geometry import (
     CAPTION_REACH,
     Box,
     centre,
     distance_to_segment,
     symbol_box,
 )
-from network.layout_plan import NOTE_PADDING, NOTE_SIZE, NOTE_WIDTH, Plan, link_of, union
-from network.layout_routes import Link
-from network.layout_symbols import NAME_SIZE
+from network.diagram.layout import with_positions
+from network.diagram.plan import NOTE_PADDING, NOTE_SIZE, NOTE_WIDTH, Plan, link_of, union
+from network.diagram.routes import Link
+from network.diagram.symbols import NAME_SIZE
+from network.edits.nodes import shifted
+from network.edits.routes import streams_of
 from network.model import Network, Node, Point, RouteKey, RoutingNode, Stream
 
 PORT_RADIUS = 6.5

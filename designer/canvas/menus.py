@@ -12,8 +12,8 @@ from PySide6.QtWidgets import QMenu
 
 from designer.canvas.viewport import ZOOM_STEP
 from designer.theme import icon
-from network.edits import Alignment
-from network.edits_routes import INSERTABLE, streams_of
+from network.edits.nodes import Alignment
+from network.edits.routes import INSERTABLE, streams_of
 from network.model import Point, Queue, Stream
 
 if TYPE_CHECKING:

@@ -12,11 +12,11 @@ from designer.canvas.renderer import Renderer
 from designer.canvas.text import font
 from designer.canvas.view import CanvasView
 from designer.theme import LIGHT
-from network.captions import Captions
+from network.diagram.captions import Captions
+from network.diagram.geometry import Box
+from network.diagram.symbols import NAME_SIZE
 from network.errors import FileError
 from network.formats.files import write_atomically
-from network.layout_geometry import Box
-from network.layout_symbols import NAME_SIZE
 
 _MARGIN = 10
 _UNITS_PER_INCH = 96

@@ -11,11 +11,11 @@ from designer.canvas.drawing import Drawing, name_box
 from designer.canvas.symbols import paint_symbol
 from designer.document import Selection
 from designer.theme import Colours, blend
-from network.captions import Captions, Line
-from network.layout_geometry import CAPTION_REACH, Box, between, centre, symbol_box
-from network.layout_plan import NOTE_PADDING, NOTE_SIZE, link_of
-from network.layout_routes import Link, Path
-from network.layout_symbols import NAME_SIZE, STREAM_COLOURS, arrow_head, arrow_shaft, round_corners
+from network.diagram.captions import Captions, Line
+from network.diagram.geometry import CAPTION_REACH, Box, between, centre, symbol_box
+from network.diagram.plan import NOTE_PADDING, NOTE_SIZE, link_of
+from network.diagram.routes import Link, Path
+from network.diagram.symbols import NAME_SIZE, STREAM_COLOURS, arrow_head, arrow_shaft, round_corners
 from network.model import Node, Point
 
 OVERHANG = 14

@@ -14,11 +14,11 @@ from designer.canvas.renderer import Renderer
 from designer.canvas.viewport import Viewport
 from designer.document import Document, Selection
 from designer.theme import colours, plain_tooltip
-from network.captions import Captions
+from network.diagram.captions import Captions
+from network.diagram.geometry import Box
+from network.diagram.plan import link_of
+from network.diagram.symbols import STREAM_COLOURS
 from network.errors import InputError
-from network.layout_geometry import Box
-from network.layout_plan import link_of
-from network.layout_symbols import STREAM_COLOURS
 from network.model import Node, Point, RouteKey, Stream
 
 _SMALLEST_TEXT_ZOOM, _SMALLEST_SYMBOL_ZOOM = 0.3, 0.15

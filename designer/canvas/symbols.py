@@ -7,8 +7,8 @@ from PySide6.QtGui import QColor, QPainter, QPen
 
 from designer.canvas import text
 from designer.theme import Colours
-from network.layout_geometry import Box
-from network.layout_symbols import Plate, Words, symbol
+from network.diagram.geometry import Box
+from network.diagram.symbols import Plate, Words, symbol
 from network.model import Node
 
 

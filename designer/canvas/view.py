@@ -25,9 +25,10 @@ from designer.canvas.renderer import OVERHANG
 from designer.canvas.surface import Surface
 from designer.document import Document, Selection
 from designer.theme import colours
-from network import edits, edits_routes
-from network.layout_geometry import GRID, Box, centre, snapped
-from network.layout_plan import link_of
+from network.diagram.geometry import GRID, Box, centre, snapped
+from network.diagram.plan import link_of
+from network.edits import nodes as node_edits
+from network.edits import routes as route_edits
 from network.model import Point
 
 KIND_MIME_TYPE = "application/x-queuecraft-kind"
@@ -87,7 +88,7 @@ class CanvasView(Surface):
                 command()
 
     def snap(self, point: Point, step: float = GRID) -> Point:
-        return snapped(edits.shifted(point, (0, 0)), step if self.menus.snap.isChecked() else 1)
+        return snapped(node_edits.shifted(point, (0, 0)), step if self.menus.snap.isChecked() else 1)
 
     def part_at(self, point: Point) -> Selection:
         if node := self.drawing.node_at(point):
@@ -211,7 +212,7 @@ class CanvasView(Surface):
     def dragMoveEvent(self, event: QDragMoveEvent) -> None:
         kind = _kind(event.mimeData())
         event.setAccepted(kind is not None)
-        self.aim_at_route(self.to_canvas(event.position()) if kind in edits_routes.INSERTABLE else None)
+        self.aim_at_route(self.to_canvas(event.position()) if kind in route_edits.INSERTABLE else None)
 
     def dragLeaveEvent(self, event: QDragLeaveEvent) -> None:
         self.aim_at_route(None)
@@ -265,7 +266,7 @@ class CanvasView(Surface):
             kept = [bend for bend in bends if math.dist(bend, point) > 1.5 * self.reach]
             if len(kept) < len(bends):
                 keys = self.drawing.keys(link_of(key))
-                self.document.edit("Remove bend", edits_routes.set_bends(self.drawing.network, keys, kept))
+                self.document.edit("Remove bend", route_edits.set_bends(self.drawing.network, keys, kept))
                 return True
         return False
 

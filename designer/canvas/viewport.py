@@ -5,7 +5,7 @@ from PySide6.QtGui import QColor, QNativeGestureEvent, QPainter, QPen, QResizeEv
 from PySide6.QtWidgets import QAbstractScrollArea, QFrame, QWidget
 
 from designer.canvas.text import rect
-from network.layout_geometry import GRID, Box
+from network.diagram.geometry import GRID, Box
 from network.model import Point
 
 SMALLEST_ZOOM, LARGEST_ZOOM = 0.02, 4.0

@@ -8,7 +8,8 @@ from designer.document import Document
 from designer.editors.document_sheet import DocumentModel, DocumentSheet
 from designer.editors.sheet import Cell, Change
 from designer.editors.values import number_text, read_choice, read_count
-from network import edits_classes, limits
+from network import limits
+from network.edits import classes as class_edits
 from network.errors import InputError
 from network.model import Network
 
@@ -26,7 +27,7 @@ def reference_choices(network: Network) -> dict[str | None, str]:
 def with_typed_population(network: Network, name: str | None, text: str, may_open: bool) -> Network:
     is_open = may_open and text.strip().casefold() in ("", "open")
     population = None if is_open else read_count(text, "The population", 0, limits.POPULATION)
-    return edits_classes.set_population(network, name, population)
+    return class_edits.set_population(network, name, population)
 
 
 class _Classes(DocumentModel):
@@ -54,7 +55,7 @@ class _Classes(DocumentModel):
             job_class = network.classes[change.row]
             with self.blaming(change):
                 if change.column == _NAME:
-                    network = edits_classes.rename_class(network, job_class.name, change.text)
+                    network = class_edits.rename_class(network, job_class.name, change.text)
                 elif change.column == _POPULATION:
                     network = with_typed_population(network, job_class.name, change.text, may_open=True)
                 elif change.column == _PRIORITY:
@@ -98,11 +99,11 @@ class ClassEditor(DocumentSheet):
         self._enable_buttons()
 
     def add_class(self) -> None:
-        self.document.edit("Add class", edits_classes.add_class(self.document.network))
+        self.document.edit("Add class", class_edits.add_class(self.document.network))
 
     def _remove_class(self) -> None:
         name = self.document.network.classes[self.table.currentIndex().row()].name
-        self.document.edit(f"Remove class {name}", edits_classes.remove_class(self.document.network, name))
+        self.document.edit(f"Remove class {name}", class_edits.remove_class(self.document.network, name))
 
     def _enable_buttons(self) -> None:
         self.add_button.setEnabled(self.model.rowCount() < limits.CLASSES)

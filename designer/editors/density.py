@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QWidget
 from designer.theme import blend, colours
 from network.densities import density
 from network.distributions import Array, Distribution
-from network.edits_laws import is_sound, takes_no_time
+from network.edits.laws import is_sound, takes_no_time
 
 _NARROWEST_SCV = 1e-4
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from designer.document import Document
 from designer.editors.values import read_probability
-from network.edits import rename_node, set_note_text
-from network.edits_routes import set_probabilities
+from network.edits.nodes import rename_node, set_note_text
+from network.edits.routes import set_probabilities
 from network.errors import InputError
 from network.model import Network, RouteKey
 from network.policies import POLICY_NAMES, policies_on

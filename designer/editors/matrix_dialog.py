@@ -11,7 +11,7 @@ from designer.editors.fields import Remark
 from designer.editors.sheet import Cell, Change, Sheet, SheetModel
 from designer.editors.values import number_text
 from network import limits
-from network.distribution_checks import distribution_fault
+from network.checks.distributions import distribution_fault
 from network.distributions import MarkovArrivals, Matrix, PhaseType
 from network.numbers import parse_number
 

@@ -14,7 +14,7 @@ from designer.editors.classes import (
 )
 from designer.editors.fields import ChoiceField, Form, TextField
 from designer.editors.values import probability_text, read_choice, read_count
-from network.edits_classes import FIRST_POPULATION, set_population
+from network.edits.classes import FIRST_POPULATION, set_population
 from network.errors import InputError
 from network.model import JobClass, Network
 from network.numbers import parse_number

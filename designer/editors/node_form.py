@@ -23,7 +23,7 @@ from designer.editors.node_parameters import (
 from designer.editors.route_form import add_problems, class_choices
 from designer.editors.values import read_choice, shortened
 from network.distributions import Distribution
-from network.edits import replace_nodes
+from network.edits.nodes import replace_nodes
 from network.model import Fork, Join, Node, Source, Station
 from network.policies import has_a_choice
 

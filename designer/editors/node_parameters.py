@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from designer.editors.values import number_text, read_between, read_choice, read_count
-from network import edits_laws as laws
 from network import limits
 from network.distributions import (
     DISTRIBUTIONS,
@@ -17,7 +16,8 @@ from network.distributions import (
     TwoMomentDistribution,
     Uniform,
 )
-from network.edits_classes import with_service
+from network.edits import laws
+from network.edits.classes import with_service
 from network.errors import InputError
 from network.measures import MEASURES
 from network.model import NON_PREEMPTIVE, Fork, Network, Node, Queue, RoutingNode, Source, Station

@@ -20,7 +20,7 @@ from designer.editors.node_parameters import (
 )
 from designer.editors.sheet import Cell, Change
 from designer.editors.values import number_text, shortened
-from network.edits import replace_nodes
+from network.edits.nodes import replace_nodes
 from network.errors import InputError
 from network.model import Join, Node, Sink, Station
 from network.policies import has_a_choice

@@ -9,8 +9,8 @@ from designer.editors.entries import enter_probability
 from designer.editors.fields import ChoiceField, Form, TextField
 from designer.editors.node_parameters import ROUTING_HELP
 from designer.editors.values import probability_text, read_choice
-from network.edits import replace_nodes
-from network.edits_routes import redirect, streams_of
+from network.edits.nodes import replace_nodes
+from network.edits.routes import redirect, streams_of
 from network.model import Fork, Network, Node, Queue, Route, RoutingNode, Sink, Source
 from network.policies import POLICY_NAMES, has_a_choice, policy_of, uses_probability, with_policy
 

@@ -13,7 +13,7 @@ from designer.editors.fields import Choice
 from designer.editors.route_form import class_choices
 from designer.editors.sheet import Cell, Change
 from designer.editors.values import number_text, read_probability
-from network.edits_routes import remove_routes, set_probabilities, streams_of
+from network.edits.routes import remove_routes, set_probabilities, streams_of
 from network.model import Fork, RouteKey, Routing, Source, Stream
 from network.policies import POLICY_MARKS, POLICY_NAMES, policy_of
 from network.topology import PROBABILITY_SLACK

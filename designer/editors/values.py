@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import TypeVar
 
-from network.edits_routes import checked_probability
+from network.edits.routes import checked_probability
 from network.errors import InputError
 from network.numbers import parse_number, read_number
 from network.problems import suggestion

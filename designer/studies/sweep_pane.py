@@ -25,7 +25,7 @@ from designer.studies.sweep_form import AxisFields
 from designer.theme import icon
 from designer.workers.worker import Worker
 from network import limits
-from network.edits_sweeps import remove_sweep, save_sweep
+from network.edits.sweeps import remove_sweep, save_sweep
 from network.errors import InputError
 from network.parameter_names import parameters_of
 from network.results import Key, Result

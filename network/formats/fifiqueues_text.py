@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from network import limits
 from network.distributions import Moments
-from network.edits import unused_name
+from network.edits.nodes import unused_name
 from network.errors import FileError, InputError, list_messages
 from network.model import Network, Node, Queue, Route, Sink, Source, Stream
 from network.numbers import parse_number

@@ -9,10 +9,10 @@ from functools import partial
 from typing import Any, get_args
 
 from network import limits
+from network.checks.fields import reference_problems
 from network.distributions import DISTRIBUTIONS, ScaledDistribution
-from network.edits_routes import merged
+from network.edits.routes import merged
 from network.errors import FileError, list_messages
-from network.field_checks import reference_problems
 from network.formats.qnet_fields import FORMAT, VERSION, file_fields, is_required
 from network.model import (
     NODE_KINDS,

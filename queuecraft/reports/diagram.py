@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from network.captions import Analysis, Captions
-from network.layout_geometry import CAPTION_REACH, Box, between, centre
-from network.layout_plan import NOTE_PADDING, NOTE_SIZE, NOTE_WIDTH, Plan, broken_name
-from network.layout_routes import Link
-from network.layout_symbols import (
+from network.diagram.captions import Analysis, Captions
+from network.diagram.geometry import CAPTION_REACH, Box, between, centre
+from network.diagram.plan import NOTE_PADDING, NOTE_SIZE, NOTE_WIDTH, Plan, broken_name
+from network.diagram.routes import Link
+from network.diagram.symbols import (
     LIGHT_COLOURS,
     NAME_SIZE,
     STREAM_COLOURS,

@@ -3,7 +3,7 @@
 import html
 from collections.abc import Sequence
 
-from network.layout_symbols import Outline, Plate, Shape
+from network.diagram.symbols import Outline, Plate, Shape
 from queuecraft.exports.table import Table, shown
 from queuecraft.exports.text_formats import printable
 from queuecraft.reports.contents import Block, Plot, Report, picture

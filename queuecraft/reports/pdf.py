@@ -11,7 +11,7 @@ from reportlab import platypus
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.styles import ParagraphStyle
 
-from network.layout_symbols import Outline, Plate, Words
+from network.diagram.symbols import Outline, Plate, Words
 from queuecraft.exports.table import Table, shown
 from queuecraft.exports.text_formats import printable
 from queuecraft.reports import fonts

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from network import limits
-from network.distribution_checks import is_count
+from network.checks.distributions import is_count
 from network.errors import InputError
 from network.model import Network
 from network.parameter_names import Parameter, find_parameters, parameters_of

@@ -12,8 +12,8 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
+from network.checks.fields import setting_problems
 from network.errors import InputError
-from network.field_checks import setting_problems
 from network.limits import SWEEP_POINTS
 from network.model import Network
 from network.results import Result

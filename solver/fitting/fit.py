@@ -7,7 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from network import limits
-from network.distribution_checks import distribution_fault
+from network.checks.distributions import distribution_fault
 from network.distributions import Array, Distribution, MarkovArrivals
 from network.errors import InputError
 from network.formats.measurements import Kind, Measurements

@@ -6,7 +6,7 @@ and by Little's law so are the mean times. Only the spread of the wait differs.
 
 from dataclasses import replace
 
-from network.edits import replace_nodes
+from network.edits.nodes import replace_nodes
 from network.model import Network, Queue
 from network.topology import Topology
 from network.traffic import long_run_load

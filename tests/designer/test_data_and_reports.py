@@ -56,4 +56,4 @@ def test_export_writes_a_report(qtbot, window, inline_workers, tmp_path):
     with answering(tmp_path / "report.html"):
         window.export_results()
     qtbot.waitUntil(lambda: "report.html" in window.statusBar().currentMessage(), timeout=60_000)
-    assert "Simulation: seed 1" in (tmp_path / "report.html").read_text("utf-8")
+    assert "events with seed 1," in (tmp_path / "report.html").read_text("utf-8")

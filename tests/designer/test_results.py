@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QApplication
 import queuecraft
 from designer.document import Selection
 from designer.results.columns import rounded
-from network import edits
+from network.edits import nodes as node_edits
 from queuecraft import Exponential, JobClass, Network, Queue, Route, Sink, Source
 from tests.designer import gestures
 from tests.designer.driving import (
@@ -99,7 +99,7 @@ def test_a_simulation_of_an_older_model_is_marked_and_never_compared(qtbot, wind
 
 def test_without_live_analysis_both_go_stale_and_nothing_is_exported(qtbot, window, run):
     run(tandem())
-    window.document.edit("Delete", edits.remove(window.document.network, {"Disk"}, (), ()))
+    window.document.edit("Delete", node_edits.remove(window.document.network, {"Disk"}, (), ()))
     qtbot.wait(5)
     rows = table_rows(window)
     assert rows["CPU", "mean_jobs"]["Analysis (stale) jackson (exact)"] == "1.000"

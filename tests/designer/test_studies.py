@@ -5,7 +5,7 @@ import pytest
 
 import queuecraft
 from designer.document import Selection
-from network.edits import rename_node
+from network.edits.nodes import rename_node
 from queuecraft import Axis, Plotted, Sweep
 from tests.designer import gestures
 from tests.designer.driving import (

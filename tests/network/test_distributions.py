@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from network.distribution_checks import distribution_fault
+from network.checks.distributions import distribution_fault
 from queuecraft import (
     Deterministic,
     Erlang,

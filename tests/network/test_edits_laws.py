@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
+from network.checks.distributions import distribution_fault
 from network.densities import density
-from network.distribution_checks import distribution_fault
 from network.distributions import (
     DISTRIBUTIONS,
     Deterministic,
@@ -18,7 +18,7 @@ from network.distributions import (
     Uniform,
     Weibull,
 )
-from network.edits_laws import converted, with_scv
+from network.edits.laws import converted, with_scv
 
 TIMES = (np.arange(50) + 0.5) * 0.1
 LAWS = [

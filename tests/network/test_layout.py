@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from network.layout import free_spot, laid_out, with_positions
-from network.layout_geometry import Box, BoxIndex, footprint
-from network.layout_routes import Link, Router
+from network.diagram.geometry import Box, BoxIndex, footprint
+from network.diagram.layout import free_spot, laid_out, with_positions
+from network.diagram.routes import Link, Router
 from network.model import Network, Queue, Route, Source
 from queuecraft.catalogue import example, examples
 

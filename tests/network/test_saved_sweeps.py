@@ -1,8 +1,8 @@
 from dataclasses import replace
 
 from network.distributions import Exponential
-from network.edits import remove, rename_node
-from network.edits_classes import remove_class, rename_class
+from network.edits.classes import remove_class, rename_class
+from network.edits.nodes import remove, rename_node
 from network.formats.qnet_reader import loads
 from network.formats.qnet_writer import dumps
 from network.model import Delay, JobClass, Network, Queue, Route

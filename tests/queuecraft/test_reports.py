@@ -11,7 +11,7 @@ import pytest
 from pypdf import PdfReader
 
 import queuecraft as qc
-from network.layout_symbols import Words
+from network.diagram.symbols import Words
 from queuecraft.cli import main
 from queuecraft.reports.diagram import diagram_of
 from queuecraft.reports.fonts import text_width

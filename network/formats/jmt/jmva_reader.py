@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from network import limits
+from network.diagram.geometry import COLUMN, ROW, Box, centre
+from network.diagram.layout import laid_out
 from network.distributions import Exponential
-from network.edits import unused_name
+from network.edits.nodes import unused_name
 from network.formats.jmt.elements import Element, by_name
 from network.formats.jmt.findings import Findings
 from network.formats.jmt.merging import Exits, merged_routes, service_fields
 from network.formats.jmt.what_if import with_jmva_sweep
-from network.layout import laid_out
-from network.layout_geometry import COLUMN, ROW, Box, centre
 from network.model import Delay, JobClass, Network, Node, Note, Queue, Sink, Source, Station
 
 _STATIONS = ("listation", "delaystation", "ldstation")

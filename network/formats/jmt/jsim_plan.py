@@ -3,11 +3,11 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from network.edits import unused_name
+from network.diagram.geometry import COLUMN, ROW, Box, between, centre
+from network.diagram.layout import with_positions
+from network.edits.nodes import unused_name
 from network.formats.jmt.conventions import BLOCKING_NOTE, DROP_NOTE, PATIENCE_NOTE, SPEED_NOTE, SWITCH_NOTE
 from network.formats.jmt.findings import Findings
-from network.layout import with_positions
-from network.layout_geometry import COLUMN, ROW, Box, between, centre
 from network.model import Fork, Join, Point, Queue, Sink, Source, Station
 from network.topology import Hop, Topology, closure
 

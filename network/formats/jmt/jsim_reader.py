@@ -7,7 +7,7 @@ from typing import Any
 
 from network import limits
 from network.distributions import Deterministic
-from network.edits import unused_name
+from network.edits.nodes import unused_name
 from network.formats.jmt.conventions import JOIN_NOTE, SWITCH_NOTE
 from network.formats.jmt.elements import Element, by_name
 from network.formats.jmt.findings import Findings

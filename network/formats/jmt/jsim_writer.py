@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from xml.etree.ElementTree import Element
 
+from network.diagram.geometry import Box
 from network.formats.jmt import jsim_parameters as write
 from network.formats.jmt.elements import add, as_text, new_root
 from network.formats.jmt.findings import Findings
@@ -11,7 +12,6 @@ from network.formats.jmt.jsim_flow import RULES
 from network.formats.jmt.jsim_parameters import STRATEGIES, strategy, value
 from network.formats.jmt.jsim_plan import Plan, Switch
 from network.formats.jmt.jsim_stations import BLOCKING, PUT_STRATEGIES
-from network.layout_geometry import Box
 from network.model import Fork, Join, Queue, Source, Station
 from network.topology import Topology
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from network.distribution_checks import distribution_fault
+from network.checks.distributions import distribution_fault
 from network.distributions import (
     Deterministic,
     Distribution,

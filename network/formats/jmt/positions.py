@@ -6,9 +6,9 @@ from dataclasses import replace
 from itertools import product
 
 from network import limits
+from network.diagram.geometry import COLUMN, GRID, ROW, Box, BoxIndex, snapped
+from network.diagram.layout import laid_out
 from network.formats.jmt.elements import Element
-from network.layout import laid_out
-from network.layout_geometry import COLUMN, GRID, ROW, Box, BoxIndex, snapped
 from network.model import Network, Point
 
 _SCALES = sorted(product([1 + step / 4 for step in range(13)], repeat=2), key=lambda s: (s[0] * s[1], s[1]))

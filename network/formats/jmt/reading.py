@@ -1,7 +1,7 @@
 """Any of JMT's model files, told apart by the root element."""
 
+from network.checks.fields import reference_problems
 from network.errors import FileError, list_messages
-from network.field_checks import reference_problems
 from network.formats.jmt.elements import Damage, parse
 from network.formats.jmt.findings import Findings
 from network.formats.jmt.jmva_reader import read_jmva

@@ -9,7 +9,7 @@ from designer.document import Document
 from designer.editors.parameters import ParameterTable
 from designer.editors.properties import PropertyPanel
 from designer.editors.routing import RoutingMatrix
-from network.layout_geometry import Box
+from network.diagram.geometry import Box
 from tests.designer import gestures
 
 

@@ -15,9 +15,9 @@ from designer.canvas.drawing import Drawing
 from designer.canvas.picture import save_picture
 from designer.document import Analysis
 from designer.theme import apply_theme, colours
-from network.captions import THICK, THIN, Captions, percent
+from network.diagram.captions import THICK, THIN, Captions, percent
 from network.distributions import Exponential
-from network.edits import rename_node
+from network.edits.nodes import rename_node
 from network.errors import FileError, NoSteadyStateError
 from network.model import Delay, JobClass, Network, Queue, Route, Sink, Source
 from queuecraft.catalogue import example, examples

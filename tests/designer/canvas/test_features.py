@@ -4,7 +4,7 @@ import pytest
 from PySide6.QtWidgets import QApplication
 
 import queuecraft as qc
-from network.layout_plan import link_of
+from network.diagram.plan import link_of
 from network.model import Network, RouteKey
 from network.validation import validate
 from tests.designer import gestures as do

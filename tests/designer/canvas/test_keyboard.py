@@ -2,7 +2,7 @@ import pytest
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QApplication
 
-from network.layout_geometry import footprint
+from network.diagram.geometry import footprint
 from network.model import Network, RouteKey
 from queuecraft.catalogue import example
 from tests.designer import gestures as do

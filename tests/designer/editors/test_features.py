@@ -4,7 +4,7 @@ import pytest
 from PySide6.QtWidgets import QApplication
 
 import queuecraft as qc
-from network import edits_classes
+from network.edits import classes as class_edits
 from network.model import Network
 from network.parameter_names import parameters_of
 from network.parameters import with_values
@@ -108,10 +108,10 @@ def test_a_class_has_its_own_policy(qtbot):
 
 
 def test_a_class_takes_its_policy_along():
-    renamed = edits_classes.rename_class(BY_CLASS, "Premium", "Gold")
+    renamed = class_edits.rename_class(BY_CLASS, "Premium", "Gold")
     assert renamed.node("Agents").class_routing == (("Gold", "round_robin"),)
     for removed, left in (("Standard", "round_robin"), ("Premium", "probability")):
-        agents = edits_classes.remove_class(BY_CLASS, removed).node("Agents")
+        agents = class_edits.remove_class(BY_CLASS, removed).node("Agents")
         assert (agents.routing, agents.class_routing) == (left, ())
 
 

@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QApplication, QComboBox, QLabel, QPushButton
 from designer.document import Selection
 from designer.editors.matrix_dialog import MatrixDialog
 from network.distributions import DISTRIBUTIONS, Erlang, Exponential, MarkovArrivals, Moments, PhaseType
-from network.edits import add_note
+from network.edits.nodes import add_note
 from network.model import JobClass, Network, Queue, RouteKey, SimulationSettings, Source
 from queuecraft.catalogue import example, examples
 from tests.designer import gestures as do

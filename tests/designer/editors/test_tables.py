@@ -2,8 +2,8 @@ import pytest
 from PySide6.QtWidgets import QApplication, QComboBox
 
 from network.distributions import Exponential, Lognormal
-from network.edits import rename_node
-from network.edits_classes import rename_class
+from network.edits.classes import rename_class
+from network.edits.nodes import rename_node
 from network.model import RouteKey
 from queuecraft.catalogue import example
 from tests.designer import gestures as do

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import queuecraft
-from network.layout_geometry import footprint
+from network.diagram.geometry import footprint
 from network.validation import validate
 from queuecraft import Delay, Deterministic, Exponential, FileError, Fork, Queue
 from tests.network.jmt.building import (

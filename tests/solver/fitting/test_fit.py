@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import queuecraft as qc
-from network.distribution_checks import distribution_fault
+from network.checks.distributions import distribution_fault
 from solver.fitting.candidates import lag_correlations
 
 

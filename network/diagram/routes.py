@@ -9,7 +9,7 @@ from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from network.layout_geometry import (
+from network.diagram.geometry import (
     CAPTION_REACH,
     Box,
     BoxIndex,

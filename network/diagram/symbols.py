@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from network.layout_geometry import Box, between
+from network.diagram.geometry import Box, between
 from network.model import Delay, Fork, Join, Node, Point, Queue, Source
 
 NAME_SIZE, SMALL_SIZE = 13, 11

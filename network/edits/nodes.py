@@ -7,8 +7,8 @@ from typing import Literal
 
 from network import limits
 from network.distributions import Exponential
-from network.edits_routes import remove_routes
-from network.edits_sweeps import sweeps_after
+from network.edits.routes import remove_routes
+from network.edits.sweeps import sweeps_after
 from network.errors import InputError
 from network.model import NODE_KINDS, Network, Node, Note, Point, RouteKey, Source, Station
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from network import limits
 from network.distributions import Distribution
-from network.edits import checked_name, remove, unused_name
-from network.edits_routes import merged
-from network.edits_sweeps import sweeps_after, sweeps_of_one_class
+from network.edits.nodes import checked_name, remove, unused_name
+from network.edits.routes import merged
+from network.edits.sweeps import sweeps_after, sweeps_of_one_class
 from network.errors import InputError
 from network.model import JobClass, Network, Node, Queue, RoutingNode, Source, Station
 from network.policies import policy_of, with_policy

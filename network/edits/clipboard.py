@@ -3,10 +3,10 @@
 from collections.abc import Container
 from dataclasses import replace
 
-from network.edits import move, rename_nodes, unused_name
-from network.edits_classes import with_named_class
+from network.checks.fields import reference_problems
+from network.edits.classes import with_named_class
+from network.edits.nodes import move, rename_nodes, unused_name
 from network.errors import InputError
-from network.field_checks import reference_problems
 from network.model import Network, Point, RoutingNode, Source, Station
 
 

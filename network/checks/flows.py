@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from network.fork_checks import fork_problems, instant_cycle_problems
+from network.checks.forks import fork_problems, instant_cycle_problems
 from network.model import Fork, Join, Network, Queue, RouteKey, Sink, Source, Station, Stream
 from network.problems import Fix, Problem
 from network.topology import PROBABILITY_SLACK, Chain, Place, Topology, closure

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, get_args
 
 from network import limits
-from network.distribution_checks import distribution_fault, is_count
+from network.checks.distributions import distribution_fault, is_count
 from network.distributions import MarkovArrivals
 from network.model import (
     NON_PREEMPTIVE,

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from network.distribution_checks import distribution_fault
+from network.checks.distributions import distribution_fault
 from network.distributions import Distribution
-from network.edits_laws import takes_no_time
+from network.edits.laws import takes_no_time
 from network.measures import MEASURES, STREAM_RATES
 from network.model import Fork, Join, Network, Node, Queue, Route, RouteKey, Sink, Source, Station
 from network.policies import POLICY_MARKS, POLICY_NAMES, policies_on, policy_of

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from statistics import fmean
 
-from network.edits import move, replace_nodes, shifted
-from network.layout_geometry import COLUMN, GRID, ROW, SIDES, Box, centre, footprint, snapped
+from network.diagram.geometry import COLUMN, GRID, ROW, SIDES, Box, centre, footprint, snapped
+from network.edits.nodes import move, replace_nodes, shifted
 from network.model import Network, Point, Queue, Route, Source
 from network.topology import closure
 

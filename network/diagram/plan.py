@@ -3,11 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
-from network.captions import route_label
-from network.layout import with_positions
-from network.layout_geometry import CAPTION_REACH, ONE_LINE_NAME, Box, BoxIndex
-from network.layout_routes import Link, Router
-from network.layout_symbols import NAME_SIZE, SMALL_SIZE
+from network.diagram.captions import route_label
+from network.diagram.geometry import CAPTION_REACH, ONE_LINE_NAME, Box, BoxIndex
+from network.diagram.layout import with_positions
+from network.diagram.routes import Link, Router
+from network.diagram.symbols import NAME_SIZE, SMALL_SIZE
 from network.model import Network, Point, Route, RouteKey
 
 LABEL_HEIGHT = 16

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from network import limits
-from network.distribution_checks import distribution_fault
+from network.checks.distributions import distribution_fault
 from network.distributions import (
     Deterministic,
     Distribution,

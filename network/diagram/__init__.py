@@ -1,0 +1,1 @@
+"""A model's diagram, for the canvas and the reports alike."""

@@ -1,0 +1,1 @@
+"""Changes to a model, as the designer makes them. Each returns a new one."""
