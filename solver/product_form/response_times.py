@@ -125,8 +125,12 @@ def _time_at(survival: Survival, tail: float, scale: float, rounds: int) -> floa
     low = high / 2
     for _ in range(rounds):
         times = low + (high - low) * _SEARCH_GRID
-        step = 1 + np.count_nonzero(survival(times[1:-1]) > tail)
+        late = survival(times)
+        step = 1 + np.count_nonzero(late[1:-1] > tail)
         low, high = float(times[step - 1]), float(times[step])
+        # Over so small a fall the curve is straight to ten digits. A jump never gets that small.
+        if 0 < (fall := late[step - 1] - late[step]) < 1e-5 * tail:
+            return low + (high - low) * float((late[step - 1] - tail) / fall)
     return high
 
 
