@@ -14,6 +14,7 @@ import queuecraft
 METHODS = {
     "open": ("auto", "correlated", "fifiqueues", "qna"),
     "closed": ("auto", "correlated", "marie", "nbc", "mva", "linearizer", "schweitzer"),
+    "blocking": ("mvablo",),
 }
 
 
@@ -26,13 +27,26 @@ def fresh_networks(kind: str, count: int):
         yield network, [result.value(station.name, "mean_jobs") for station in network.stations]
 
 
+def blocking_networks():
+    """Closed networks of 8 jobs with exponential times and one queue that blocks at 3, solved exactly."""
+    for network in map(closed_network, range(30)):
+        for station in network.stations:
+            network = network.with_node(station.name, service=queuecraft.Exponential(station.service.mean))
+        network = network.with_class("jobs", population=8).with_node("Q2", capacity=3, when_full="block")
+        result = queuecraft.solve(network, "ctmc")
+        yield network, [result.value(station.name, "mean_jobs") for station in network.stations]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fresh", type=int, metavar="N")
     count = parser.parse_args().fresh
     print("| Networks | Method | Solved | Mean | 90th percentile | Worst | Mean where hinted |")
     for kind, methods in METHODS.items():
-        cases = list(fresh_networks(kind, count) if count else reference_networks(kind))
+        if kind == "blocking":
+            cases = list(blocking_networks())
+        else:
+            cases = list(fresh_networks(kind, count) if count else reference_networks(kind))
         for method in methods:
             errors, hinted, solved = [], [], 0
             for network, simulated in cases:
