@@ -85,7 +85,7 @@ def _candidates(topology: Topology, passing_over: Collection[str]) -> Iterator[t
         if method.name not in passing_over and method.why_not(topology) is None:
             seconds = method.exact_seconds(topology)
             if seconds is not None and seconds <= QUICK_SECONDS:
-                yield method, "It is exact for this model, and quick."
+                yield method, "It is the first choice among the exact methods that are quick here."
                 continue
             if seconds is not None:
                 slow[method] = seconds
@@ -99,7 +99,7 @@ def _candidates(topology: Topology, passing_over: Collection[str]) -> Iterator[t
     lengthy = sorted((m for m in lengthy if m not in slow), key=lambda method: method.seconds(topology))
     for method in dict.fromkeys([*ranked, *by_speed, *lengthy]):
         if method in slow:
-            yield method, "It is exact for this model, and no quicker method comes close."
+            yield method, "It is slow here, but no quicker method comes close to an exact one."
         elif better := [m.name for m in lengthy if (m.fallback or 0) < (method.fallback or 0)]:
             yield method, f"{no_exact}, and {' and '.join(better)} would take long at this size."
         else:

@@ -6,9 +6,11 @@ from dataclasses import replace
 from functools import partial
 
 from network.checks.forks import fork_problems, instant_cycle_problems
-from network.model import Fork, Join, Network, Queue, RouteKey, Sink, Source, Station, Stream
+from network.model import Fork, JobClass, Join, Network, Queue, RouteKey, Sink, Source, Station, Stream
 from network.problems import Fix, Problem
 from network.topology import PROBABILITY_SLACK, Chain, Place, Topology, closure
+
+_FIRST_POPULATION = 10
 
 
 def flow_problems(topology: Topology) -> Iterator[Problem]:
@@ -19,7 +21,14 @@ def flow_problems(topology: Topology) -> Iterator[Problem]:
         if population and topology.start(job_class) is None:
             yield Problem(f"Class {topology.class_names[job_class]}: it has jobs but no route to follow.")
     if not topology.places and not any(topology.populations):
-        yield Problem("No job enters the network. Add a source, or give it a population of jobs.")
+        fix = (
+            Fix(f"Close it, with {_FIRST_POPULATION} jobs", _close)
+            if _may_be_closed(topology.network)
+            else None
+        )
+        yield Problem(
+            "No job enters the network. Add a source, or make it closed with a population.", fix=fix
+        )
     elif (
         topology.places and not topology.stations and all(topology.successors(p) for p in _emitting(topology))
     ):
@@ -101,7 +110,7 @@ def _sum_problems(topology: Topology, place: Place, stream: Stream, must_be_whol
         drops = queue is not None and queue.when_full == "drop"
         remedy = ", or let it block or repeat when full" if drops else ""
         yield Problem(
-            f"{name}: it can fill, but a closed class may not have {jobs}. Add a lost route{remedy}.",
+            f"{name}: it can fill, and its {jobs} cannot leave a closed network. Add a lost route{remedy}.",
             name,
             fix=Fix("Block when full", partial(_block, name)) if drops else None,
         )
@@ -164,6 +173,16 @@ def _unused_parts(topology: Topology) -> Iterator[Problem]:
 def _scale(keys: tuple[RouteKey, ...], factor: float, network: Network) -> Network:
     routes = [route for route in network.routes if route.key in keys]
     return network.with_routes_changed(replace(r, probability=r.probability * factor) for r in routes)
+
+
+def _may_be_closed(network: Network) -> bool:
+    return (
+        not network.classes and bool(network.routes) and not any(isinstance(n, Sink) for n in network.nodes)
+    )
+
+
+def _close(network: Network) -> Network:
+    return replace(network, classes=[JobClass("jobs", _FIRST_POPULATION)])
 
 
 def _block(name: str, network: Network) -> Network:

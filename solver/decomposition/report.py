@@ -89,7 +89,7 @@ def add_distributions(solution: Solution, topology: Topology, node: int, solved:
         if times.p95_response is not None and times.response is not None:
             totals["p95_response"], solution.response_distributions[node] = times.p95_response, times.response
     if "p95_response" not in totals:
-        message = "its buffer is too large for the distribution of the response time, which is left out"
+        message = "it has too many states for the distribution of the response time, which is left out"
         solution.warnings.append(f"{topology.names[node]}: {message}.")
 
 

@@ -64,6 +64,7 @@ def test_every_problem_is_reported_at_once_and_survives_pickling():
     [
         plus(OPEN, routes=[Route("A", "Out", 0.5)]),
         OPEN.with_node("A", servers=3, capacity=1),
+        replace(CLOSED, classes=[]),
         CLOSED.with_node("B", capacity=4),
     ],
 )
