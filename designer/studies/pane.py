@@ -1,6 +1,7 @@
 """What the Sweep and Sizing tabs share: a form beside a plot, and one run at a time in a worker."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
@@ -21,6 +22,7 @@ from designer.plots.view import PlotView
 from designer.theme import icon
 from designer.workers.worker import Job, Worker
 from network.errors import InputError, QueuecraftError
+from network.model import Network
 
 FORM_WIDTH = 380
 STALE = "This is stale: it belongs to an older model. Run it again, or undo the change."
@@ -108,6 +110,11 @@ class StudyPane(QWidget):
     def complain(self, error: QueuecraftError) -> None:
         self.message = str(error)
         self.refresh()
+
+    def relabelled(self, studied: Network) -> Network:
+        """With the title and time unit of now, which make nothing stale. The run settings stay."""
+        now = self.document.network
+        return replace(studied, name=now.name, time_unit=now.time_unit)
 
     def arrange(self, form: QLayout, findings: QLayout) -> None:
         """The form scrolls, so that its height does not keep the canvas from growing."""

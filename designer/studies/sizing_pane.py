@@ -1,6 +1,7 @@
 """The Sizing tab: a question in a form, its answer, and one button that applies it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -30,7 +31,7 @@ class SizingPane(StudyPane):
     def __init__(self, document: Document, plot_worker: Worker) -> None:
         super().__init__(document, plot_worker, "Search")
         self.result: Sizing | None = None
-        self._step = ""
+        self._step = self._drawn_unit = ""
         self.end = QComboBox()
         self.end.setAccessibleName("Smallest or largest")
         self.end.addItems(["smallest", "largest"])
@@ -50,7 +51,7 @@ class SizingPane(StudyPane):
 
         self.parameter.chosen.connect(self._suggest_range)
         self.apply_button.clicked.connect(self._apply)
-        self.export_button.clicked.connect(lambda: self.export_wanted.emit(self.result))
+        self.export_button.clicked.connect(lambda: self.export_wanted.emit(self._relabelled_result))
         for edit in (self.low, self.high, self.goal):
             edit.returnPressed.connect(self.start)
 
@@ -87,7 +88,7 @@ class SizingPane(StudyPane):
         self.view.explain("")
 
     def refresh(self) -> None:
-        network, result = self.document.network, self.result
+        network, result = self.document.network, self._relabelled_result
         known = parameters_of(network)
         self.parameter.follow(known)
         if not self.parameter.currentText() and not self.parameter.hasFocus():
@@ -104,12 +105,17 @@ class SizingPane(StudyPane):
         self.export_button.setEnabled(holds)
         if result is not None and holds:
             self.answer.show_notes(filter(None, [self.message, *sizing_notes(result)]), gap="\n\n")
-            if self.view.plot is None:
+            if self.view.plot is None or self._drawn_unit != network.time_unit:
+                self._drawn_unit = network.time_unit
                 self.view.show_plot(partial(plots.search, result), refines=False)
         else:
             state = STALE if result else f"{self._step}…" if self.running else _INVITATION
             self.answer.show_notes([self.message or state])
             self.view.wait("")
+
+    @property
+    def _relabelled_result(self) -> Sizing | None:
+        return self.result and replace(self.result, network=self.relabelled(self.result.network))
 
     def _lay_out(self) -> None:
         form = QFormLayout(horizontalSpacing=6, verticalSpacing=4)

@@ -122,7 +122,8 @@ class SweepPane(StudyPane):
         """With the measures that are chosen now; None if it belongs to an older model."""
         if self.result is None or not self.result.network.behaves_like(self.document.network):
             return None
-        return replace(self.result, sweep=replace(self.result.sweep, measures=self.measures.measures))
+        sweep = replace(self.result.sweep, measures=self.measures.measures)
+        return replace(self.result, network=self.relabelled(self.result.network), sweep=sweep)
 
     def _show(self, result: SweepResult) -> None:
         overview = sweep_overview(result)
@@ -131,7 +132,7 @@ class SweepPane(StudyPane):
         self.status.say(" ".join([self.message, *overview.notes]).strip())
         if self.running and not any(point.results for point in result.points):
             self.view.wait("Working…")
-        elif (drawn := (self.result, result.measures)) != self._drawn:
+        elif (drawn := (self.result, result.measures, result.network.time_unit)) != self._drawn:
             self._drawn = drawn
             rows = 1 if self.view.height() < _ROOM_FOR_ROWS else None
             self.view.show_plot(partial(plots.by_parameter, _plotted_part(result), rows=rows), refines=True)

@@ -116,6 +116,28 @@ def test_a_sizing_is_applied_with_one_undoable_click(qtbot, window, inline_worke
     assert not pane.apply_button.isEnabled()
 
 
+def test_finished_studies_take_on_a_corrected_time_unit_and_title(qtbot, window, inline_workers):
+    sweep = open_sweep(window, replace(tandem(), time_unit="s"), "In.arrivals.rate", "0.5", "1", "2")
+    finish(qtbot, sweep, "Run Sweep")
+    press(window, "Alt+4")
+    sizing = window.sizing
+    enter(sizing.parameter, "Disk.servers")
+    enter(sizing.goal, "2.5")
+    finish(qtbot, sizing, "Search")
+    before = window.document.network
+    settings = replace(before.simulation, seed=before.simulation.seed + 1)
+    window.document.edit("Correct", replace(before, name="Bank", time_unit="min", simulation=settings))
+    for tab, pane in (("Alt+3", sweep), ("Alt+4", sizing)):
+        press(window, tab)
+        labels = [axes.get_ylabel() + axes.get_title() for axes in pane.view.plot().axes]
+        assert any("(min)" in label for label in labels)
+        pane.export_wanted.disconnect()
+        with qtbot.waitSignal(pane.export_wanted) as export:
+            click_button(pane, "Export…")
+        # The seed is still the one that was used.
+        assert export.args[0].network == replace(before, name="Bank", time_unit="min")
+
+
 def test_pinned_results_stand_beside_the_new_ones(qtbot, window, inline_workers):
     show(window, tandem())
     press(window, "Alt+5")
