@@ -32,11 +32,11 @@ from designer.editors.values import shortened
 from designer.theme import blend, colours, icon, plain_tooltip
 from network.errors import InputError
 from network.numbers import read_number
+from queuecraft.exports.text_formats import defused
 
 _Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
 _ROOT = QModelIndex()
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 class Cell(NamedTuple):
@@ -315,13 +315,10 @@ class _Delegate(QStyledItemDelegate):
 
 
 def _guarded(text: str) -> str:
-    """A spreadsheet would run a name like =1+1."""
-    return f"'{text}" if text.startswith(_FORMULA_STARTS) and read_number(text, ".") is None else text
+    """A spreadsheet would run a name like =1+1, but -1 must stay a number."""
+    return defused(text) if read_number(text, ".") is None else text
 
 
 def _block(text: str) -> list[list[str]]:
     lines = [line or [""] for line in csv.reader(io.StringIO(text, newline=""), delimiter="\t")]
-    return [
-        [cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell for cell in line]
-        for line in lines
-    ]
+    return [[cell[1:] if cell == defused(cell[1:]) else cell for cell in line] for line in lines]
