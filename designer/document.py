@@ -72,6 +72,11 @@ class Document(QObject):
     def problems(self) -> list[Problem]:
         return validate(self._network)
 
+    @property
+    def errors(self) -> list[Problem]:
+        """The problems that keep the model from running."""
+        return [problem for problem in self.problems if problem.severity == "error"]
+
     def edit(self, text: str, after: Network, select: Selection | None = None) -> None:
         """One gesture, as one named undo step. `select` is the selection after it, if that changes."""
         if after != self._network:

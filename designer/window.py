@@ -223,7 +223,7 @@ class MainWindow(QMainWindow):
     def _run(self, *steps: Callable[[], None]) -> None:
         if not self._commit_pending():
             return
-        if any(problem.severity == "error" for problem in self.document.problems):
+        if self.document.errors:
             self.problems.refresh()
             self.tabs.setCurrentWidget(self.problems)
             self.statusBar().showMessage(

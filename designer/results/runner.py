@@ -69,7 +69,7 @@ class LiveAnalysis(QObject):
     def solve(self) -> None:
         self._abandon()
         network = self._document.network
-        errors = [problem for problem in self._document.problems if problem.severity == "error"]
+        errors = self._document.errors
         self._asked = network, bool(errors)
         if errors:
             self._applicable = network, api.methods(network)
@@ -99,7 +99,7 @@ class LiveAnalysis(QObject):
 
     def _is_asked(self) -> bool:
         # Run settings can be wrong without changing how the model behaves, and they stop the solver too.
-        has_errors = any(problem.severity == "error" for problem in self._document.problems)
+        has_errors = bool(self._document.errors)
         network, had_errors = self._asked or (None, False)
         return (
             network is not None and network.behaves_like(self._document.network) and had_errors == has_errors

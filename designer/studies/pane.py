@@ -82,8 +82,8 @@ class StudyPane(QWidget):
     def start(self) -> None:
         """Run what the form asks for, or say what is wrong with it."""
         try:
-            if errors := [p.message for p in self.document.problems if p.severity == "error"]:
-                raise InputError(f"The model cannot run until its errors are mended. {errors[0]}")
+            if errors := self.document.errors:
+                raise InputError(f"The model cannot run until its errors are mended. {errors[0].message}")
             task, request = self.request()
         except InputError as error:
             self.complain(error)
