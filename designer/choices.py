@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QComboBox, QWidget
 
-from designer.document import Document, Selection
+from designer.document import Document, one_node
 from queuecraft.exports.text_formats import printable
 
 
@@ -49,7 +49,7 @@ class StationChoice(_NameChoice):
 
     def __init__(self, document: Document, parent: QWidget | None = None) -> None:
         super().__init__(document, "Station", parent)
-        self.activated.connect(lambda: document.select(Selection(frozenset({self.name or ""})), reveal=True))
+        self.activated.connect(lambda: document.select(one_node(self.name or ""), reveal=True))
         document.network_changed.connect(self._follow)
         document.selection_changed.connect(self._follow)
 

@@ -33,6 +33,18 @@ class Selection:
         )
 
 
+def one_node(name: str) -> Selection:
+    return Selection(nodes=frozenset([name]))
+
+
+def one_route(key: RouteKey) -> Selection:
+    return Selection(routes=frozenset([key]))
+
+
+def one_note(index: int) -> Selection:
+    return Selection(notes=frozenset([index]))
+
+
 class Document(QObject):
     network_changed = Signal()
     selection_changed = Signal()

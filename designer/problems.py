@@ -13,7 +13,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from designer.document import Document, Selection
+from designer.document import Document, Selection, one_route
 from designer.results.runner import Runner
 from designer.theme import icon
 from network.problems import Problem
@@ -95,7 +95,7 @@ class ProblemList(QTableWidget):
         if self.selectedItems() and 0 <= self.currentRow() < len(self.problems):
             problem = self.problems[self.currentRow()]
             if problem.route is not None:
-                self._document.select(Selection(routes=frozenset({problem.route})), reveal=True)
+                self._document.select(one_route(problem.route), reveal=True)
             else:  # With nothing selected, the properties are those of the whole network.
                 nodes = () if problem.node is None else (problem.node,)
                 self._document.select(Selection(frozenset(nodes)), reveal=True)

@@ -10,7 +10,7 @@ from PySide6.QtGui import QGuiApplication
 
 from designer.canvas.drawing import name_box
 from designer.canvas.prompt import Prompt
-from designer.document import Selection
+from designer.document import Selection, one_node, one_note, one_route
 from designer.editors.entries import enter_name, enter_note, enter_probability, require_probability
 from designer.editors.values import probability_text
 from network.diagram import layout
@@ -29,18 +29,6 @@ if TYPE_CHECKING:
     from designer.canvas.view import CanvasView
 
 _READABLE_ZOOM = 0.6
-
-
-def one_node(name: str) -> Selection:
-    return Selection(nodes=frozenset([name]))
-
-
-def one_route(key: RouteKey) -> Selection:
-    return Selection(routes=frozenset([key]))
-
-
-def one_note(index: int) -> Selection:
-    return Selection(notes=frozenset([index]))
 
 
 class Commands:

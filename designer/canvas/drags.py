@@ -11,7 +11,7 @@ from PySide6.QtGui import QColor, QPainter, QPen
 
 from designer.canvas.renderer import OVERHANG, paint_arrow
 from designer.canvas.text import rect
-from designer.document import Selection
+from designer.document import Selection, one_node
 from designer.theme import colours
 from network.diagram.geometry import GRID, Box, centre, distance_to_segment, symbol_box
 from network.diagram.plan import link_of
@@ -129,7 +129,7 @@ class Connect(Drag):
             self.view.menus.offer_next_node(self._origin.name, self._stream, point)
 
     def click(self) -> None:
-        self.view.document.select(Selection(nodes=frozenset([self._origin.name])))
+        self.view.document.select(one_node(self._origin.name))
         self.view.say("Drag from this handle to draw a route.")
 
     def paint(self, painter: QPainter) -> None:

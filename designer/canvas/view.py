@@ -19,11 +19,11 @@ from PySide6.QtGui import (
 from PySide6.QtWidgets import QApplication, QLineEdit, QPlainTextEdit, QWidget
 
 from designer.canvas import drags
-from designer.canvas.commands import Commands, one_node, one_note, one_route
+from designer.canvas.commands import Commands
 from designer.canvas.menus import ADD_KEYS, Menus
 from designer.canvas.renderer import OVERHANG
 from designer.canvas.surface import Surface
-from designer.document import Document, Selection
+from designer.document import Document, Selection, one_node, one_note, one_route
 from designer.theme import colours
 from network.diagram.geometry import GRID, Box, centre, snapped
 from network.diagram.plan import link_of

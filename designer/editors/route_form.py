@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from designer.document import Document, Selection
+from designer.document import Document, one_route
 from designer.editors.entries import enter_probability
 from designer.editors.fields import ChoiceField, Form, TextField
 from designer.editors.node_parameters import ROUTING_HELP
@@ -104,7 +104,7 @@ class RouteForm(Form):
             old = self._route.key
             new = old._replace(**{part: read_choice(text, choices())})
             changed = redirect(self._document.network, old, new)
-            self._document.edit(f"Change route {old}", changed, Selection(routes=frozenset([new])))
+            self._document.edit(f"Change route {old}", changed, one_route(new))
 
         self.add_field(label, ChoiceField(read, write, lambda: choices().values()), help)
 

@@ -7,7 +7,7 @@ from typing import get_args
 from PySide6.QtCore import QModelIndex
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QWidget
 
-from designer.document import Document, Selection
+from designer.document import Document, one_route
 from designer.editors.document_sheet import DocumentModel, DocumentSheet
 from designer.editors.fields import Choice
 from designer.editors.route_form import class_choices
@@ -164,4 +164,4 @@ class RoutingMatrix(DocumentSheet):
     def _select_route(self, index: QModelIndex) -> None:
         key = self.model.key(index.row(), index.column()) if index.isValid() else None
         if key is not None and key in self.document.network.routes_by_key and self.table.hasFocus():
-            self.document.select(Selection(routes=frozenset([key])), reveal=True)
+            self.document.select(one_route(key), reveal=True)
