@@ -11,7 +11,7 @@ from network.errors import FileError
 from network.model import Network
 from queuecraft.api import methods
 from queuecraft.catalogue import read_file_or_example
-from queuecraft.exports import LABELS, REPORTS, Exportable, export, extension_of, table_of
+from queuecraft.exports import LABELS, REPORTS, Exportable, export, extension_of, table_of, write_report
 from queuecraft.exports.table import Table
 from queuecraft.exports.text_formats import as_json, as_terminal_text, printable
 
@@ -58,7 +58,10 @@ def show(results: Exportable, options: argparse.Namespace, printed: Table | None
     finally:
         if options.output is not None:
             with warnings.catch_warnings(record=True) as caught:
-                export(results if extension_of(options.output) in REPORTS else table, options.output)
+                if extension_of(options.output) in REPORTS:
+                    write_report(results, options.output, reading_notes=notes)
+                else:
+                    export(table, options.output)
             for warning in caught:
                 complain(f"{options.output}: {warning.message}")
 

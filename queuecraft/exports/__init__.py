@@ -1,6 +1,6 @@
 """Writes results to files. The extension chooses the format."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -67,16 +67,22 @@ def export(results: Exportable, path: PathLike, *, sweep: SweepResult | None = N
     """
     extension = extension_of(path)
     if extension in REPORTS:
-        content = _report(results, sweep, extension)
+        write_report(results, path, sweep)
     elif sweep is None:
-        content = FORMATS[extension].render(table_of(results))
+        _write(FORMATS[extension].render(table_of(results)), path)
     else:
         raise InputError(f"Only a report holds a sweep beside the results. Use {' or '.join(REPORTS)}.")
-    write_atomically(Path(path), content.encode("utf-8", "replace") if isinstance(content, str) else content)
 
 
-def _report(results: Exportable, sweep: SweepResult | None, extension: str) -> str | bytes:
+def write_report(
+    results: Exportable, path: PathLike, sweep: SweepResult | None = None, reading_notes: Sequence[str] = ()
+) -> None:
+    """`reading_notes` say what was assumed or changed when the model's file was read."""
     from queuecraft.reports import contents, html, pdf
 
-    report = contents.report_of(results, sweep)
-    return html.as_html(report) if extension == ".html" else pdf.as_pdf(report)
+    report = contents.report_of(results, sweep, reading_notes)
+    _write(html.as_html(report) if extension_of(path) == ".html" else pdf.as_pdf(report), path)
+
+
+def _write(content: str | bytes, path: PathLike) -> None:
+    write_atomically(Path(path), content.encode("utf-8", "replace") if isinstance(content, str) else content)

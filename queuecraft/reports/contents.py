@@ -69,7 +69,9 @@ class Report(NamedTuple):
         return "".join(words)
 
 
-def report_of(results: Exportable, sweep: SweepResult | None = None) -> Report:
+def report_of(
+    results: Exportable, sweep: SweepResult | None = None, reading_notes: Sequence[str] = ()
+) -> Report:
     sections: list[Section]
     if isinstance(results, Result | Comparison):
         comparison = as_comparison(results)
@@ -108,6 +110,7 @@ def report_of(results: Exportable, sweep: SweepResult | None = None) -> Report:
             Section("Parameters", list(parameter_tables(network))),
             *sections,
         ]
+    sections.insert(0, Section("Notes on the model file", [f"Warning: {note}" for note in reading_notes]))
     title = table.title if network is None else title_of(network)
     return Report(title, [s._replace(blocks=list(_on_pages(s.blocks))) for s in sections if s.blocks])
 

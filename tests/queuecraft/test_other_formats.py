@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from pypdf import PdfReader
 
 import queuecraft
 from queuecraft.cli import main
@@ -24,6 +25,14 @@ def test_notes_reach_standard_error_and_the_json(path, capsys, command):
     assert NOTE in printed.err
     assert NOTE in json.loads(printed.out)["warnings"][0]
     assert NOTE in json.loads(output.read_text())["warnings"][0]
+
+
+def test_notes_reach_the_reports(path):
+    html, pdf = path.with_suffix(".html"), path.with_suffix(".pdf")
+    assert main(["solve", str(path), "--output", str(html)]) == 0
+    assert html.read_text(encoding="utf-8").count(NOTE) == 1
+    assert main(["parameters", str(path), "--output", str(pdf)]) == 0
+    assert NOTE in " ".join(PdfReader(pdf).pages[0].extract_text().split())
 
 
 def test_notes_are_python_warnings(path):
