@@ -20,6 +20,12 @@ _PRIORITY_HELP = "Waiting jobs with a larger priority are served first. No servi
 REFERENCE_HELP = "The station where the jobs start, and where their cycles are counted."
 
 
+def class_choices(network: Network, blank: str) -> dict[str | None, str]:
+    """The classes by name, after None under the label `blank`."""
+    names: dict[str | None, str] = {c.name: c.name for c in network.classes}
+    return {None: f"({blank})" if blank in names else blank} | names
+
+
 def reference_choices(network: Network) -> dict[str | None, str]:
     return {None: "(first station)"} | {station.name: station.name for station in network.stations}
 

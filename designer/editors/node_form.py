@@ -5,6 +5,7 @@ from functools import partial
 from PySide6.QtCore import Qt
 
 from designer.document import Document
+from designer.editors.classes import class_choices
 from designer.editors.data_dialog import DataDialog, choose_data_file
 from designer.editors.density import DensityPreview
 from designer.editors.entries import enter_name
@@ -20,7 +21,7 @@ from designer.editors.node_parameters import (
     Parameter,
     Subject,
 )
-from designer.editors.route_form import add_problems, class_choices
+from designer.editors.route_form import add_problems
 from designer.editors.values import read_choice, shortened
 from network.distributions import Distribution
 from network.edits.nodes import replace_nodes

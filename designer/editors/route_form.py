@@ -5,22 +5,17 @@ from functools import partial
 from typing import Any
 
 from designer.document import Document, one_route
+from designer.editors.classes import class_choices
 from designer.editors.entries import enter_probability
 from designer.editors.fields import ChoiceField, Form, TextField
 from designer.editors.node_parameters import ROUTING_HELP
 from designer.editors.values import probability_text, read_choice
 from network.edits.nodes import replace_nodes
 from network.edits.routes import redirect, streams_of
-from network.model import Fork, Network, Node, Queue, Route, RoutingNode, Sink, Source
+from network.model import Fork, Node, Queue, Route, RoutingNode, Sink, Source
 from network.policies import POLICY_NAMES, has_a_choice, policy_of, uses_probability, with_policy
 
 _STREAMS = {"served": "Served jobs", "lost": "Lost jobs", "abandoned": "Abandoning jobs"}
-
-
-def class_choices(network: Network, blank: str) -> dict[str | None, str]:
-    """The classes by name, after None under the label `blank`."""
-    names: dict[str | None, str] = {c.name: c.name for c in network.classes}
-    return {None: f"({blank})" if blank in names else blank} | names
 
 
 def add_problems(form: Form, document: Document, is_here: Callable[[object], bool]) -> None:

@@ -8,9 +8,9 @@ from PySide6.QtCore import QModelIndex
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QWidget
 
 from designer.document import Document, one_route
+from designer.editors.classes import class_choices
 from designer.editors.document_sheet import DocumentModel, DocumentSheet
 from designer.editors.fields import Choice
-from designer.editors.route_form import class_choices
 from designer.editors.sheet import Cell, Change
 from designer.editors.values import number_text, read_probability
 from network.edits.routes import remove_routes, set_probabilities, streams_of
