@@ -6,11 +6,10 @@ from dataclasses import replace
 from functools import partial
 
 from network.checks.forks import fork_problems, instant_cycle_problems
-from network.model import Fork, JobClass, Join, Network, Queue, RouteKey, Sink, Source, Station, Stream
+from network.edits.classes import FIRST_POPULATION, set_population
+from network.model import Fork, Join, Network, Queue, RouteKey, Sink, Source, Station, Stream
 from network.problems import Fix, Problem
 from network.topology import PROBABILITY_SLACK, Chain, Place, Topology, closure
-
-_FIRST_POPULATION = 10
 
 
 def flow_problems(topology: Topology) -> Iterator[Problem]:
@@ -21,8 +20,9 @@ def flow_problems(topology: Topology) -> Iterator[Problem]:
         if population and topology.start(job_class) is None:
             yield Problem(f"Class {topology.class_names[job_class]}: it has jobs but no route to follow.")
     if not topology.places and not any(topology.populations):
+        close = partial(set_population, name=None, population=FIRST_POPULATION)
         fix = (
-            Fix(f"Close it, with {_FIRST_POPULATION} jobs", _close)
+            Fix(f"Close it, with {FIRST_POPULATION} jobs", close)
             if _may_be_closed(topology.network)
             else None
         )
@@ -179,10 +179,6 @@ def _may_be_closed(network: Network) -> bool:
     return (
         not network.classes and bool(network.routes) and not any(isinstance(n, Sink) for n in network.nodes)
     )
-
-
-def _close(network: Network) -> Network:
-    return replace(network, classes=[JobClass("jobs", _FIRST_POPULATION)])
 
 
 def _block(name: str, network: Network) -> Network:

@@ -115,3 +115,11 @@ def test_visit_ratios_count_per_visit_to_the_reference():
 def test_what_rates_alone_prove_unstable(network, message):
     with pytest.raises(qc.NoSteadyStateError, match=message):
         check_steady_state(prepare(network)[0])
+
+
+def test_a_cycle_that_no_job_enters_can_be_closed():
+    network = Network([Queue("A", Exponential(1.0))], [Route("A", "A")])
+    (problem,) = qc.validate(network)
+    closed = problem.fix.apply(network)
+    assert [job_class.population for job_class in closed.classes] == [10]
+    assert qc.validate(closed) == []
