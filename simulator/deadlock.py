@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from network.errors import NoSteadyStateError
+from network.topology import closure
 from simulator import kernel
 from simulator.cautions import name_list
 from simulator.estimate import Mask
-from simulator.layout import State
+from simulator.layout import Records, State
 from simulator.lowering import Model
 from simulator.outlook import Outlook
 
@@ -17,7 +18,8 @@ _WAY_OUT = -1
 
 
 def check_deadlock(model: Model, state: State) -> None:
-    """Raise NoSteadyStateError if some full stations' jobs can only go to one another."""
+    """Raise NoSteadyStateError if some full stations' jobs can only go to one another, or never leave and
+    so hold up another station's."""
     nodes = state.nodes
     is_full = (nodes["jobs"] >= nodes["capacity"]) & (nodes["when_full"] != kernel.DROP)
     # A job that abandons makes room.
@@ -27,13 +29,26 @@ def check_deadlock(model: Model, state: State) -> None:
     stuck, wants = set(np.flatnonzero(is_full).tolist()), _wanted_stations(state, is_full)
     while moving := {station for station in stuck if not wants[station] <= stuck}:
         stuck -= moving
-    while bystanders := stuck - {target for station in stuck for target in wants[station]}:
-        stuck -= bystanders
-    if stuck:
-        names = [model.topology.names[node] for node in sorted(model.stations[row] for row in stuck)]
+    if not stuck:
+        return
+
+    def names_of(rows: set[int]) -> list[str]:
+        return [model.topology.names[node] for node in sorted(model.stations[row] for row in rows)]
+
+    cycle = set(stuck)
+    while bystanders := cycle - {target for station in cycle for target in wants[station]}:
+        cycle -= bystanders
+    if names := names_of(cycle):
         raise NoSteadyStateError(
             f"{name_list(names)}: deadlock. Each is full, and its jobs wait for room at another of them, so "
             "none can ever move. Let one of them drop jobs, or give it unlimited capacity.",
+            names,
+        )
+    if held := _held_by(state, stuck):
+        names, full = names_of(set(held)), names_of(set().union(*held.values()))
+        raise NoSteadyStateError(
+            f"{name_list(names)}: deadlock. The jobs here wait for room at {name_list(full)}, whose own jobs "
+            "never leave. Give those a route out, or let jobs be dropped there.",
             names,
         )
 
@@ -50,11 +65,56 @@ def _wanted_stations(state: State, is_full: Mask) -> dict[int, set[int]]:
     working = ~blocked & (nodes["blocked"] < nodes["servers"])[stations]
     for station in stations[working & (jobs["copies"] == 0) & (nodes["multiplication"] < 1)[stations]]:
         wants[int(station)].add(_WAY_OUT)
-    for place in places[np.unique(jobs["place"][working])]:
-        station, onward = int(place["node"]), hops[place["first_hop"] :][: place["hops"]]
-        escapes = onward["exits"].any() or station in onward["node"]
-        wants[station].update([_WAY_OUT] if escapes else onward["node"].tolist())
+    for place in np.unique(jobs["place"][working]).tolist():
+        station, onward = int(places["node"][place]), _onward(state, place)
+        if not onward["exits"].any() and station not in onward["node"]:
+            wants[station].update(onward["node"].tolist())
+        elif not _stays(state, place) or _has_waiting_leaver(state, station):
+            wants[station].add(_WAY_OUT)
     return wants
+
+
+def _onward(state: State, place: int) -> Records:
+    return state.hops[state.places["first_hop"][place] :][: state.places["hops"][place]]
+
+
+def _stays(state: State, place: int) -> bool:
+    """Whether a job comes straight back to its station for ever, whatever class it turns into."""
+    station = state.places["node"][place]
+
+    def is_return(hops: Records) -> Mask:
+        return np.asarray(~hops["exits"] & (hops["node"] == station))
+
+    def returns(origin: int) -> list[int]:
+        hops = _onward(state, origin)
+        return list(hops["place"][is_return(hops)].tolist())
+
+    return state.nodes["multiplication"][station] == 1 and all(
+        is_return(_onward(state, reached)).all() for reached in closure([place], returns)
+    )
+
+
+def _has_waiting_leaver(state: State, station: int) -> bool:
+    """A job that comes straight back gives up its server, perhaps to one that then makes room."""
+    waiting = np.unique(state.jobs["place"][state.jobs["status"] == kernel.WAITING])
+    return not all(_stays(state, place) for place in waiting[state.places["node"][waiting] == station])
+
+
+def _held_by(state: State, stuck: set[int]) -> dict[int, set[int]]:
+    """By station: those of the `stuck` ones that will keep a job on one of its servers for ever."""
+    jobs, station_of = state.jobs, state.places["node"]
+    held: dict[int, set[int]] = defaultdict(set)
+    for job in jobs[jobs["status"] == kernel.BLOCKED]:
+        if (target := int(state.hops["node"][job["hop"]])) in stuck:
+            held[int(station_of[job["place"]])].add(target)
+    # A job that repeats its service is routed anew, so it is held only if every route is shut.
+    for place in np.unique(jobs["place"][jobs["status"] == kernel.SERVING]).tolist():
+        station, onward = int(station_of[place]), _onward(state, place)
+        targets = set(onward["node"].tolist())
+        may_leave = onward["exits"].any() or state.nodes["multiplication"][station] < 1
+        if not may_leave and targets <= stuck - {station}:
+            held[station] |= targets
+    return held
 
 
 def deadlock_warnings(outlook: Outlook) -> Iterator[str]:

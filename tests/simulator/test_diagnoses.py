@@ -20,6 +20,7 @@ from queuecraft import (
     Sink,
     Source,
     simulate,
+    solve,
 )
 from simulator import outlook
 from tests.models import cycle, line, single
@@ -109,6 +110,42 @@ def test_a_cycle_with_a_free_place_or_a_way_out_is_no_deadlock():
     assert run(cycle(3, *stations), 50_000).warnings == ()
     repeating = [replace(station, when_full="repeat") for station in stations]
     assert run(line(Exponential(0.2), *repeating, extra=[Route("B", "A", 0.5)]), 50_000).warnings == ()
+
+
+def into_a_trap(jobs, rule, capacity=2):
+    """The trap's lost route is never taken, but makes the two stations one cycle."""
+    stations = [Queue("A", Exponential(1)), Queue("Trap", Exponential(1), capacity=capacity, when_full=rule)]
+    routes = [Route("A", "Trap"), Route("Trap", "Trap"), Route("Trap", "A", stream="lost")]
+    return Network(stations, routes, [JobClass("jobs", jobs, "A")])
+
+
+@pytest.mark.parametrize("rule", ["block", "repeat"])
+@pytest.mark.parametrize("capacity", [1, 2])
+def test_a_full_station_whose_jobs_never_leave_is_a_deadlock_as_in_the_chain(rule, capacity):
+    for method in (simulate, lambda network: solve(network, "ctmc")):
+        with pytest.raises(NoSteadyStateError, match="deadlock") as caught:
+            method(into_a_trap(3, rule, capacity))
+        assert caught.value.nodes == ("A",)
+
+
+def beside_a_resident(capacity):
+    desk = Queue("Desk", Exponential(1), capacity=capacity, when_full="block")
+    routes = [
+        Route("A", "Desk", job_class="visitor"),
+        Route("Desk", "A", job_class="visitor"),
+        Route("Desk", "Desk", job_class="resident"),
+    ]
+    classes = [JobClass("resident", 1, "Desk"), JobClass("visitor", 3, "A")]
+    return Network([Queue("A", Exponential(0.1)), desk], routes, classes)
+
+
+def test_a_job_that_never_leaves_is_a_deadlock_only_if_it_takes_the_last_place():
+    with pytest.raises(NoSteadyStateError, match=r"A: deadlock.* at Desk"):
+        simulate(beside_a_resident(1))
+    # The resident and one visitor take turns.
+    assert run(beside_a_resident(2), 50_000).value("Desk", "throughput", "visitor") == pytest.approx(
+        0.5, 0.05
+    )
 
 
 def test_a_deadlock_that_is_yet_to_come_is_foretold():
