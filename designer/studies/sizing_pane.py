@@ -9,10 +9,10 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QHBoxLayout, QV
 
 from designer.document import Document
 from designer.editors.values import number_text
-from designer.studies import tasks
 from designer.studies.choices import MeasureChoice, NumberEdit, ParameterChoice, method_choice
 from designer.studies.display import NotesDisplay
 from designer.studies.pane import STALE, StudyPane, button, row_of
+from designer.workers import study_tasks
 from designer.workers.worker import Worker
 from network.errors import InputError
 from network.parameter_names import parameters_of
@@ -68,7 +68,7 @@ class SizingPane(StudyPane):
         target = (
             f"{measure_name(self.measure.measures[0])}{self.relation.currentData()}{self.goal.number()!r}"
         )
-        return tasks.run_sizing, {
+        return study_tasks.run_sizing, {
             "parameter": self.parameter.currentText(),
             "target": target,
             "between": between,

@@ -17,12 +17,12 @@ from PySide6.QtWidgets import (
 )
 
 from designer.document import Document
-from designer.studies import tasks
 from designer.studies.choices import MeasureChoice, method_choice, narrow
 from designer.studies.display import ElidedLabel, NotesDisplay, TableDisplay
 from designer.studies.pane import STALE, StudyPane, button, row_of
 from designer.studies.sweep_form import AxisFields
 from designer.theme import icon
+from designer.workers import study_tasks
 from designer.workers.worker import Worker
 from network import limits
 from network.edits.sweeps import remove_sweep, save_sweep
@@ -83,9 +83,9 @@ class SweepPane(StudyPane):
         self.clear()
 
     def request(self) -> tuple[Callable[..., Any], object]:
-        return tasks.run_sweep, self._plan()
+        return study_tasks.run_sweep, self._plan()
 
-    def take(self, news: tasks.News) -> None:
+    def take(self, news: study_tasks.News) -> None:
         head, changed = news
         points = dict(enumerate(self.result.points if self.result else ())) | changed
         self.result = replace(head, points=tuple(points.values()))

@@ -1,1 +1,1 @@
-"""The processes that compute, so that the window never does. `process` and `tasks` run there, without Qt."""
+"""The processes that compute, so that the window never does. All but `worker` runs there, without Qt."""
