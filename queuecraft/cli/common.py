@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from network.errors import FileError
+from network.formats import keep_original
 from network.model import Network
 from queuecraft.api import methods
 from queuecraft.catalogue import read_file_or_example
@@ -24,9 +25,14 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a model file, or the name of an example")
 
 
-def read_model(name: str, options: argparse.Namespace) -> Network:
-    """The notes on the reading are printed at once, and kept in `options` for `show`."""
+def read_model(name: str, options: argparse.Namespace, saved_as: str | None = None) -> Network:
+    """The notes on the reading are printed at once, and kept in `options` for `show`.
+
+    `saved_as` is where the command will write the model, which must not be a file that it imports.
+    """
     reading = read_file_or_example(name)
+    if reading.imported and saved_as is not None:
+        keep_original(name, saved_as)
     for note in reading.notes:
         complain(note)
     options.reading_notes = [*options.reading_notes, *reading.notes]

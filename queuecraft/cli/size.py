@@ -3,9 +3,9 @@
 import argparse
 from dataclasses import replace
 
+from network import formats
 from network.errors import InputError
 from network.parameter_names import parameters_of
-from queuecraft.api import save
 from queuecraft.cli.assignments import add_changes, numbers_in, split_assignment, with_changes
 from queuecraft.cli.common import add_model, add_output, complain, describe_methods, read_model, show
 from queuecraft.cli.simulate import add_run_flags, run_flags
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    network = with_changes(read_model(options.model, options), options)
+    network = with_changes(read_model(options.model, options, saved_as=options.apply), options)
     name, between = options.vary, None
     if "=" in name and name not in parameters_of(network):
         name, text = split_assignment(name, _EXAMPLE)
@@ -58,6 +58,7 @@ def run(options: argparse.Namespace) -> None:
     near = 2 if isinstance(sizing.value, int) else 0
     show(sizing, options, printed=replace(table, rows=table.rows[max(0, place - near) : place + near + 1]))
     if options.apply is not None and sizing.met:
-        save(sizing.sized, options.apply)
+        for note in formats.write(sizing.sized, options.apply):
+            complain(note)
     elif options.apply is not None:
         complain(f"{options.apply} was not written, because the target is not met.")

@@ -51,3 +51,15 @@ def test_convert_goes_both_ways_but_not_over_the_original(path, capsys):
     assert main(["convert", str(path), str(path)]) == 2
     assert "never overwritten" in capsys.readouterr().err
     assert path.read_bytes() == original
+
+
+def test_a_sizing_is_applied_to_a_copy_but_not_to_the_original(path, capsys):
+    original, copy = path.read_bytes(), path.with_name("copy.jsimg")
+    command = ["size", str(path), "--vary", "Q.capacity=5:9", "--target", "Q.mean_jobs>0", "--no-simulate"]
+    assert main([*command, "--apply", str(path)]) == 2
+    assert "never overwritten" in capsys.readouterr().err
+    assert path.read_bytes() == original
+    assert main([*command, "--apply", str(copy)]) == 0
+    assert capsys.readouterr().err.count(NOTE) == 2  # On reading, and on writing.
+    with pytest.warns(UserWarning, match=NOTE):
+        assert queuecraft.load(copy).node("Q").capacity == 5
