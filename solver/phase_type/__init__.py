@@ -1,1 +1,1 @@
-"""One queue with Markovian arrivals and phase-type service, solved exactly."""
+"""Phase-type queues, solved exactly: one with Markovian arrivals, or two in a `cycle`."""
