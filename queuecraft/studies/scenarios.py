@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
-from network.distributions import Distribution, ScaledDistribution
+from network.distributions import Distribution
 from network.model import Network
 from network.parameter_names import Parameter
 from network.results import Key, Result, in_table_order
@@ -118,11 +118,9 @@ def _parts(value: Any) -> dict[str, Any] | None:
 
 
 def _shown(name: str, value: Any) -> str:
-    if isinstance(value, ScaledDistribution):
+    if isinstance(value, Distribution):
         scale = f"rate {value.rate:.6g}" if name == "arrivals" else f"mean {value.mean:.6g}"
         return f"{value.type} ({scale}, SCV {value.scv:.6g})"
-    if isinstance(value, Distribution):
-        return f"{value.type} (mean {value.mean:.6g})"
     if value is None or value == ():
         return "unlimited" if name == "capacity" else "none"
     return f"{value:.6g}" if isinstance(value, float) else str(getattr(value, "kind", value))[:60]

@@ -157,3 +157,10 @@ def test_before_and_after_match_by_name_and_list_the_edits():
     assert not scenario.row("Disk", "arrival_rate", kind="simulation").significant
     assert scenario.row("Out", "arrival_rate")[4:7] == (None, pytest.approx(1), None)
     assert {"Disk.discipline: fcfs → ps", "Out: added", "Disk->Out.probability: added"} < set(scenario.edits)
+
+
+def test_a_scenario_shows_a_change_of_spread_alone():
+    networks = [one_queue().with_node("Disk", service=queuecraft.Uniform(low, 1 - low)) for low in (0, 0.25)]
+    assert queuecraft.before_after(*map(queuecraft.solve, networks)).edits == [
+        "Disk.service: uniform (mean 0.5, SCV 0.333333) → uniform (mean 0.5, SCV 0.0833333)"
+    ]
