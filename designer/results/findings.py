@@ -1,13 +1,19 @@
 """The analyses and the simulation at one moment, each of which may belong to an older model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from network.errors import NoSteadyStateError, QueuecraftError
 from network.model import Network
 from network.results import Result
 from queuecraft.comparison import Comparison
+
+
+def cut_short(simulation: Result) -> Result:
+    """What a running simulation has so far, as if it had been stopped there."""
+    assert simulation.run is not None
+    return replace(simulation, run=replace(simulation.run, ended_by="stopped"))
 
 
 @dataclass(frozen=True, eq=False)

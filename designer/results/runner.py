@@ -6,11 +6,12 @@ from functools import partial
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from designer.document import Analysis, Document
-from designer.results.findings import Findings, Outcome
+from designer.document import Document
+from designer.results.findings import Findings, Outcome, cut_short
 from designer.workers import tasks
 from designer.workers.process import WorkerError
 from designer.workers.worker import Job, Worker
+from network.diagram.captions import Analysis
 from network.errors import ModelError, NoSteadyStateError, QueuecraftError
 from network.model import Network
 from network.results import Result
@@ -197,9 +198,7 @@ class Simulation(QObject):
         self._job = self.latest = None
 
     def _cut_short(self) -> tuple[Result, ...]:
-        if self.latest is None or self.latest.run is None:
-            return ()
-        return (replace(self.latest, run=replace(self.latest.run, ended_by="stopped")),)
+        return () if self.latest is None else (cut_short(self.latest),)
 
     def _advance(self, network: Network, result: Result) -> None:
         if self.running:

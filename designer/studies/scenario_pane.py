@@ -6,6 +6,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QCheckBox, QPushButton, QSplitter, QVBoxLayout, QWidget
 
+from designer.results.findings import cut_short
 from designer.results.runner import Runner
 from designer.studies.display import NotesDisplay, TableDisplay
 from designer.studies.pane import button, row_of
@@ -59,8 +60,7 @@ class ScenarioPane(QSplitter):
         present = self._runner.findings.comparison
         if present.results:
             if (simulation := present.simulation) and simulation.run and simulation.run.ended_by == "running":
-                cut_short = replace(simulation, run=replace(simulation.run, ended_by="stopped"))
-                present = replace(present, simulation=cut_short)
+                present = replace(present, simulation=cut_short(simulation))
             self.pinned = present
         self._refresh()
 

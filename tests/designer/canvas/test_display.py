@@ -13,9 +13,8 @@ from PySide6.QtWidgets import QAbstractButton, QAbstractItemView, QComboBox, QHe
 import queuecraft
 from designer.canvas.drawing import Drawing
 from designer.canvas.picture import save_picture
-from designer.document import Analysis
 from designer.theme import apply_theme, colours
-from network.diagram.captions import THICK, THIN, Captions, percent
+from network.diagram.captions import THICK, THIN, Analysis, Captions, percent
 from network.distributions import Exponential
 from network.edits.nodes import rename_node
 from network.errors import FileError, NoSteadyStateError
