@@ -1,4 +1,4 @@
-"""The largest model that is read and validated. Each method states its own, tighter, limits."""
+"""The largest files, models and sweeps, and the ranges of values. Each method has its own, tighter, ones."""
 
 FILE_BYTES = 20_000_000
 XML_DEPTH = 40
