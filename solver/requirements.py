@@ -3,7 +3,7 @@
 Chain them with `or`.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from network.model import Queue
 from network.topology import Topology
@@ -57,10 +57,8 @@ def no_blocking(topology: Topology) -> str | None:
     )
 
 
-def disciplines(topology: Topology, allowed: Iterable[str] = ("fcfs",)) -> str | None:
-    allowed = tuple(allowed)
-    fault = f"has a discipline other than {' or '.join(allowed)}"
-    return no_queue(topology, lambda _, queue: queue.discipline not in allowed, fault)
+def first_come_first_served(topology: Topology) -> str | None:
+    return no_queue(topology, lambda _, queue: queue.discipline != "fcfs", "has a discipline other than fcfs")
 
 
 def single_servers(topology: Topology) -> str | None:

@@ -1,5 +1,7 @@
 """Open product-form networks (Jackson; BCMP with several classes): each station as if it stood alone."""
 
+from importlib import import_module
+
 from network.topology import Topology
 from solver import requirements
 from solver.product_form import conditions, report
@@ -14,6 +16,10 @@ def why_not(topology: Topology) -> str | None:
 def exact_seconds(topology: Topology) -> float | None:
     # No other exact method is quicker, so a large network must not send `auto` to an approximation.
     return min(report.seconds(topology), 0.9) if conditions.holds(topology) else None
+
+
+def load(topology: Topology) -> None:
+    import_module("networkx")
 
 
 def solve(topology: Topology) -> Solution:

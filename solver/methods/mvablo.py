@@ -4,6 +4,8 @@ While a station's mean exceeds its capacity, the newest job is not counted there
 it hold their jobs for longer.
 """
 
+from importlib import import_module
+
 import numpy as np
 
 from network.distributions import Array
@@ -24,7 +26,7 @@ def why_not(topology: Topology) -> str | None:
         or requirements.single_class(topology)
         or requirements.single_servers(topology)
         or requirements.constant_speed(topology)
-        or requirements.disciplines(topology)
+        or requirements.first_come_first_served(topology)
         or requirements.no_queue(
             topology,
             lambda station, queue: topology.capacity(station) and queue.when_full != "block",
@@ -32,6 +34,10 @@ def why_not(topology: Topology) -> str | None:
         )
         or (f"It takes {MOST_JOBS:,} jobs at most." if _population(topology) > MOST_JOBS else None)
     )
+
+
+def load(topology: Topology) -> None:
+    import_module("networkx")
 
 
 def solve(topology: Topology) -> Solution:

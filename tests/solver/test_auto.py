@@ -1,3 +1,7 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 
 import queuecraft as qc
@@ -61,3 +65,20 @@ def test_a_station_that_no_job_reaches_is_idle_and_warned_of():
     result = qc.solve(qc.Network([*network.nodes, Queue("Spare", Exponential(1))], network.routes))
     assert result.value("Spare", "mean_jobs") == 0
     assert result.warnings == ("Spare: no job reaches it.",)
+
+
+@pytest.mark.parametrize(
+    ("method", "network"),
+    [("jackson", "single(Exponential(2), Exponential(1))"), ("mvablo", "example('machine-repair')")],
+)
+def test_the_time_of_a_result_does_not_count_loading_networkx(method, network):
+    script = f"""
+import sys
+from network.topology import Topology
+from queuecraft import Exponential, example
+from solver.registry import METHODS
+from tests.models import single
+METHODS[{method!r}].load(Topology({network}))
+assert "networkx" in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])
