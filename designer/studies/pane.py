@@ -25,7 +25,7 @@ from network.errors import InputError, QueuecraftError
 from network.model import Network
 
 FORM_WIDTH = 380
-STALE = "This is stale: it belongs to an older model. Run it again, or undo the change."
+_STALE = "This is stale: it belongs to an older model. Run it again, or undo the change."
 # A study stops by itself, unless it is in an analysis, which can only be killed.
 _PATIENCE = 5.0
 
@@ -110,6 +110,10 @@ class StudyPane(QWidget):
     def complain(self, error: QueuecraftError) -> None:
         self.message = str(error)
         self.refresh()
+
+    def why_stale(self) -> str:
+        """A message such as "Stopped." would not say why the result is gone."""
+        return f"{self.message} {_STALE}".strip()
 
     def relabelled(self, studied: Network) -> Network:
         """With the title and time unit of now, which make nothing stale. The run settings stay."""

@@ -11,7 +11,7 @@ from designer.document import Document
 from designer.editors.values import number_text
 from designer.studies.choices import MeasureChoice, NumberEdit, ParameterChoice, method_choice
 from designer.studies.display import NotesDisplay
-from designer.studies.pane import STALE, StudyPane, button, row_of
+from designer.studies.pane import StudyPane, button, row_of
 from designer.workers import study_tasks
 from designer.workers.worker import Worker
 from network.errors import InputError
@@ -109,8 +109,8 @@ class SizingPane(StudyPane):
                 self._drawn_unit = network.time_unit
                 self.view.show_plot(partial(plots.search, result), refines=False)
         else:
-            state = STALE if result else f"{self._step}…" if self.running else _INVITATION
-            self.answer.show_notes([self.message or state])
+            state = f"{self._step}…" if self.running else _INVITATION
+            self.answer.show_notes([self.why_stale() if result else self.message or state])
             self.view.wait("")
 
     @property

@@ -19,7 +19,7 @@ from PySide6.QtWidgets import (
 from designer.document import Document
 from designer.studies.choices import MeasureChoice, method_choice, narrow
 from designer.studies.display import ElidedLabel, NotesDisplay, TableDisplay
-from designer.studies.pane import STALE, StudyPane, button, row_of
+from designer.studies.pane import StudyPane, button, row_of
 from designer.studies.sweep_form import AxisFields
 from designer.theme import icon
 from designer.workers import study_tasks
@@ -110,7 +110,8 @@ class SweepPane(StudyPane):
         if current is not None:
             self._show(current)
             return
-        why = self.message or (STALE if self.result else "Working…" if self.running else _INVITATION)
+        state = "Working…" if self.running else _INVITATION
+        why = self.why_stale() if self.result else self.message or state
         self._drawn = None
         self.view.wait(why)
         self.table.show_table(None)

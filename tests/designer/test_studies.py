@@ -95,6 +95,8 @@ def test_stop_keeps_the_points_that_a_real_worker_has_sent(qtbot, window):
     assert not pane.running
     assert column(pane.table, "Mean jobs") == pytest.approx([1, 5])
     assert pane.status.whole_text.startswith("Stopped. 0 of 2 points")
+    change(window, "CPU", servers=2)
+    assert "stale" in pane.view.message
 
 
 def test_a_sizing_is_applied_with_one_undoable_click(qtbot, window, inline_workers):
