@@ -9,7 +9,7 @@ from importlib import import_module
 
 from network.errors import QueuecraftError
 from queuecraft import __version__
-from queuecraft.cli.common import complain
+from queuecraft.cli.common import complain, keep_inputs
 
 COMMANDS = {
     "solve": "solve a model analytically",
@@ -38,6 +38,7 @@ def main(argv: Sequence[str]) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     try:
+        keep_inputs(options)
         options.run(options)
         sys.stdout.flush()
     except QueuecraftError as error:

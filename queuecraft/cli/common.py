@@ -51,6 +51,19 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--output", metavar="FILE", type=_output, help=f"also write {', '.join(LABELS)}")
 
 
+def keep_inputs(options: argparse.Namespace) -> None:
+    """Results share .json, .csv and .xlsx with the models and data that they must not replace."""
+    output = getattr(options, "output", None)
+    for name in filter(None, (getattr(options, argument, None) for argument in ("model", "after", "file"))):
+        if (
+            output is not None
+            and os.path.exists(output)
+            and os.path.exists(name)
+            and os.path.samefile(name, output)
+        ):
+            raise FileError(f"{output} is the file that is being read. Give --output another name.")
+
+
 def show(results: Exportable, options: argparse.Namespace, printed: Table | None = None) -> None:
     """`printed` is a shorter table for the terminal."""
     table = table_of(results)

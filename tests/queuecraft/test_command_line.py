@@ -3,6 +3,7 @@ import json
 import pytest
 
 import queuecraft as qc
+from network.formats.qnet_writer import dumps
 from queuecraft import Exponential, Queue
 from queuecraft.cli import main
 from tests import models
@@ -78,6 +79,22 @@ def test_a_model_that_no_method_solves_is_still_simulated(run):
     assert "needs simulation" in document["warnings"][0]
     assert document["rows"][0]["analysis"] is None
     assert document["rows"][0]["simulation"] > 0
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "content"),
+    [
+        ("solve", "m.json", dumps(BLOCKED)),
+        ("chain", "m.csv", "-1,1\n2,-2\n"),
+        ("fit", "m.csv", "1.5\n2.5\n" * 20),
+    ],
+    ids=["solve", "chain", "fit"],
+)
+def test_the_output_never_replaces_the_input(run, tmp_path, command, name, content):
+    (tmp_path / name).write_text(content)
+    status, _, err = run(command, tmp_path / name, "--output", tmp_path / name)
+    assert (status, (tmp_path / name).read_text()) == (2, content)
+    assert "another name" in err
 
 
 def test_convert_writes_an_example_as_a_file(run, tmp_path):
