@@ -17,9 +17,10 @@ from PySide6.QtWidgets import QApplication, QHBoxLayout, QWidget
 
 import queuecraft
 from designer.canvas.view import CanvasView
-from designer.document import Analysis, Document
+from designer.document import Document
 from designer.editors.properties import PropertyPanel
 from designer.theme import apply_theme
+from network.diagram.captions import Analysis
 from network.diagram.geometry import COLUMN, GRID, ROW, Box
 from network.distributions import Exponential
 from network.model import Network, Queue, Route, Sink, Source

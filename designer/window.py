@@ -119,7 +119,8 @@ class MainWindow(QMainWindow):
             study.stop()
 
     def export_results(self) -> None:
-        self.properties.commit_pending()
+        if not self._commit_pending():
+            return
         findings = self.runner.findings
         if not findings.comparison.results:
             dialogs.complain(self, "Nothing was exported.", findings.why_empty)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from network.problems import Problem
 
-_MOST_PROBLEMS_SHOWN = 25
+_MOST_PROBLEMS_SHOWN, _MOST_NAMES_SHOWN = 25, 8
 
 
 class QueuecraftError(Exception):
@@ -74,6 +74,13 @@ class ConvergenceError(QueuecraftError):
     """A computation did not reach its tolerance, so it has no result."""
 
     exit_status = 3
+
+
+def name_list(names: Iterable[str]) -> str:
+    """With commas, cut short where there are too many to read."""
+    names = list(names)
+    hidden = len(names) - _MOST_NAMES_SHOWN
+    return ", ".join(names[:_MOST_NAMES_SHOWN]) + (f" and {hidden:,} more" if hidden > 0 else "")
 
 
 def list_messages(messages: list[str]) -> str:

@@ -1,24 +1,17 @@
 """The warnings of a simulation."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from network.distributions import Pareto
+from network.errors import name_list
 from network.model import NON_PREEMPTIVE, SimulationSettings
 from network.results import Run
 from network.topology import Topology
 from simulator.estimate import Estimate, Mask
 from simulator.kernel import LCFS_PR
 from simulator.lowering import Model
-
-_MOST_NAMES = 8
-
-
-def name_list(names: Iterable[str]) -> str:
-    names = list(names)
-    hidden = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {hidden:,} more" if hidden > 0 else "")
 
 
 def ending_warnings(run: Run, settings: SimulationSettings) -> Iterator[str]:

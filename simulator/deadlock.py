@@ -5,10 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from network.errors import NoSteadyStateError
+from network.errors import NoSteadyStateError, name_list
 from network.topology import closure
 from simulator import kernel
-from simulator.cautions import name_list
 from simulator.estimate import Mask
 from simulator.layout import Records, State
 from simulator.lowering import Model

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from network.errors import NoSteadyStateError, NotApplicableError, QueuecraftError, list_messages
+from network.errors import NoSteadyStateError, NotApplicableError, QueuecraftError, list_messages, name_list
 from simulator import kernel
-from simulator.cautions import name_list
 from simulator.layout import COLUMN, State
 from simulator.outlook import MOST_JOBS, Outlook
 from simulator.replication import Batch

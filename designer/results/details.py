@@ -6,11 +6,9 @@ from collections.abc import Iterator
 
 from designer.results.findings import Findings
 from designer.theme import colours
-from network.errors import ModelError, QueuecraftError, list_messages
+from network.errors import ModelError, QueuecraftError, list_messages, name_list
 from network.results import Result
 from queuecraft.exports.captions import caption
-
-_MOST_NAMES = 6
 
 
 def details_html(findings: Findings) -> str:
@@ -70,13 +68,8 @@ def _cautions(findings: Findings) -> Iterator[str]:
         stations = defaultdict(list)
         for station, hint in result.hints.items():
             stations[hint].append(station)
-        if hints := [f"{_some_of(names)}: {hint}" for hint, names in stations.items()]:
+        if hints := [f"{name_list(names)}: {hint}" for hint, names in stations.items()]:
             yield _paragraph(f"⚠ Where {result.method} is weak:", list_messages(hints), "warning")
-
-
-def _some_of(names: list[str]) -> str:
-    hidden = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {hidden} more" if hidden > 0 else "")
 
 
 def _headline(result: Result) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from network.distributions import MarkovArrivals
+from network.errors import name_list
 from network.topology import Topology
 from network.traffic import overload_error
 from solver.decomposition.flow_network import FlowNetwork, is_mixed_exactly
@@ -156,5 +157,4 @@ def source_assumptions(network: FlowNetwork, correlated: bool = False) -> list[s
 
 def listed(names: list[str], statement: str) -> list[str]:
     """One sentence for all of `names`, or none if there are none."""
-    shown = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
-    return [f"{shown}: {statement}."] if names else []
+    return [f"{name_list(names)}: {statement}."] if names else []

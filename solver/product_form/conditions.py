@@ -2,11 +2,10 @@
 
 import math
 
+from network.errors import name_list
 from network.topology import Topology
 from network.traffic import multiplication
 from solver import requirements
-
-_MOST_NAMES = 5
 
 
 def why_not(topology: Topology) -> str | None:
@@ -57,9 +56,8 @@ def breaches(topology: Topology) -> list[str]:
     names = [topology.names[station] for station in sensitive_stations(topology)]
     if not names:
         return []
-    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
     return [
-        f"{', '.join(names[:_MOST_NAMES])}{more}: product form needs one exponential service time for all "
+        f"{name_list(names)}: product form needs one exponential service time for all "
         "classes here. Only the mean service times are used, so the result is approximate."
     ]
 

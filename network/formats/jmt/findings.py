@@ -1,11 +1,9 @@
 """What a translation changes, and what it cannot carry over, gathered so that all is said at once."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container
 
-from network.errors import FileError, list_messages
+from network.errors import FileError, list_messages, name_list
 from network.formats.jmt.elements import Element, is_off
-
-_MOST_PLACES = 8
 
 
 class Findings:
@@ -33,7 +31,7 @@ class Findings:
 
     @property
     def notes(self) -> list[str]:
-        return [f"{_listed(places)}: {change}." for change, places in self._notes.items()]
+        return [f"{name_list(places)}: {change}." for change, places in self._notes.items()]
 
     @property
     def has_refusals(self) -> bool:
@@ -41,11 +39,5 @@ class Findings:
 
     def check(self, headline: str) -> None:
         if self._refusals:
-            lines = [f"- {feature} ({_listed(places)})" for feature, places in self._refusals.items()]
+            lines = [f"- {feature} ({name_list(places)})" for feature, places in self._refusals.items()]
             raise FileError(f"{headline}:\n{list_messages(lines)}")
-
-
-def _listed(places: Iterable[str]) -> str:
-    names = list(places)
-    hidden = len(names) - _MOST_PLACES
-    return ", ".join(names[:_MOST_PLACES]) + (f" and {hidden} more" if hidden > 0 else "")
