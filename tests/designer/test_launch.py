@@ -50,6 +50,7 @@ def test_without_a_display_it_points_to_compare(capsys, monkeypatch, no_display,
 
 @linux_only
 def test_a_display_that_cannot_be_opened_is_named(capsys, monkeypatch, no_display):
+    monkeypatch.setattr(system_check, "missing_libraries", list)  # Off screen, those of X11 may be absent.
     monkeypatch.setenv("DISPLAY", "malformed")
     assert launch.main([]) == 2
     assert 'the display "malformed" cannot be opened' in capsys.readouterr().err
