@@ -100,10 +100,11 @@ def equilibrium(
         factors, others = product_form()
         unit = (log_visits - log_rates)[:, -1].max()
         arrivals = np.exp(log_visits - unit - np.diff(others, axis=1)[:, ::-1])
+        joint = factors + others[:, ::-1]
         # Rounding keeps the rates of states that next to never occur from settling, and they do not matter.
-        jobs = normalized(factors + others[:, ::-1])[free]
+        jobs = normalized(joint)[free]
         importance[:] = np.minimum(1e4 * (jobs[:, 1:] + jobs[:, :-1]), 1.0).ravel()
-        means = (normalized((factors + others[:, ::-1])[:, :-1]) * arrivals).sum(axis=1, keepdims=True)
+        means = (normalized(joint[:, :-1]) * arrivals).sum(axis=1, keepdims=True)
         felt = variability * arrivals + (1 - variability) * means
         rates = [completions[nodes[row]](felt[row]) * arrivals[row] / felt[row] for row in free]
         image = np.clip(np.log(rates).ravel(), nominal - _SLOWEST, nominal + _FASTEST)

@@ -12,7 +12,7 @@ import numpy as np
 from network.distributions import Moments
 from network.topology import Topology
 from solver.decomposition import hints, report
-from solver.decomposition.flow_network import FlowNetwork
+from solver.decomposition.flow_network import FlowNetwork, fold_classes
 from solver.decomposition.marie_iteration import Completions
 from solver.decomposition.traffic_analysis import Shape
 from solver.methods import fifiqueues, marie
@@ -37,7 +37,7 @@ def why_not(topology: Topology) -> str | None:
 
 def exact_seconds(topology: Topology) -> float | None:
     exact = topology.is_open and fifiqueues.is_exact(topology, correlated=True)
-    return 0.02 * len(topology.stations) if exact else None
+    return seconds(topology) if exact else None
 
 
 def seconds(topology: Topology) -> float:
@@ -57,9 +57,8 @@ def solve(topology: Topology) -> Solution:
 
 
 def _solve_open(topology: Topology) -> Solution:
-    first = fifiqueues.fixed_point(topology)
     if fifiqueues.is_exact(topology, correlated=True):
-        network = first.network
+        network = fold_classes(topology)
         shapes = {
             node: Shape(network.sources[network.feeds[node][0].origin], station.service)
             for node, station in network.stations.items()
@@ -67,6 +66,7 @@ def _solve_open(topology: Topology) -> Solution:
         return fifiqueues.solution_of(topology, fifiqueues.fixed_point(topology, shapes), exact=True)
     from solver.dispersion.shaping import Estimate, Shaping
 
+    first = fifiqueues.fixed_point(topology)
     estimates = {n: Estimate(s.served.rate, s.loss_rate, s.variance_jobs) for n, s in first.stations.items()}
     shaping = Shaping(first.network, estimates)
     analysis = fifiqueues.fixed_point(topology, {node: shaping.shape(node) for node in estimates}, first)
@@ -118,7 +118,7 @@ def _under_bursts(model: marie.Model, node: int, shaped: "Shaped") -> Completion
 
 
 def _hints(network: FlowNetwork, shaping: "Shaping") -> dict[int, str]:
-    """The thresholds mark the tenth or so of random stations that hold most of the large errors."""
+    """The thresholds were chosen on random networks, where they mark about one station in twenty."""
     corrections = {node: abs(math.log(shaping.correction(node))) for node in shaping.stations}
     weak = {}
     for node, shaped in shaping.stations.items():

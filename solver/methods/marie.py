@@ -7,7 +7,7 @@ rates make it a load-dependent station of a product-form network, which in turn 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 from network.topology import Topology
@@ -69,7 +69,7 @@ class Model:
         visits = {node: ratio for (node, _), ratio in visit_ratios(topology, chain).items()}
         return cls(network, population, visits, exact_servers)
 
-    @property
+    @cached_property
     def completions(self) -> dict[int, Completions]:
         return {
             node: partial(completion_rates, server_levels(self.network.stations[node], exact))

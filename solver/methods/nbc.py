@@ -48,7 +48,8 @@ def solve(topology: Topology) -> Solution:
     population = chain.population or 0
     visits = {node: ratio for (node, _), ratio in visit_ratios(topology, chain).items()}
     demands = {node: visits[node] / station.most_throughput for node, station in closed.stations.items()}
-    bottleneck = max(demands, key=lambda node: round(demands[node] / max(demands.values()), 9))
+    largest = max(demands.values())
+    bottleneck = max(demands, key=lambda node: round(demands[node] / largest, 9))
     servers = min(closed.stations[bottleneck].servers or 1, population)
     limited = replace(closed.stations[bottleneck], capacity=population, servers=servers)
     network = replace(closed, stations={**closed.stations, bottleneck: limited})
