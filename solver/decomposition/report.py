@@ -1,12 +1,10 @@
-"""Turns solved stations into measures, and says what was assumed on the way."""
+"""Turns solved stations into measures."""
 
 from collections.abc import Mapping
 
-from network.distributions import MarkovArrivals
-from network.errors import name_list
 from network.topology import Topology
 from network.traffic import overload_error
-from solver.decomposition.flow_network import FlowNetwork, is_mixed_exactly
+from solver.decomposition.flow_network import FlowNetwork
 from solver.decomposition.stations import Isolated
 from solver.phase_type import fitting, waiting
 from solver.phase_type.queue import PhaseTypeQueue
@@ -92,69 +90,3 @@ def add_distributions(solution: Solution, topology: Topology, node: int, solved:
     if "p95_response" not in totals:
         message = "it has too many states for the distribution of the response time, which is left out"
         solution.warnings.append(f"{topology.names[node]}: {message}.")
-
-
-def model_assumptions(topology: Topology, network: FlowNetwork) -> list[str]:
-    """What folding the model into one class of first-come, first-served queues changed."""
-    names = topology.names
-    mixed = [names[n] for n in network.stations if len(network.class_shares[n]) > 1]
-    fitted = [
-        names[n]
-        for n, station in network.stations.items()
-        if station.servers and not is_mixed_exactly({topology.service(n, c) for c in network.class_shares[n]})
-    ]
-    shared = [names[n] for n, station in network.stations.items() if not station.in_order]
-    batched = [names[n] for n, station in network.stations.items() if station.multiplication > 1]
-    return [
-        *listed(mixed, "the classes are taken as one, with their mixed service time and routing"),
-        *listed(
-            fitted, "the mixed service time keeps only its mean and SCV, so the spread of times is rough"
-        ),
-        *listed(
-            shared, "the discipline is taken to hide the service time's variance, as under Poisson arrivals"
-        ),
-        *listed(
-            batched,
-            "the jobs that one job becomes are taken as a burst, not as simultaneous, so SCVs are too low",
-        ),
-    ]
-
-
-def stream_assumptions(network: FlowNetwork) -> list[str]:
-    """Where the gaps between jobs can vary many times as much as the SCVs that the methods pass along."""
-    looped = {node for members, is_loop in network.groups() if is_loop for node in members}
-    statement = (
-        "jobs that come back bunch up, which the SCVs of the streams here leave out; simulate for those"
-    )
-    return listed([network.names[node] for node in sorted(looped)], statement)
-
-
-def fitting_assumptions(network: FlowNetwork, exact_servers: Mapping[int, bool]) -> list[str]:
-    """For the queues in `exact_servers`, which were solved with phase-type service."""
-    notes: dict[str, list[str]] = {}
-    for node, exact in exact_servers.items():
-        if note := fitting.fitting_note(network.stations[node].service):
-            notes.setdefault(f"the service time {note}", []).append(network.names[node])
-        if not exact:
-            note = "the servers have too many states, and are taken as one fast server while all are busy"
-            notes.setdefault(note, []).append(network.names[node])
-    return [line for note, names in notes.items() for line in listed(names, note)]
-
-
-def source_assumptions(network: FlowNetwork, correlated: bool = False) -> list[str]:
-    """What fitting the sources changed. A `correlated` method keeps a MAP as it is."""
-    notes: dict[str, list[str]] = {}
-    for node, law in network.sources.items():
-        note = "is described by its mean and SCV, so its correlations are ignored"
-        if (
-            changed := note
-            if isinstance(law, MarkovArrivals) and not correlated
-            else fitting.fitting_note(law)
-        ):
-            notes.setdefault(f"the time between arrivals {changed}", []).append(network.names[node])
-    return [line for note, names in notes.items() for line in listed(names, note)]
-
-
-def listed(names: list[str], statement: str) -> list[str]:
-    """One sentence for all of `names`, or none if there are none."""
-    return [f"{name_list(names)}: {statement}."] if names else []

@@ -11,7 +11,7 @@ import numpy as np
 
 from network.distributions import Moments
 from network.topology import Topology
-from solver.decomposition import hints, report
+from solver.decomposition import assumptions, hints
 from solver.decomposition.flow_network import FlowNetwork, fold_classes
 from solver.decomposition.marie_iteration import Completions
 from solver.decomposition.traffic_analysis import Shape
@@ -73,7 +73,7 @@ def _solve_open(topology: Topology) -> Solution:
     solution = fifiqueues.solution_of(topology, analysis, exact=False)
     solution.assumptions = [
         _ASSUMPTION,
-        *report.source_assumptions(analysis.network, correlated=True),
+        *assumptions.source_assumptions(analysis.network, correlated=True),
         *solution.assumptions,
     ]
     # A stream that is too rare to fit is taken as Poisson.

@@ -6,7 +6,7 @@ from importlib import import_module
 from network.errors import ConvergenceError
 from network.topology import Topology
 from solver import requirements
-from solver.decomposition import hints, report
+from solver.decomposition import assumptions, hints, report
 from solver.decomposition.flow_network import fold_classes
 from solver.decomposition.stations import has_exact_servers, why_too_many_levels
 from solver.decomposition.traffic_analysis import Shape, TrafficAnalysis, sole_source
@@ -42,7 +42,7 @@ def solve(topology: Topology) -> Solution:
     solution = solution_of(topology, analysis, is_exact(topology))
     if not solution.exact:
         renewal = "Stations are independent, and their traffic is a renewal stream with a rate and an SCV."
-        solution.assumptions[:0] = [renewal, *report.source_assumptions(analysis.network)]
+        solution.assumptions[:0] = [renewal, *assumptions.source_assumptions(analysis.network)]
         solution.hints = hints.behind_bursts(analysis.network) | hints.behind_losses(analysis)
     return solution
 
@@ -61,9 +61,9 @@ def solution_of(topology: Topology, analysis: TrafficAnalysis, exact: bool) -> S
         if (whole or not exact) and (traffic := analysis.offered(sink)).rate > 0:
             solution.totals[sink] = {"arrival_scv": traffic.scv}
     solution.assumptions = [
-        *report.model_assumptions(topology, network),
-        *report.fitting_assumptions(network, analysis.exact_servers),
-        *report.stream_assumptions(network),
+        *assumptions.model_assumptions(topology, network),
+        *assumptions.fitting_assumptions(network, analysis.exact_servers),
+        *assumptions.stream_assumptions(network),
     ]
     return solution
 

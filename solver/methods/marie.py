@@ -13,7 +13,7 @@ from typing import Self
 from network.topology import Topology
 from network.traffic import visit_ratios
 from solver import requirements
-from solver.decomposition import hints, report
+from solver.decomposition import assumptions, hints, report
 from solver.decomposition.flow_network import FlowNetwork, fold_classes
 from solver.decomposition.marie_iteration import Completions, Equilibrium, completion_rates, equilibrium
 from solver.decomposition.stations import has_exact_servers, server_levels, why_too_many_levels
@@ -89,8 +89,8 @@ class Model:
             solution.totals[node] = {"variance_jobs": mean_and_variance(jobs)[1]}
             solution.job_distributions[node] = trimmed(jobs)
         solution.assumptions = [
-            *report.model_assumptions(topology, self.network),
-            *report.fitting_assumptions(self.network, self.exact_servers),
+            *assumptions.model_assumptions(topology, self.network),
+            *assumptions.fitting_assumptions(self.network, self.exact_servers),
         ]
         return solution
 

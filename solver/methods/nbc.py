@@ -11,7 +11,7 @@ from network.errors import ConvergenceError
 from network.topology import Topology
 from network.traffic import visit_ratios
 from solver import requirements
-from solver.decomposition import hints, report
+from solver.decomposition import assumptions, hints, report
 from solver.decomposition.flow_network import fold_classes
 from solver.decomposition.stations import why_too_many_levels
 from solver.decomposition.streams import Traffic
@@ -96,8 +96,8 @@ def solve(topology: Topology) -> Solution:
     solution.assumptions = [
         f"The cycle is cut in front of the bottleneck {topology.names[bottleneck]}, and the "
         "population holds on average only. This is most accurate with a distinct bottleneck and many jobs.",
-        *report.model_assumptions(topology, network),
-        *report.fitting_assumptions(network, trials[rate].exact_servers),
+        *assumptions.model_assumptions(topology, network),
+        *assumptions.fitting_assumptions(network, trials[rate].exact_servers),
     ]
     solution.hints = hints.behind_bursts(closed)
     return solution

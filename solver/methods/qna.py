@@ -11,7 +11,7 @@ import numpy as np
 from network.topology import Topology
 from network.traffic import open_flows, solve_flows
 from solver import requirements
-from solver.decomposition import hints, report
+from solver.decomposition import assumptions, hints, report
 from solver.decomposition.flow_network import FlowNetwork, FlowStation, fold_classes
 from solver.decomposition.stations import delay_variance
 from solver.decomposition.streams import Traffic, count_dispersion, merged, merging_weight
@@ -77,8 +77,8 @@ def solve(topology: Topology) -> Solution:
         solution.totals[sink] = {"arrival_scv": merged(parts, math.inf).scv}
     solution.assumptions = [
         "Stations are independent, and arrivals and services are described by their means and SCVs alone.",
-        *report.model_assumptions(topology, network),
-        *report.stream_assumptions(network),
+        *assumptions.model_assumptions(topology, network),
+        *assumptions.stream_assumptions(network),
     ]
     return solution
 
