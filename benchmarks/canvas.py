@@ -16,14 +16,14 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QHBoxLayout, QWidget
 
 import queuecraft
-from designer.canvas.view import CanvasView
-from designer.document import Document
-from designer.editors.properties import PropertyPanel
-from designer.theme import apply_theme
-from network.diagram.captions import Analysis
-from network.diagram.geometry import COLUMN, GRID, ROW, Box
-from network.distributions import Exponential
-from network.model import Network, Queue, Route, Sink, Source
+from queuecraft.designer.canvas.view import CanvasView
+from queuecraft.designer.document import Document
+from queuecraft.designer.editors.properties import PropertyPanel
+from queuecraft.designer.theme import apply_theme
+from queuecraft.network.diagram.captions import Analysis
+from queuecraft.network.diagram.geometry import COLUMN, GRID, ROW, Box
+from queuecraft.network.distributions import Exponential
+from queuecraft.network.model import Network, Queue, Route, Sink, Source
 
 MOST_RATIO = 3
 MOVES, ROUNDS = 60, 7

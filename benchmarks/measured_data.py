@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import xlsxwriter
 
-from network.formats.data_table import read_table
-from network.formats.measurements import ReadingOptions, read_measurements
-from solver.fitting.fit import fit_measurements
+from queuecraft.data_readers.data_table import read_table
+from queuecraft.data_readers.measurements import ReadingOptions, read_measurements
+from queuecraft.solver.fitting.fit import fit_measurements
 
 ROWS = 1_000_000
 

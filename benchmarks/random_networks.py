@@ -5,10 +5,10 @@ import random
 from collections.abc import Iterator
 from pathlib import Path
 
-from network.formats.qnet_reader import loads
-from network.traffic import open_flows, visit_ratios
-from network.validation import prepare
 from queuecraft import Exponential, JobClass, Moments, Network, Queue, Route, Sink, Source
+from queuecraft.formats.qnet_reader import loads
+from queuecraft.network.traffic import open_flows, visit_ratios
+from queuecraft.network.validation import prepare
 
 SCVS = (0.1, 0.25, 0.5, 1, 1, 2, 4, 8)
 

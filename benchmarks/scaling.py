@@ -20,8 +20,8 @@ from pathlib import Path
 import numpy as np
 
 import queuecraft as qc
-from network import limits
-from network.formats.qnet_writer import dumps
+from queuecraft.formats.qnet_writer import dumps
+from queuecraft.network import limits
 
 MEMORY_CAP = 2_000_000_000
 # A command that runs out of time says where it was.

@@ -16,9 +16,9 @@ from random_networks import reference_networks
 from threadpoolctl import threadpool_limits
 
 import queuecraft
-from network.validation import prepare
 from queuecraft import Erlang, Moments, Network, Queue, Route, Source
-from solver.methods import fifiqueues
+from queuecraft.network.validation import prepare
+from queuecraft.solver.methods import fifiqueues
 
 
 class Peer(phph.model):

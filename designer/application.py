@@ -11,13 +11,13 @@ from types import TracebackType
 from PySide6.QtCore import QObject, QPoint, Qt, QTimer
 from PySide6.QtWidgets import QApplication, QMessageBox
 
-from designer import dialogs
-from designer.files.commands import offer_recovery
-from designer.files.recovery import abandoned_slots
-from designer.menus import remembered_theme
-from designer.theme import apply_theme, icon
-from designer.window import MainWindow
 from queuecraft.catalogue import FIRST_EXAMPLE, examples
+from queuecraft.designer import dialogs
+from queuecraft.designer.files.commands import offer_recovery
+from queuecraft.designer.files.recovery import abandoned_slots
+from queuecraft.designer.menus import remembered_theme
+from queuecraft.designer.theme import apply_theme, icon
+from queuecraft.designer.window import MainWindow
 
 
 def run(model: str | None) -> int:

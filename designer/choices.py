@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QComboBox, QWidget
 
-from designer.document import Document, one_node
+from queuecraft.designer.document import Document, one_node
 from queuecraft.exports.text_formats import printable
 
 

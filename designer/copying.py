@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from designer.theme import blend, colours
+from queuecraft.designer.theme import blend, colours
 from queuecraft.exports.text_formats import defused
 
 EXACT_ROLE = Qt.ItemDataRole.UserRole

@@ -8,7 +8,7 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QFileDialog, QMessageBox, QWidget
 
-from designer import settings
+from queuecraft.designer import settings
 
 Role = QMessageBox.ButtonRole
 

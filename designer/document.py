@@ -8,10 +8,10 @@ from functools import cached_property
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
-from network.diagram.captions import Analysis
-from network.model import Network, RouteKey
-from network.problems import Problem
-from network.validation import validate
+from queuecraft.network.diagram.captions import Analysis
+from queuecraft.network.model import Network, RouteKey
+from queuecraft.network.problems import Problem
+from queuecraft.network.validation import validate
 
 
 @dataclass(frozen=True)

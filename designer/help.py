@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QTabWidget, QTextBrowser, QVBoxLayout, QWidget
 
-from designer.method_menu import AUTO
-from network.measures import MEASURES
 from queuecraft import __version__, methods
+from queuecraft.designer.method_menu import AUTO
+from queuecraft.network.measures import MEASURES
 
 _GUIDE = """
 <h3>Draw</h3>

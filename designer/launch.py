@@ -5,13 +5,13 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from designer import system_check
+from queuecraft.designer import system_check
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     multiprocessing.freeze_support()
-    from network.errors import QueuecraftError
     from queuecraft import cli
+    from queuecraft.network.errors import QueuecraftError
 
     arguments = list(sys.argv[1:] if argv is None else argv)
     if arguments and arguments[0] in (*cli.COMMANDS, "-h", "--help", "--version"):
@@ -20,15 +20,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"queuecraft: {mistake}", file=sys.stderr)
         return QueuecraftError.exit_status
 
-    from designer.application import run
+    from queuecraft.designer.application import run
 
     return run(arguments[0] if arguments else None)
 
 
 def _mistake(arguments: list[str], commands: list[str]) -> str | None:
     """Why the arguments are not one model, if they are not."""
-    from network.problems import suggestion
     from queuecraft.catalogue import examples
+    from queuecraft.network.problems import suggestion
 
     if not arguments:
         return None

@@ -10,14 +10,14 @@ from PySide6.QtCore import QEvent, QObject, QSize, Qt
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QApplication, QMenu, QToolButton
 
-from designer import settings
-from designer.help import HelpDialog
-from designer.method_menu import MethodMenu
-from designer.theme import Mode, apply_theme, icon, plain_tooltip
 from queuecraft.catalogue import example, examples
+from queuecraft.designer import settings
+from queuecraft.designer.help import HelpDialog
+from queuecraft.designer.method_menu import MethodMenu
+from queuecraft.designer.theme import Mode, apply_theme, icon, plain_tooltip
 
 if TYPE_CHECKING:
-    from designer.window import MainWindow
+    from queuecraft.designer.window import MainWindow
 
 _THEMES: dict[Mode, str] = {"system": "As the &System", "light": "&Light", "dark": "&Dark"}
 

@@ -6,9 +6,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QActionGroup
 from PySide6.QtWidgets import QMenu, QWidget
 
-from designer.results.runner import LiveAnalysis
-from designer.theme import plain_tooltip
 from queuecraft.api import MethodInfo
+from queuecraft.designer.results.runner import LiveAnalysis
+from queuecraft.designer.theme import plain_tooltip
 
 AUTO = MethodInfo("auto", "A quick exact method, or else the most accurate approximation")
 _WIDEST_REMARK = 600

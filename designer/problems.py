@@ -13,10 +13,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from designer.document import Document, Selection, one_route
-from designer.results.runner import Runner
-from designer.theme import icon
-from network.problems import Problem
+from queuecraft.designer.document import Document, Selection, one_route
+from queuecraft.designer.results.runner import Runner
+from queuecraft.designer.theme import icon
+from queuecraft.network.problems import Problem
 
 _MOST_LISTED = 200
 _SETTLE_MILLISECONDS = 50

@@ -5,9 +5,9 @@ from pathlib import Path
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QProgressDialog, QWidget
 
-from designer import dialogs
-from designer.workers import tasks
-from designer.workers.worker import Job, Worker
+from queuecraft.designer import dialogs
+from queuecraft.designer.workers import tasks
+from queuecraft.designer.workers.worker import Job, Worker
 from queuecraft.exports import Exportable
 from queuecraft.studies.sweeps import SweepResult
 

@@ -12,8 +12,8 @@ from PySide6.QtGui import QColor, QGuiApplication, QIcon, QIconEngine, QPainter,
 from PySide6.QtSvg import QSvgRenderer
 from PySide6.QtWidgets import QApplication, QToolTip
 
-from network.diagram.symbols import LIGHT_COLOURS
-from resources import ICONS
+from queuecraft.network.diagram.symbols import LIGHT_COLOURS
+from queuecraft.resources import ICONS
 
 Mode = Literal["system", "light", "dark"]
 

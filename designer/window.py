@@ -17,31 +17,31 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from designer import dialogs, settings
-from designer.canvas.palette import Palette
-from designer.canvas.picture import save_picture
-from designer.canvas.view import CanvasView
-from designer.document import Document
-from designer.editors.parameters import ParameterTable
-from designer.editors.properties import PropertyPanel
-from designer.editors.routing import RoutingMatrix
-from designer.files.commands import FileCommands
-from designer.menus import Menus
-from designer.notices import Notices
-from designer.plots.pane import PlotsPane
-from designer.problems import ProblemList
-from designer.report_dialog import ReportDialog
-from designer.results.pane import ResultsPane
-from designer.results.runner import Runner
-from designer.results.status import RunStatus
-from designer.studies.scenario_pane import ScenarioPane
-from designer.studies.sizing_pane import SizingPane
-from designer.studies.sweep_pane import SweepPane
-from designer.theme import icon
-from designer.workers.worker import Worker
-from network.errors import QueuecraftError
-from network.model import Network
 from queuecraft import Comparison, exports, plots
+from queuecraft.designer import dialogs, settings
+from queuecraft.designer.canvas.palette import Palette
+from queuecraft.designer.canvas.picture import save_picture
+from queuecraft.designer.canvas.view import CanvasView
+from queuecraft.designer.document import Document
+from queuecraft.designer.editors.parameters import ParameterTable
+from queuecraft.designer.editors.properties import PropertyPanel
+from queuecraft.designer.editors.routing import RoutingMatrix
+from queuecraft.designer.files.commands import FileCommands
+from queuecraft.designer.menus import Menus
+from queuecraft.designer.notices import Notices
+from queuecraft.designer.plots.pane import PlotsPane
+from queuecraft.designer.problems import ProblemList
+from queuecraft.designer.report_dialog import ReportDialog
+from queuecraft.designer.results.pane import ResultsPane
+from queuecraft.designer.results.runner import Runner
+from queuecraft.designer.results.status import RunStatus
+from queuecraft.designer.studies.scenario_pane import ScenarioPane
+from queuecraft.designer.studies.sizing_pane import SizingPane
+from queuecraft.designer.studies.sweep_pane import SweepPane
+from queuecraft.designer.theme import icon
+from queuecraft.designer.workers.worker import Worker
+from queuecraft.network.errors import QueuecraftError
+from queuecraft.network.model import Network
 
 _FIRST_SIZE = (1440, 900)
 _MESSAGE_MILLISECONDS = 8000

@@ -3,11 +3,11 @@
 import json
 from pathlib import Path
 
-from network import limits
-from network.distributions import ScaledDistribution
-from network.formats import qnet_reader as reader
-from network.formats.qnet_fields import FORMAT, VERSION, file_fields, is_required
-from network.model import Network
+from queuecraft.formats import qnet_reader as reader
+from queuecraft.formats.qnet_fields import FORMAT, VERSION, file_fields, is_required
+from queuecraft.network import limits
+from queuecraft.network.distributions import ScaledDistribution
+from queuecraft.network.model import Network
 
 TARGET = Path(__file__).with_name("model.schema.json")
 _COORDINATE = {"type": "number", "minimum": -limits.COORDINATE, "maximum": limits.COORDINATE}

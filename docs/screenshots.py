@@ -8,11 +8,11 @@ from pathlib import Path
 from PySide6.QtCore import QEventLoop, QTimer
 from PySide6.QtWidgets import QApplication
 
-from designer.application import Designer
-from designer.document import Selection
-from designer.theme import apply_theme
-from designer.window import MainWindow
 from queuecraft import Exponential, Lognormal, Network, Queue, Route, Sink, Source
+from queuecraft.designer.application import Designer
+from queuecraft.designer.document import Selection
+from queuecraft.designer.theme import apply_theme
+from queuecraft.designer.window import MainWindow
 
 IMAGES = Path(__file__).parent / "images"
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from network.distributions import (
+from queuecraft.network.distributions import (
     Array,
     Distribution,
     Erlang,

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from network.problems import Problem
+    from queuecraft.network.problems import Problem
 
 _MOST_PROBLEMS_SHOWN, _MOST_NAMES_SHOWN = 25, 8
 

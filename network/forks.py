@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from network.model import Fork, Join
+from queuecraft.network.model import Fork, Join
 
 if TYPE_CHECKING:
-    from network.topology import Place, Topology
+    from queuecraft.network.topology import Place, Topology
 
 
 @dataclass

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from network.model import Stream
+from queuecraft.network.model import Stream
 
 
 @dataclass(frozen=True)

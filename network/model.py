@@ -8,8 +8,8 @@ from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
-from network.distributions import Distribution
-from network.sweeps import Sweep
+from queuecraft.network.distributions import Distribution
+from queuecraft.network.sweeps import Sweep
 
 Point = tuple[float, float]
 Stream = Literal["served", "lost", "abandoned"]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import filterfalse, islice
 from typing import Literal
 
-from network.errors import CellError, InputError
+from queuecraft.network.errors import CellError, InputError
 
 DecimalMark = Literal[".", ","]
 

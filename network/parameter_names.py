@@ -8,11 +8,11 @@ from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any, get_args, get_type_hints
 
-from network.distributions import Distribution, MarkovArrivals, PhaseType
-from network.errors import InputError
-from network.model import JobClass, Network, Node, RouteKey, Source
-from network.policies import uses_probability
-from network.problems import suggestion
+from queuecraft.network.distributions import Distribution, MarkovArrivals, PhaseType
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import JobClass, Network, Node, RouteKey, Source
+from queuecraft.network.policies import uses_probability
+from queuecraft.network.problems import suggestion
 
 SHARE = "share"
 _MOST_COMPARED = 2_000

@@ -7,13 +7,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from network.distributions import Distribution, ScaledDistribution
-from network.edits import laws
-from network.edits.nodes import replace_nodes
-from network.edits.routes import checked_probability
-from network.errors import InputError
-from network.model import Fork, JobClass, Network, Route, RouteKey, Source
-from network.parameter_names import SHARE, Parameter, class_meant, law_of
+from queuecraft.network.distributions import Distribution, ScaledDistribution
+from queuecraft.network.edits import laws
+from queuecraft.network.edits.nodes import replace_nodes
+from queuecraft.network.edits.routes import checked_probability
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import Fork, JobClass, Network, Route, RouteKey, Source
+from queuecraft.network.parameter_names import SHARE, Parameter, class_meant, law_of
 
 _SLACK = 1e-9
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from network.model import Network, Node, Route, Routing, RoutingNode, Source
+from queuecraft.network.model import Network, Node, Route, Routing, RoutingNode, Source
 
 POLICY_NAMES: dict[Routing, str] = {
     "probability": "Probability",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Literal
 
-from network.model import Network, RouteKey
+from queuecraft.network.model import Network, RouteKey
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from network.distributions import Array
-from network.measures import MEASURES
-from network.model import Fork, Join, Network, Sink, Station
-from network.problems import suggestion
-from network.topology import Topology
+from queuecraft.network.distributions import Array
+from queuecraft.network.measures import MEASURES
+from queuecraft.network.model import Fork, Join, Network, Sink, Station
+from queuecraft.network.problems import suggestion
+from queuecraft.network.topology import Topology
 
 
 class Key(NamedTuple):

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
-from network.distributions import Deterministic, Distribution
-from network.forks import Span, find_spans
-from network.model import (
+from queuecraft.network.distributions import Deterministic, Distribution
+from queuecraft.network.forks import Span, find_spans
+from queuecraft.network.model import (
     NON_PREEMPTIVE,
     Fork,
     Join,

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from network.distributions import Array
-from network.errors import NoSteadyStateError
-from network.model import Fork, Join, Station, Stream
-from network.topology import Chain, Hop, Place, Topology, closure
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import NoSteadyStateError
+from queuecraft.network.model import Fork, Join, Station, Stream
+from queuecraft.network.topology import Chain, Hop, Place, Topology, closure
 
 _LARGEST_DENSE_SYSTEM = 400
 _LARGEST_TANGLE_FACTORED = 1_500

@@ -1,12 +1,12 @@
 """The one validator: every problem of a model, each tied to its node or route."""
 
-from network.checks.fields import name_problems, setting_problems, value_problems
-from network.checks.flows import flow_problems
-from network.edits.sweeps import sweep_problems
-from network.errors import ModelError
-from network.model import Network
-from network.problems import Problem
-from network.topology import Topology
+from queuecraft.network.checks.fields import name_problems, setting_problems, value_problems
+from queuecraft.network.checks.flows import flow_problems
+from queuecraft.network.edits.sweeps import sweep_problems
+from queuecraft.network.errors import ModelError
+from queuecraft.network.model import Network
+from queuecraft.network.problems import Problem
+from queuecraft.network.topology import Topology
 
 
 def validate(network: Network) -> list[Problem]:

@@ -4,6 +4,7 @@ import os
 import sys
 
 from environment import install, run
+from typecheck import typecheck
 
 if __name__ == "__main__":
     install("test")
@@ -13,7 +14,7 @@ if __name__ == "__main__":
     statuses = [
         run("ruff", "check", "."),
         run("ruff", "format", "--check", "."),
-        run("mypy"),
+        typecheck(),
         run("pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal", *sys.argv[1:]),
     ]
     sys.exit(1 if any(statuses) else 0)

@@ -17,6 +17,14 @@ def run(program: str, *arguments: str, folder: Path = ROOT) -> int:
     return subprocess.call([str(_PROGRAMS / program), *arguments], cwd=folder)
 
 
+def source_folders() -> dict[str, Path]:
+    """The top-level folders of source, by the name under which each is imported."""
+    import tomllib  # Not at the top, since an older Python must get as far as being told so.
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    return {name: ROOT / folder for name, folder in project["tool"]["setuptools"]["package-dir"].items()}
+
+
 def install(*extras: str) -> None:
     """Does nothing if it has been done for this checkout and these requirements."""
     if sys.version_info < _LEAST_PYTHON:
@@ -32,7 +40,7 @@ def install(*extras: str) -> None:
     if run("python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target):
         sys.exit("The libraries could not be installed; pip's message is above.")
     print("Compiling the solver and the simulator, once. This takes under a minute.", flush=True)
-    run("python", "-m", "compileall", "-q", *(path.parent.name for path in ROOT.glob("*/__init__.py")))
+    run("python", "-m", "compileall", "-q", *map(str, source_folders().values()))
     if run("python", "-m", "queuecraft.compilation"):
         sys.exit("The kernels could not be compiled; the message is above.")
     for stamp in stamps:

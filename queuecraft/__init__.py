@@ -1,6 +1,11 @@
 """Queueing networks, solved and simulated side by side. This package is the whole public API."""
 
-from network.distributions import (
+from queuecraft.api import compare, load, methods, save, simulate, solve
+from queuecraft.catalogue import example, examples
+from queuecraft.comparison import Comparison
+from queuecraft.exports import export
+from queuecraft.measured import fit
+from queuecraft.network.distributions import (
     Deterministic,
     Distribution,
     Erlang,
@@ -15,7 +20,7 @@ from network.distributions import (
     Uniform,
     Weibull,
 )
-from network.errors import (
+from queuecraft.network.errors import (
     ConvergenceError,
     FileError,
     InputError,
@@ -24,8 +29,8 @@ from network.errors import (
     NotApplicableError,
     QueuecraftError,
 )
-from network.measures import MEASURES
-from network.model import (
+from queuecraft.network.measures import MEASURES
+from queuecraft.network.model import (
     Delay,
     Fork,
     JobClass,
@@ -38,20 +43,15 @@ from network.model import (
     Sink,
     Source,
 )
-from network.problems import Problem
-from network.results import Result
-from network.sweeps import Axis, Plotted, Sweep
-from network.validation import validate
-from queuecraft.api import compare, load, methods, save, simulate, solve
-from queuecraft.catalogue import example, examples
-from queuecraft.comparison import Comparison
-from queuecraft.exports import export
-from queuecraft.measured import fit
+from queuecraft.network.problems import Problem
+from queuecraft.network.results import Result
+from queuecraft.network.sweeps import Axis, Plotted, Sweep
+from queuecraft.network.validation import validate
+from queuecraft.solver.fitting.fit import Fit
 from queuecraft.studies.names import parameters, with_parameters
 from queuecraft.studies.scenarios import BeforeAfter, before_after
 from queuecraft.studies.sizing import Sizing, size
 from queuecraft.studies.sweeps import SweepResult, sweep
-from solver.fitting.fit import Fit
 
 __version__ = "0.1.0"
 

@@ -5,8 +5,8 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike
 
-from network.distributions import Array
-from network.errors import InputError
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import InputError
 
 _SMALLEST, _LARGEST = 1e-50, 1e50
 _SHAPES = ("a number", "a list of numbers", "a table of numbers, with a row for each class")

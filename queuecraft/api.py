@@ -6,16 +6,16 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import NamedTuple
 
-from network import formats
-from network.errors import ConvergenceError, InputError, ModelError, NotApplicableError
-from network.formats import PathLike
-from network.model import Network, SimulationSettings
-from network.results import Result
-from network.validation import prepare
+from queuecraft import formats
 from queuecraft.comparison import Comparison
 from queuecraft.executors import Cluster
-from solver import run
-from solver.registry import METHODS
+from queuecraft.formats import PathLike
+from queuecraft.network.errors import ConvergenceError, InputError, ModelError, NotApplicableError
+from queuecraft.network.model import Network, SimulationSettings
+from queuecraft.network.results import Result
+from queuecraft.network.validation import prepare
+from queuecraft.solver import run
+from queuecraft.solver.registry import METHODS
 
 Progress = Callable[[Result], None]
 Stop = Callable[[], bool]
@@ -80,7 +80,7 @@ def simulate(
     and returns what it has. The numbers do not depend on `workers`, which defaults to all cores,
     or on whether the replications run on the Dask cluster at the address `scheduler`.
     """
-    from simulator.run import simulate as run_simulation
+    from queuecraft.simulator.run import simulate as run_simulation
 
     settings = run_settings(network, seed, precision, events, max_events)
     with nullcontext() if scheduler is None else Cluster(scheduler) as cluster:

@@ -10,15 +10,15 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from network import limits
-from network.distributions import Array
-from network.errors import InputError, NoSteadyStateError
-from network.model import Network
-from network.traffic import SATURATED
 from queuecraft._numbers import amount, amounts, count
-from solver.bounds import formulas
-from solver.bounds.curves import BoundRow, Bounds, bounds_of
-from solver.bounds.formulas import Bound
+from queuecraft.network import limits
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import InputError, NoSteadyStateError
+from queuecraft.network.model import Network
+from queuecraft.network.traffic import SATURATED
+from queuecraft.solver.bounds import formulas
+from queuecraft.solver.bounds.curves import BoundRow, Bounds, bounds_of
+from queuecraft.solver.bounds.formulas import Bound
 
 __all__ = [
     "Bound",

@@ -2,11 +2,11 @@
 
 import os
 
-from network import formats
-from network.errors import FileError, InputError
-from network.model import Network
-from network.problems import suggestion
-from resources import EXAMPLES
+from queuecraft import formats
+from queuecraft.network.errors import FileError, InputError
+from queuecraft.network.model import Network
+from queuecraft.network.problems import suggestion
+from queuecraft.resources import EXAMPLES
 
 FIRST_EXAMPLE = "feedback"
 

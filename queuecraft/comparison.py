@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from network.errors import InputError
-from network.model import Network
-from network.results import Key, Result, in_table_order
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import Network
+from queuecraft.network.results import Key, Result, in_table_order
 
 # Differences this small are rounding, also where a simulated value is certain and has no interval.
 _ROUNDING = 1e-9

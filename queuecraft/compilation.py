@@ -14,7 +14,12 @@ COMPILED_METHODS = frozenset({"correlated", "ctmc"})
 def loading_methods() -> threading.Thread:
     """Starts, once, to load or compile the solver's kernels in this process."""
     # Two threads that import the same libraries can deadlock, so the caller does that first.
-    for module in ("solver.dispersion.loading", "solver.markov.loading", "scipy.linalg", "networkx"):
+    for module in (
+        "queuecraft.solver.dispersion.loading",
+        "queuecraft.solver.markov.loading",
+        "scipy.linalg",
+        "networkx",
+    ):
         import_module(module)
     thread = threading.Thread(target=_solver, daemon=True)
     thread.start()
@@ -29,15 +34,15 @@ def compile_kernels() -> None:
 
 
 def _simulator() -> None:
-    from simulator.run import warm_up
+    from queuecraft.simulator.run import warm_up
 
     warm_up()
 
 
 def _solver() -> None:
-    from solver.dispersion import loading as dispersion
-    from solver.markov import loading as markov
-    from solver.product_form import mean_values
+    from queuecraft.solver.dispersion import loading as dispersion
+    from queuecraft.solver.markov import loading as markov
+    from queuecraft.solver.product_form import mean_values
 
     for part in (dispersion, markov, mean_values):
         part.load_kernels()

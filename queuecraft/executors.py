@@ -13,9 +13,9 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from network.checks.distributions import is_count
-from network.cores import core_count
-from network.errors import InputError, QueuecraftError
+from queuecraft.network.checks.distributions import is_count
+from queuecraft.network.cores import core_count
+from queuecraft.network.errors import InputError, QueuecraftError
 
 _CONNECT_SECONDS = 4
 _POLL_SECONDS = 0.01

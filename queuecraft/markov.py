@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import diags_array
 
-from network.distributions import Array
-from network.errors import InputError
-from solver.markov import checks, structure
-from solver.markov.absorption import passage_times, times_within
-from solver.markov.dense import passage_matrix
-from solver.markov.stationary import stationary
-from solver.markov.transient import Evolution, after_steps, after_time
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import InputError
+from queuecraft.solver.markov import checks, structure
+from queuecraft.solver.markov.absorption import passage_times, times_within
+from queuecraft.solver.markov.dense import passage_matrix
+from queuecraft.solver.markov.stationary import stationary
+from queuecraft.solver.markov.transient import Evolution, after_steps, after_time
 
 __all__ = ["Absorption", "ContinuousChain", "DiscreteChain"]
 

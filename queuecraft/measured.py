@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from network.errors import CellError, InputError
-from network.formats import PathLike
-from network.formats.data_table import DataColumn, DataTable, read_table
-from network.formats.dates import DateOrder
-from network.formats.measurements import Kind, ReadingOptions, measurements_of, read_measurements
-from network.formats.times import unit_named
-from network.numbers import DecimalMark
-from solver.fitting.fit import Fit, fit_measurements
+from queuecraft.data_readers.data_table import DataColumn, DataTable, read_table
+from queuecraft.data_readers.dates import DateOrder
+from queuecraft.data_readers.measurements import Kind, ReadingOptions, measurements_of, read_measurements
+from queuecraft.data_readers.times import unit_named
+from queuecraft.formats import PathLike
+from queuecraft.network.errors import CellError, InputError
+from queuecraft.network.numbers import DecimalMark
+from queuecraft.solver.fitting.fit import Fit, fit_measurements
 
 
 def fit(

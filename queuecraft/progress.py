@@ -1,7 +1,7 @@
 """How far a simulation has come, for progress bars."""
 
-from network.model import SimulationSettings
-from network.results import Run
+from queuecraft.network.model import SimulationSettings
+from queuecraft.network.results import Run
 
 
 def share_done(run: Run, settings: SimulationSettings) -> float:

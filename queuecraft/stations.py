@@ -10,16 +10,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from network import limits
-from network.checks.distributions import distribution_fault
-from network.distributions import Array, Distribution, MarkovArrivals
-from network.errors import InputError, NoSteadyStateError, NotApplicableError
-from network.traffic import SATURATED
 from queuecraft._numbers import amount, amounts, count
-from solver.product_form import pollaczek_khinchine
-from solver.product_form.birth_death import BirthDeath
-from solver.product_form.rates import Rates
-from solver.product_form.unequal_servers import equivalent_rates
+from queuecraft.network import limits
+from queuecraft.network.checks.distributions import distribution_fault
+from queuecraft.network.distributions import Array, Distribution, MarkovArrivals
+from queuecraft.network.errors import InputError, NoSteadyStateError, NotApplicableError
+from queuecraft.network.traffic import SATURATED
+from queuecraft.solver.product_form import pollaczek_khinchine
+from queuecraft.solver.product_form.birth_death import BirthDeath
+from queuecraft.solver.product_form.rates import Rates
+from queuecraft.solver.product_form.unequal_servers import equivalent_rates
 
 __all__ = ["SteadyState", "asymmetric_mmm", "mg1", "mm1", "mm1k", "mminf", "mmm", "mmmk"]
 

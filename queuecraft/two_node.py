@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from network.distributions import Array
-from network.errors import NotApplicableError
-from network.model import Network
-from network.validation import prepare
-from solver.features import undeclared
-from solver.methods import two_node
-from solver.phase_type.fitting import fit_notes
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import NotApplicableError
+from queuecraft.network.model import Network
+from queuecraft.network.validation import prepare
+from queuecraft.solver.features import undeclared
+from queuecraft.solver.methods import two_node
+from queuecraft.solver.phase_type.fitting import fit_notes
 
 __all__ = ["StateProbabilities", "state_probabilities"]
 

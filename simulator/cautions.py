@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from network.distributions import Pareto
-from network.errors import name_list
-from network.model import NON_PREEMPTIVE, SimulationSettings
-from network.results import Run
-from network.topology import Topology
-from simulator.estimate import Estimate, Mask
-from simulator.kernel import LCFS_PR
-from simulator.lowering import Model
+from queuecraft.network.distributions import Pareto
+from queuecraft.network.errors import name_list
+from queuecraft.network.model import NON_PREEMPTIVE, SimulationSettings
+from queuecraft.network.results import Run
+from queuecraft.network.topology import Topology
+from queuecraft.simulator.estimate import Estimate, Mask
+from queuecraft.simulator.kernel import LCFS_PR
+from queuecraft.simulator.lowering import Model
 
 
 def ending_warnings(run: Run, settings: SimulationSettings) -> Iterator[str]:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from network.distributions import Array
-from simulator import kernel
-from simulator.layout import State
-from simulator.replication import Batch, Replication, take_batch
+from queuecraft.network.distributions import Array
+from queuecraft.simulator import kernel
+from queuecraft.simulator.layout import State
+from queuecraft.simulator.replication import Batch, Replication, take_batch
 
 LONGEST_PERIOD = 20_000
 """In events."""

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from network.errors import NoSteadyStateError, name_list
-from network.topology import closure
-from simulator import kernel
-from simulator.estimate import Mask
-from simulator.layout import Records, State
-from simulator.lowering import Model
-from simulator.outlook import Outlook
+from queuecraft.network.errors import NoSteadyStateError, name_list
+from queuecraft.network.topology import closure
+from queuecraft.simulator import kernel
+from queuecraft.simulator.estimate import Mask
+from queuecraft.simulator.layout import Records, State
+from queuecraft.simulator.lowering import Model
+from queuecraft.simulator.outlook import Outlook
 
 _WAY_OUT = -1
 

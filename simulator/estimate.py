@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from network.distributions import Array
-from network.topology import Place, closure
-from simulator.intervals import FEWEST_GROUPS, allow_for_skew, jackknife, leave_one_out
-from simulator.layout import COLUMN
-from simulator.outlook import MOST_JOBS, Outlook
-from simulator.replication import Batch
-from simulator.warmup import find_warmup
+from queuecraft.network.distributions import Array
+from queuecraft.network.topology import Place, closure
+from queuecraft.simulator.intervals import FEWEST_GROUPS, allow_for_skew, jackknife, leave_one_out
+from queuecraft.simulator.layout import COLUMN
+from queuecraft.simulator.outlook import MOST_JOBS, Outlook
+from queuecraft.simulator.replication import Batch
+from queuecraft.simulator.warmup import find_warmup
 
 Mask = NDArray[np.bool_]
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.model import Stream
-from network.topology import Place, Topology
-from network.traffic import SATURATED, flow_hops, long_run_load, multiplication, solve_flows
+from queuecraft.network.model import Stream
+from queuecraft.network.topology import Place, Topology
+from queuecraft.network.traffic import SATURATED, flow_hops, long_run_load, multiplication, solve_flows
 
 _ROUNDS = 4
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from network.distributions import Array
-from network.results import Curve
-from simulator.intervals import allow_for_skew, jackknife, leave_one_out
-from simulator.lowering import Model
-from simulator.measures import subjects_of
-from simulator.rows import Subject
+from queuecraft.network.distributions import Array
+from queuecraft.network.results import Curve
+from queuecraft.simulator.intervals import allow_for_skew, jackknife, leave_one_out
+from queuecraft.simulator.lowering import Model
+from queuecraft.simulator.measures import subjects_of
+from queuecraft.simulator.rows import Subject
 
 _TAIL = 0.05
 _NEGLIGIBLE = 1e-4

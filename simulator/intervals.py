@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from network.distributions import Array
+from queuecraft.network.distributions import Array
 
 FEWEST_GROUPS = 8
 _MOST_SKEW = 0.5

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from network.compiled import kernel
-from network.distributions import Array
-from simulator.layout import Records, State
+from queuecraft.network.compiled import kernel
+from queuecraft.network.distributions import Array
+from queuecraft.simulator.layout import Records, State
 
 Record = Any
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from network.distributions import Array
+from queuecraft.network.distributions import Array
 
 Records = NDArray[Any]
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from network.distributions import Distribution
-from network.model import Fork, Join, Sink, Stream
-from network.topology import Place, Topology
-from simulator import kernel, layout
-from simulator.layout import Records, State
-from simulator.placement import starting_places
-from simulator.rows import MOST_CLASS_HISTOGRAMS, Rows, Subject, station_targets
-from simulator.sampling import Sampler, Samplers, common_tick, is_constant, least_time
+from queuecraft.network.distributions import Distribution
+from queuecraft.network.model import Fork, Join, Sink, Stream
+from queuecraft.network.topology import Place, Topology
+from queuecraft.simulator import kernel, layout
+from queuecraft.simulator.layout import Records, State
+from queuecraft.simulator.placement import starting_places
+from queuecraft.simulator.rows import MOST_CLASS_HISTOGRAMS, Rows, Subject, station_targets
+from queuecraft.simulator.sampling import Sampler, Samplers, common_tick, is_constant, least_time
 
 UNLIMITED = 2**62
 MANTISSA_BITS = 52

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array
-from network.topology import Topology
-from network.traffic import multiplication
-from simulator import kernel
-from simulator.layout import COLUMN
-from simulator.lowering import Model
-from simulator.rows import Subject, station_targets
+from queuecraft.network.distributions import Array
+from queuecraft.network.topology import Topology
+from queuecraft.network.traffic import multiplication
+from queuecraft.simulator import kernel
+from queuecraft.simulator.layout import COLUMN
+from queuecraft.simulator.lowering import Model
+from queuecraft.simulator.rows import Subject, station_targets
 
 _ROUNDING = 1e-9
 

@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from network.distributions import Array, Distribution, MarkovArrivals
-from network.model import NON_PREEMPTIVE
-from network.topology import Place, closure
-from network.traffic import SATURATED
-from simulator.fluid import greatest_traffic, likely_traffic, relaxation, sheds
-from simulator.lowering import Model
-from simulator.replication import MOST_BATCHES
-from simulator.rows import station_targets
+from queuecraft.network.distributions import Array, Distribution, MarkovArrivals
+from queuecraft.network.model import NON_PREEMPTIVE
+from queuecraft.network.topology import Place, closure
+from queuecraft.network.traffic import SATURATED
+from queuecraft.simulator.fluid import greatest_traffic, likely_traffic, relaxation, sheds
+from queuecraft.simulator.lowering import Model
+from queuecraft.simulator.replication import MOST_BATCHES
+from queuecraft.simulator.rows import station_targets
 
 MOST_REPLICATIONS = 16
 MOST_JOBS = 12_000_000

@@ -5,11 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from network.errors import NoSteadyStateError, NotApplicableError, QueuecraftError, list_messages, name_list
-from simulator import kernel
-from simulator.layout import COLUMN, State
-from simulator.outlook import MOST_JOBS, Outlook
-from simulator.replication import Batch
+from queuecraft.network.errors import (
+    NoSteadyStateError,
+    NotApplicableError,
+    QueuecraftError,
+    list_messages,
+    name_list,
+)
+from queuecraft.simulator import kernel
+from queuecraft.simulator.layout import COLUMN, State
+from queuecraft.simulator.outlook import MOST_JOBS, Outlook
+from queuecraft.simulator.replication import Batch
 
 _FALSE_ALARMS = 1e-9
 _LEAST_BACKLOG = 20

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from network.errors import ModelError
-from network.problems import Problem
-from network.topology import Place, Topology
+from queuecraft.network.errors import ModelError
+from queuecraft.network.problems import Problem
+from queuecraft.network.topology import Place, Topology
 
 
 def starting_places(topology: Topology) -> list[tuple[Place, int]]:

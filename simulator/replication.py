@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from network.distributions import Array
-from simulator import kernel
-from simulator.layout import COLUMN, State
+from queuecraft.network.distributions import Array
+from queuecraft.simulator import kernel
+from queuecraft.simulator.layout import COLUMN, State
 
 MOST_BATCHES = 32
 _LONG_QUEUE = 1000

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from network.distributions import Array
-from network.results import Curve, Key
-from simulator.cautions import unbounded_measures
-from simulator.estimate import Estimate
-from simulator.histograms import Responses, job_distributions
-from simulator.intervals import allow_for_skew, jackknife
-from simulator.measures import measure
-from simulator.rows import Subject
+from queuecraft.network.distributions import Array
+from queuecraft.network.results import Curve, Key
+from queuecraft.simulator.cautions import unbounded_measures
+from queuecraft.simulator.estimate import Estimate
+from queuecraft.simulator.histograms import Responses, job_distributions
+from queuecraft.simulator.intervals import allow_for_skew, jackknife
+from queuecraft.simulator.measures import measure
+from queuecraft.simulator.rows import Subject
 
 _ROUNDING = 1e-9
 

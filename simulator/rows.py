@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import count
 
-from network.topology import Place, Topology
+from queuecraft.network.topology import Place, Topology
 
 MOST_CLASS_HISTOGRAMS = 256
 

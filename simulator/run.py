@@ -7,28 +7,28 @@ from typing import Literal
 
 import numpy as np
 
-from network.checks.distributions import is_count
-from network.checks.fields import setting_problems
-from network.cores import core_count
-from network.distributions import Array, Exponential
-from network.errors import InputError
-from network.model import Network, Queue, Route, SimulationSettings, Source
-from network.results import Result, Run, unreached_values
-from network.topology import Topology
-from network.traffic import check_steady_state
-from network.validation import prepare
-from simulator import kernel
-from simulator.cautions import ending_warnings, estimate_warnings, heavy_tail_warnings
-from simulator.cycle import measure_period
-from simulator.deadlock import check_deadlock, deadlock_warnings
-from simulator.estimate import Estimate
-from simulator.intervals import FEWEST_GROUPS
-from simulator.lowering import Model
-from simulator.outlook import Outlook
-from simulator.overload import check_growth, crowding_error
-from simulator.replication import Batch, Replication
-from simulator.report import Report, report
-from simulator.warmup import FEWEST_BATCHES
+from queuecraft.network.checks.distributions import is_count
+from queuecraft.network.checks.fields import setting_problems
+from queuecraft.network.cores import core_count
+from queuecraft.network.distributions import Array, Exponential
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import Network, Queue, Route, SimulationSettings, Source
+from queuecraft.network.results import Result, Run, unreached_values
+from queuecraft.network.topology import Topology
+from queuecraft.network.traffic import check_steady_state
+from queuecraft.network.validation import prepare
+from queuecraft.simulator import kernel
+from queuecraft.simulator.cautions import ending_warnings, estimate_warnings, heavy_tail_warnings
+from queuecraft.simulator.cycle import measure_period
+from queuecraft.simulator.deadlock import check_deadlock, deadlock_warnings
+from queuecraft.simulator.estimate import Estimate
+from queuecraft.simulator.intervals import FEWEST_GROUPS
+from queuecraft.simulator.lowering import Model
+from queuecraft.simulator.outlook import Outlook
+from queuecraft.simulator.overload import check_growth, crowding_error
+from queuecraft.simulator.replication import Batch, Replication
+from queuecraft.simulator.report import Report, report
+from queuecraft.simulator.warmup import FEWEST_BATCHES
 
 Ending = Literal["precision", "events", "max_events", "stopped", "running"]
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network import distributions as laws
-from network.distributions import Array, Distribution
-from network.errors import NotApplicableError
-from simulator import kernel
+from queuecraft.network import distributions as laws
+from queuecraft.network.distributions import Array, Distribution
+from queuecraft.network.errors import NotApplicableError
+from queuecraft.simulator import kernel
 
 MOST_JUMPS_PER_DRAW = 1e6
 _MOST_TICKS = 10**9

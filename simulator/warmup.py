@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from network.distributions import Array
-from simulator.layout import COLUMN
-from simulator.replication import Batch
+from queuecraft.network.distributions import Array
+from queuecraft.simulator.layout import COLUMN
+from queuecraft.simulator.replication import Batch
 
 FEWEST_BATCHES = 8
 MOST_CORRELATION = 0.65

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from typing import Literal
 
-from network.topology import Topology
+from queuecraft.network.topology import Topology
 
 Feature = Literal[
     "fork", "shortest_queue", "round_robin", "lcfs", "random", "priorities", "zero_service", "patience"

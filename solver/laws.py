@@ -4,13 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from network.errors import ConvergenceError
-from network.measures import MEASURES, STREAM_RATES
-from network.model import Sink, Stream
-from network.results import Key
-from network.topology import Place, Topology
-from network.traffic import multiplication
-from solver.solution import Solution
+from queuecraft.network.errors import ConvergenceError
+from queuecraft.network.measures import MEASURES, STREAM_RATES
+from queuecraft.network.model import Sink, Stream
+from queuecraft.network.results import Key
+from queuecraft.network.topology import Place, Topology
+from queuecraft.network.traffic import multiplication
+from queuecraft.solver.solution import Solution
 
 _Measures = dict[str, float]
 _ADDITIVE = ("throughput", "mean_jobs", "loss_rate", "arrival_rate", "offered_load", "utilization")

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 
-from network.errors import InputError
-from network.problems import suggestion
-from network.topology import Topology
-from solver.features import undeclared
-from solver.reduction import reduced, restore
-from solver.reduction.order import why_order_matters
-from solver.solution import Solution
+from queuecraft.network.errors import InputError
+from queuecraft.network.problems import suggestion
+from queuecraft.network.topology import Topology
+from queuecraft.solver.features import undeclared
+from queuecraft.solver.reduction import reduced, restore
+from queuecraft.solver.reduction.order import why_order_matters
+from queuecraft.solver.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Method:
 
     @property
     def _module(self) -> ModuleType:
-        return import_module(f"solver.methods.{self.name.replace('-', '_')}")
+        return import_module(f"queuecraft.solver.methods.{self.name.replace('-', '_')}")
 
 
 # Where several are exact and quick, `auto` takes the first in this order.

@@ -5,9 +5,9 @@ Chain them with `or`.
 
 from collections.abc import Callable
 
-from network.model import Queue
-from network.topology import Topology
-from network.traffic import multiplication
+from queuecraft.network.model import Queue
+from queuecraft.network.topology import Topology
+from queuecraft.network.traffic import multiplication
 
 
 def open_network(topology: Topology) -> str | None:

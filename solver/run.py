@@ -9,17 +9,17 @@ from functools import lru_cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from network.errors import ConvergenceError, NotApplicableError
-from network.model import Network
-from network.results import Key, Result, unreached_values
-from network.topology import Topology
-from network.traffic import check_steady_state
-from network.validation import prepare
-from solver.features import described
-from solver.laws import complete
-from solver.reduction import reduced
-from solver.reduction.order import why_order_matters
-from solver.registry import METHODS, Method, method_named
+from queuecraft.network.errors import ConvergenceError, NotApplicableError
+from queuecraft.network.model import Network
+from queuecraft.network.results import Key, Result, unreached_values
+from queuecraft.network.topology import Topology
+from queuecraft.network.traffic import check_steady_state
+from queuecraft.network.validation import prepare
+from queuecraft.solver.features import described
+from queuecraft.solver.laws import complete
+from queuecraft.solver.reduction import reduced
+from queuecraft.solver.reduction.order import why_order_matters
+from queuecraft.solver.registry import METHODS, Method, method_named
 
 QUICK_SECONDS, BEARABLE_SECONDS = 1.0, 20.0
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from network.distributions import Array
-from network.results import Curve
-from network.topology import Place
+from queuecraft.network.distributions import Array
+from queuecraft.network.results import Curve
+from queuecraft.network.topology import Place
 
 
 @dataclass(kw_only=True)

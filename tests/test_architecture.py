@@ -6,16 +6,31 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-LAYERS = {"designer": 5, "queuecraft": 4, "solver": 3, "simulator": 3, "network": 2, "resources": 1}
+LAYERS = {
+    "designer": 7,
+    "queuecraft": 6,
+    "solver": 5,
+    "simulator": 5,
+    "data_readers": 4,
+    "formats": 3,
+    "network": 2,
+    "resources": 1,
+}
+
+
+def owner(module):
+    """The top-level folder, or the library, that holds a module."""
+    first, *rest = module.split(".")
+    return rest[0] if first == "queuecraft" and rest and rest[0] in LAYERS else first
 
 
 def imports(package):
     for path in (ROOT / package).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
-                yield from ((path, alias.name.partition(".")[0]) for alias in node.names)
+                yield from ((path, owner(alias.name)) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
-                yield path, (node.module or "").partition(".")[0]
+                yield from ((path, owner(f"{node.module}.{alias.name}")) for alias in node.names)
 
 
 @pytest.mark.parametrize("package", LAYERS)
@@ -41,7 +56,8 @@ def test_numba_comes_through_one_module():
 
 def test_solving_from_the_command_line_loads_no_heavy_library_that_it_does_not_need():
     script = (
-        "import sys; from designer.launch import main; main(['solve', 'feedback', '--method', 'fifiqueues']);"
+        "import sys; from queuecraft.designer.launch import main;"
+        "main(['solve', 'feedback', '--method', 'fifiqueues']);"
         "print(sorted({'PySide6', 'numba', 'matplotlib'} & set(sys.modules)))"
     )
     done = subprocess.run(

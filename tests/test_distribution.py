@@ -28,6 +28,7 @@ def test_the_wheel_built_from_the_sdist_has_every_file_of_every_package_and_no_o
     for package in LAYERS:
         shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("__pycache__", ".*"))
     expected = {path.relative_to(source).as_posix() for path in source.rglob("*") if path.is_file()}
+    expected = {name if name.startswith("queuecraft/") else f"queuecraft/{name}" for name in expected}
     for name in ("pyproject.toml", "MANIFEST.in", "README.md"):
         shutil.copy(ROOT / name, source)
     with tarfile.open(build("sdist", source)) as sdist:
@@ -35,7 +36,7 @@ def test_the_wheel_built_from_the_sdist_has_every_file_of_every_package_and_no_o
         sdist.extractall(tmp_path)
     with zipfile.ZipFile(build("wheel", tmp_path / f"queuecraft-{__version__}")) as wheel:
         assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
-    assert {"resources/examples/feedback.qnet", "resources/icons/app.svg"} <= expected
+    assert {"queuecraft/resources/examples/feedback.qnet", "queuecraft/resources/icons/app.svg"} <= expected
 
 
 def test_the_libraries_that_are_declared_are_those_that_are_imported():

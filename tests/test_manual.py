@@ -12,8 +12,8 @@ import openpyxl
 import pytest
 
 import queuecraft
-from network.formats.qnet_reader import loads
 from queuecraft.cli import COMMANDS, main
+from queuecraft.formats.qnet_reader import loads
 
 DOCS = Path(__file__).parent.parent / "docs"
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]

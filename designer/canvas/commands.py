@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QMimeData
 from PySide6.QtGui import QGuiApplication
 
-from designer.canvas.drawing import name_box
-from designer.canvas.prompt import Prompt
-from designer.document import Selection, one_node, one_note, one_route
-from designer.editors.entries import enter_name, enter_note, enter_probability, require_probability
-from designer.editors.values import probability_text
-from network.diagram import layout
-from network.diagram.geometry import COLUMN, GRID, ROW, Box, centre, footprint, snapped
-from network.diagram.plan import link_of
-from network.edits import clipboard as clipboard_edits
-from network.edits import nodes as node_edits
-from network.edits import routes as route_edits
-from network.errors import FileError, InputError
-from network.formats import qnet_reader, qnet_writer
-from network.model import Network, Point, RouteKey, Sink, Stream
-from network.policies import uses_probability
-from network.problems import suggestion
+from queuecraft.designer.canvas.drawing import name_box
+from queuecraft.designer.canvas.prompt import Prompt
+from queuecraft.designer.document import Selection, one_node, one_note, one_route
+from queuecraft.designer.editors.entries import enter_name, enter_note, enter_probability, require_probability
+from queuecraft.designer.editors.values import probability_text
+from queuecraft.formats import qnet_reader, qnet_writer
+from queuecraft.network.diagram import layout
+from queuecraft.network.diagram.geometry import COLUMN, GRID, ROW, Box, centre, footprint, snapped
+from queuecraft.network.diagram.plan import link_of
+from queuecraft.network.edits import clipboard as clipboard_edits
+from queuecraft.network.edits import nodes as node_edits
+from queuecraft.network.edits import routes as route_edits
+from queuecraft.network.errors import FileError, InputError
+from queuecraft.network.model import Network, Point, RouteKey, Sink, Stream
+from queuecraft.network.policies import uses_probability
+from queuecraft.network.problems import suggestion
 
 if TYPE_CHECKING:
-    from designer.canvas.view import CanvasView
+    from queuecraft.designer.canvas.view import CanvasView
 
 _READABLE_ZOOM = 0.6
 

@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
-from designer.canvas.renderer import OVERHANG, paint_arrow
-from designer.canvas.text import rect
-from designer.document import Selection, one_node
-from designer.theme import colours
-from network.diagram.geometry import GRID, Box, centre, distance_to_segment, symbol_box
-from network.diagram.plan import link_of
-from network.diagram.routes import Link
-from network.edits import nodes as node_edits
-from network.edits import routes as route_edits
-from network.model import Node, Point, RouteKey, Stream
+from queuecraft.designer.canvas.renderer import OVERHANG, paint_arrow
+from queuecraft.designer.canvas.text import rect
+from queuecraft.designer.document import Selection, one_node
+from queuecraft.designer.theme import colours
+from queuecraft.network.diagram.geometry import GRID, Box, centre, distance_to_segment, symbol_box
+from queuecraft.network.diagram.plan import link_of
+from queuecraft.network.diagram.routes import Link
+from queuecraft.network.edits import nodes as node_edits
+from queuecraft.network.edits import routes as route_edits
+from queuecraft.network.model import Node, Point, RouteKey, Stream
 
 if TYPE_CHECKING:
-    from designer.canvas.view import CanvasView
+    from queuecraft.designer.canvas.view import CanvasView
 
 
 class Drag:

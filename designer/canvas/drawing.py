@@ -7,22 +7,22 @@ from dataclasses import replace
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QFontMetricsF
 
-from designer.canvas import text
-from designer.document import Selection
-from network.diagram.geometry import (
+from queuecraft.designer.canvas import text
+from queuecraft.designer.document import Selection
+from queuecraft.network.diagram.geometry import (
     CAPTION_REACH,
     Box,
     centre,
     distance_to_segment,
     symbol_box,
 )
-from network.diagram.layout import with_positions
-from network.diagram.plan import NOTE_PADDING, NOTE_SIZE, NOTE_WIDTH, Plan, link_of, union
-from network.diagram.routes import Link
-from network.diagram.symbols import NAME_SIZE
-from network.edits.nodes import shifted
-from network.edits.routes import streams_of
-from network.model import Network, Node, Point, RouteKey, RoutingNode, Stream
+from queuecraft.network.diagram.layout import with_positions
+from queuecraft.network.diagram.plan import NOTE_PADDING, NOTE_SIZE, NOTE_WIDTH, Plan, link_of, union
+from queuecraft.network.diagram.routes import Link
+from queuecraft.network.diagram.symbols import NAME_SIZE
+from queuecraft.network.edits.nodes import shifted
+from queuecraft.network.edits.routes import streams_of
+from queuecraft.network.model import Network, Node, Point, RouteKey, RoutingNode, Stream
 
 PORT_RADIUS = 6.5
 

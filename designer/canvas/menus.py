@@ -10,14 +10,14 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QMenu
 
-from designer.canvas.viewport import ZOOM_STEP
-from designer.theme import icon
-from network.edits.nodes import Alignment
-from network.edits.routes import INSERTABLE, streams_of
-from network.model import Point, Queue, Stream
+from queuecraft.designer.canvas.viewport import ZOOM_STEP
+from queuecraft.designer.theme import icon
+from queuecraft.network.edits.nodes import Alignment
+from queuecraft.network.edits.routes import INSERTABLE, streams_of
+from queuecraft.network.model import Point, Queue, Stream
 
 if TYPE_CHECKING:
-    from designer.canvas.view import CanvasView
+    from queuecraft.designer.canvas.view import CanvasView
 
 ADD_KEYS = {"source": "S", "queue": "Q", "delay": "D", "fork": "F", "join": "J", "sink": "K", "note": "N"}
 _ALIGNMENTS: dict[Alignment, tuple[str, str]] = {

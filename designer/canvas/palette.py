@@ -6,9 +6,9 @@ from PySide6.QtCore import QMimeData, QPoint, QSize, Qt
 from PySide6.QtGui import QDrag, QKeyEvent, QMouseEvent
 from PySide6.QtWidgets import QApplication, QSizePolicy, QToolButton, QVBoxLayout, QWidget
 
-from designer.canvas.menus import ADD_KEYS
-from designer.canvas.view import KIND_MIME_TYPE, CanvasView
-from designer.theme import icon
+from queuecraft.designer.canvas.menus import ADD_KEYS
+from queuecraft.designer.canvas.view import KIND_MIME_TYPE, CanvasView
+from queuecraft.designer.theme import icon
 
 _PURPOSES = {
     "source": "Jobs enter the network here.",

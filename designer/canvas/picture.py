@@ -8,15 +8,15 @@ from PySide6.QtCore import QBuffer, QMarginsF, QRectF, QSize, QSizeF
 from PySide6.QtGui import QFontInfo, QImage, QImageWriter, QPageSize, QPaintDevice, QPainter, QPdfWriter
 from PySide6.QtSvg import QSvgGenerator
 
-from designer.canvas.renderer import Renderer
-from designer.canvas.text import font
-from designer.canvas.view import CanvasView
-from designer.theme import LIGHT
-from network.diagram.captions import Captions
-from network.diagram.geometry import Box
-from network.diagram.symbols import NAME_SIZE
-from network.errors import FileError
-from network.formats.files import write_atomically
+from queuecraft.designer.canvas.renderer import Renderer
+from queuecraft.designer.canvas.text import font
+from queuecraft.designer.canvas.view import CanvasView
+from queuecraft.designer.theme import LIGHT
+from queuecraft.formats.files import write_atomically
+from queuecraft.network.diagram.captions import Captions
+from queuecraft.network.diagram.geometry import Box
+from queuecraft.network.diagram.symbols import NAME_SIZE
+from queuecraft.network.errors import FileError
 
 _MARGIN = 10
 _UNITS_PER_INCH = 96

@@ -6,17 +6,23 @@ from itertools import pairwise
 from PySide6.QtCore import QLineF, QPointF, Qt
 from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen
 
-from designer.canvas import text
-from designer.canvas.drawing import Drawing, name_box
-from designer.canvas.symbols import paint_symbol
-from designer.document import Selection
-from designer.theme import Colours, blend
-from network.diagram.captions import Captions, Line
-from network.diagram.geometry import CAPTION_REACH, Box, between, centre, symbol_box
-from network.diagram.plan import NOTE_PADDING, NOTE_SIZE, link_of
-from network.diagram.routes import Link, Path
-from network.diagram.symbols import NAME_SIZE, STREAM_COLOURS, arrow_head, arrow_shaft, round_corners
-from network.model import Node, Point
+from queuecraft.designer.canvas import text
+from queuecraft.designer.canvas.drawing import Drawing, name_box
+from queuecraft.designer.canvas.symbols import paint_symbol
+from queuecraft.designer.document import Selection
+from queuecraft.designer.theme import Colours, blend
+from queuecraft.network.diagram.captions import Captions, Line
+from queuecraft.network.diagram.geometry import CAPTION_REACH, Box, between, centre, symbol_box
+from queuecraft.network.diagram.plan import NOTE_PADDING, NOTE_SIZE, link_of
+from queuecraft.network.diagram.routes import Link, Path
+from queuecraft.network.diagram.symbols import (
+    NAME_SIZE,
+    STREAM_COLOURS,
+    arrow_head,
+    arrow_shaft,
+    round_corners,
+)
+from queuecraft.network.model import Node, Point
 
 OVERHANG = 14
 """How far arrowheads, marks and highlights may reach beyond the boxes of a drawing."""

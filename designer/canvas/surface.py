@@ -7,19 +7,19 @@ from PySide6.QtCore import QEvent, QLineF, QPoint, QPointF, Qt, QTimer
 from PySide6.QtGui import QHelpEvent, QPainter, QPaintEvent, QPalette, QPen
 from PySide6.QtWidgets import QFrame, QLabel, QToolTip, QWidget
 
-from designer.canvas import text
-from designer.canvas.drawing import PORT_RADIUS, Drawing
-from designer.canvas.prompt import Prompt
-from designer.canvas.renderer import Renderer
-from designer.canvas.viewport import Viewport
-from designer.document import Document, Selection
-from designer.theme import colours, plain_tooltip
-from network.diagram.captions import Captions
-from network.diagram.geometry import Box
-from network.diagram.plan import link_of
-from network.diagram.symbols import STREAM_COLOURS
-from network.errors import InputError
-from network.model import Node, Point, RouteKey, Stream
+from queuecraft.designer.canvas import text
+from queuecraft.designer.canvas.drawing import PORT_RADIUS, Drawing
+from queuecraft.designer.canvas.prompt import Prompt
+from queuecraft.designer.canvas.renderer import Renderer
+from queuecraft.designer.canvas.viewport import Viewport
+from queuecraft.designer.document import Document, Selection
+from queuecraft.designer.theme import colours, plain_tooltip
+from queuecraft.network.diagram.captions import Captions
+from queuecraft.network.diagram.geometry import Box
+from queuecraft.network.diagram.plan import link_of
+from queuecraft.network.diagram.symbols import STREAM_COLOURS
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import Node, Point, RouteKey, Stream
 
 _SMALLEST_TEXT_ZOOM, _SMALLEST_SYMBOL_ZOOM = 0.3, 0.15
 _MESSAGE_MILLISECONDS = 6000

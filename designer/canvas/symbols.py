@@ -5,11 +5,11 @@ import math
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
-from designer.canvas import text
-from designer.theme import Colours
-from network.diagram.geometry import Box
-from network.diagram.symbols import Plate, Words, symbol
-from network.model import Node
+from queuecraft.designer.canvas import text
+from queuecraft.designer.theme import Colours
+from queuecraft.network.diagram.geometry import Box
+from queuecraft.network.diagram.symbols import Plate, Words, symbol
+from queuecraft.network.model import Node
 
 
 def paint_symbol(

@@ -5,9 +5,9 @@ from functools import cache, lru_cache
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QGuiApplication, QPainter
 
-from network.diagram.geometry import Box
-from network.diagram.plan import broken_name
-from network.diagram.symbols import SMALL_SIZE
+from queuecraft.network.diagram.geometry import Box
+from queuecraft.network.diagram.plan import broken_name
+from queuecraft.network.diagram.symbols import SMALL_SIZE
 
 WRAPPED = Qt.TextFlag.TextWordWrap | Qt.TextFlag.TextExpandTabs
 _SMALLEST_SIZE = 9

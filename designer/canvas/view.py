@@ -18,18 +18,18 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QApplication, QLineEdit, QPlainTextEdit, QWidget
 
-from designer.canvas import drags
-from designer.canvas.commands import Commands
-from designer.canvas.menus import ADD_KEYS, Menus
-from designer.canvas.renderer import OVERHANG
-from designer.canvas.surface import Surface
-from designer.document import Document, Selection, one_node, one_note, one_route
-from designer.theme import colours
-from network.diagram.geometry import GRID, Box, centre, snapped
-from network.diagram.plan import link_of
-from network.edits import nodes as node_edits
-from network.edits import routes as route_edits
-from network.model import Point
+from queuecraft.designer.canvas import drags
+from queuecraft.designer.canvas.commands import Commands
+from queuecraft.designer.canvas.menus import ADD_KEYS, Menus
+from queuecraft.designer.canvas.renderer import OVERHANG
+from queuecraft.designer.canvas.surface import Surface
+from queuecraft.designer.document import Document, Selection, one_node, one_note, one_route
+from queuecraft.designer.theme import colours
+from queuecraft.network.diagram.geometry import GRID, Box, centre, snapped
+from queuecraft.network.diagram.plan import link_of
+from queuecraft.network.edits import nodes as node_edits
+from queuecraft.network.edits import routes as route_edits
+from queuecraft.network.model import Point
 
 KIND_MIME_TYPE = "application/x-queuecraft-kind"
 _ARROWS = {

@@ -4,9 +4,9 @@ from PySide6.QtCore import QEvent, QPoint, QPointF, QRect, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QNativeGestureEvent, QPainter, QPen, QResizeEvent, QTransform, QWheelEvent
 from PySide6.QtWidgets import QAbstractScrollArea, QFrame, QWidget
 
-from designer.canvas.text import rect
-from network.diagram.geometry import GRID, Box
-from network.model import Point
+from queuecraft.designer.canvas.text import rect
+from queuecraft.network.diagram.geometry import GRID, Box
+from queuecraft.network.model import Point
 
 SMALLEST_ZOOM, LARGEST_ZOOM = 0.02, 4.0
 ZOOM_STEP = 1.25

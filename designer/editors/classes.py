@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from PySide6.QtWidgets import QHBoxLayout, QHeaderView, QPushButton
 
-from designer.document import Document
-from designer.editors.document_sheet import DocumentModel, DocumentSheet
-from designer.editors.sheet import Cell, Change
-from designer.editors.values import number_text, read_choice, read_count
-from network import limits
-from network.edits import classes as class_edits
-from network.errors import InputError
-from network.model import Network
+from queuecraft.designer.document import Document
+from queuecraft.designer.editors.document_sheet import DocumentModel, DocumentSheet
+from queuecraft.designer.editors.sheet import Cell, Change
+from queuecraft.designer.editors.values import number_text, read_choice, read_count
+from queuecraft.network import limits
+from queuecraft.network.edits import classes as class_edits
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import Network
 
 _NAME, _POPULATION, _REFERENCE, _PRIORITY = range(4)
 _MOST_ROWS_IN_VIEW = 8

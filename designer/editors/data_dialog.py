@@ -21,19 +21,19 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from designer import dialogs
-from designer.editors.fields import Choice
-from designer.plots.view import PlotView
-from designer.theme import plain_tooltip
-from designer.workers.data_tasks import Contents, Request, fit_file
-from designer.workers.worker import Job, Worker
-from network.distributions import Distribution
-from network.formats.measurements import ReadingOptions
-from network.formats.times import SECONDS, unit_named
 from queuecraft import plots
+from queuecraft.data_readers.measurements import ReadingOptions
+from queuecraft.data_readers.times import SECONDS, unit_named
+from queuecraft.designer import dialogs
+from queuecraft.designer.editors.fields import Choice
+from queuecraft.designer.plots.view import PlotView
+from queuecraft.designer.theme import plain_tooltip
+from queuecraft.designer.workers.data_tasks import Contents, Request, fit_file
+from queuecraft.designer.workers.worker import Job, Worker
 from queuecraft.exports.fit_tables import DISTANCE, description, law_name
 from queuecraft.exports.text_formats import printable
-from solver.fitting.fit import Fit
+from queuecraft.network.distributions import Distribution
+from queuecraft.solver.fitting.fit import Fit
 
 _FILTERS = ["Measured data (*.csv *.tsv *.txt *.dat *.log *.xlsx)", "All files (*)"]
 _AUTOMATIC: dict[Any, str] = {None: "Automatic"}

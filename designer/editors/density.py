@@ -7,10 +7,10 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QWidget
 
-from designer.theme import blend, colours
-from network.densities import density
-from network.distributions import Array, Distribution
-from network.edits.laws import is_sound, takes_no_time
+from queuecraft.designer.theme import blend, colours
+from queuecraft.network.densities import density
+from queuecraft.network.distributions import Array, Distribution
+from queuecraft.network.edits.laws import is_sound, takes_no_time
 
 _NARROWEST_SCV = 1e-4
 

@@ -2,8 +2,8 @@
 
 from PySide6.QtGui import QShowEvent
 
-from designer.document import Document
-from designer.editors.sheet import Sheet, SheetModel
+from queuecraft.designer.document import Document
+from queuecraft.designer.editors.sheet import Sheet, SheetModel
 
 
 class DocumentModel(SheetModel):

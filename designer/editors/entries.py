@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from designer.document import Document
-from designer.editors.values import read_probability
-from network.edits.nodes import rename_node, set_note_text
-from network.edits.routes import set_probabilities
-from network.errors import InputError
-from network.model import Network, RouteKey
-from network.policies import POLICY_NAMES, policies_on
+from queuecraft.designer.document import Document
+from queuecraft.designer.editors.values import read_probability
+from queuecraft.network.edits.nodes import rename_node, set_note_text
+from queuecraft.network.edits.routes import set_probabilities
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import Network, RouteKey
+from queuecraft.network.policies import POLICY_NAMES, policies_on
 
 
 def enter_name(document: Document, old: str, text: str) -> None:

@@ -17,8 +17,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from designer.theme import colours, plain_tooltip
-from network.errors import InputError
+from queuecraft.designer.theme import colours, plain_tooltip
+from queuecraft.network.errors import InputError
 
 Read = Callable[[], str | None]
 """The text to show, or None to hide the row."""

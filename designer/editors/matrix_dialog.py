@@ -6,14 +6,14 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QHBoxLayout, QLabel, QSpinBox, QVBoxLayout, QWidget
 
-from designer.editors.density import DensityPreview
-from designer.editors.fields import Remark
-from designer.editors.sheet import Cell, Change, Sheet, SheetModel
-from designer.editors.values import number_text
-from network import limits
-from network.checks.distributions import distribution_fault
-from network.distributions import MarkovArrivals, Matrix, PhaseType
-from network.numbers import parse_number
+from queuecraft.designer.editors.density import DensityPreview
+from queuecraft.designer.editors.fields import Remark
+from queuecraft.designer.editors.sheet import Cell, Change, Sheet, SheetModel
+from queuecraft.designer.editors.values import number_text
+from queuecraft.network import limits
+from queuecraft.network.checks.distributions import distribution_fault
+from queuecraft.network.distributions import MarkovArrivals, Matrix, PhaseType
+from queuecraft.network.numbers import parse_number
 
 MatrixLaw = PhaseType | MarkovArrivals
 

@@ -4,20 +4,20 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from designer.document import Document
-from designer.editors.classes import (
+from queuecraft.designer.document import Document
+from queuecraft.designer.editors.classes import (
     POPULATION_HELP,
     REFERENCE_HELP,
     ClassEditor,
     reference_choices,
     with_typed_population,
 )
-from designer.editors.fields import ChoiceField, Form, TextField
-from designer.editors.values import probability_text, read_choice, read_count
-from network.edits.classes import FIRST_POPULATION, set_population
-from network.errors import InputError
-from network.model import JobClass, Network
-from network.numbers import parse_number
+from queuecraft.designer.editors.fields import ChoiceField, Form, TextField
+from queuecraft.designer.editors.values import probability_text, read_choice, read_count
+from queuecraft.network.edits.classes import FIRST_POPULATION, set_population
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import JobClass, Network
+from queuecraft.network.numbers import parse_number
 
 _OPEN, _CLOSED = "Open", "Closed"
 _BY_PRECISION, _BY_EVENTS = "Until precise", "Fixed length"

@@ -4,14 +4,14 @@ from functools import partial
 
 from PySide6.QtCore import Qt
 
-from designer.document import Document
-from designer.editors.classes import class_choices
-from designer.editors.data_dialog import DataDialog, choose_data_file
-from designer.editors.density import DensityPreview
-from designer.editors.entries import enter_name
-from designer.editors.fields import MIXED, ChoiceField, Field, Form, TextField
-from designer.editors.matrix_dialog import MatrixDialog, MatrixLaw
-from designer.editors.node_parameters import (
+from queuecraft.designer.document import Document
+from queuecraft.designer.editors.classes import class_choices
+from queuecraft.designer.editors.data_dialog import DataDialog, choose_data_file
+from queuecraft.designer.editors.density import DensityPreview
+from queuecraft.designer.editors.entries import enter_name
+from queuecraft.designer.editors.fields import MIXED, ChoiceField, Field, Form, TextField
+from queuecraft.designer.editors.matrix_dialog import MatrixDialog, MatrixLaw
+from queuecraft.designer.editors.node_parameters import (
     EMITS,
     LAW_PARAMETERS,
     PATIENCE_PARAMETERS,
@@ -21,12 +21,12 @@ from designer.editors.node_parameters import (
     Parameter,
     Subject,
 )
-from designer.editors.route_form import add_problems
-from designer.editors.values import read_choice, shortened
-from network.distributions import Distribution
-from network.edits.nodes import replace_nodes
-from network.model import Fork, Join, Node, Source, Station
-from network.policies import has_a_choice
+from queuecraft.designer.editors.route_form import add_problems
+from queuecraft.designer.editors.values import read_choice, shortened
+from queuecraft.network.distributions import Distribution
+from queuecraft.network.edits.nodes import replace_nodes
+from queuecraft.network.model import Fork, Join, Node, Source, Station
+from queuecraft.network.policies import has_a_choice
 
 _EXPLANATIONS = {
     "fork": "A job sends tasks down every route out of here. Lead them all to one join.",

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from designer.editors.values import number_text, read_between, read_choice, read_count
-from network import limits
-from network.distributions import (
+from queuecraft.designer.editors.values import number_text, read_between, read_choice, read_count
+from queuecraft.network import limits
+from queuecraft.network.distributions import (
     DISTRIBUTIONS,
     Distribution,
     Erlang,
@@ -16,13 +16,13 @@ from network.distributions import (
     TwoMomentDistribution,
     Uniform,
 )
-from network.edits import laws
-from network.edits.classes import with_service
-from network.errors import InputError
-from network.measures import MEASURES
-from network.model import NON_PREEMPTIVE, Fork, Network, Node, Queue, RoutingNode, Source, Station
-from network.numbers import parse_number
-from network.policies import POLICY_NAMES, has_a_choice, policy_of, with_policy
+from queuecraft.network.edits import laws
+from queuecraft.network.edits.classes import with_service
+from queuecraft.network.errors import InputError
+from queuecraft.network.measures import MEASURES
+from queuecraft.network.model import NON_PREEMPTIVE, Fork, Network, Node, Queue, RoutingNode, Source, Station
+from queuecraft.network.numbers import parse_number
+from queuecraft.network.policies import POLICY_NAMES, has_a_choice, policy_of, with_policy
 
 _DISCIPLINES = {
     "fcfs": "First come first served",

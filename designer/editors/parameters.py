@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from PySide6.QtCore import QItemSelectionModel, QModelIndex
 
-from designer.document import Document, Selection
-from designer.editors.classes import with_typed_population
-from designer.editors.document_sheet import DocumentModel, DocumentSheet
-from designer.editors.node_parameters import (
+from queuecraft.designer.document import Document, Selection
+from queuecraft.designer.editors.classes import with_typed_population
+from queuecraft.designer.editors.document_sheet import DocumentModel, DocumentSheet
+from queuecraft.designer.editors.node_parameters import (
     EMITS,
     LAW_PARAMETERS,
     PATIENCE_PARAMETERS,
@@ -18,12 +18,12 @@ from designer.editors.node_parameters import (
     Parameter,
     Subject,
 )
-from designer.editors.sheet import Cell, Change
-from designer.editors.values import number_text, shortened
-from network.edits.nodes import replace_nodes
-from network.errors import InputError
-from network.model import Join, Node, Sink, Station
-from network.policies import has_a_choice
+from queuecraft.designer.editors.sheet import Cell, Change
+from queuecraft.designer.editors.values import number_text, shortened
+from queuecraft.network.edits.nodes import replace_nodes
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import Join, Node, Sink, Station
+from queuecraft.network.policies import has_a_choice
 
 _POPULATION = "Population"
 _BY_CLASS = (*LAW_PARAMETERS, ROUTING)

@@ -3,12 +3,12 @@
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtWidgets import QFrame, QLineEdit, QPlainTextEdit, QScrollArea, QVBoxLayout, QWidget
 
-from designer.document import Document
-from designer.editors.entries import enter_note
-from designer.editors.fields import Complaint, Form, ParagraphField
-from designer.editors.network_form import NetworkForm
-from designer.editors.node_form import NodeForm
-from designer.editors.route_form import RouteForm
+from queuecraft.designer.document import Document
+from queuecraft.designer.editors.entries import enter_note
+from queuecraft.designer.editors.fields import Complaint, Form, ParagraphField
+from queuecraft.designer.editors.network_form import NetworkForm
+from queuecraft.designer.editors.node_form import NodeForm
+from queuecraft.designer.editors.route_form import RouteForm
 
 
 class PropertyPanel(QScrollArea):

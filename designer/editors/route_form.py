@@ -4,16 +4,16 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from designer.document import Document, one_route
-from designer.editors.classes import class_choices
-from designer.editors.entries import enter_probability
-from designer.editors.fields import ChoiceField, Form, TextField
-from designer.editors.node_parameters import ROUTING_HELP
-from designer.editors.values import probability_text, read_choice
-from network.edits.nodes import replace_nodes
-from network.edits.routes import redirect, streams_of
-from network.model import Fork, Node, Queue, Route, RoutingNode, Sink, Source
-from network.policies import POLICY_NAMES, has_a_choice, policy_of, uses_probability, with_policy
+from queuecraft.designer.document import Document, one_route
+from queuecraft.designer.editors.classes import class_choices
+from queuecraft.designer.editors.entries import enter_probability
+from queuecraft.designer.editors.fields import ChoiceField, Form, TextField
+from queuecraft.designer.editors.node_parameters import ROUTING_HELP
+from queuecraft.designer.editors.values import probability_text, read_choice
+from queuecraft.network.edits.nodes import replace_nodes
+from queuecraft.network.edits.routes import redirect, streams_of
+from queuecraft.network.model import Fork, Node, Queue, Route, RoutingNode, Sink, Source
+from queuecraft.network.policies import POLICY_NAMES, has_a_choice, policy_of, uses_probability, with_policy
 
 _STREAMS = {"served": "Served jobs", "lost": "Lost jobs", "abandoned": "Abandoning jobs"}
 

@@ -7,16 +7,16 @@ from typing import get_args
 from PySide6.QtCore import QModelIndex
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QWidget
 
-from designer.document import Document, one_route
-from designer.editors.classes import class_choices
-from designer.editors.document_sheet import DocumentModel, DocumentSheet
-from designer.editors.fields import Choice
-from designer.editors.sheet import Cell, Change
-from designer.editors.values import number_text, read_probability
-from network.edits.routes import remove_routes, set_probabilities, streams_of
-from network.model import Fork, RouteKey, Routing, Source, Stream
-from network.policies import POLICY_MARKS, POLICY_NAMES, policy_of
-from network.topology import PROBABILITY_SLACK
+from queuecraft.designer.document import Document, one_route
+from queuecraft.designer.editors.classes import class_choices
+from queuecraft.designer.editors.document_sheet import DocumentModel, DocumentSheet
+from queuecraft.designer.editors.fields import Choice
+from queuecraft.designer.editors.sheet import Cell, Change
+from queuecraft.designer.editors.values import number_text, read_probability
+from queuecraft.network.edits.routes import remove_routes, set_probabilities, streams_of
+from queuecraft.network.model import Fork, RouteKey, Routing, Source, Stream
+from queuecraft.network.policies import POLICY_MARKS, POLICY_NAMES, policy_of
+from queuecraft.network.topology import PROBABILITY_SLACK
 
 
 class _Matrix(DocumentModel):

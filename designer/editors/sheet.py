@@ -27,12 +27,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from designer.editors.fields import Complaint
-from designer.editors.values import shortened
-from designer.theme import blend, colours, icon, plain_tooltip
-from network.errors import InputError
-from network.numbers import read_number
+from queuecraft.designer.editors.fields import Complaint
+from queuecraft.designer.editors.values import shortened
+from queuecraft.designer.theme import blend, colours, icon, plain_tooltip
 from queuecraft.exports.text_formats import defused
+from queuecraft.network.errors import InputError
+from queuecraft.network.numbers import read_number
 
 _Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 from typing import TypeVar
 
-from network.edits.routes import checked_probability
-from network.errors import InputError
-from network.numbers import parse_number, read_number
-from network.problems import suggestion
+from queuecraft.network.edits.routes import checked_probability
+from queuecraft.network.errors import InputError
+from queuecraft.network.numbers import parse_number, read_number
+from queuecraft.network.problems import suggestion
 
 _Value = TypeVar("_Value")
 _LONG_DECIMAL = re.compile(r"-?\d*\.\d+(e[+-]\d+)?")

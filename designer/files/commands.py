@@ -6,16 +6,16 @@ from pathlib import Path
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
-from designer import dialogs, settings
-from designer.dialogs import Role
-from designer.document import Document
-from designer.files.model_file import ModelFile, Origin
-from designer.files.recovery import Autosave, Slot
-from designer.notices import Notices
-from network import formats
-from network.errors import QueuecraftError
-from network.model import Network
+from queuecraft import formats
 from queuecraft.catalogue import example
+from queuecraft.designer import dialogs, settings
+from queuecraft.designer.dialogs import Role
+from queuecraft.designer.document import Document
+from queuecraft.designer.files.model_file import ModelFile, Origin
+from queuecraft.designer.files.recovery import Autosave, Slot
+from queuecraft.designer.notices import Notices
+from queuecraft.network.errors import QueuecraftError
+from queuecraft.network.model import Network
 
 _OPEN_FILTERS = [
     "Models (*.qnet *.json *.jsimg *.jsimw *.jmva)",

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from PySide6.QtCore import QFileSystemWatcher, QObject, QTimer, Signal
 
-from network import limits
-from network.errors import FileError
-from network.formats.files import read_bytes
+from queuecraft.formats.files import read_bytes
+from queuecraft.network import limits
+from queuecraft.network.errors import FileError
 
 _SETTLE_MILLISECONDS = 200
 

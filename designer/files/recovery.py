@@ -15,13 +15,13 @@ from pathlib import Path
 
 from PySide6.QtCore import QLockFile, QObject, QTimer, Signal
 
-from designer import settings
-from designer.document import Document
-from designer.files.model_file import ModelFile, Origin
-from network import formats
-from network.errors import FileError
-from network.formats.files import write_atomically
-from network.model import Network
+from queuecraft import formats
+from queuecraft.designer import settings
+from queuecraft.designer.document import Document
+from queuecraft.designer.files.model_file import ModelFile, Origin
+from queuecraft.formats.files import write_atomically
+from queuecraft.network.errors import FileError
+from queuecraft.network.model import Network
 
 _DELAY_MILLISECONDS = 400
 

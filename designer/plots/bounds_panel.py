@@ -10,13 +10,13 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QStandardItem, QStandardItemModel
 from PySide6.QtWidgets import QHeaderView, QPlainTextEdit, QVBoxLayout, QWidget
 
-from designer.copying import EXACT_ROLE, CopyableTable
-from designer.results.columns import rounded
-from designer.workers import tasks
-from designer.workers.worker import Job, Worker
-from network.errors import QueuecraftError
-from network.model import Network
+from queuecraft.designer.copying import EXACT_ROLE, CopyableTable
+from queuecraft.designer.results.columns import rounded
+from queuecraft.designer.workers import tasks
+from queuecraft.designer.workers.worker import Job, Worker
 from queuecraft.exports.text_formats import printable
+from queuecraft.network.errors import QueuecraftError
+from queuecraft.network.model import Network
 
 if TYPE_CHECKING:
     from queuecraft.bounds import Bounds

@@ -9,18 +9,18 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QListWidget, QPushButton, QVBoxLayout, QWidget
 
-from designer.choices import ClassChoice, StationChoice
-from designer.document import Document
-from designer.plots.bounds_panel import BoundsPanel
-from designer.plots.view import PlotView
-from designer.results.findings import Findings
-from designer.results.runner import Runner
-from designer.theme import icon
-from designer.workers import tasks
-from designer.workers.worker import Worker
-from network.measures import MEASURES
-from network.model import Network
 from queuecraft import plots
+from queuecraft.designer.choices import ClassChoice, StationChoice
+from queuecraft.designer.document import Document
+from queuecraft.designer.plots.bounds_panel import BoundsPanel
+from queuecraft.designer.plots.view import PlotView
+from queuecraft.designer.results.findings import Findings
+from queuecraft.designer.results.runner import Runner
+from queuecraft.designer.theme import icon
+from queuecraft.designer.workers import tasks
+from queuecraft.designer.workers.worker import Worker
+from queuecraft.network.measures import MEASURES
+from queuecraft.network.model import Network
 
 _SIDE_WIDTH = 220
 

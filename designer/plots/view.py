@@ -8,11 +8,11 @@ from PySide6.QtCore import QEvent, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QPainter, QPaintEvent, QPixmap, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
-from designer import dialogs
-from designer.theme import colours
-from designer.workers import tasks
-from designer.workers.worker import Job, Worker
 from queuecraft import plots
+from queuecraft.designer import dialogs
+from queuecraft.designer.theme import colours
+from queuecraft.designer.workers import tasks
+from queuecraft.designer.workers.worker import Job, Worker
 
 _SETTLE_MILLISECONDS = 40
 _PATIENCE = 10.0

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Literal, NamedTuple
 
-from designer.results.findings import Findings
-from network.measures import MEASURES
-from network.model import Network, Queue
-from network.results import Key, Result, in_table_order
 from queuecraft.comparison import ComparisonRow
+from queuecraft.designer.results.findings import Findings
 from queuecraft.exports.text_formats import printable
+from queuecraft.network.measures import MEASURES
+from queuecraft.network.model import Network, Queue
+from queuecraft.network.results import Key, Result, in_table_order
 
 HEADLINE, ALL = "headline", "all"
 _BOTTLENECK = "  ◆ bottleneck"

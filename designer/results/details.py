@@ -4,11 +4,11 @@ import html
 from collections import defaultdict
 from collections.abc import Iterator
 
-from designer.results.findings import Findings
-from designer.theme import colours
-from network.errors import ModelError, QueuecraftError, list_messages, name_list
-from network.results import Result
+from queuecraft.designer.results.findings import Findings
+from queuecraft.designer.theme import colours
 from queuecraft.exports.captions import caption
+from queuecraft.network.errors import ModelError, QueuecraftError, list_messages, name_list
+from queuecraft.network.results import Result
 
 
 def details_html(findings: Findings) -> str:

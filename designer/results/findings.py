@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from network.errors import NoSteadyStateError, QueuecraftError
-from network.model import Network
-from network.results import Result
 from queuecraft.comparison import Comparison
+from queuecraft.network.errors import NoSteadyStateError, QueuecraftError
+from queuecraft.network.model import Network
+from queuecraft.network.results import Result
 
 
 def cut_short(simulation: Result) -> Result:

@@ -4,13 +4,13 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QSplitter, QTextBrowser, QVBoxLayout, QWidget
 
-from designer.choices import ClassChoice
-from designer.document import Document
-from designer.results.columns import ALL, HEADLINE, columns_of, visible_keys
-from designer.results.details import details_html
-from designer.results.runner import Runner
-from designer.results.table_view import ResultsTable
-from network.measures import MEASURES
+from queuecraft.designer.choices import ClassChoice
+from queuecraft.designer.document import Document
+from queuecraft.designer.results.columns import ALL, HEADLINE, columns_of, visible_keys
+from queuecraft.designer.results.details import details_html
+from queuecraft.designer.results.runner import Runner
+from queuecraft.designer.results.table_view import ResultsTable
+from queuecraft.network.measures import MEASURES
 
 
 class ResultsPane(QSplitter):

@@ -6,17 +6,17 @@ from functools import partial
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from designer.document import Document
-from designer.results.findings import Findings, Outcome, cut_short
-from designer.workers import tasks
-from designer.workers.process import WorkerError
-from designer.workers.worker import Job, Worker
-from network.diagram.captions import Analysis
-from network.errors import ModelError, NoSteadyStateError, QueuecraftError
-from network.model import Network
-from network.results import Result
 from queuecraft import api
 from queuecraft.comparison import Comparison
+from queuecraft.designer.document import Document
+from queuecraft.designer.results.findings import Findings, Outcome, cut_short
+from queuecraft.designer.workers import tasks
+from queuecraft.designer.workers.process import WorkerError
+from queuecraft.designer.workers.worker import Job, Worker
+from queuecraft.network.diagram.captions import Analysis
+from queuecraft.network.errors import ModelError, NoSteadyStateError, QueuecraftError
+from queuecraft.network.model import Network
+from queuecraft.network.results import Result
 
 _SETTLE_MILLISECONDS = 60
 # An analysis cannot be interrupted, only killed, and a new process takes about this long to start.

@@ -3,7 +3,7 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QWidget
 
-from designer.results.runner import Runner
+from queuecraft.designer.results.runner import Runner
 from queuecraft.progress import share_done
 
 _STEPS = 1000

@@ -5,9 +5,9 @@ from typing import Any
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QObject, QPersistentModelIndex, Qt
 from PySide6.QtGui import QFont
 
-from designer.results.columns import Cell, Column
-from designer.theme import colours, plain_tooltip
-from network.results import Key
+from queuecraft.designer.results.columns import Cell, Column
+from queuecraft.designer.theme import colours, plain_tooltip
+from queuecraft.network.results import Key
 
 Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole

@@ -7,12 +7,12 @@ from PySide6.QtCore import QItemSelection, QItemSelectionModel, QRect, QSize, Qt
 from PySide6.QtGui import QFont, QFontMetrics, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QWidget
 
-from designer.copying import CopyableTable
-from designer.document import Document, Selection
-from designer.results.columns import Column
-from designer.results.table_model import ResultsModel
-from designer.theme import colours
-from network.results import Key
+from queuecraft.designer.copying import CopyableTable
+from queuecraft.designer.document import Document, Selection
+from queuecraft.designer.results.columns import Column
+from queuecraft.designer.results.table_model import ResultsModel
+from queuecraft.designer.theme import colours
+from queuecraft.network.results import Key
 
 _PADDING = 5
 _WIDEST_COLUMN = 260

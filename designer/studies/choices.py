@@ -7,16 +7,16 @@ from functools import partial
 from PySide6.QtCore import QStringListModel, Qt, Signal
 from PySide6.QtWidgets import QComboBox, QCompleter, QLineEdit, QMenu, QPushButton
 
-from designer.document import Document
-from designer.theme import plain_tooltip
-from network.errors import InputError
-from network.measures import MEASURES
-from network.model import Fork, Network, Source
-from network.numbers import parse_number
-from network.parameter_names import Parameter, find_parameters, parameters_of
-from network.sweeps import Plotted
 from queuecraft import api
+from queuecraft.designer.document import Document
+from queuecraft.designer.theme import plain_tooltip
 from queuecraft.exports.text_formats import printable
+from queuecraft.network.errors import InputError
+from queuecraft.network.measures import MEASURES
+from queuecraft.network.model import Fork, Network, Source
+from queuecraft.network.numbers import parse_number
+from queuecraft.network.parameter_names import Parameter, find_parameters, parameters_of
+from queuecraft.network.sweeps import Plotted
 from queuecraft.studies.names import place_label
 from queuecraft.studies.sweeps import USUAL_MEASURES
 

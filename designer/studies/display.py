@@ -7,10 +7,10 @@ from PySide6.QtCore import QAbstractTableModel, QModelIndex, Qt
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QLabel, QPlainTextEdit, QSizePolicy
 
-from designer.copying import EXACT_ROLE, CopyableTable
-from designer.results.columns import rounded
-from designer.results.table_model import Index
-from designer.theme import plain_tooltip
+from queuecraft.designer.copying import EXACT_ROLE, CopyableTable
+from queuecraft.designer.results.columns import rounded
+from queuecraft.designer.results.table_model import Index
+from queuecraft.designer.theme import plain_tooltip
 from queuecraft.exports.table import Table, is_number, shown
 from queuecraft.exports.text_formats import printable
 

@@ -17,12 +17,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from designer.document import Document
-from designer.plots.view import PlotView
-from designer.theme import icon
-from designer.workers.worker import Job, Worker
-from network.errors import InputError, QueuecraftError
-from network.model import Network
+from queuecraft.designer.document import Document
+from queuecraft.designer.plots.view import PlotView
+from queuecraft.designer.theme import icon
+from queuecraft.designer.workers.worker import Job, Worker
+from queuecraft.network.errors import InputError, QueuecraftError
+from queuecraft.network.model import Network
 
 FORM_WIDTH = 380
 _STALE = "This is stale: it belongs to an older model. Run it again, or undo the change."

@@ -6,14 +6,14 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QCheckBox, QPushButton, QSplitter, QVBoxLayout, QWidget
 
-from designer.results.findings import cut_short
-from designer.results.runner import Runner
-from designer.studies.display import NotesDisplay, TableDisplay
-from designer.studies.pane import button, row_of
-from designer.theme import icon
-from network.measures import MEASURES
 from queuecraft.comparison import Comparison
+from queuecraft.designer.results.findings import cut_short
+from queuecraft.designer.results.runner import Runner
+from queuecraft.designer.studies.display import NotesDisplay, TableDisplay
+from queuecraft.designer.studies.pane import button, row_of
+from queuecraft.designer.theme import icon
 from queuecraft.exports.study_tables import before_after_table
+from queuecraft.network.measures import MEASURES
 from queuecraft.studies.scenarios import BeforeAfter
 
 _INVITATION = "Pin the present results, then change the model, to see before and after side by side."

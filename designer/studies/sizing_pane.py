@@ -7,18 +7,18 @@ from typing import Any
 
 from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QHBoxLayout, QVBoxLayout
 
-from designer.document import Document
-from designer.editors.values import number_text
-from designer.studies.choices import MeasureChoice, NumberEdit, ParameterChoice, method_choice
-from designer.studies.display import NotesDisplay
-from designer.studies.pane import StudyPane, button, row_of
-from designer.workers import study_tasks
-from designer.workers.worker import Worker
-from network.errors import InputError
-from network.parameter_names import parameters_of
-from network.sweeps import Plotted
 from queuecraft import plots
+from queuecraft.designer.document import Document
+from queuecraft.designer.editors.values import number_text
+from queuecraft.designer.studies.choices import MeasureChoice, NumberEdit, ParameterChoice, method_choice
+from queuecraft.designer.studies.display import NotesDisplay
+from queuecraft.designer.studies.pane import StudyPane, button, row_of
+from queuecraft.designer.workers import study_tasks
+from queuecraft.designer.workers.worker import Worker
 from queuecraft.exports.study_tables import sizing_notes
+from queuecraft.network.errors import InputError
+from queuecraft.network.parameter_names import parameters_of
+from queuecraft.network.sweeps import Plotted
 from queuecraft.studies.names import measure_name, with_parameters
 from queuecraft.studies.sizing import RELATIONS, Sizing, usual_range
 

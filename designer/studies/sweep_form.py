@@ -4,15 +4,15 @@ import re
 
 from PySide6.QtWidgets import QComboBox, QLabel
 
-from designer.editors.values import number_text, read_count
-from designer.studies.choices import NumberEdit, ParameterChoice
-from designer.studies.pane import row_of
-from network import limits
-from network.errors import InputError
-from network.model import Network
-from network.parameter_names import SHARE, Parameter
-from network.parameters import value_of
-from network.sweeps import Axis
+from queuecraft.designer.editors.values import number_text, read_count
+from queuecraft.designer.studies.choices import NumberEdit, ParameterChoice
+from queuecraft.designer.studies.pane import row_of
+from queuecraft.network import limits
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import Network
+from queuecraft.network.parameter_names import SHARE, Parameter
+from queuecraft.network.parameters import value_of
+from queuecraft.network.sweeps import Axis
 
 _POINTS = 11
 

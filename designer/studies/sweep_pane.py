@@ -16,23 +16,23 @@ from PySide6.QtWidgets import (
     QVBoxLayout,
 )
 
-from designer.document import Document
-from designer.studies.choices import MeasureChoice, method_choice, narrow
-from designer.studies.display import ElidedLabel, NotesDisplay, TableDisplay
-from designer.studies.pane import StudyPane, button, row_of
-from designer.studies.sweep_form import AxisFields
-from designer.theme import icon
-from designer.workers import study_tasks
-from designer.workers.worker import Worker
-from network import limits
-from network.edits.sweeps import remove_sweep, save_sweep
-from network.errors import InputError
-from network.parameter_names import parameters_of
-from network.results import Key, Result
-from network.sweeps import Axis, Sweep
 from queuecraft import plots
+from queuecraft.designer.document import Document
+from queuecraft.designer.studies.choices import MeasureChoice, method_choice, narrow
+from queuecraft.designer.studies.display import ElidedLabel, NotesDisplay, TableDisplay
+from queuecraft.designer.studies.pane import StudyPane, button, row_of
+from queuecraft.designer.studies.sweep_form import AxisFields
+from queuecraft.designer.theme import icon
+from queuecraft.designer.workers import study_tasks
+from queuecraft.designer.workers.worker import Worker
 from queuecraft.exports.study_tables import sweep_overview
 from queuecraft.exports.text_formats import printable
+from queuecraft.network import limits
+from queuecraft.network.edits.sweeps import remove_sweep, save_sweep
+from queuecraft.network.errors import InputError
+from queuecraft.network.parameter_names import parameters_of
+from queuecraft.network.results import Key, Result
+from queuecraft.network.sweeps import Axis, Sweep
 from queuecraft.studies.grid import scales_of
 from queuecraft.studies.sweeps import USUAL_MEASURES, SweepResult
 

@@ -5,12 +5,12 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from designer.workers.process import Channel
-from network.formats.data_table import DataColumn, DataTable, read_table
-from network.formats.measurements import ReadingOptions
-from network.numbers import DecimalMark
+from queuecraft.data_readers.data_table import DataColumn, DataTable, read_table
+from queuecraft.data_readers.measurements import ReadingOptions
+from queuecraft.designer.workers.process import Channel
 from queuecraft.measured import fit_column
-from solver.fitting.fit import Fit
+from queuecraft.network.numbers import DecimalMark
+from queuecraft.solver.fitting.fit import Fit
 
 
 class Request(NamedTuple):

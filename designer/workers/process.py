@@ -9,7 +9,7 @@ import traceback
 from multiprocessing.connection import Connection
 from typing import Any, Literal, NamedTuple
 
-from network.errors import QueuecraftError
+from queuecraft.network.errors import QueuecraftError
 
 STOP = b"stop"
 

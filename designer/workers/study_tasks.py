@@ -3,11 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-from designer.workers.process import Channel
-from designer.workers.tasks import give_way
-from network.model import Network
-from network.sweeps import Sweep
+from queuecraft.designer.workers.process import Channel
+from queuecraft.designer.workers.tasks import give_way
 from queuecraft.executors import Cores
+from queuecraft.network.model import Network
+from queuecraft.network.sweeps import Sweep
 from queuecraft.studies.points import Point
 from queuecraft.studies.sizing import Sizing, size
 from queuecraft.studies.sweeps import SweepResult, sweep

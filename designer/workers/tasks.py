@@ -11,17 +11,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from designer.workers.process import Channel
-from network import limits
-from network.errors import ConvergenceError, NotApplicableError
-from network.model import Network
-from network.results import Result
 from queuecraft import api, exports, plots
 from queuecraft.comparison import Comparison
 from queuecraft.compilation import COMPILED_METHODS, loading_methods
+from queuecraft.designer.workers.process import Channel
+from queuecraft.network import limits
+from queuecraft.network.errors import ConvergenceError, NotApplicableError
+from queuecraft.network.model import Network
+from queuecraft.network.results import Result
 from queuecraft.plots.figures import rendered
+from queuecraft.solver import run
 from queuecraft.studies.sweeps import SweepResult
-from solver import run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,7 +65,7 @@ def analyse(channel: Channel, network: Network, methods: Sequence[str]) -> Compa
 
 
 def warm_up(_: Channel) -> None:
-    from simulator.run import warm_up
+    from queuecraft.simulator.run import warm_up
 
     warm_up()
 

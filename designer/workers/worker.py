@@ -14,8 +14,8 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
-from designer.workers.process import STOP, Reply, WorkerError, serve
-from network.errors import QueuecraftError
+from queuecraft.designer.workers.process import STOP, Reply, WorkerError, serve
+from queuecraft.network.errors import QueuecraftError
 
 _DIED = (
     "The process that computes ended unexpectedly, perhaps for lack of memory. The next run starts a new one."

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from network import limits
-from network.distributions import (
+from queuecraft.network import limits
+from queuecraft.network.distributions import (
     Array,
     Deterministic,
     Distribution,

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any, get_args
 
-from network import limits
-from network.checks.distributions import distribution_fault, is_count
-from network.distributions import MarkovArrivals
-from network.model import (
+from queuecraft.network import limits
+from queuecraft.network.checks.distributions import distribution_fault, is_count
+from queuecraft.network.distributions import MarkovArrivals
+from queuecraft.network.model import (
     NON_PREEMPTIVE,
     Discipline,
     Fork,
@@ -24,8 +24,8 @@ from network.model import (
     Stream,
     WhenFull,
 )
-from network.problems import Fix, Problem, suggestion
-from network.topology import PROBABILITY_SLACK
+from queuecraft.network.problems import Fix, Problem, suggestion
+from queuecraft.network.topology import PROBABILITY_SLACK
 
 _MOST_SUGGESTIONS = 50
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from network.checks.forks import fork_problems, instant_cycle_problems
-from network.edits.classes import FIRST_POPULATION, set_population
-from network.model import Fork, Join, Network, Queue, RouteKey, Sink, Source, Station, Stream
-from network.problems import Fix, Problem
-from network.topology import PROBABILITY_SLACK, Chain, Place, Topology, closure
+from queuecraft.network.checks.forks import fork_problems, instant_cycle_problems
+from queuecraft.network.edits.classes import FIRST_POPULATION, set_population
+from queuecraft.network.model import Fork, Join, Network, Queue, RouteKey, Sink, Source, Station, Stream
+from queuecraft.network.problems import Fix, Problem
+from queuecraft.network.topology import PROBABILITY_SLACK, Chain, Place, Topology, closure
 
 
 def flow_problems(topology: Topology) -> Iterator[Problem]:

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 
-from network.forks import Span, follow
-from network.model import Fork, Join, Sink, Station
-from network.problems import Problem
-from network.topology import Place, Topology, closure
+from queuecraft.network.forks import Span, follow
+from queuecraft.network.model import Fork, Join, Sink, Station
+from queuecraft.network.problems import Problem
+from queuecraft.network.topology import Place, Topology, closure
 
 
 def fork_problems(topology: Topology) -> Iterator[Problem]:

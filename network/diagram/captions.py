@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from network.checks.distributions import distribution_fault
-from network.distributions import Distribution
-from network.edits.laws import takes_no_time
-from network.measures import MEASURES, STREAM_RATES
-from network.model import Fork, Join, Network, Node, Queue, Route, RouteKey, Sink, Source, Station
-from network.policies import POLICY_MARKS, POLICY_NAMES, policies_on, policy_of
-from network.problems import Problem
-from network.results import Result
-from network.topology import PROBABILITY_SLACK
+from queuecraft.network.checks.distributions import distribution_fault
+from queuecraft.network.distributions import Distribution
+from queuecraft.network.edits.laws import takes_no_time
+from queuecraft.network.measures import MEASURES, STREAM_RATES
+from queuecraft.network.model import Fork, Join, Network, Node, Queue, Route, RouteKey, Sink, Source, Station
+from queuecraft.network.policies import POLICY_MARKS, POLICY_NAMES, policies_on, policy_of
+from queuecraft.network.problems import Problem
+from queuecraft.network.results import Result
+from queuecraft.network.topology import PROBABILITY_SLACK
 
 Tone = Literal["text", "muted", "warning", "danger"]
 

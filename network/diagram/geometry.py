@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from typing import Generic, NamedTuple, TypeVar
 
-from network.model import Node, Point, Station, Stream
+from queuecraft.network.model import Node, Point, Station, Stream
 
 GRID = 20
 COLUMN, ROW = 180, 120

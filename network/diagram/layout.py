@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from statistics import fmean
 
-from network.diagram.geometry import COLUMN, GRID, ROW, SIDES, Box, centre, footprint, snapped
-from network.edits.nodes import move, replace_nodes, shifted
-from network.model import Network, Point, Queue, Route, Source
-from network.topology import closure
+from queuecraft.network.diagram.geometry import COLUMN, GRID, ROW, SIDES, Box, centre, footprint, snapped
+from queuecraft.network.edits.nodes import move, replace_nodes, shifted
+from queuecraft.network.model import Network, Point, Queue, Route, Source
+from queuecraft.network.topology import closure
 
 _NOTE_SIZE = (200, 40)
 _Links = dict[str, list[tuple[str, float]]]

@@ -3,12 +3,12 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
-from network.diagram.captions import route_label
-from network.diagram.geometry import CAPTION_REACH, ONE_LINE_NAME, Box, BoxIndex
-from network.diagram.layout import with_positions
-from network.diagram.routes import Link, Router
-from network.diagram.symbols import NAME_SIZE, SMALL_SIZE
-from network.model import Network, Point, Route, RouteKey
+from queuecraft.network.diagram.captions import route_label
+from queuecraft.network.diagram.geometry import CAPTION_REACH, ONE_LINE_NAME, Box, BoxIndex
+from queuecraft.network.diagram.layout import with_positions
+from queuecraft.network.diagram.routes import Link, Router
+from queuecraft.network.diagram.symbols import NAME_SIZE, SMALL_SIZE
+from queuecraft.network.model import Network, Point, Route, RouteKey
 
 LABEL_HEIGHT = 16
 NOTE_SIZE, NOTE_PADDING, NOTE_WIDTH = 12, 8, 224

@@ -9,7 +9,7 @@ from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from network.diagram.geometry import (
+from queuecraft.network.diagram.geometry import (
     CAPTION_REACH,
     Box,
     BoxIndex,
@@ -20,7 +20,7 @@ from network.diagram.geometry import (
     outlet,
     symbol_box,
 )
-from network.model import Node, Point, Stream
+from queuecraft.network.model import Node, Point, Stream
 
 _TURN = CAPTION_REACH + 6
 """How far from a node's centre its routes turn."""

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from network.diagram.geometry import Box, between
-from network.model import Delay, Fork, Join, Node, Point, Queue, Source
+from queuecraft.network.diagram.geometry import Box, between
+from queuecraft.network.model import Delay, Fork, Join, Node, Point, Queue, Source
 
 NAME_SIZE, SMALL_SIZE = 13, 11
 LIGHT_COLOURS = {

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from network import limits
-from network.distributions import Distribution
-from network.edits.nodes import checked_name, remove, unused_name
-from network.edits.routes import merged
-from network.edits.sweeps import sweeps_after, sweeps_of_one_class
-from network.errors import InputError
-from network.model import JobClass, Network, Node, Queue, RoutingNode, Source, Station
-from network.policies import policy_of, with_policy
+from queuecraft.network import limits
+from queuecraft.network.distributions import Distribution
+from queuecraft.network.edits.nodes import checked_name, remove, unused_name
+from queuecraft.network.edits.routes import merged
+from queuecraft.network.edits.sweeps import sweeps_after, sweeps_of_one_class
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import JobClass, Network, Node, Queue, RoutingNode, Source, Station
+from queuecraft.network.policies import policy_of, with_policy
 
 FIRST_POPULATION = 10
 

@@ -3,11 +3,11 @@
 from collections.abc import Container
 from dataclasses import replace
 
-from network.checks.fields import reference_problems
-from network.edits.classes import with_named_class
-from network.edits.nodes import move, rename_nodes, unused_name
-from network.errors import InputError
-from network.model import Network, Point, RoutingNode, Source, Station
+from queuecraft.network.checks.fields import reference_problems
+from queuecraft.network.edits.classes import with_named_class
+from queuecraft.network.edits.nodes import move, rename_nodes, unused_name
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import Network, Point, RoutingNode, Source, Station
 
 
 def excerpt(network: Network, nodes: Container[str], notes: Container[int] = ()) -> Network:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from network import limits
-from network.checks.distributions import distribution_fault
-from network.distributions import (
+from queuecraft.network import limits
+from queuecraft.network.checks.distributions import distribution_fault
+from queuecraft.network.distributions import (
     Deterministic,
     Distribution,
     Erlang,
@@ -20,7 +20,7 @@ from network.distributions import (
     TwoMomentDistribution,
     Uniform,
 )
-from network.errors import InputError
+from queuecraft.network.errors import InputError
 
 _MOST_PHASES_MADE = 20
 

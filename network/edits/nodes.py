@@ -5,12 +5,12 @@ from collections.abc import Collection, Container, Iterable, Mapping
 from dataclasses import replace
 from typing import Literal
 
-from network import limits
-from network.distributions import Exponential
-from network.edits.routes import remove_routes
-from network.edits.sweeps import sweeps_after
-from network.errors import InputError
-from network.model import NODE_KINDS, Network, Node, Note, Point, RouteKey, Source, Station
+from queuecraft.network import limits
+from queuecraft.network.distributions import Exponential
+from queuecraft.network.edits.routes import remove_routes
+from queuecraft.network.edits.sweeps import sweeps_after
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import NODE_KINDS, Network, Node, Note, Point, RouteKey, Source, Station
 
 Alignment = Literal["row", "column", "spread across", "spread down"]
 

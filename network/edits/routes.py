@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from network.errors import InputError
-from network.model import Fork, Network, Node, Point, Queue, Route, RouteKey, Sink, Source, Stream
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import Fork, Network, Node, Point, Queue, Route, RouteKey, Sink, Source, Stream
 
 INSERTABLE = ("queue", "delay", "fork", "join")
 """The kinds of node that jobs both enter and leave."""

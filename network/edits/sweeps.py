@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from network.errors import InputError
-from network.model import Network
-from network.parameter_names import find_parameters, parameters_of
-from network.problems import Problem
-from network.sweeps import Axis, Plotted, Sweep
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import Network
+from queuecraft.network.parameter_names import find_parameters, parameters_of
+from queuecraft.network.problems import Problem
+from queuecraft.network.sweeps import Axis, Plotted, Sweep
 
 _Names = Mapping[Any, str | None]
 _NONE: _Names = {}

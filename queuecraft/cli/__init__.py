@@ -7,9 +7,9 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from network.errors import QueuecraftError
 from queuecraft import __version__
 from queuecraft.cli.common import complain, keep_inputs
+from queuecraft.network.errors import QueuecraftError
 
 COMMANDS = {
     "solve": "solve a model analytically",

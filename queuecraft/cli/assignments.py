@@ -2,9 +2,9 @@
 
 import argparse
 
-from network.errors import InputError
-from network.model import Network
-from network.numbers import parse_number
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import Network
+from queuecraft.network.numbers import parse_number
 from queuecraft.studies.names import with_parameters
 
 

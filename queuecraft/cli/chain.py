@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from network.distributions import Array
-from network.errors import InputError
-from network.formats.matrix import read_matrix
-from network.numbers import parse_number
 from queuecraft.cli.common import add_output, complain, show
+from queuecraft.data_readers.matrix import read_matrix
 from queuecraft.exports.table import Column, Table
 from queuecraft.markov import ContinuousChain, DiscreteChain
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import InputError
+from queuecraft.network.numbers import parse_number
 
 _Chain = DiscreteChain | ContinuousChain
 _STATE = Column("state", "State")

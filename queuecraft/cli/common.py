@@ -7,14 +7,14 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
-from network.errors import FileError
-from network.formats import keep_original
-from network.model import Network
 from queuecraft.api import methods
 from queuecraft.catalogue import read_file_or_example
 from queuecraft.exports import LABELS, REPORTS, Exportable, export, extension_of, table_of, write_report
 from queuecraft.exports.table import Table
 from queuecraft.exports.text_formats import as_json, as_terminal_text, printable
+from queuecraft.formats import keep_original
+from queuecraft.network.errors import FileError
+from queuecraft.network.model import Network
 
 
 def complain(message: str) -> None:

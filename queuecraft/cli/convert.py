@@ -2,7 +2,7 @@
 
 import argparse
 
-from network import formats
+from queuecraft import formats
 from queuecraft.catalogue import read_file_or_example
 from queuecraft.cli.common import add_model, complain
 

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from network.formats.times import SECONDS
 from queuecraft.cli.common import add_output, show
+from queuecraft.data_readers.times import SECONDS
 from queuecraft.measured import fit
 
 _MARKS = {"point": ".", "comma": ","}

@@ -4,13 +4,13 @@ import argparse
 from contextlib import nullcontext
 from typing import Any
 
-from network.errors import InputError, NoSteadyStateError
-from network.model import Network
 from queuecraft.api import compare, solve
 from queuecraft.cli.assignments import add_changes, with_changes
 from queuecraft.cli.common import add_model, add_output, describe_methods, read_model, show
 from queuecraft.cli.simulate import add_run_flags, run_arguments
 from queuecraft.comparison import Comparison
+from queuecraft.network.errors import InputError, NoSteadyStateError
+from queuecraft.network.model import Network
 from queuecraft.studies.scenarios import before_after
 
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from network.model import Network
-from network.results import Result
 from queuecraft.api import run_settings, simulate
 from queuecraft.cli.common import add_model, add_output, read_model, show
 from queuecraft.cli.watching import watched
+from queuecraft.network.model import Network
+from queuecraft.network.results import Result
 from queuecraft.progress import share_done
 
 

@@ -3,14 +3,14 @@
 import argparse
 from dataclasses import replace
 
-from network import formats
-from network.errors import InputError
-from network.parameter_names import parameters_of
+from queuecraft import formats
 from queuecraft.cli.assignments import add_changes, numbers_in, split_assignment, with_changes
 from queuecraft.cli.common import add_model, add_output, complain, describe_methods, read_model, show
 from queuecraft.cli.simulate import add_run_flags, run_flags
 from queuecraft.cli.watching import watched
 from queuecraft.exports.study_tables import sizing_table
+from queuecraft.network.errors import InputError
+from queuecraft.network.parameter_names import parameters_of
 from queuecraft.studies.sizing import size
 
 _EXAMPLE = "Disk.servers or Disk.servers=1:50"

@@ -4,16 +4,16 @@ import argparse
 import os
 from pathlib import Path
 
-from network.errors import InputError
-from network.model import Network
-from network.problems import suggestion
-from network.sweeps import Axis, Sweep
 from queuecraft import plots
 from queuecraft.cli.assignments import add_changes, numbers_in, split_assignment, with_changes
 from queuecraft.cli.common import add_model, add_output, describe_methods, read_model, show
 from queuecraft.cli.simulate import add_run_flags, run_flags
 from queuecraft.cli.watching import watched
 from queuecraft.exports.study_tables import sweep_overview
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import Network
+from queuecraft.network.problems import suggestion
+from queuecraft.network.sweeps import Axis, Sweep
 from queuecraft.studies.points import error_for
 from queuecraft.studies.sweeps import SweepResult, sweep
 

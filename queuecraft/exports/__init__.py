@@ -4,10 +4,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from network.errors import FileError, InputError
-from network.formats import PathLike
-from network.formats.files import write_atomically
-from network.results import Result
 from queuecraft.comparison import Comparison
 from queuecraft.exports.fit_tables import fit_table
 from queuecraft.exports.result_tables import comparison_table, result_table
@@ -15,10 +11,14 @@ from queuecraft.exports.study_tables import before_after_table, sizing_table, sw
 from queuecraft.exports.table import Table
 from queuecraft.exports.text_formats import as_csv, as_json, as_latex, as_markdown
 from queuecraft.exports.workbook import as_workbook
+from queuecraft.formats import PathLike
+from queuecraft.formats.files import write_atomically
+from queuecraft.network.errors import FileError, InputError
+from queuecraft.network.results import Result
+from queuecraft.solver.fitting.fit import Fit
 from queuecraft.studies.scenarios import BeforeAfter
 from queuecraft.studies.sizing import Sizing
 from queuecraft.studies.sweeps import SweepResult
-from solver.fitting.fit import Fit
 
 Exportable = Result | Comparison | Fit | SweepResult | Sizing | BeforeAfter | Table
 

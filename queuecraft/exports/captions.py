@@ -1,6 +1,6 @@
 """The sentences that say where a result's numbers come from and how far to trust them."""
 
-from network.results import Result, Run
+from queuecraft.network.results import Result, Run
 
 
 def caption(result: Result) -> list[str]:

@@ -2,10 +2,10 @@
 
 import math
 
-from network.distributions import Distribution, Erlang, MarkovArrivals, PhaseType, Uniform
-from network.formats.qnet_writer import distribution_record, distribution_text
 from queuecraft.exports.table import Cell, Column, Table
-from solver.fitting.fit import Fit
+from queuecraft.formats.qnet_writer import distribution_record, distribution_text
+from queuecraft.network.distributions import Distribution, Erlang, MarkovArrivals, PhaseType, Uniform
+from queuecraft.solver.fitting.fit import Fit
 
 DISTANCE = "the largest gap between the fitted and the measured distribution function (Kolmogorov–Smirnov)"
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
-from network.measures import MEASURES
-from network.model import Network
-from network.results import Key, Result
 from queuecraft.comparison import Comparison
 from queuecraft.exports.captions import caption
 from queuecraft.exports.table import Cell, Column, Table
+from queuecraft.network.measures import MEASURES
+from queuecraft.network.model import Network
+from queuecraft.network.results import Key, Result
 
 HALF_WIDTH = Column("half_width", "± (95%)")
 

@@ -5,14 +5,14 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
 
-from network.measures import MEASURES
-from network.model import Network
-from network.results import Key
-from network.sweeps import Plotted
 from queuecraft.comparison import Comparison
 from queuecraft.exports.captions import caption
 from queuecraft.exports.result_tables import HALF_WIDTH, key_cells, key_columns, key_record, title_of
 from queuecraft.exports.table import Cell, Column, Table
+from queuecraft.network.measures import MEASURES
+from queuecraft.network.model import Network
+from queuecraft.network.results import Key
+from queuecraft.network.sweeps import Plotted
 from queuecraft.studies.names import measure_name, place_label
 from queuecraft.studies.points import Point, half_width, measured
 from queuecraft.studies.scenarios import BeforeAfter

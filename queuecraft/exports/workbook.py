@@ -2,8 +2,8 @@
 
 import io
 
-from network.errors import InputError
 from queuecraft.exports.table import Table, is_number, shown
+from queuecraft.network.errors import InputError
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
 _WIDEST_COLUMN = 50

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from network.distributions import Array
-from network.errors import InputError, NotApplicableError
-from network.problems import suggestion
-from network.results import Result
 from queuecraft.comparison import Comparison
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import InputError, NotApplicableError
+from queuecraft.network.problems import suggestion
+from queuecraft.network.results import Result
 from queuecraft.plots.figures import (
     SIMULATED,
     add_legend,

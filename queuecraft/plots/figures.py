@@ -7,12 +7,12 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from network.errors import FileError, NotApplicableError
-from network.formats import PathLike
-from network.formats.files import write_atomically
-from network.results import Result
 from queuecraft.comparison import Comparison
 from queuecraft.exports.text_formats import printable
+from queuecraft.formats import PathLike
+from queuecraft.formats.files import write_atomically
+from queuecraft.network.errors import FileError, NotApplicableError
+from queuecraft.network.results import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

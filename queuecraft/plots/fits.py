@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from network.densities import density
-from network.distributions import Distribution, MarkovArrivals
+from queuecraft.network.densities import density
+from queuecraft.network.distributions import Distribution, MarkovArrivals
 from queuecraft.plots.figures import SIMULATED, add_legend, label_axes, new_figure, with_unit
-from solver.fitting.candidates import lag_correlations
-from solver.fitting.fit import Fit
+from queuecraft.solver.fitting.candidates import lag_correlations
+from queuecraft.solver.fitting.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from network.errors import InputError, NotApplicableError
-from network.measures import MEASURES
-from network.problems import suggestion
-from network.results import Result
 from queuecraft.comparison import Comparison
+from queuecraft.network.errors import InputError, NotApplicableError
+from queuecraft.network.measures import MEASURES
+from queuecraft.network.problems import suggestion
+from queuecraft.network.results import Result
 from queuecraft.plots.figures import (
     SIMULATED,
     add_legend,

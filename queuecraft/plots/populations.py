@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from network.errors import NotApplicableError
-from network.measures import MEASURES
-from network.model import Queue
-from network.results import Result
 from queuecraft.comparison import Comparison
+from queuecraft.network.errors import NotApplicableError
+from queuecraft.network.measures import MEASURES
+from queuecraft.network.model import Queue
+from queuecraft.network.results import Result
 from queuecraft.plots.figures import (
     add_legend,
     as_comparison,

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from network.distributions import Array
-from network.errors import NotApplicableError
-from network.measures import MEASURES
-from network.model import Network
-from network.sweeps import Plotted
 from queuecraft.exports.text_formats import printable
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import NotApplicableError
+from queuecraft.network.measures import MEASURES
+from queuecraft.network.model import Network
+from queuecraft.network.sweeps import Plotted
 from queuecraft.plots.figures import (
     add_legend,
     dashes,

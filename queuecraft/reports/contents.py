@@ -10,25 +10,25 @@ from typing import Any, NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
-from network.errors import InputError, NotApplicableError
-from network.measures import MEASURES
-from network.model import Network
-from network.results import Result
 from queuecraft import __version__, plots
 from queuecraft.comparison import Comparison
 from queuecraft.exports import Exportable, table_of
 from queuecraft.exports.result_tables import title_of
 from queuecraft.exports.study_tables import sweep_overview
 from queuecraft.exports.table import Cell, Column, Table
+from queuecraft.network.errors import InputError, NotApplicableError
+from queuecraft.network.measures import MEASURES
+from queuecraft.network.model import Network
+from queuecraft.network.results import Result
 from queuecraft.plots.figures import as_comparison, rendered
 from queuecraft.plots.studies import by_parameter, search
 from queuecraft.reports.diagram import Diagram, diagram_of
 from queuecraft.reports.parameters import parameter_tables
+from queuecraft.solver.fitting.fit import Fit
+from queuecraft.solver.registry import METHODS
 from queuecraft.studies.scenarios import BeforeAfter
 from queuecraft.studies.sizing import Sizing
 from queuecraft.studies.sweeps import SweepResult
-from solver.fitting.fit import Fit
-from solver.registry import METHODS
 
 _MOST_ROWS, _MOST_COLUMNS = 2_000, 9
 _MEASURES_ACROSS = 6

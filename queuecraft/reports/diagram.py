@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from network.diagram.captions import Analysis, Captions
-from network.diagram.geometry import CAPTION_REACH, Box, between, centre
-from network.diagram.plan import NOTE_PADDING, NOTE_SIZE, NOTE_WIDTH, Plan, broken_name
-from network.diagram.routes import Link
-from network.diagram.symbols import (
+from queuecraft.exports.text_formats import printable
+from queuecraft.network.diagram.captions import Analysis, Captions
+from queuecraft.network.diagram.geometry import CAPTION_REACH, Box, between, centre
+from queuecraft.network.diagram.plan import NOTE_PADDING, NOTE_SIZE, NOTE_WIDTH, Plan, broken_name
+from queuecraft.network.diagram.routes import Link
+from queuecraft.network.diagram.symbols import (
     LIGHT_COLOURS,
     NAME_SIZE,
     STREAM_COLOURS,
@@ -20,9 +21,8 @@ from network.diagram.symbols import (
     round_corners,
     symbol,
 )
-from network.model import Network, Node, Point
-from network.results import Result
-from queuecraft.exports.text_formats import printable
+from queuecraft.network.model import Network, Node, Point
+from queuecraft.network.results import Result
 from queuecraft.reports.fonts import text_width
 
 COLOURS = LIGHT_COLOURS | {"busy": "#b7cef0"}

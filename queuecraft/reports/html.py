@@ -3,9 +3,9 @@
 import html
 from collections.abc import Sequence
 
-from network.diagram.symbols import Outline, Plate, Shape
 from queuecraft.exports.table import Table, shown
 from queuecraft.exports.text_formats import printable
+from queuecraft.network.diagram.symbols import Outline, Plate, Shape
 from queuecraft.reports.contents import Block, Plot, Report, picture
 from queuecraft.reports.diagram import BASELINE, COLOURS, Diagram
 from queuecraft.reports.fonts import FAMILY, families_for

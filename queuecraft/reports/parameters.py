@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from network.distributions import Distribution, MarkovArrivals, PhaseType
-from network.formats.qnet_writer import distribution_text
-from network.model import NON_PREEMPTIVE, Fork, Network, Queue, RoutingNode, Source, Station
-from network.policies import POLICY_NAMES, uses_probability
 from queuecraft.exports.fit_tables import law_name
 from queuecraft.exports.table import Cell, Column, Table
+from queuecraft.formats.qnet_writer import distribution_text
+from queuecraft.network.distributions import Distribution, MarkovArrivals, PhaseType
+from queuecraft.network.model import NON_PREEMPTIVE, Fork, Network, Queue, RoutingNode, Source, Station
+from queuecraft.network.policies import POLICY_NAMES, uses_probability
 
 _DISCIPLINES = {"fcfs": "FCFS", "ps": "PS", "lcfs_pr": "LCFS-PR", "lcfs": "LCFS", "random": "random"}
 _LONGEST_NOTE = 3_000

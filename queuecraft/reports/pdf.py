@@ -11,9 +11,9 @@ from reportlab import platypus
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.styles import ParagraphStyle
 
-from network.diagram.symbols import Outline, Plate, Words
 from queuecraft.exports.table import Table, shown
 from queuecraft.exports.text_formats import printable
+from queuecraft.network.diagram.symbols import Outline, Plate, Words
 from queuecraft.reports import fonts
 from queuecraft.reports.contents import Block, Plot, Report, picture
 from queuecraft.reports.diagram import BASELINE, COLOURS, Diagram

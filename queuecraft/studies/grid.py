@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from network import limits
-from network.checks.distributions import is_count
-from network.errors import InputError
-from network.model import Network
-from network.parameter_names import Parameter, find_parameters, parameters_of
-from network.parameters import nearest_value
-from network.sweeps import Axis
+from queuecraft.network import limits
+from queuecraft.network.checks.distributions import is_count
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import Network
+from queuecraft.network.parameter_names import Parameter, find_parameters, parameters_of
+from queuecraft.network.parameters import nearest_value
+from queuecraft.network.sweeps import Axis
 
 
 class Scale(NamedTuple):

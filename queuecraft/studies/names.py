@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
-from network.errors import InputError
-from network.measures import MEASURES
-from network.model import Network
-from network.parameter_names import find_parameters, parameters_of
-from network.parameters import value_of, with_values
-from network.problems import suggestion
-from network.sweeps import Plotted
+from queuecraft.network.errors import InputError
+from queuecraft.network.measures import MEASURES
+from queuecraft.network.model import Network
+from queuecraft.network.parameter_names import find_parameters, parameters_of
+from queuecraft.network.parameters import value_of, with_values
+from queuecraft.network.problems import suggestion
+from queuecraft.network.sweeps import Plotted
 
 
 def parameters(network: Network) -> dict[str, float | None]:

@@ -4,13 +4,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from network.errors import InputError, ModelError, NoSteadyStateError, NotApplicableError, QueuecraftError
-from network.model import Network
-from network.parameter_names import Parameter
-from network.parameters import with_values
-from network.results import Result
-from network.sweeps import Plotted
 from queuecraft import api
+from queuecraft.network.errors import (
+    InputError,
+    ModelError,
+    NoSteadyStateError,
+    NotApplicableError,
+    QueuecraftError,
+)
+from queuecraft.network.model import Network
+from queuecraft.network.parameter_names import Parameter
+from queuecraft.network.parameters import with_values
+from queuecraft.network.results import Result
+from queuecraft.network.sweeps import Plotted
 
 Status = Literal["pending", "ok", "unstable", "invalid", "unsolved"]
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
-from network.distributions import Distribution
-from network.model import Network
-from network.parameter_names import Parameter
-from network.results import Key, Result, in_table_order
 from queuecraft.comparison import Comparison
+from queuecraft.network.distributions import Distribution
+from queuecraft.network.model import Network
+from queuecraft.network.parameter_names import Parameter
+from queuecraft.network.results import Key, Result, in_table_order
 
 _DRAWING = ("name", "position")
 

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from network.errors import InputError, NotApplicableError
-from network.model import Network, Queue
-from network.numbers import parse_number
-from network.parameter_names import SHARE, Parameter, find_parameters, parameters_of
-from network.parameters import value_of, with_values
-from network.sweeps import Plotted
 from queuecraft import api
+from queuecraft.network.errors import InputError, NotApplicableError
+from queuecraft.network.model import Network, Queue
+from queuecraft.network.numbers import parse_number
+from queuecraft.network.parameter_names import SHARE, Parameter, find_parameters, parameters_of
+from queuecraft.network.parameters import value_of, with_values
+from queuecraft.network.sweeps import Plotted
 from queuecraft.studies.grid import nearest_to_all
 from queuecraft.studies.names import find_measure, measure_name
 from queuecraft.studies.points import Point, analyse_at, error_for, half_width, measured, simulate_at

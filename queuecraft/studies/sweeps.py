@@ -12,18 +12,18 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from network.checks.fields import setting_problems
-from network.errors import InputError
-from network.limits import SWEEP_POINTS
-from network.model import Network
-from network.results import Result
-from network.sweeps import Axis, Plotted, Sweep
 from queuecraft import api
 from queuecraft.executors import Cluster, ClusterError, Cores, open_executor
+from queuecraft.network.checks.fields import setting_problems
+from queuecraft.network.errors import InputError
+from queuecraft.network.limits import SWEEP_POINTS
+from queuecraft.network.model import Network
+from queuecraft.network.results import Result
+from queuecraft.network.sweeps import Axis, Plotted, Sweep
+from queuecraft.solver.registry import method_named
 from queuecraft.studies.grid import Scale, scales_of
 from queuecraft.studies.names import find_measure
 from queuecraft.studies.points import Failure, Point, analyse_at, measured, simulate_at
-from solver.registry import method_named
 
 _POLL_SECONDS = 0.05
 _PROGRESS_SECONDS = 0.25

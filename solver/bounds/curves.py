@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.errors import ConvergenceError, ModelError, NotApplicableError
-from network.model import Network
-from network.topology import Chain, Topology
-from network.traffic import check_steady_state
-from network.validation import prepare
-from solver.bounds.networks import NetworkBounds, why_not
-from solver.product_form import conditions, mean_values, normalizing, report
-from solver.product_form.demands import ClosedNetwork, Demands, Equilibrium
-from solver.registry import METHODS
-from solver.run import QUICK_SECONDS
-from solver.solution import Solution
+from queuecraft.network.errors import ConvergenceError, ModelError, NotApplicableError
+from queuecraft.network.model import Network
+from queuecraft.network.topology import Chain, Topology
+from queuecraft.network.traffic import check_steady_state
+from queuecraft.network.validation import prepare
+from queuecraft.solver.bounds.networks import NetworkBounds, why_not
+from queuecraft.solver.product_form import conditions, mean_values, normalizing, report
+from queuecraft.solver.product_form.demands import ClosedNetwork, Demands, Equilibrium
+from queuecraft.solver.registry import METHODS
+from queuecraft.solver.run import QUICK_SECONDS
+from queuecraft.solver.solution import Solution
 
 _SECONDS_FOR_SOLUTIONS = 4.0
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array
+from queuecraft.network.distributions import Array
 
 Interval = tuple[float, float]
 

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from network.distributions import Array
-from network.topology import Chain, Topology
-from solver import requirements
-from solver.bounds import formulas
-from solver.bounds.formulas import Bound
-from solver.features import undeclared
-from solver.product_form import conditions
-from solver.product_form.demands import Demands
-from solver.product_form.rates import Rates
+from queuecraft.network.distributions import Array
+from queuecraft.network.topology import Chain, Topology
+from queuecraft.solver import requirements
+from queuecraft.solver.bounds import formulas
+from queuecraft.solver.bounds.formulas import Bound
+from queuecraft.solver.features import undeclared
+from queuecraft.solver.product_form import conditions
+from queuecraft.solver.product_form.demands import Demands
+from queuecraft.solver.product_form.rates import Rates
 
 _ONE_CHAIN = {
     "balanced": formulas.balanced,

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from network.distributions import MarkovArrivals
-from network.errors import name_list
-from network.topology import Topology
-from solver.decomposition.flow_network import FlowNetwork, is_mixed_exactly
-from solver.phase_type import fitting
+from queuecraft.network.distributions import MarkovArrivals
+from queuecraft.network.errors import name_list
+from queuecraft.network.topology import Topology
+from queuecraft.solver.decomposition.flow_network import FlowNetwork, is_mixed_exactly
+from queuecraft.solver.phase_type import fitting
 
 
 def model_assumptions(topology: Topology, network: FlowNetwork) -> list[str]:

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from network.errors import ConvergenceError, NoSteadyStateError
-from solver.decomposition.fixed_point import Iteration
-from solver.decomposition.flow_network import FlowNetwork
+from queuecraft.network.errors import ConvergenceError, NoSteadyStateError
+from queuecraft.solver.decomposition.fixed_point import Iteration
+from queuecraft.solver.decomposition.flow_network import FlowNetwork
 
 
 def check_loop(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array
+from queuecraft.network.distributions import Array
 
 _MEMORY = 8
 _LONGEST_LEAP = 2.0

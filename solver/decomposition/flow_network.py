@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array, Distribution, Exponential, Moments, PhaseType
-from network.model import Stream
-from network.topology import Place, Topology
-from network.traffic import SATURATED, multiplication, open_flows, solve_flows
-from solver.phase_type.fitting import matrices
+from queuecraft.network.distributions import Array, Distribution, Exponential, Moments, PhaseType
+from queuecraft.network.model import Stream
+from queuecraft.network.topology import Place, Topology
+from queuecraft.network.traffic import SATURATED, multiplication, open_flows, solve_flows
+from queuecraft.solver.phase_type.fitting import matrices
 
 STREAMS: tuple[Stream, ...] = ("served", "lost")
 _LEAST_LOSS = 1e-12

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 
-from network.topology import closure
-from solver.decomposition.flow_network import FlowNetwork
-from solver.decomposition.traffic_analysis import TrafficAnalysis, sole_source
+from queuecraft.network.topology import closure
+from queuecraft.solver.decomposition.flow_network import FlowNetwork
+from queuecraft.solver.decomposition.traffic_analysis import TrafficAnalysis, sole_source
 
 _BURSTY = 3.0
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array
-from network.errors import ConvergenceError
-from solver.decomposition.fixed_point import iterate
-from solver.decomposition.flow_network import FlowNetwork, FlowStation
-from solver.phase_type import slabs
-from solver.phase_type.servers import ServerLevel
-from solver.product_form.rates import normalized
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import ConvergenceError
+from queuecraft.solver.decomposition.fixed_point import iterate
+from queuecraft.solver.decomposition.flow_network import FlowNetwork, FlowStation
+from queuecraft.solver.phase_type import slabs
+from queuecraft.solver.phase_type.servers import ServerLevel
+from queuecraft.solver.product_form.rates import normalized
 
 Completions = Callable[[Array], Array]
 """From a station's arrival rates with 0 to N - 1 jobs present to its completion rates with 1 to N."""

@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping
 
-from network.topology import Topology
-from network.traffic import overload_error
-from solver.decomposition.flow_network import FlowNetwork
-from solver.decomposition.stations import Isolated
-from solver.phase_type import fitting, waiting
-from solver.phase_type.queue import PhaseTypeQueue
-from solver.product_form import response_times
-from solver.product_form.birth_death import poisson_distribution
-from solver.product_form.rates import LONGEST_DISTRIBUTION, trimmed
-from solver.solution import Solution
+from queuecraft.network.topology import Topology
+from queuecraft.network.traffic import overload_error
+from queuecraft.solver.decomposition.flow_network import FlowNetwork
+from queuecraft.solver.decomposition.stations import Isolated
+from queuecraft.solver.phase_type import fitting, waiting
+from queuecraft.solver.phase_type.queue import PhaseTypeQueue
+from queuecraft.solver.product_form import response_times
+from queuecraft.solver.product_form.birth_death import poisson_distribution
+from queuecraft.solver.product_form.rates import LONGEST_DISTRIBUTION, trimmed
+from queuecraft.solver.solution import Solution
 
 _MOST_LEVEL_ENTRIES = 10_000_000
 _NO_LOSS = 1e-18

@@ -6,14 +6,14 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from network.distributions import Distribution
-from network.topology import Topology
-from solver.decomposition.flow_network import FlowStation
-from solver.decomposition.streams import Traffic
-from solver.phase_type import servers, slabs
-from solver.phase_type.fitting import Arrivals, as_phase_type, matrices
-from solver.phase_type.queue import PhaseTypeQueue
-from solver.requirements import no_queue
+from queuecraft.network.distributions import Distribution
+from queuecraft.network.topology import Topology
+from queuecraft.solver.decomposition.flow_network import FlowStation
+from queuecraft.solver.decomposition.streams import Traffic
+from queuecraft.solver.phase_type import servers, slabs
+from queuecraft.solver.phase_type.fitting import Arrivals, as_phase_type, matrices
+from queuecraft.solver.phase_type.queue import PhaseTypeQueue
+from queuecraft.solver.requirements import no_queue
 
 _MOST_LEVELS = 5_000
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array, Distribution, MarkovArrivals
-from network.traffic import solve_flows
-from solver.decomposition.divergence import check_loop
-from solver.decomposition.fixed_point import iterate
-from solver.decomposition.flow_network import Feed, FlowNetwork
-from solver.decomposition.stations import Isolated, has_exact_servers
-from solver.decomposition.streams import Traffic, merged
-from solver.phase_type import fitting
+from queuecraft.network.distributions import Array, Distribution, MarkovArrivals
+from queuecraft.network.traffic import solve_flows
+from queuecraft.solver.decomposition.divergence import check_loop
+from queuecraft.solver.decomposition.fixed_point import iterate
+from queuecraft.solver.decomposition.flow_network import Feed, FlowNetwork
+from queuecraft.solver.decomposition.stations import Isolated, has_exact_servers
+from queuecraft.solver.decomposition.streams import Traffic, merged
+from queuecraft.solver.phase_type import fitting
 
 TOLERANCE = 1e-10
 _MOST_STATES_PER_LEVEL = 1_500

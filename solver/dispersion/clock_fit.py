@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array
-from solver.dispersion import kernels, profiles
+from queuecraft.network.distributions import Array
+from queuecraft.solver.dispersion import kernels, profiles
 
 _BELL_WIDTH = 1.0
 _ROUNDS = 20

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array, Distribution
-from solver.decomposition.flow_network import FlowNetwork
-from solver.dispersion import profiles
-from solver.phase_type.slabs import stationary
+from queuecraft.network.distributions import Array, Distribution
+from queuecraft.solver.decomposition.flow_network import FlowNetwork
+from queuecraft.solver.dispersion import profiles
+from queuecraft.solver.phase_type.slabs import stationary
 
 MOST_STATIONS = 200
 

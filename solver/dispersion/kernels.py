@@ -9,8 +9,8 @@ J and K are the second and third cumulant of the count, over its mean, at the ti
 
 import numpy as np
 
-from network.compiled import kernel
-from network.distributions import Array
+from queuecraft.network.compiled import kernel
+from queuecraft.network.distributions import Array
 
 _SETTLED = 1e-4
 

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array
-from solver.decomposition.flow_network import FlowStation
-from solver.decomposition.marie_iteration import nominal_rates
-from solver.dispersion import kernels
-from solver.dispersion.profiles import Stream
-from solver.phase_type.fitting import exit_rates, fit_moments, matrices
-from solver.product_form.rates import mean_and_variance, normalized
+from queuecraft.network.distributions import Array
+from queuecraft.solver.decomposition.flow_network import FlowStation
+from queuecraft.solver.decomposition.marie_iteration import nominal_rates
+from queuecraft.solver.dispersion import kernels
+from queuecraft.solver.dispersion.profiles import Stream
+from queuecraft.solver.phase_type.fitting import exit_rates, fit_moments, matrices
+from queuecraft.solver.product_form.rates import mean_and_variance, normalized
 
 POISSON = -np.ones((1, 1)), np.ones((1, 1))
 HIGHEST_LOAD = 20

@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from network.distributions import Exponential
-from solver.decomposition.flow_network import FlowStation
-from solver.dispersion import kernels, profiles
-from solver.dispersion.clock_fit import fit_clock
-from solver.dispersion.level_queue import LevelQueue
+from queuecraft.network.distributions import Exponential
+from queuecraft.solver.decomposition.flow_network import FlowStation
+from queuecraft.solver.dispersion import kernels, profiles
+from queuecraft.solver.dispersion.clock_fit import fit_clock
+from queuecraft.solver.dispersion.level_queue import LevelQueue
 
 
 @cache

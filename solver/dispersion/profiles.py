@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array, Distribution
-from solver.decomposition.streams import count_dispersion
-from solver.dispersion import kernels
-from solver.phase_type.fitting import Arrivals, as_phase_type
+from queuecraft.network.distributions import Array, Distribution
+from queuecraft.solver.decomposition.streams import count_dispersion
+from queuecraft.solver.dispersion import kernels
+from queuecraft.solver.phase_type.fitting import Arrivals, as_phase_type
 
 _SCALE_RATIO = 2.5
 _WIDEST_RANGE = 1e12

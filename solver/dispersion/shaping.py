@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array, Exponential, MarkovArrivals, Moments
-from network.model import Stream as StreamName
-from solver.decomposition.flow_network import FlowNetwork, FlowStation
-from solver.decomposition.traffic_analysis import Shape, sole_source
-from solver.dispersion import coupling, kernels, profiles
-from solver.dispersion.clock_fit import Clock, fit_clock
-from solver.dispersion.level_queue import HIGHEST_LOAD, POISSON, LevelQueue, Outflow
-from solver.dispersion.profiles import Stream
-from solver.phase_type.fitting import LARGEST_SCV
+from queuecraft.network.distributions import Array, Exponential, MarkovArrivals, Moments
+from queuecraft.network.model import Stream as StreamName
+from queuecraft.solver.decomposition.flow_network import FlowNetwork, FlowStation
+from queuecraft.solver.decomposition.traffic_analysis import Shape, sole_source
+from queuecraft.solver.dispersion import coupling, kernels, profiles
+from queuecraft.solver.dispersion.clock_fit import Clock, fit_clock
+from queuecraft.solver.dispersion.level_queue import HIGHEST_LOAD, POISSON, LevelQueue, Outflow
+from queuecraft.solver.dispersion.profiles import Stream
+from queuecraft.solver.phase_type.fitting import LARGEST_SCV
 
 # Heavy traffic puts the rate at which a queue forgets at half of its `scale`. These factors on the scale
 # were chosen on random networks, where changing either by half moves the mean error by about 0.1%.

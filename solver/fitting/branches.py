@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from network.compiled import kernel
-from network.distributions import Array, MarkovArrivals, PhaseType
+from queuecraft.network.compiled import kernel
+from queuecraft.network.distributions import Array, MarkovArrivals, PhaseType
 
 _MOST_VALUES, _STRETCHES = 60_000, 6
 _QUANTILES = 2_000

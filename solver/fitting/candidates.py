@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network import limits
-from network.densities import density
-from network.distributions import (
+from queuecraft.network import limits
+from queuecraft.network.densities import density
+from queuecraft.network.distributions import (
     Array,
     Deterministic,
     Distribution,

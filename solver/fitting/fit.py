@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from network import limits
-from network.checks.distributions import distribution_fault
-from network.distributions import Array, Distribution, MarkovArrivals
-from network.errors import InputError
-from network.formats.measurements import Kind, Measurements
-from solver.fitting import sample
-from solver.fitting.candidates import Candidate, distance, lag_correlations, matching_moments
+from queuecraft.data_readers.measurements import Kind, Measurements
+from queuecraft.network import limits
+from queuecraft.network.checks.distributions import distribution_fault
+from queuecraft.network.distributions import Array, Distribution, MarkovArrivals
+from queuecraft.network.errors import InputError
+from queuecraft.solver.fitting import sample
+from queuecraft.solver.fitting.candidates import Candidate, distance, lag_correlations, matching_moments
 
 _FEWEST, _FEW, _FEWEST_FOR_BRANCHES = 2, 100, 200
 # Divided by the root of the count, this is the distance that chance alone exceeds one time in twenty.
@@ -75,7 +75,7 @@ def _fit(data: Measurements, source: str, service: bool) -> Fit:
         return candidates[-1]
 
     if count >= _FEWEST_FOR_BRANCHES and scv >= limits.SMALLEST_SCV:
-        from solver.fitting import branches
+        from queuecraft.solver.fitting import branches
 
         # The likelihood needs a density, which a heap of values at 0 does not have.
         scaled = np.maximum(values, tick / 4) / mean

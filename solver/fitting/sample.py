@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array
+from queuecraft.network.distributions import Array
 
 LAGS = 50
 _TESTED_LAGS = 20

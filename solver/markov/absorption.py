@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from network.distributions import Array
-from network.errors import ConvergenceError, InputError
-from solver.markov.banded import MOST_CELLS, Band, Elimination
-from solver.markov.structure import Mask, reachable, restricted
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import ConvergenceError, InputError
+from queuecraft.solver.markov.banded import MOST_CELLS, Band, Elimination
+from queuecraft.solver.markov.structure import Mask, reachable, restricted
 
 _MOST_FACTORED_STATES = 1_000_000
 _WIDEST_FACTORED_BAND = 2_000

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from network.distributions import Array
-from solver.markov import kernels
+from queuecraft.network.distributions import Array
+from queuecraft.solver.markov import kernels
 
 MOST_CELLS = 110_000_000
 

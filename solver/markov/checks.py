@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from network.distributions import Array
-from network.errors import InputError
-from network.problems import suggestion
-from network.topology import PROBABILITY_SLACK
-from solver.markov.structure import off_diagonal
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import InputError
+from queuecraft.network.problems import suggestion
+from queuecraft.network.topology import PROBABILITY_SLACK
+from queuecraft.solver.markov.structure import off_diagonal
 
 _MOST_NAMED = 8
 _MOST_FAULTS = 10

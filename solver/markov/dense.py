@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from network.distributions import Array
+from queuecraft.network.distributions import Array
 
 
 def sums_by(groups: NDArray, values: Array, size: int = 0) -> Array:

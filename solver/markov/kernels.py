@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from network.compiled import kernel
-from network.distributions import Array
+from queuecraft.network.compiled import kernel
+from queuecraft.network.distributions import Array
 
 Indices = NDArray[np.int32]
 

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from solver.markov import kernels
+from queuecraft.solver.markov import kernels
 
 
 @cache

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from network.distributions import Array
-from network.errors import ConvergenceError
-from solver.markov import kernels
-from solver.markov.banded import Band, Elimination
-from solver.markov.dense import sums_by
-from solver.markov.structure import Mask, off_diagonal
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import ConvergenceError
+from queuecraft.solver.markov import kernels
+from queuecraft.solver.markov.banded import Band, Elimination
+from queuecraft.solver.markov.dense import sums_by
+from queuecraft.solver.markov.structure import Mask, off_diagonal
 
 _TOLERANCE = 1e-9
 _MOST_ROUNDS = 60

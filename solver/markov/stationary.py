@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from network.distributions import Array
-from network.errors import ConvergenceError
-from solver.markov import multilevel
-from solver.markov.banded import MOST_CELLS, Band, Elimination
-from solver.markov.structure import Mask
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import ConvergenceError
+from queuecraft.solver.markov import multilevel
+from queuecraft.solver.markov.banded import MOST_CELLS, Band, Elimination
+from queuecraft.solver.markov.structure import Mask
 
 _LARGEST_RESIDUAL = 1e-10
 _TRIFLING_WORK = 3e8

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from network.distributions import Array
-from network.errors import InputError
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import InputError
 
 _MOST_DENSE_STATES = 4_000
 _MOST_SECONDS = 300

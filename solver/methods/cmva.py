@@ -6,12 +6,12 @@ recursion therefore runs over the population and the shift, and needs no probabi
 
 import numpy as np
 
-from network.topology import Topology
-from solver import requirements
-from solver.product_form import conditions, report
-from solver.product_form.demands import ClosedNetwork, Demands, Equilibrium, Size
-from solver.product_form.mean_values import delay_variance, from_tail
-from solver.solution import Solution
+from queuecraft.network.topology import Topology
+from queuecraft.solver import requirements
+from queuecraft.solver.product_form import conditions, report
+from queuecraft.solver.product_form.demands import ClosedNetwork, Demands, Equilibrium, Size
+from queuecraft.solver.product_form.mean_values import delay_variance, from_tail
+from queuecraft.solver.solution import Solution
 
 MOST_SECONDS = 60.0
 MOST_ENTRIES = 20_000_000

@@ -1,10 +1,10 @@
 """Closed product-form networks by normalizing constants, with any chains, servers and speed lists."""
 
-from network.topology import Topology
-from solver import requirements
-from solver.product_form import conditions, normalizing, report
-from solver.product_form.demands import Demands
-from solver.solution import Solution
+from queuecraft.network.topology import Topology
+from queuecraft.solver import requirements
+from queuecraft.solver.product_form import conditions, normalizing, report
+from queuecraft.solver.product_form.demands import Demands
+from queuecraft.solver.solution import Solution
 
 
 def why_not(topology: Topology) -> str | None:

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from network.distributions import Moments
-from network.topology import Topology
-from solver.decomposition import assumptions, hints
-from solver.decomposition.flow_network import FlowNetwork, fold_classes
-from solver.decomposition.marie_iteration import Completions
-from solver.decomposition.traffic_analysis import Shape
-from solver.methods import fifiqueues, marie
-from solver.product_form.rates import mean_and_variance
-from solver.solution import Solution
+from queuecraft.network.distributions import Moments
+from queuecraft.network.topology import Topology
+from queuecraft.solver.decomposition import assumptions, hints
+from queuecraft.solver.decomposition.flow_network import FlowNetwork, fold_classes
+from queuecraft.solver.decomposition.marie_iteration import Completions
+from queuecraft.solver.decomposition.traffic_analysis import Shape
+from queuecraft.solver.methods import fifiqueues, marie
+from queuecraft.solver.product_form.rates import mean_and_variance
+from queuecraft.solver.solution import Solution
 
 if TYPE_CHECKING:
-    from solver.dispersion.shaping import Shaped, Shaping
+    from queuecraft.solver.dispersion.shaping import Shaped, Shaping
 
 _ASSUMPTION = (
     "Each station is solved alone, under arrivals that match the variance and skew of the real ones at the "
@@ -47,7 +47,7 @@ def seconds(topology: Topology) -> float:
 def load(topology: Topology) -> None:
     fifiqueues.load(topology)
     if exact_seconds(topology) is None:
-        from solver.dispersion.loading import load_kernels
+        from queuecraft.solver.dispersion.loading import load_kernels
 
         load_kernels()
 
@@ -64,7 +64,7 @@ def _solve_open(topology: Topology) -> Solution:
             for node, station in network.stations.items()
         }
         return fifiqueues.solution_of(topology, fifiqueues.fixed_point(topology, shapes), exact=True)
-    from solver.dispersion.shaping import Estimate, Shaping
+    from queuecraft.solver.dispersion.shaping import Estimate, Shaping
 
     first = fifiqueues.fixed_point(topology)
     estimates = {n: Estimate(s.served.rate, s.loss_rate, s.variance_jobs) for n, s in first.stations.items()}
@@ -83,7 +83,7 @@ def _solve_open(topology: Topology) -> Solution:
 
 
 def _solve_closed(topology: Topology) -> Solution:
-    from solver.dispersion.shaping import Estimate, Shaping
+    from queuecraft.solver.dispersion.shaping import Estimate, Shaping
 
     model = marie.Model.of(topology)
     first = model.equilibrium(model.completions, _ROUGH)
@@ -106,7 +106,7 @@ def _solve_closed(topology: Topology) -> Solution:
 
 
 def _under_bursts(model: marie.Model, node: int, shaped: "Shaped") -> Completions:
-    from solver.dispersion.level_queue import POISSON, LevelQueue
+    from queuecraft.solver.dispersion.level_queue import POISSON, LevelQueue
 
     station, if_poisson = model.network.stations[node], model.completions.get(node)
     bursty = LevelQueue(shaped.station, shaped.arrivals, model.population).completion_rates

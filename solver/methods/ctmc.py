@@ -2,12 +2,12 @@
 
 from importlib import import_module
 
-from network.topology import Topology
-from solver import requirements
-from solver.phase_type.fitting import fit_notes
-from solver.solution import Solution
-from solver.state_space.layout import Layout
-from solver.state_space.size import MOST_CELLS, MOST_STATES, MOST_TRANSITIONS, count_states, effort
+from queuecraft.network.topology import Topology
+from queuecraft.solver import requirements
+from queuecraft.solver.phase_type.fitting import fit_notes
+from queuecraft.solver.solution import Solution
+from queuecraft.solver.state_space.layout import Layout
+from queuecraft.solver.state_space.size import MOST_CELLS, MOST_STATES, MOST_TRANSITIONS, count_states, effort
 
 
 def why_not(topology: Topology) -> str | None:
@@ -30,14 +30,14 @@ def seconds(topology: Topology) -> float:
 
 
 def load(topology: Topology) -> None:
-    from solver.markov.loading import load_kernels
+    from queuecraft.solver.markov.loading import load_kernels
 
-    import_module("solver.state_space.analysis")
+    import_module("queuecraft.solver.state_space.analysis")
     load_kernels()
 
 
 def solve(topology: Topology) -> Solution:
-    from solver.state_space.analysis import analyse
+    from queuecraft.solver.state_space.analysis import analyse
 
     solution = analyse(Layout(topology))
     notes = fit_notes(topology)

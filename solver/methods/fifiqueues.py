@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from importlib import import_module
 
-from network.errors import ConvergenceError
-from network.topology import Topology
-from solver import requirements
-from solver.decomposition import assumptions, hints, report
-from solver.decomposition.flow_network import fold_classes
-from solver.decomposition.stations import has_exact_servers, why_too_many_levels
-from solver.decomposition.traffic_analysis import Shape, TrafficAnalysis, sole_source
-from solver.phase_type import fitting
-from solver.solution import Solution
+from queuecraft.network.errors import ConvergenceError
+from queuecraft.network.topology import Topology
+from queuecraft.solver import requirements
+from queuecraft.solver.decomposition import assumptions, hints, report
+from queuecraft.solver.decomposition.flow_network import fold_classes
+from queuecraft.solver.decomposition.stations import has_exact_servers, why_too_many_levels
+from queuecraft.solver.decomposition.traffic_analysis import Shape, TrafficAnalysis, sole_source
+from queuecraft.solver.phase_type import fitting
+from queuecraft.solver.solution import Solution
 
 _CLASS_ROUNDS = 100
 

@@ -2,11 +2,11 @@
 
 from importlib import import_module
 
-from network.topology import Topology
-from solver import requirements
-from solver.product_form import conditions, report
-from solver.product_form.demands import Demands
-from solver.solution import Solution
+from queuecraft.network.topology import Topology
+from queuecraft.solver import requirements
+from queuecraft.solver.product_form import conditions, report
+from queuecraft.solver.product_form.demands import Demands
+from queuecraft.solver.solution import Solution
 
 
 def why_not(topology: Topology) -> str | None:

@@ -1,8 +1,8 @@
 """Chandy and Neuse's Linearizer, for closed and mixed networks."""
 
-from network.topology import Topology
-from solver.product_form import estimates
-from solver.solution import Solution
+from queuecraft.network.topology import Topology
+from queuecraft.solver.product_form import estimates
+from queuecraft.solver.solution import Solution
 
 MOST_ENTRIES = 5_000_000
 

@@ -10,15 +10,20 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Self
 
-from network.topology import Topology
-from network.traffic import visit_ratios
-from solver import requirements
-from solver.decomposition import assumptions, hints, report
-from solver.decomposition.flow_network import FlowNetwork, fold_classes
-from solver.decomposition.marie_iteration import Completions, Equilibrium, completion_rates, equilibrium
-from solver.decomposition.stations import has_exact_servers, server_levels, why_too_many_levels
-from solver.product_form.rates import mean_and_variance, trimmed
-from solver.solution import Solution
+from queuecraft.network.topology import Topology
+from queuecraft.network.traffic import visit_ratios
+from queuecraft.solver import requirements
+from queuecraft.solver.decomposition import assumptions, hints, report
+from queuecraft.solver.decomposition.flow_network import FlowNetwork, fold_classes
+from queuecraft.solver.decomposition.marie_iteration import (
+    Completions,
+    Equilibrium,
+    completion_rates,
+    equilibrium,
+)
+from queuecraft.solver.decomposition.stations import has_exact_servers, server_levels, why_too_many_levels
+from queuecraft.solver.product_form.rates import mean_and_variance, trimmed
+from queuecraft.solver.solution import Solution
 
 _MOST_WORK = 20_000_000
 

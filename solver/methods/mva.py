@@ -4,11 +4,11 @@ A load-dependent station needs the distribution of its jobs. The textbook recurs
 the rest, which loses every digit at a busy station, so such networks go through normalizing constants.
 """
 
-from network.topology import Topology
-from solver import requirements
-from solver.product_form import conditions, mean_values, normalizing, report
-from solver.product_form.demands import Demands
-from solver.solution import Solution
+from queuecraft.network.topology import Topology
+from queuecraft.solver import requirements
+from queuecraft.solver.product_form import conditions, mean_values, normalizing, report
+from queuecraft.solver.product_form.demands import Demands
+from queuecraft.solver.solution import Solution
 
 
 def why_not(topology: Topology) -> str | None:

@@ -8,13 +8,13 @@ from importlib import import_module
 
 import numpy as np
 
-from network.distributions import Array
-from network.errors import ConvergenceError, NoSteadyStateError
-from network.topology import Topology
-from solver import requirements
-from solver.product_form import conditions
-from solver.product_form.demands import Demands
-from solver.solution import Solution
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import ConvergenceError, NoSteadyStateError
+from queuecraft.network.topology import Topology
+from queuecraft.solver import requirements
+from queuecraft.solver.product_form import conditions
+from queuecraft.solver.product_form.demands import Demands
+from queuecraft.solver.solution import Solution
 
 MOST_JOBS = 100_000
 _MOST_CORRECTIONS = 200_000

@@ -7,16 +7,16 @@ cut is then the one at which the open network holds as many jobs as the closed o
 from dataclasses import replace
 from importlib import import_module
 
-from network.errors import ConvergenceError
-from network.topology import Topology
-from network.traffic import visit_ratios
-from solver import requirements
-from solver.decomposition import assumptions, hints, report
-from solver.decomposition.flow_network import fold_classes
-from solver.decomposition.stations import why_too_many_levels
-from solver.decomposition.streams import Traffic
-from solver.decomposition.traffic_analysis import TrafficAnalysis
-from solver.solution import Solution
+from queuecraft.network.errors import ConvergenceError
+from queuecraft.network.topology import Topology
+from queuecraft.network.traffic import visit_ratios
+from queuecraft.solver import requirements
+from queuecraft.solver.decomposition import assumptions, hints, report
+from queuecraft.solver.decomposition.flow_network import fold_classes
+from queuecraft.solver.decomposition.stations import why_too_many_levels
+from queuecraft.solver.decomposition.streams import Traffic
+from queuecraft.solver.decomposition.traffic_analysis import TrafficAnalysis
+from queuecraft.solver.solution import Solution
 
 _TOLERANCE = 1e-7
 

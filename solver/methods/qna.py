@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.topology import Topology
-from network.traffic import open_flows, solve_flows
-from solver import requirements
-from solver.decomposition import assumptions, hints, report
-from solver.decomposition.flow_network import FlowNetwork, FlowStation, fold_classes
-from solver.decomposition.stations import delay_variance
-from solver.decomposition.streams import Traffic, count_dispersion, merged, merging_weight
-from solver.phase_type.fitting import Arrivals, as_phase_type, fit_moments
-from solver.product_form.birth_death import BirthDeath
-from solver.product_form.rates import Rates
-from solver.solution import Solution
+from queuecraft.network.topology import Topology
+from queuecraft.network.traffic import open_flows, solve_flows
+from queuecraft.solver import requirements
+from queuecraft.solver.decomposition import assumptions, hints, report
+from queuecraft.solver.decomposition.flow_network import FlowNetwork, FlowStation, fold_classes
+from queuecraft.solver.decomposition.stations import delay_variance
+from queuecraft.solver.decomposition.streams import Traffic, count_dispersion, merged, merging_weight
+from queuecraft.solver.phase_type.fitting import Arrivals, as_phase_type, fit_moments
+from queuecraft.solver.product_form.birth_death import BirthDeath
+from queuecraft.solver.product_form.rates import Rates
+from queuecraft.solver.solution import Solution
 
 
 class _Node(NamedTuple):

@@ -1,8 +1,8 @@
 """Bard and Schweitzer's approximate mean value analysis, for closed and mixed networks."""
 
-from network.topology import Topology
-from solver.product_form import estimates
-from solver.solution import Solution
+from queuecraft.network.topology import Topology
+from queuecraft.solver.product_form import estimates
+from queuecraft.solver.solution import Solution
 
 
 def why_not(topology: Topology) -> str | None:

@@ -7,15 +7,15 @@ with exponential patience.
 
 import math
 
-from network.model import Stream
-from network.topology import Topology
-from network.traffic import long_run_load, multiplication
-from solver import requirements
-from solver.product_form import conditions, impatience, priorities, report
-from solver.product_form.pollaczek_khinchine import mg1
-from solver.registry import METHODS
-from solver.run import QUICK_SECONDS
-from solver.solution import Solution
+from queuecraft.network.model import Stream
+from queuecraft.network.topology import Topology
+from queuecraft.network.traffic import long_run_load, multiplication
+from queuecraft.solver import requirements
+from queuecraft.solver.product_form import conditions, impatience, priorities, report
+from queuecraft.solver.product_form.pollaczek_khinchine import mg1
+from queuecraft.solver.registry import METHODS
+from queuecraft.solver.run import QUICK_SECONDS
+from queuecraft.solver.solution import Solution
 
 FEATURES = ("priorities", "patience")
 

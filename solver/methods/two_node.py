@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from network.distributions import Array, Distribution
-from network.topology import Topology
-from solver import requirements
-from solver.phase_type.cycle import Cycle, Service
-from solver.phase_type.fitting import as_phase_type, exit_rates, fit_notes, matrices
-from solver.solution import Solution
+from queuecraft.network.distributions import Array, Distribution
+from queuecraft.network.topology import Topology
+from queuecraft.solver import requirements
+from queuecraft.solver.phase_type.cycle import Cycle, Service
+from queuecraft.solver.phase_type.fitting import as_phase_type, exit_rates, fit_notes, matrices
+from queuecraft.solver.solution import Solution
 
 MOST_PHASE_PAIRS = 2_500
 _MOST_DISTRIBUTION_CELLS = 10_000_000

@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array
-from network.errors import ConvergenceError
-from solver.markov.dense import fundamental_matrix
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import ConvergenceError
+from queuecraft.solver.markov.dense import fundamental_matrix
 
 _LARGEST_RESIDUAL = 1e-9
 

@@ -4,8 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from network.distributions import Array, Distribution, MarkovArrivals, Moments
-from network.topology import Topology
+from queuecraft.network.distributions import Array, Distribution, MarkovArrivals, Moments
+from queuecraft.network.topology import Topology
 
 SMALLEST_SCV, LARGEST_SCV = 0.1, 1000.0
 MOST_FITTED_PHASES = 10

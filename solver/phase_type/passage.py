@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array
-from solver.phase_type.slabs import Joint, Level, Slab, parts
+from queuecraft.network.distributions import Array
+from queuecraft.solver.phase_type.slabs import Joint, Level, Slab, parts
 
 
 class _Times(NamedTuple):

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from network.distributions import Array
-from network.results import Curve
+from queuecraft.network.distributions import Array
+from queuecraft.network.results import Curve
 
 SHARE = 0.95
 # By Cantelli's inequality, at least 95% of any law lies within √19 standard deviations above its mean.

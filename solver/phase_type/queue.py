@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from network.distributions import Array
-from solver.phase_type import slabs
-from solver.phase_type.fitting import Arrivals, kron, kron_sum
-from solver.phase_type.passage import mean_time_to_overflow
-from solver.phase_type.servers import ServerLevel
-from solver.phase_type.slabs import Joint, Level, Slab
+from queuecraft.network.distributions import Array
+from queuecraft.solver.phase_type import slabs
+from queuecraft.solver.phase_type.fitting import Arrivals, kron, kron_sum
+from queuecraft.solver.phase_type.passage import mean_time_to_overflow
+from queuecraft.solver.phase_type.servers import ServerLevel
+from queuecraft.solver.phase_type.slabs import Joint, Level, Slab
 
 
 class PhaseTypeQueue:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array, Distribution
-from solver.phase_type.fitting import exit_rates, matrices
+from queuecraft.network.distributions import Array, Distribution
+from queuecraft.solver.phase_type.fitting import exit_rates, matrices
 
 _ONE = np.ones((1, 1))
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array
+from queuecraft.network.distributions import Array
 
 NEGLIGIBLE = 1e-130
 _FLOOR = 1e-140

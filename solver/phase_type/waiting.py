@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from network.distributions import Array, Distribution
-from network.results import Curve
-from solver.phase_type import percentiles, slabs
-from solver.phase_type.fitting import exit_rates, kron, matrices
-from solver.phase_type.queue import PhaseTypeQueue
+from queuecraft.network.distributions import Array, Distribution
+from queuecraft.network.results import Curve
+from queuecraft.solver.phase_type import percentiles, slabs
+from queuecraft.solver.phase_type.fitting import exit_rates, kron, matrices
+from queuecraft.solver.phase_type.queue import PhaseTypeQueue
 
 _Complex = NDArray[np.complex128]
 _CHUNK_ENTRIES = 2_000_000

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from network.distributions import Array
-from network.errors import ConvergenceError
-from solver.product_form import normalizing
-from solver.product_form.demands import ClosedNetwork, Equilibrium, Size
-from solver.product_form.rates import Rates, normalized, safe_log
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import ConvergenceError
+from queuecraft.solver.product_form import normalizing
+from queuecraft.solver.product_form.demands import ClosedNetwork, Equilibrium, Size
+from queuecraft.solver.product_form.rates import Rates, normalized, safe_log
 
 _TOLERANCE = 1e-11
 _MOST_ROUNDS = 5_000

@@ -2,10 +2,10 @@
 
 import math
 
-from network.errors import name_list
-from network.topology import Topology
-from network.traffic import multiplication
-from solver import requirements
+from queuecraft.network.errors import name_list
+from queuecraft.network.topology import Topology
+from queuecraft.network.traffic import multiplication
+from queuecraft.solver import requirements
 
 
 def why_not(topology: Topology) -> str | None:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.distributions import Array
-from network.topology import Place, Topology
-from network.traffic import open_flows, visit_ratios
-from solver.product_form.mixing import slowed
-from solver.product_form.rates import Rates
+from queuecraft.network.distributions import Array
+from queuecraft.network.topology import Place, Topology
+from queuecraft.network.traffic import open_flows, visit_ratios
+from queuecraft.solver.product_form.mixing import slowed
+from queuecraft.solver.product_form.rates import Rates
 
 
 class ClosedNetwork(NamedTuple):

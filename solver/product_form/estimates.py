@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from network.distributions import Array
-from network.topology import Topology
-from solver import requirements
-from solver.product_form import approximate, conditions, report
-from solver.product_form.demands import Demands
-from solver.solution import Solution
+from queuecraft.network.distributions import Array
+from queuecraft.network.topology import Topology
+from queuecraft.solver import requirements
+from queuecraft.solver.product_form import approximate, conditions, report
+from queuecraft.solver.product_form.demands import Demands
+from queuecraft.solver.solution import Solution
 
 
 def why_not(topology: Topology) -> str | None:

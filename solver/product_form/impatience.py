@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from network.distributions import Array
-from network.errors import NotApplicableError
-from network.model import Queue
-from network.topology import Topology
-from solver.product_form.priorities import levels
-from solver.product_form.rates import (
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import NotApplicableError
+from queuecraft.network.model import Queue
+from queuecraft.network.topology import Topology
+from queuecraft.solver.product_form.priorities import levels
+from queuecraft.solver.product_form.rates import (
     E_FOLDS,
     LONGEST_DISTRIBUTION,
     Rates,
@@ -15,7 +15,7 @@ from solver.product_form.rates import (
     normalized,
     trimmed,
 )
-from solver.solution import Solution
+from queuecraft.solver.solution import Solution
 
 _MOST_STATES = 4_000_000
 

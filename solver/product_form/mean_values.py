@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from network.distributions import Array
-from solver.product_form.demands import ClosedNetwork, Equilibrium, Size
-from solver.product_form.rates import Rates
+from queuecraft.network.distributions import Array
+from queuecraft.solver.product_form.demands import ClosedNetwork, Equilibrium, Size
+from queuecraft.solver.product_form.rates import Rates
 
 MOST_ENTRIES = 100_000_000
 MOST_STEPS = 3e10
@@ -104,7 +104,7 @@ def _steps(populations: tuple[int, ...], queues: int) -> float:
 
 @cache
 def _compiled(function: Callable[..., None]) -> Callable[..., Any]:
-    from network.compiled import kernel
+    from queuecraft.network.compiled import kernel
 
     return kernel(fastmath={"reassoc", "contract"})(function)
 

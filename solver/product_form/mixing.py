@@ -8,8 +8,15 @@ import math
 
 import numpy as np
 
-from network.distributions import Array
-from solver.product_form.rates import E_FOLDS, Rates, log_factorials, mean_and_variance, safe_log, trimmed
+from queuecraft.network.distributions import Array
+from queuecraft.solver.product_form.rates import (
+    E_FOLDS,
+    Rates,
+    log_factorials,
+    mean_and_variance,
+    safe_log,
+    trimmed,
+)
 
 _LARGEST_TABLE = 5_000_000
 

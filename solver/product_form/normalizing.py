@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from network.distributions import Array
-from solver.product_form.demands import ClosedNetwork, Equilibrium, Size
-from solver.product_form.rates import DELAY, Rates, log_factorials, normalized, safe_log
+from queuecraft.network.distributions import Array
+from queuecraft.solver.product_form.demands import ClosedNetwork, Equilibrium, Size
+from queuecraft.solver.product_form.rates import DELAY, Rates, log_factorials, normalized, safe_log
 
 MOST_ENTRIES = 20_000_000
 MOST_SECONDS = 120.0

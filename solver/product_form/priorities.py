@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from network.topology import Topology
-from solver.solution import Solution
+from queuecraft.network.topology import Topology
+from queuecraft.solver.solution import Solution
 
 
 def levels(topology: Topology, station: int) -> list[list[int]]:

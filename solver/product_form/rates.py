@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from network.distributions import Array
-from network.topology import Topology
+from queuecraft.network.distributions import Array
+from queuecraft.network.topology import Topology
 
 LONGEST_DISTRIBUTION = 1_000_000
 NEGLIGIBLE = 1e-14

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from network.distributions import Array
-from network.topology import Topology
-from solver.product_form import conditions, mixing, response_times
-from solver.product_form.birth_death import BirthDeath, poisson_distribution
-from solver.product_form.demands import Demands, Equilibrium
-from solver.product_form.rates import LONGEST_DISTRIBUTION, Rates, mean_and_variance
-from solver.product_form.response_times import Visit
-from solver.solution import Solution
+from queuecraft.network.distributions import Array
+from queuecraft.network.topology import Topology
+from queuecraft.solver.product_form import conditions, mixing, response_times
+from queuecraft.solver.product_form.birth_death import BirthDeath, poisson_distribution
+from queuecraft.solver.product_form.demands import Demands, Equilibrium
+from queuecraft.solver.product_form.rates import LONGEST_DISTRIBUTION, Rates, mean_and_variance
+from queuecraft.solver.product_form.response_times import Visit
+from queuecraft.solver.solution import Solution
 
 NO_CLOSED_CHAINS = Equilibrium(np.zeros(0), np.zeros((0, 0)))
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network import distributions as laws
-from network.distributions import Array
-from network.results import Curve
-from solver.product_form.birth_death import BirthDeath
-from solver.product_form.rates import E_FOLDS, mean_and_variance, normalized, safe_log
-from solver.solution import Solution
+from queuecraft.network import distributions as laws
+from queuecraft.network.distributions import Array
+from queuecraft.network.results import Curve
+from queuecraft.solver.product_form.birth_death import BirthDeath
+from queuecraft.solver.product_form.rates import E_FOLDS, mean_and_variance, normalized, safe_log
+from queuecraft.solver.solution import Solution
 
 Survival = Callable[[Array], Array]
 _MOST_DENSE_PHASES = 30

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from network.distributions import Array
-from solver.product_form.rates import Rates
+from queuecraft.network.distributions import Array
+from queuecraft.solver.product_form.rates import Rates
 
 
 def equivalent_rates(service_rates: Array) -> Rates:

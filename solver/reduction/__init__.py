@@ -5,9 +5,9 @@ Nodes and classes keep their indices, so that a solution of the one needs only m
 
 from weakref import WeakKeyDictionary
 
-from network.topology import Topology
-from solver.reduction import order, shortcuts
-from solver.solution import Solution
+from queuecraft.network.topology import Topology
+from queuecraft.solver.reduction import order, shortcuts
+from queuecraft.solver.solution import Solution
 
 _REDUCED: WeakKeyDictionary[Topology, Topology | None] = WeakKeyDictionary()
 

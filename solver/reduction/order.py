@@ -6,12 +6,12 @@ and by Little's law so are the mean times. Only the spread of the wait differs.
 
 from dataclasses import replace
 
-from network.edits.nodes import replace_nodes
-from network.model import Network, Queue
-from network.topology import Topology
-from network.traffic import long_run_load
-from solver.product_form import conditions
-from solver.solution import Solution
+from queuecraft.network.edits.nodes import replace_nodes
+from queuecraft.network.model import Network, Queue
+from queuecraft.network.topology import Topology
+from queuecraft.network.traffic import long_run_load
+from queuecraft.solver.product_form import conditions
+from queuecraft.solver.solution import Solution
 
 _SPREAD = {"lcfs": 1.0, "random": 0.5}
 """In M/G/1 and M/M/m, E[W²] is that of FCFS over 1 - this × the load (Takács, 1963)."""

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from network.measures import STREAM_RATES
-from network.model import Network, Route, RoutingNode
-from network.topology import Hop, Place, Topology, closure
-from network.traffic import multiplication
-from solver.laws import outflows
-from solver.solution import Solution
+from queuecraft.network.measures import STREAM_RATES
+from queuecraft.network.model import Network, Route, RoutingNode
+from queuecraft.network.topology import Hop, Place, Topology, closure
+from queuecraft.network.traffic import multiplication
+from queuecraft.solver.laws import outflows
+from queuecraft.solver.solution import Solution
 
 _MOST_PLACES = 1_000
 

@@ -6,18 +6,18 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from network.distributions import Array
-from network.errors import NoSteadyStateError
-from solver.markov.banded import Band, Elimination
-from solver.markov.dense import sums_by
-from solver.markov.stationary import stationary
-from solver.markov.structure import Mask, closed_classes, off_diagonal, restricted
-from solver.markov.structure import States as StateNumbers
-from solver.solution import Solution
-from solver.state_space.layout import Layout, Stop
-from solver.state_space.moves import SERVED_EXITS, Moves, Stream, Transitions
-from solver.state_space.size import MOST_STREAM_WORK, stream_work
-from solver.state_space.states import States
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import NoSteadyStateError
+from queuecraft.solver.markov.banded import Band, Elimination
+from queuecraft.solver.markov.dense import sums_by
+from queuecraft.solver.markov.stationary import stationary
+from queuecraft.solver.markov.structure import Mask, closed_classes, off_diagonal, restricted
+from queuecraft.solver.markov.structure import States as StateNumbers
+from queuecraft.solver.solution import Solution
+from queuecraft.solver.state_space.layout import Layout, Stop
+from queuecraft.solver.state_space.moves import SERVED_EXITS, Moves, Stream, Transitions
+from queuecraft.solver.state_space.size import MOST_STREAM_WORK, stream_work
+from queuecraft.solver.state_space.states import States
 
 _MOST_STATES_KEPT = 50_000
 """Above this, the transitions are found again for each use, to save memory."""

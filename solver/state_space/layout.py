@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from network.distributions import Array, Distribution, MarkovArrivals
-from network.topology import Topology, closure
-from solver.phase_type.fitting import as_phase_type, exit_rates, matrices
+from queuecraft.network.distributions import Array, Distribution, MarkovArrivals
+from queuecraft.network.topology import Topology, closure
+from queuecraft.solver.phase_type.fitting import as_phase_type, exit_rates, matrices
 
 
 @dataclass(eq=False)

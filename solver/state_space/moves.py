@@ -9,11 +9,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from network.distributions import Array
-from solver.markov.structure import Mask
-from solver.state_space.layout import Phases, Stop
-from solver.state_space.size import Counts
-from solver.state_space.states import Change, States
+from queuecraft.network.distributions import Array
+from queuecraft.solver.markov.structure import Mask
+from queuecraft.solver.state_space.layout import Phases, Stop
+from queuecraft.solver.state_space.size import Counts
+from queuecraft.solver.state_space.states import Change, States
 
 Stream = tuple[Literal["arrival", "departure", "loss"], int]
 SERVED_EXITS: Stream = ("departure", -1)

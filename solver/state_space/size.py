@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from network.distributions import Array
-from solver.markov.dense import sums_by
-from solver.state_space.layout import Layout, Phases, Stop
+from queuecraft.network.distributions import Array
+from queuecraft.solver.markov.dense import sums_by
+from queuecraft.solver.state_space.layout import Layout, Phases, Stop
 
 MOST_STATES = 2_000_000
 MOST_TRANSITIONS = 25_000_000

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from network.errors import ConvergenceError
-from solver.state_space.layout import Layout, Stop
-from solver.state_space.size import Counts, spread
+from queuecraft.network.errors import ConvergenceError
+from queuecraft.solver.state_space.layout import Layout, Stop
+from queuecraft.solver.state_space.size import Counts, spread
 
 Change = int | Counts
 """What is added to a column: one number for all states, or one for each."""

@@ -18,9 +18,9 @@ def state_folder(tmp_path_factory, monkeypatch):
 @pytest.fixture
 def designer(qtbot, qapp):
     """Opens windows, and closes them after the test. They start no worker until one is needed."""
-    from designer import settings
-    from designer.application import Designer
-    from designer.theme import apply_theme
+    from queuecraft.designer import settings
+    from queuecraft.designer.application import Designer
+    from queuecraft.designer.theme import apply_theme
 
     apply_theme(qapp, "light")
     settings.remember("live_analysis", False)
@@ -48,8 +48,8 @@ def window(designer, qtbot):
 @pytest.fixture
 def inline_workers(monkeypatch):
     """Jobs run in this process, on the event loop's next turn, which spares a test the start of a process."""
-    from designer.workers.worker import Worker
-    from network.errors import QueuecraftError
+    from queuecraft.designer.workers.worker import Worker
+    from queuecraft.network.errors import QueuecraftError
 
     def run(job):
         if not job.cancelled:

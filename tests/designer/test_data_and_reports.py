@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import queuecraft as qc
-from designer.document import Selection
-from designer.editors.data_dialog import DataDialog
+from queuecraft.designer.document import Selection
+from queuecraft.designer.editors.data_dialog import DataDialog
 from tests.designer.driving import answering, click_button, show, tandem, wait_for_results
 
 

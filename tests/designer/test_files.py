@@ -5,7 +5,7 @@ import pytest
 from PySide6.QtCore import QMimeData, QUrl
 
 import queuecraft
-from designer import settings
+from queuecraft.designer import settings
 from tests.designer import gestures
 from tests.designer.driving import answering, change, click_button, pick_from, press, tandem
 

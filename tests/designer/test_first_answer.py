@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 import queuecraft as qc
-from designer.workers import tasks
+from queuecraft.designer.workers import tasks
 
 
 @pytest.fixture

@@ -2,9 +2,9 @@ import pytest
 from PySide6.QtGui import QAction
 
 import queuecraft
-from network import formats
+from queuecraft import formats
 from tests.designer.driving import answering, click_button, press
-from tests.network.jmt.building import one_queue, written
+from tests.formats.jmt.building import one_queue, written
 
 
 def export(window):

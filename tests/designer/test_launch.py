@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from designer import launch, system_check
+from queuecraft.designer import launch, system_check
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display and Qt")
 
@@ -16,7 +16,7 @@ def no_display(monkeypatch):
 
 def test_a_command_runs_without_qt():
     script = (
-        "import sys; from designer.launch import main; status = main(['examples']);"
+        "import sys; from queuecraft.designer.launch import main; status = main(['examples']);"
         "sys.exit(status or any(name.startswith(('PySide6', 'matplotlib')) for name in sys.modules))"
     )
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)

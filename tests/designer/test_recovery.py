@@ -4,8 +4,8 @@ import sys
 import pytest
 
 import queuecraft
-from designer import settings
-from designer.files.recovery import abandoned_slots
+from queuecraft.designer import settings
+from queuecraft.designer.files.recovery import abandoned_slots
 from tests.designer.driving import PATIENCE, answering, change, is_alive, press, show, tandem
 
 pytestmark = pytest.mark.usefixtures("inline_workers")
@@ -13,7 +13,7 @@ pytestmark = pytest.mark.usefixtures("inline_workers")
 # The real program, with one edit made once it is up. It prints its workers' process ids.
 EDITING_DESIGNER = """
 import sys
-from designer import application, launch
+from queuecraft.designer import application, launch
 
 start = application.Designer.start
 

@@ -7,10 +7,10 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 import queuecraft
-from designer.document import Selection
-from designer.results.columns import rounded
-from network.edits import nodes as node_edits
 from queuecraft import Exponential, JobClass, Network, Queue, Route, Sink, Source
+from queuecraft.designer.document import Selection
+from queuecraft.designer.results.columns import rounded
+from queuecraft.network.edits import nodes as node_edits
 from tests.designer import gestures
 from tests.designer.driving import (
     answering,

@@ -4,9 +4,9 @@ from dataclasses import replace
 import pytest
 
 import queuecraft
-from designer.document import Selection
-from network.edits.nodes import rename_node
 from queuecraft import Axis, Plotted, Sweep
+from queuecraft.designer.document import Selection
+from queuecraft.network.edits.nodes import rename_node
 from tests.designer import gestures
 from tests.designer.driving import (
     PATIENCE,

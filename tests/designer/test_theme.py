@@ -2,8 +2,8 @@ import pytest
 from PySide6.QtCore import QSize
 from PySide6.QtGui import QTextDocumentFragment
 
-from designer.theme import DARK, LIGHT, apply_theme, colours, icon, plain_tooltip
-from resources import ICONS
+from queuecraft.designer.theme import DARK, LIGHT, apply_theme, colours, icon, plain_tooltip
+from queuecraft.resources import ICONS
 
 
 def luminance(colour):

@@ -6,7 +6,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QMenu, QSplitter
 
 import queuecraft
-from designer.theme import DARK, colours
+from queuecraft.designer.theme import DARK, colours
 from tests.designer.driving import press
 
 

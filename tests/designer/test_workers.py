@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from designer.workers.process import WorkerError
-from designer.workers.worker import Job, Worker
-from network.errors import NoSteadyStateError
+from queuecraft.designer.workers.process import WorkerError
+from queuecraft.designer.workers.worker import Job, Worker
+from queuecraft.network.errors import NoSteadyStateError
 from tests.designer.driving import PATIENCE, is_alive
 
 

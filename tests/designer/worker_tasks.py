@@ -3,7 +3,7 @@
 import os
 import time
 
-from network.errors import NoSteadyStateError
+from queuecraft.network.errors import NoSteadyStateError
 
 
 def pid(channel):

@@ -3,7 +3,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from network.checks.distributions import distribution_fault
 from queuecraft import (
     Deterministic,
     Erlang,
@@ -17,6 +16,7 @@ from queuecraft import (
     Uniform,
     Weibull,
 )
+from queuecraft.network.checks.distributions import distribution_fault
 
 
 @given(

@@ -4,16 +4,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from network.checks.fields import reference_problems
-from network.distributions import Exponential
-from network.edits import classes as class_edits
-from network.edits import clipboard as clipboard_edits
-from network.edits import nodes as node_edits
-from network.edits import routes as route_edits
-from network.errors import InputError
-from network.model import JobClass, Network, Note, Queue, Route, RouteKey, Sink, Source
-from network.validation import validate
 from queuecraft.catalogue import example
+from queuecraft.network.checks.fields import reference_problems
+from queuecraft.network.distributions import Exponential
+from queuecraft.network.edits import classes as class_edits
+from queuecraft.network.edits import clipboard as clipboard_edits
+from queuecraft.network.edits import nodes as node_edits
+from queuecraft.network.edits import routes as route_edits
+from queuecraft.network.errors import InputError
+from queuecraft.network.model import JobClass, Network, Note, Queue, Route, RouteKey, Sink, Source
+from queuecraft.network.validation import validate
 
 
 def star(*routes, classes=()):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from network.checks.distributions import distribution_fault
-from network.densities import density
-from network.distributions import (
+from queuecraft.network.checks.distributions import distribution_fault
+from queuecraft.network.densities import density
+from queuecraft.network.distributions import (
     DISTRIBUTIONS,
     Deterministic,
     Erlang,
@@ -18,7 +18,7 @@ from network.distributions import (
     Uniform,
     Weibull,
 )
-from network.edits.laws import converted, with_scv
+from queuecraft.network.edits.laws import converted, with_scv
 
 TIMES = (np.arange(50) + 0.5) * 0.1
 LAWS = [

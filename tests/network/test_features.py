@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import queuecraft as qc
-from network.distributions import cut_normal
-from network.formats.qnet_reader import loads
-from network.formats.qnet_writer import dumps
-from network.traffic import check_steady_state, open_flows
-from network.validation import prepare
 from queuecraft import Delay, Deterministic, Exponential, Fork, JobClass, Join, Normal, Queue, Route, Sink
-from solver.features import undeclared
+from queuecraft.formats.qnet_reader import loads
+from queuecraft.formats.qnet_writer import dumps
+from queuecraft.network.distributions import cut_normal
+from queuecraft.network.traffic import check_steady_state, open_flows
+from queuecraft.network.validation import prepare
+from queuecraft.solver.features import undeclared
 from tests.models import by_class, choice, cycle, line, parallel, plus, rerouted, single
 
 ONE, LAW, ZERO = Exponential(1), Exponential(0.1), Deterministic(0)

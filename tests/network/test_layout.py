@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from network.diagram.geometry import Box, BoxIndex, footprint
-from network.diagram.layout import free_spot, laid_out, with_positions
-from network.diagram.routes import Link, Router
-from network.model import Network, Queue, Route, Source
 from queuecraft.catalogue import example, examples
+from queuecraft.network.diagram.geometry import Box, BoxIndex, footprint
+from queuecraft.network.diagram.layout import free_spot, laid_out, with_positions
+from queuecraft.network.diagram.routes import Link, Router
+from queuecraft.network.model import Network, Queue, Route, Source
 
 
 @st.composite

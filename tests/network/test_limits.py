@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import queuecraft as qc
-from network import limits
-from network.formats.qnet_reader import loads
-from network.topology import Topology
-from network.traffic import check_steady_state, solve_flows
 from queuecraft.cli import main
+from queuecraft.formats.qnet_reader import loads
+from queuecraft.network import limits
+from queuecraft.network.topology import Topology
+from queuecraft.network.traffic import check_steady_state, solve_flows
 from tests import models
 
 SERVICE = qc.Exponential(0.5)
@@ -90,7 +90,7 @@ def test_auto_passes_over_an_approximation_that_would_take_long(monkeypatch):
         queues = [qc.Queue(name, qc.Moments(0.5, scv=4), **fields) for name in "AB"]
         return models.line(qc.Exponential(1), *queues)
 
-    monkeypatch.setattr("solver.run.BEARABLE_SECONDS", 0.001)
+    monkeypatch.setattr("queuecraft.solver.run.BEARABLE_SECONDS", 0.001)
     result = qc.solve(line())
     assert result.method == "qna"
     assert "fifiqueues and correlated would take long" in result.reason

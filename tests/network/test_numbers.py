@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from network.errors import InputError
-from network.numbers import parse_number
+from queuecraft.network.errors import InputError
+from queuecraft.network.numbers import parse_number
 
 SPELLINGS = {
     "1/3": 1 / 3, " 1 / 8 ": 0.125, "2e-4": 2e-4, "2,5E+3": 2500, "0,5": 0.5, "0,125": 0.125, ",5": 0.5,

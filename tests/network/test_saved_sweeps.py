@@ -1,13 +1,13 @@
 from dataclasses import replace
 
-from network.distributions import Exponential
-from network.edits.classes import remove_class, rename_class
-from network.edits.nodes import remove, rename_node
-from network.formats.qnet_reader import loads
-from network.formats.qnet_writer import dumps
-from network.model import Delay, JobClass, Network, Queue, Route
-from network.sweeps import Axis, Plotted, Sweep
-from network.validation import prepare, validate
+from queuecraft.formats.qnet_reader import loads
+from queuecraft.formats.qnet_writer import dumps
+from queuecraft.network.distributions import Exponential
+from queuecraft.network.edits.classes import remove_class, rename_class
+from queuecraft.network.edits.nodes import remove, rename_node
+from queuecraft.network.model import Delay, JobClass, Network, Queue, Route
+from queuecraft.network.sweeps import Axis, Plotted, Sweep
+from queuecraft.network.validation import prepare, validate
 
 MODEL = Network(
     [Delay("Users", Exponential(5)), Queue("a.b, c->d", Exponential(1)), Queue("Disk", Exponential(1))],

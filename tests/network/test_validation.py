@@ -4,9 +4,9 @@ from dataclasses import replace
 import pytest
 
 import queuecraft as qc
-from network.traffic import check_steady_state, open_flows, visit_ratios
-from network.validation import prepare
 from queuecraft import Delay, Exponential, JobClass, Network, Queue, Route, Sink, Source
+from queuecraft.network.traffic import check_steady_state, open_flows, visit_ratios
+from queuecraft.network.validation import prepare
 from tests import models
 from tests.models import plus
 

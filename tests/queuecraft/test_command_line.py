@@ -3,9 +3,9 @@ import json
 import pytest
 
 import queuecraft as qc
-from network.formats.qnet_writer import dumps
 from queuecraft import Exponential, Queue
 from queuecraft.cli import main
+from queuecraft.formats.qnet_writer import dumps
 from tests import models
 
 BLOCKED = models.line(

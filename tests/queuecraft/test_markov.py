@@ -10,8 +10,8 @@ from scipy import linalg, sparse, stats
 
 from queuecraft import ConvergenceError, InputError
 from queuecraft.markov import ContinuousChain, DiscreteChain
-from solver.markov import absorption, multilevel
-from solver.markov.structure import off_diagonal
+from queuecraft.solver.markov import absorption, multilevel
+from queuecraft.solver.markov.structure import off_diagonal
 from tests.solver.chain_models import randoms
 
 CASES = json.loads(Path(__file__).with_name("markov_cases.json").read_text(encoding="utf-8"))

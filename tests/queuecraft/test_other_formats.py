@@ -5,7 +5,7 @@ from pypdf import PdfReader
 
 import queuecraft
 from queuecraft.cli import main
-from tests.network.jmt.building import one_queue, written
+from tests.formats.jmt.building import one_queue, written
 
 NOTE = "leaves out the jobs that are dropped"
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from network.errors import FileError, InputError, NotApplicableError
-from network.results import Curve, Key, Result, Run
 from queuecraft import Comparison, Exponential, Network, Queue, bounds, example, plots, solve
+from queuecraft.network.errors import FileError, InputError, NotApplicableError
+from queuecraft.network.results import Curve, Key, Result, Run
 
 NAMES = ["A$_$B", "_R&D <b>50%"]
 NETWORK = Network([Queue(name, Exponential(1)) for name in NAMES], time_unit="$_$s")

@@ -11,8 +11,8 @@ import pytest
 from pypdf import PdfReader
 
 import queuecraft as qc
-from network.diagram.symbols import Words
 from queuecraft.cli import main
+from queuecraft.network.diagram.symbols import Words
 from queuecraft.reports.diagram import diagram_of
 from queuecraft.reports.fonts import text_width
 

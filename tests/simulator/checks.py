@@ -4,11 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from network.validation import prepare
 from queuecraft import simulate
-from simulator import kernel
-from simulator.lowering import Model
-from simulator.replication import Replication
+from queuecraft.network.validation import prepare
+from queuecraft.simulator import kernel
+from queuecraft.simulator.lowering import Model
+from queuecraft.simulator.replication import Replication
 
 
 def run(network, events=400_000, **settings):

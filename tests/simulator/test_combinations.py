@@ -5,7 +5,6 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from network.validation import prepare
 from queuecraft import (
     Delay,
     Deterministic,
@@ -21,9 +20,10 @@ from queuecraft import (
     Source,
     validate,
 )
-from simulator import kernel
-from simulator.lowering import Model
-from simulator.replication import Replication
+from queuecraft.network.validation import prepare
+from queuecraft.simulator import kernel
+from queuecraft.simulator.lowering import Model
+from queuecraft.simulator.replication import Replication
 from tests.simulator.checks import run
 
 TIMES = [Exponential(0.2), Deterministic(0.25), Normal(0.2, scv=0.5)]

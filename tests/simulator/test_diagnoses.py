@@ -22,7 +22,7 @@ from queuecraft import (
     simulate,
     solve,
 )
-from simulator import outlook
+from queuecraft.simulator import outlook
 from tests.models import cycle, line, single
 from tests.simulator.checks import assert_agrees, run
 

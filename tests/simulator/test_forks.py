@@ -19,7 +19,7 @@ from queuecraft import (
     Source,
     simulate,
 )
-from simulator import outlook
+from queuecraft.simulator import outlook
 from tests.models import line, parallel, plus, rerouted
 from tests.simulator.checks import assert_agrees, expectation, explore, run, trace
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 
 from queuecraft import Exponential, JobClass, Moments, Network, Queue, Route, Source, simulate, solve
-from simulator.lowering import Model
+from queuecraft.simulator.lowering import Model
 from tests.models import closed_networks, cycle, line, open_networks, single
 from tests.simulator.checks import assert_agrees, assert_matches, run
 

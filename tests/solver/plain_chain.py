@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from queuecraft import MarkovArrivals
-from solver.phase_type.fitting import Arrivals
+from queuecraft.solver.phase_type.fitting import Arrivals
 
 BURSTY = MarkovArrivals([[-3.1, 0.1], [0.05, -0.35]], [[2.5, 0.5], [0, 0.3]])
 

@@ -6,7 +6,7 @@ import pytest
 
 import queuecraft as qc
 from queuecraft import Exponential, Moments, Queue
-from solver.methods import fifiqueues
+from queuecraft.solver.methods import fifiqueues
 from tests import models
 
 BLOCKED = models.line(
@@ -74,9 +74,9 @@ def test_a_station_that_no_job_reaches_is_idle_and_warned_of():
 def test_the_time_of_a_result_does_not_count_loading_networkx(method, network):
     script = f"""
 import sys
-from network.topology import Topology
+from queuecraft.network.topology import Topology
 from queuecraft import Exponential, example
-from solver.registry import METHODS
+from queuecraft.solver.registry import METHODS
 from tests.models import single
 METHODS[{method!r}].load(Topology({network}))
 assert "networkx" in sys.modules

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 
 import queuecraft as qc
-from network.formats.qnet_reader import loads
 from queuecraft import Erlang, Exponential, MarkovArrivals, Moments, Queue, Route
-from solver.decomposition.flow_network import FlowStation
-from solver.dispersion import kernels, profiles
-from solver.dispersion.clock_fit import fit_clock
-from solver.dispersion.level_queue import LevelQueue
+from queuecraft.formats.qnet_reader import loads
+from queuecraft.solver.decomposition.flow_network import FlowStation
+from queuecraft.solver.dispersion import kernels, profiles
+from queuecraft.solver.dispersion.clock_fit import fit_clock
+from queuecraft.solver.dispersion.level_queue import LevelQueue
 from tests import models
 from tests.solver.plain_chain import BURSTY, PlainChain
 

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from network.validation import prepare
 from queuecraft import (
     Delay,
     Erlang,
@@ -26,10 +25,11 @@ from queuecraft import (
     load,
     solve,
 )
-from solver.methods import ctmc
-from solver.state_space.layout import Layout
-from solver.state_space.size import count_states
-from solver.state_space.states import States
+from queuecraft.network.validation import prepare
+from queuecraft.solver.methods import ctmc
+from queuecraft.solver.state_space.layout import Layout
+from queuecraft.solver.state_space.size import count_states
+from queuecraft.solver.state_space.states import States
 from tests.solver.chain_models import line, random_law, randoms, ring
 
 CASES = json.loads(Path(__file__).with_name("ctmc_cases.json").read_text(encoding="utf-8"))

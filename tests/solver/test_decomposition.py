@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 
 import queuecraft as qc
-from network.formats.qnet_reader import loads
 from queuecraft import Delay, Erlang, Exponential, JobClass, Moments, Network, Queue, Route, Sink, Source
+from queuecraft.formats.qnet_reader import loads
 from tests import models
 
 CASES = [

@@ -10,8 +10,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import queuecraft as qc
-from network.densities import density
-from network.distributions import cut_normal
 from queuecraft import (
     Delay,
     Deterministic,
@@ -25,6 +23,8 @@ from queuecraft import (
     Sink,
     Source,
 )
+from queuecraft.network.densities import density
+from queuecraft.network.distributions import cut_normal
 from tests.simulator.checks import assert_matches, run, stationary
 
 NO_TIME = Deterministic(0)

@@ -6,10 +6,10 @@ from scipy import stats
 from scipy.linalg import expm
 
 from queuecraft import Erlang, Exponential, Moments
-from solver.phase_type.fitting import Arrivals
-from solver.phase_type.queue import PhaseTypeQueue
-from solver.phase_type.servers import exact_levels, pooled_levels
-from solver.phase_type.waiting import finite_times, unlimited_times
+from queuecraft.solver.phase_type.fitting import Arrivals
+from queuecraft.solver.phase_type.queue import PhaseTypeQueue
+from queuecraft.solver.phase_type.servers import exact_levels, pooled_levels
+from queuecraft.solver.phase_type.waiting import finite_times, unlimited_times
 from tests.solver.plain_chain import BURSTY, PlainChain
 
 

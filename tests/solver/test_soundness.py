@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import queuecraft as qc
 from queuecraft import Delay, Exponential, JobClass, Queue, Source
-from solver.registry import METHODS
+from queuecraft.solver.registry import METHODS
 from tests import models
 
 POWERS = {"time": 1, "time²": 2, "rate": -1}

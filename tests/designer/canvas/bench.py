@@ -3,13 +3,13 @@
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QGridLayout, QWidget
 
-from designer.canvas.palette import Palette
-from designer.canvas.view import CanvasView
-from designer.document import Document
-from designer.editors.parameters import ParameterTable
-from designer.editors.properties import PropertyPanel
-from designer.editors.routing import RoutingMatrix
-from network.diagram.geometry import Box
+from queuecraft.designer.canvas.palette import Palette
+from queuecraft.designer.canvas.view import CanvasView
+from queuecraft.designer.document import Document
+from queuecraft.designer.editors.parameters import ParameterTable
+from queuecraft.designer.editors.properties import PropertyPanel
+from queuecraft.designer.editors.routing import RoutingMatrix
+from queuecraft.network.diagram.geometry import Box
 from tests.designer import gestures
 
 

@@ -11,15 +11,15 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QAbstractItemView, QComboBox, QHeaderView, QLineEdit
 
 import queuecraft
-from designer.canvas.drawing import Drawing
-from designer.canvas.picture import save_picture
-from designer.theme import apply_theme, colours
-from network.diagram.captions import THICK, THIN, Analysis, Captions, percent
-from network.distributions import Exponential
-from network.edits.nodes import rename_node
-from network.errors import FileError, NoSteadyStateError
-from network.model import Delay, JobClass, Network, Queue, Route, Sink, Source
 from queuecraft.catalogue import example, examples
+from queuecraft.designer.canvas.drawing import Drawing
+from queuecraft.designer.canvas.picture import save_picture
+from queuecraft.designer.theme import apply_theme, colours
+from queuecraft.network.diagram.captions import THICK, THIN, Analysis, Captions, percent
+from queuecraft.network.distributions import Exponential
+from queuecraft.network.edits.nodes import rename_node
+from queuecraft.network.errors import FileError, NoSteadyStateError
+from queuecraft.network.model import Delay, JobClass, Network, Queue, Route, Sink, Source
 from tests.designer import gestures as do
 from tests.designer.canvas.bench import Bench
 
@@ -187,6 +187,7 @@ def test_every_control_has_an_accessible_name(qtbot):
 
 
 def test_the_editor_loads_without_the_heavy_libraries():
-    modules = "designer.canvas.palette, designer.canvas.picture, designer.editors.properties"
+    parts = ("canvas.palette", "canvas.picture", "editors.properties")
+    modules = ", ".join(f"queuecraft.designer.{part}" for part in parts)
     check = f"import sys, {modules}; sys.exit(bool({{'scipy', 'matplotlib', 'numba'}} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0

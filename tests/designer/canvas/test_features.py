@@ -4,9 +4,9 @@ import pytest
 from PySide6.QtWidgets import QApplication
 
 import queuecraft as qc
-from network.diagram.plan import link_of
-from network.model import Network, RouteKey
-from network.validation import validate
+from queuecraft.network.diagram.plan import link_of
+from queuecraft.network.model import Network, RouteKey
+from queuecraft.network.validation import validate
 from tests.designer import gestures as do
 from tests.designer.canvas.bench import Bench
 from tests.designer.driving import press, show, wait_for_results

@@ -2,9 +2,9 @@ import random
 
 from PySide6.QtWidgets import QApplication
 
-from network.formats import qnet_reader, qnet_writer
-from network.model import Sink
 from queuecraft.catalogue import example
+from queuecraft.formats import qnet_reader, qnet_writer
+from queuecraft.network.model import Sink
 from tests.designer import gestures as do
 from tests.designer.canvas.bench import Bench
 

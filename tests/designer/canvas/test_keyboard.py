@@ -2,9 +2,9 @@ import pytest
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QApplication
 
-from network.diagram.geometry import footprint
-from network.model import Network, RouteKey
 from queuecraft.catalogue import example
+from queuecraft.network.diagram.geometry import footprint
+from queuecraft.network.model import Network, RouteKey
 from tests.designer import gestures as do
 from tests.designer.canvas.bench import Bench
 

@@ -7,9 +7,9 @@ from PySide6.QtGui import QDrag, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from designer.document import Selection
-from network.model import Network, Note, RouteKey
 from queuecraft.catalogue import example
+from queuecraft.designer.document import Selection
+from queuecraft.network.model import Network, Note, RouteKey
 from tests.designer import gestures as do
 from tests.designer.canvas.bench import Bench
 

@@ -4,11 +4,11 @@ import pytest
 from PySide6.QtWidgets import QApplication
 
 import queuecraft as qc
-from network.edits import classes as class_edits
-from network.model import Network
-from network.parameter_names import parameters_of
-from network.parameters import with_values
 from queuecraft import Deterministic, Exponential, Moments, Normal
+from queuecraft.network.edits import classes as class_edits
+from queuecraft.network.model import Network
+from queuecraft.network.parameter_names import parameters_of
+from queuecraft.network.parameters import with_values
 from queuecraft.reports.parameters import parameter_tables
 from tests.designer import gestures as do
 from tests.designer.canvas.bench import Bench

@@ -2,12 +2,19 @@ import pytest
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QComboBox, QLabel, QPushButton
 
-from designer.document import Selection
-from designer.editors.matrix_dialog import MatrixDialog
-from network.distributions import DISTRIBUTIONS, Erlang, Exponential, MarkovArrivals, Moments, PhaseType
-from network.edits.nodes import add_note
-from network.model import JobClass, Network, Queue, RouteKey, SimulationSettings, Source
 from queuecraft.catalogue import example, examples
+from queuecraft.designer.document import Selection
+from queuecraft.designer.editors.matrix_dialog import MatrixDialog
+from queuecraft.network.distributions import (
+    DISTRIBUTIONS,
+    Erlang,
+    Exponential,
+    MarkovArrivals,
+    Moments,
+    PhaseType,
+)
+from queuecraft.network.edits.nodes import add_note
+from queuecraft.network.model import JobClass, Network, Queue, RouteKey, SimulationSettings, Source
 from tests.designer import gestures as do
 from tests.designer.canvas.bench import Bench
 

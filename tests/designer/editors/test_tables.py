@@ -1,11 +1,11 @@
 import pytest
 from PySide6.QtWidgets import QApplication, QComboBox
 
-from network.distributions import Exponential, Lognormal
-from network.edits.classes import rename_class
-from network.edits.nodes import rename_node
-from network.model import RouteKey
 from queuecraft.catalogue import example
+from queuecraft.network.distributions import Exponential, Lognormal
+from queuecraft.network.edits.classes import rename_class
+from queuecraft.network.edits.nodes import rename_node
+from queuecraft.network.model import RouteKey
 from tests.designer import gestures as do
 from tests.designer.canvas.bench import Bench
 

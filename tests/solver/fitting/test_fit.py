@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import queuecraft as qc
-from network.checks.distributions import distribution_fault
-from solver.fitting.candidates import lag_correlations
+from queuecraft.network.checks.distributions import distribution_fault
+from queuecraft.solver.fitting.candidates import lag_correlations
 
 
 def gaps_of(law, count, seed=1):

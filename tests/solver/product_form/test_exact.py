@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import queuecraft
-from network.validation import prepare
 from queuecraft import Delay, Deterministic, Erlang, Exponential, NotApplicableError, Queue, Route, solve
-from solver.product_form import mean_values
-from solver.registry import METHODS
+from queuecraft.network.validation import prepare
+from queuecraft.solver.product_form import mean_values
+from queuecraft.solver.registry import METHODS
 from tests.solver.product_form import brute_force
 from tests.solver.product_form.builders import PLAIN, line, queue, random_network, ring
 
