@@ -1,4 +1,4 @@
-"""The event loop. It is one file because numba's cache misses edits to a callee or constant elsewhere.
+"""The event loop.
 
 An event takes jobs out of stations and puts them on the list of moving jobs. They arrive once every
 completion of that instant is done. Nothing here allocates, and no result depends on where a call ends.

@@ -1,4 +1,7 @@
-"""The flat arrays that the event loop works on. Times are in ticks (see `Model.tick`)."""
+"""The flat arrays that the event loop works on. Times are in ticks (see `Model.tick`).
+
+The loop is compiled against this file, so it counts among the sources of `queuecraft.network.compiled`.
+"""
 
 from typing import Any, NamedTuple
 
