@@ -1,16 +1,28 @@
 """Pairs each fork with its join, as brackets pair, by following its tasks."""
 
-from __future__ import annotations
-
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Protocol
 
-from queuecraft.network.model import Fork, Join
+from queuecraft.network.model import Fork, Join, Node
 
-if TYPE_CHECKING:
-    from queuecraft.network.topology import Place, Topology
+Place = tuple[int, int]
+"""(node, class), as indices into a topology's `nodes` and `class_names`."""
+
+
+class Paths(Protocol):
+    """The part of a topology that tasks are followed through."""
+
+    @property
+    def nodes(self) -> Sequence[Node]: ...
+
+    @property
+    def places(self) -> Sequence[Place]: ...
+
+    def successors(self, place: Place) -> list[Place]: ...
+
+    def fork(self, node: int) -> Fork: ...
 
 
 @dataclass
@@ -32,7 +44,7 @@ class Span:
         return min(self.joins, default=None)
 
 
-def find_spans(topology: Topology) -> dict[Place, Span]:
+def find_spans(topology: Paths) -> dict[Place, Span]:
     """By the fork's place, inner forks before those around them."""
     spans: dict[Place, Span] = {}
     for outermost in topology.places:
@@ -51,7 +63,7 @@ def find_spans(topology: Topology) -> dict[Place, Span]:
     return spans
 
 
-def follow(topology: Topology, starts: Iterable[Place], spans: dict[Place, Span]) -> Span:
+def follow(topology: Paths, starts: Iterable[Place], spans: dict[Place, Span]) -> Span:
     """Follow one job or task up to the joins that it meets, passing from each fork of `spans` to its join."""
     path = Span()
     pending = list(starts)

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from queuecraft.network.distributions import Deterministic, Distribution
+from queuecraft.network.forks import Place as Place
 from queuecraft.network.forks import Span, find_spans
 from queuecraft.network.model import (
     NON_PREEMPTIVE,
@@ -29,8 +30,6 @@ from queuecraft.network.model import (
 PROBABILITY_SLACK = 1e-6
 _NO_TIME = Deterministic(0)
 
-Place = tuple[int, int]
-"""(node, class), as indices into `Topology.nodes` and `Topology.class_names`."""
 _Item = TypeVar("_Item", bound=Hashable)
 
 

@@ -135,13 +135,24 @@ def multiplication(topology: Topology, node: int) -> float:
     return sender.multiplication if isinstance(sender, Station) else 1.0
 
 
+def server_time(topology: Topology, station: int, job_class: int) -> float:
+    """The mean time for which one job occupies a server, at speed 1. Every load is derived from this."""
+    return topology.service(station, job_class).mean
+
+
+def load_per_job(topology: Topology, station: int, job_class: int) -> float:
+    """The utilization that a throughput of 1 causes. At a delay it is the mean number of jobs."""
+    queue = topology.queue(station)
+    return server_time(topology, station, job_class) / (queue.servers if queue else 1)
+
+
 def long_run_load(topology: Topology, station: int, rates: Mapping[int, float]) -> float:
     """Work offered by `rates` (per class) over the work that a long queue gets done; 0 at a delay."""
     queue = topology.queue(station)
     if queue is None:
         return 0.0
-    work = sum(rate * mean for c, rate in rates.items() if (mean := topology.service(station, c).mean))
-    return work / (queue.servers * (queue.speed[-1] if queue.speed else 1.0))
+    load = sum(rate * each for c, rate in rates.items() if (each := load_per_job(topology, station, c)))
+    return load / (queue.speed[-1] if queue.speed else 1.0)
 
 
 def overload_error(

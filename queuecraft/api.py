@@ -15,6 +15,7 @@ from queuecraft.network.model import Network, SimulationSettings
 from queuecraft.network.results import Result
 from queuecraft.network.validation import prepare
 from queuecraft.solver import run
+from queuecraft.solver.reduction import Reduction
 from queuecraft.solver.registry import METHODS
 
 Progress = Callable[[Result], None]
@@ -51,10 +52,10 @@ def methods(network: Network | None = None) -> list[MethodInfo]:
     if network is None:
         return [MethodInfo(method.name, method.summary) for method in METHODS.values()]
     try:
-        topology, _ = prepare(network)
+        model = Reduction(prepare(network)[0])
     except ModelError:
         return [info._replace(why_not="The model has problems to mend first.") for info in methods()]
-    return [MethodInfo(method.name, method.summary, method.why_not(topology)) for method in METHODS.values()]
+    return [MethodInfo(method.name, method.summary, method.why_not(model)) for method in METHODS.values()]
 
 
 def solve(network: Network, method: str = "auto") -> Result:

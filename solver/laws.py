@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 
 from queuecraft.network.errors import ConvergenceError
 from queuecraft.network.measures import MEASURES, STREAM_RATES
-from queuecraft.network.model import Sink, Stream
+from queuecraft.network.model import Fork, Sink, Stream
 from queuecraft.network.results import Key
 from queuecraft.network.topology import Place, Topology
-from queuecraft.network.traffic import multiplication
+from queuecraft.network.traffic import load_per_job, multiplication
 from queuecraft.solver.solution import Solution
 
 _Measures = dict[str, float]
@@ -18,9 +18,10 @@ _ADDITIVE = ("throughput", "mean_jobs", "loss_rate", "arrival_rate", "offered_lo
 
 def complete(topology: Topology, solution: Solution) -> dict[Key, float]:
     """Every measure that the solution gives or implies. Raises ConvergenceError if one is not a number."""
-    places = {place: _by_class(topology, place, given) for place, given in solution.per_class.items()}
+    joined = {place: given for place, given in solution.per_class.items() if place[0] in topology.joins}
+    places = {p: _by_class(topology, p, given) for p, given in solution.per_class.items() if p not in joined}
     entering = _entering_rates(topology, places)
-    sinks, leaving = _exits(topology, places)
+    sinks, leaving = _exits(topology, places | joined)
     table: dict[tuple[int | None, int | None], _Measures] = {}
     for station in topology.stations:
         classes = topology.classes_at(station)
@@ -35,14 +36,34 @@ def complete(topology: Topology, solution: Solution) -> dict[Key, float]:
         for c, part in zip(classes, parts, strict=True):
             chain_rate = sum(entering[member] for member in topology.chain_of(c).classes)
             table[station, c] = _with_times(topology, station, part, chain_rate)
+    table |= _joins(topology, joined)
     for sink in topology.sinks:
         for c in topology.classes_at(sink):
             table[sink, c] = {"arrival_rate": sinks[sink, c]}
         rate = sum(sinks[sink, c] for c in topology.classes_at(sink))
         table[sink, None] = {"arrival_rate": rate, **solution.totals.get(sink, {})}
-    table |= _whole_network(topology, places, entering, leaving)
+    table |= _whole_network(topology, places | joined, entering, leaving)
     table[None, None] |= solution.network
     return _checked(topology, table)
+
+
+def _joins(
+    topology: Topology, joined: dict[Place, _Measures]
+) -> dict[tuple[int | None, int | None], _Measures]:
+    table: dict[tuple[int | None, int | None], _Measures] = {
+        place: dict(given) for place, given in joined.items()
+    }
+    for join in topology.joins:
+        parts = [joined[join, c] for c in topology.classes_at(join)]
+        total = table[join, None] = _summed(parts, ("throughput", "mean_jobs"))
+        if total["throughput"] > 0:
+            total["mean_response"] = sum(map(_forked_jobs, parts)) / total["throughput"]
+    return table
+
+
+def _forked_jobs(join: _Measures) -> float:
+    """The whole jobs between a fork and its join, by Little's law."""
+    return join["throughput"] * join["mean_response"]
 
 
 def _summed(parts: Iterable[_Measures], names: Iterable[str]) -> _Measures:
@@ -56,14 +77,14 @@ def _accepted(measures: _Measures) -> float:
 
 
 def _by_class(topology: Topology, place: Place, given: _Measures) -> _Measures:
-    queue, service_time = topology.queue(place[0]), topology.service(*place).mean
+    queue, load = topology.queue(place[0]), load_per_job(topology, *place)
     servers, served = queue.servers if queue else 1, given["throughput"]
     offered = _accepted(given) + given.get("loss_rate", 0.0)
     measures = {
         "loss_rate": 0.0,
         "arrival_rate": offered,
-        "offered_load": offered * service_time / servers,
-        "utilization": served * service_time / servers,
+        "offered_load": offered * load,
+        "utilization": served * load,
         **given,
     }
     if "mean_wait" not in given and not _can_be_held(topology, place[0]):
@@ -110,14 +131,21 @@ def _entering_rates(topology: Topology, places: dict[Place, _Measures]) -> dict[
 
 
 def outflows(topology: Topology, places: dict[Place, _Measures]) -> Iterator[tuple[Place, Stream, float]]:
-    """The rate of each stream out of the sources and out of `places`."""
-    for source in topology.sources:
-        yield (source, topology.classes_at(source)[0]), "served", topology.arrivals(source).rate
+    """The rate of each stream out of the sources, out of `places`, and out of the forks that those feed."""
+    pending: list[tuple[Place, Stream, float]] = [
+        ((source, topology.classes_at(source)[0]), "served", topology.arrivals(source).rate)
+        for source in topology.sources
+    ]
     for place, measures in places.items():
         for stream, name in STREAM_RATES.items():
             if name in measures:
                 factor = multiplication(topology, place[0]) if stream == "served" else 1.0
-                yield place, stream, measures[name] * factor
+                pending.append((place, stream, measures[name] * factor))
+    for place, stream, rate in pending:  # It grows as forks are met, and no fork feeds itself.
+        yield place, stream, rate
+        for target, job_class, share in topology.hops(*place, stream):
+            if isinstance(fork := topology.nodes[target], Fork):
+                pending.append(((target, job_class), "served", rate * share * fork.tasks))
 
 
 def _exits(
@@ -142,9 +170,11 @@ def _whole_network(
     leaving: dict[tuple[int, str], float],
 ) -> dict[tuple[int | None, int | None], _Measures]:
     jobs: dict[int, float] = defaultdict(float)
-    for (_, c), measures in places.items():
-        jobs[c] += measures["mean_jobs"]
+    for (node, c), measures in places.items():
+        if (node, c) not in topology.task_places:
+            jobs[c] += _forked_jobs(measures) if node in topology.joins else measures["mean_jobs"]
     multiplied = {c for station, c in places if multiplication(topology, station) != 1}
+    multiplied |= {c for (_, c), span in topology.spans.items() if not span.joins}
     by_class: dict[int | None, _Measures] = {}
     for chain in topology.chains:
         for c in chain.classes:

@@ -6,9 +6,8 @@ from types import ModuleType
 
 from queuecraft.network.errors import InputError
 from queuecraft.network.problems import suggestion
-from queuecraft.network.topology import Topology
 from queuecraft.solver.features import undeclared
-from queuecraft.solver.reduction import reduced, restore
+from queuecraft.solver.reduction import Reduction
 from queuecraft.solver.reduction.order import why_order_matters
 from queuecraft.solver.solution import Solution
 
@@ -21,25 +20,25 @@ class Method:
     summary: str
     fallback: int | None = None
 
-    def why_not(self, topology: Topology) -> str | None:
-        module, plain = self._module, reduced(topology)
+    def why_not(self, model: Reduction) -> str | None:
+        module, plain = self._module, model.plain
         reason: str | None = undeclared(plain, getattr(module, "FEATURES", ())) or module.why_not(plain)
-        return reason or why_order_matters(topology, plain)
+        return reason or why_order_matters(model.given, plain)
 
-    def exact_seconds(self, topology: Topology) -> float | None:
+    def exact_seconds(self, model: Reduction) -> float | None:
         estimate = getattr(self._module, "exact_seconds", None)
-        return None if estimate is None else estimate(reduced(topology))
+        return None if estimate is None else estimate(model.plain)
 
-    def seconds(self, topology: Topology) -> float:
-        return float(self._module.seconds(reduced(topology))) if hasattr(self._module, "seconds") else 0.0
+    def seconds(self, model: Reduction) -> float:
+        return float(self._module.seconds(model.plain)) if hasattr(self._module, "seconds") else 0.0
 
-    def load(self, topology: Topology) -> None:
+    def load(self, model: Reduction) -> None:
         if hasattr(self._module, "load"):
-            self._module.load(reduced(topology))
+            self._module.load(model.plain)
 
-    def solve(self, topology: Topology) -> Solution:
-        solution: Solution = self._module.solve(reduced(topology))
-        restore(topology, solution)
+    def solve(self, model: Reduction) -> Solution:
+        solution: Solution = self._module.solve(model.plain)
+        model.restore(solution)
         return solution
 
     @property

@@ -17,7 +17,7 @@ from queuecraft.network.traffic import check_steady_state
 from queuecraft.network.validation import prepare
 from queuecraft.solver.features import described
 from queuecraft.solver.laws import complete
-from queuecraft.solver.reduction import reduced
+from queuecraft.solver.reduction import Reduction
 from queuecraft.solver.reduction.order import why_order_matters
 from queuecraft.solver.registry import METHODS, Method, method_named
 
@@ -28,22 +28,23 @@ def solve(network: Network, method: str = "auto", passing_over: Collection[str] 
     """`auto` does not choose the methods in `passing_over`."""
     chosen = None if method == "auto" else method_named(method)
     topology, warnings = prepare(network)
-    if chosen is not None and (reason := chosen.why_not(topology)):
+    model = Reduction(topology)
+    if chosen is not None and (reason := chosen.why_not(model)):
         raise NotApplicableError(f"{method} does not apply. {reason}")
     check_steady_state(topology)
-    if reduced(topology).stations != topology.stations:
+    if model.plain.stations != topology.stations:
         # Lost jobs may come straight back through a station that takes no time.
-        check_steady_state(reduced(topology))
-    result = _solve_automatically(topology, passing_over) if chosen is None else _run(chosen, topology)
+        check_steady_state(model.plain)
+    result = _solve_automatically(model, passing_over) if chosen is None else _run(chosen, model)
     return replace(result, warnings=(*warnings, *result.warnings))
 
 
-def _solve_automatically(topology: Topology, passing_over: Collection[str]) -> Result:
+def _solve_automatically(model: Reduction, passing_over: Collection[str]) -> Result:
     failures: list[ConvergenceError | NotApplicableError] = []
     failed: list[str] = []
-    for method, reason in _candidates(topology, passing_over):
+    for method, reason in _candidates(model, passing_over):
         try:
-            result = _run(method, topology)
+            result = _run(method, model)
         except (ConvergenceError, NotApplicableError) as failure:
             failures.append(failure)
             failed.append(f"{method.name} was tried first and gave no result: {failure}")
@@ -51,12 +52,12 @@ def _solve_automatically(topology: Topology, passing_over: Collection[str]) -> R
             return replace(result, reason=" ".join([reason, *failed]))
     if failures:
         raise failures[0]
-    raise NotApplicableError(_why_none_applies(topology))
+    raise NotApplicableError(_why_none_applies(model))
 
 
-def _why_none_applies(topology: Topology) -> str:
+def _why_none_applies(model: Reduction) -> str:
     """The feature that no method takes; failing that, each method's own reason."""
-    plain, start = reduced(topology), "This model needs simulation, because"
+    plain, start = model.plain, "This model needs simulation, because"
     if cause := described(plain, ignored=("priorities", "patience", "zero_service")):
         return f"{start} {cause}."
     if cause := described(plain, ignored=("priorities", "patience")):
@@ -65,15 +66,15 @@ def _why_none_applies(topology: Topology) -> str:
             "and no queue blocks or repeats."
         )
     if cause := described(plain):
-        reason = METHODS["single-station"].why_not(topology)
+        reason = METHODS["single-station"].why_not(model)
         return f"{start} {cause}, which only single-station solves. {reason}"
-    if reason := why_order_matters(topology, plain):
+    if reason := why_order_matters(model.given, plain):
         return f"This model needs simulation. {reason}"
-    reasons = "\n".join(f"  {name}: {method.why_not(topology)}" for name, method in METHODS.items())
+    reasons = "\n".join(f"  {name}: {method.why_not(model)}" for name, method in METHODS.items())
     return f"No analytical method applies, so this model needs simulation.\n{reasons}"
 
 
-def _candidates(topology: Topology, passing_over: Collection[str]) -> Iterator[tuple[Method, str]]:
+def _candidates(model: Reduction, passing_over: Collection[str]) -> Iterator[tuple[Method, str]]:
     """Quick exact methods, then approximations from the most accurate down, then slow exact methods.
 
     An approximation that would take too long comes last of all, the quickest first.
@@ -82,21 +83,21 @@ def _candidates(topology: Topology, passing_over: Collection[str]) -> Iterator[t
     lengthy: list[Method] = []
     slow: dict[Method, float] = {}
     for method in METHODS.values():
-        if method.name not in passing_over and method.why_not(topology) is None:
-            seconds = method.exact_seconds(topology)
+        if method.name not in passing_over and method.why_not(model) is None:
+            seconds = method.exact_seconds(model)
             if seconds is not None and seconds <= QUICK_SECONDS:
                 yield method, "It is the first choice among the exact methods that are quick here."
                 continue
             if seconds is not None:
                 slow[method] = seconds
             if method.fallback is not None:
-                (ranked if method.seconds(topology) <= BEARABLE_SECONDS else lengthy).append(method)
+                (ranked if method.seconds(model) <= BEARABLE_SECONDS else lengthy).append(method)
     by_speed = sorted(slow, key=slow.__getitem__)
     no_exact = "No exact method applies"
     if by_speed:
         no_exact = f"The exact method {by_speed[0].name} would take about {slow[by_speed[0]]:,.1f} s"
     ranked.sort(key=lambda method: method.fallback or 0)
-    lengthy = sorted((m for m in lengthy if m not in slow), key=lambda method: method.seconds(topology))
+    lengthy = sorted((m for m in lengthy if m not in slow), key=lambda method: method.seconds(model))
     for method in dict.fromkeys([*ranked, *by_speed, *lengthy]):
         if method in slow:
             yield method, "It is slow here, but no quicker method comes close to an exact one."
@@ -121,13 +122,14 @@ def _impossible_values(topology: Topology, values: Mapping[Key, float]) -> Itera
             yield queue.name, f"{jobs:.4g} jobs, fewer than its {busy * queue.servers:.4g} busy servers"
 
 
-def _run(method: Method, topology: Topology) -> Result:
-    method.load(topology)
+def _run(method: Method, model: Reduction) -> Result:
+    topology = model.given
+    method.load(model)
     # BLAS threads slow the many small solves down.
     with _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"):
         started = time.perf_counter()
         try:
-            solution = method.solve(topology)
+            solution = method.solve(model)
         except np.linalg.LinAlgError as error:
             raise ConvergenceError(f"{method.name} met a singular matrix. Try another method.") from error
         values = complete(topology, solution) | unreached_values(topology)

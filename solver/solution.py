@@ -1,10 +1,18 @@
 """What a method hands back. `solver.laws` derives the remaining measures from it."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from queuecraft.network.distributions import Array
 from queuecraft.network.results import Curve
 from queuecraft.network.topology import Place
+
+
+class WaitShape(NamedTuple):
+    """The share of the accepted jobs that cannot start at once, and the SCV of their wait."""
+
+    probability: float
+    scv: float
 
 
 @dataclass(kw_only=True)
@@ -16,6 +24,8 @@ class Solution:
     and `utilization` where there is `speed` or `repeat`. Where jobs can be blocked, `mean_wait` appears in
     the result only if it is given. Any other measure may be added, per class or, in `totals`, for all
     classes of a station or sink together. With one class the two are the same.
+
+    A (join, class) has `throughput`, `mean_jobs` (the tasks that wait) and `mean_response` (since the fork).
     """
 
     exact: bool
@@ -23,6 +33,13 @@ class Solution:
     totals: dict[int, dict[str, float]] = field(default_factory=dict)
     network: dict[str, float] = field(default_factory=dict)
     """Measures of the whole network that flow balance cannot give: `repeat` skews the routing shares."""
+    waits: dict[Place, WaitShape] = field(default_factory=dict)
+    """With `mean_wait`, what a method knows of the wait where it has no whole distribution."""
+    branch_dependence: dict[Place, float] = field(default_factory=dict)
+    """By the place of a fork: the weight, 0 to 1, of branches that take their longest times together.
+
+    The rest is that of independent branches. The join's own `mean_response` is the time since the fork.
+    """
     job_distributions: dict[int, Array] = field(default_factory=dict)
     response_distributions: dict[int, Curve] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)

@@ -15,6 +15,7 @@ from queuecraft.network.validation import prepare
 from queuecraft.solver.bounds.networks import NetworkBounds, why_not
 from queuecraft.solver.product_form import conditions, mean_values, normalizing, report
 from queuecraft.solver.product_form.demands import ClosedNetwork, Demands, Equilibrium
+from queuecraft.solver.reduction import Reduction
 from queuecraft.solver.registry import METHODS
 from queuecraft.solver.run import QUICK_SECONDS
 from queuecraft.solver.solution import Solution
@@ -132,9 +133,10 @@ def _quickest_exact(topology: Topology) -> tuple[float, Callable[[], Solution | 
     """Its estimated seconds, and a function that runs it. Under product form, that skips the percentiles."""
     options: list[tuple[float, Callable[[], Solution | None]]] = [(np.inf, lambda: None)]
     if not conditions.holds(topology):
+        model = Reduction(topology)
         for method in METHODS.values():
-            if method.why_not(topology) is None and (seconds := method.exact_seconds(topology)) is not None:
-                options.append((seconds, partial(method.solve, topology)))
+            if method.why_not(model) is None and (seconds := method.exact_seconds(model)) is not None:
+                options.append((seconds, partial(method.solve, model)))
         return min(options, key=lambda option: option[0])
     demands = Demands(topology)
     if topology.is_open:

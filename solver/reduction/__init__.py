@@ -3,28 +3,22 @@
 Nodes and classes keep their indices, so that a solution of the one needs only mending to fit the other.
 """
 
-from weakref import WeakKeyDictionary
-
 from queuecraft.network.topology import Topology
 from queuecraft.solver.reduction import order, shortcuts
 from queuecraft.solver.solution import Solution
 
-_REDUCED: WeakKeyDictionary[Topology, Topology | None] = WeakKeyDictionary()
 
+class Reduction:
+    """`plain` has first come first served for any order without preemption, and no instant stations."""
 
-def reduced(topology: Topology) -> Topology:
-    """First come first served for any order without preemption, and no stations that take no time."""
-    if topology not in _REDUCED:
-        network = order.in_order_of_arrival(shortcuts.bypassed(topology) or topology.network)
-        # An entry that held its own key would never be freed.
-        _REDUCED[topology] = None if network is topology.network else Topology(network)
-    return _REDUCED[topology] or topology
+    def __init__(self, given: Topology) -> None:
+        network = order.in_order_of_arrival(shortcuts.bypassed(given) or given.network)
+        self.given = given
+        self.plain = given if network is given.network else Topology(network)
 
-
-def restore(topology: Topology, solution: Solution) -> None:
-    """Makes a solution of `reduced(topology)` one of `topology`."""
-    plain = reduced(topology)
-    if plain is not topology:
-        order.mend_times(topology, plain, solution)
-        if plain.stations != topology.stations:
-            shortcuts.add_bypassed(topology, solution)
+    def restore(self, solution: Solution) -> None:
+        """Makes a solution of `plain` one of `given`."""
+        if self.plain is not self.given:
+            order.mend_times(self.given, self.plain, solution)
+            if self.plain.stations != self.given.stations:
+                shortcuts.add_bypassed(self.given, solution)

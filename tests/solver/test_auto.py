@@ -76,9 +76,10 @@ def test_the_time_of_a_result_does_not_count_loading_networkx(method, network):
 import sys
 from queuecraft.network.topology import Topology
 from queuecraft import Exponential, example
+from queuecraft.solver.reduction import Reduction
 from queuecraft.solver.registry import METHODS
 from tests.models import single
-METHODS[{method!r}].load(Topology({network}))
+METHODS[{method!r}].load(Reduction(Topology({network})))
 assert "networkx" in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])

@@ -12,6 +12,7 @@ import queuecraft
 from queuecraft import Delay, Deterministic, Erlang, Exponential, NotApplicableError, Queue, Route, solve
 from queuecraft.network.validation import prepare
 from queuecraft.solver.product_form import mean_values
+from queuecraft.solver.reduction import Reduction
 from queuecraft.solver.registry import METHODS
 from tests.solver.product_form import brute_force
 from tests.solver.product_form.builders import PLAIN, line, queue, random_network, ring
@@ -150,7 +151,7 @@ def test_a_result_is_exact_only_under_product_form(method, station, populations,
     network = ring([queue("A", 1), station], *populations)
     result = solve(network, method)
     assert result.exact == holds
-    assert (METHODS[method].exact_seconds(prepare(network)[0]) is not None) == holds
+    assert (METHODS[method].exact_seconds(Reduction(prepare(network)[0])) is not None) == holds
     assert any(note.startswith("B:") for note in result.assumptions) != holds
     assert (result.get("A", "variance_jobs") is not None) == holds
 
