@@ -11,10 +11,10 @@ from queuecraft.network.model import Stream
 from queuecraft.network.topology import Topology
 from queuecraft.network.traffic import long_run_load, multiplication
 from queuecraft.solver import requirements
+from queuecraft.solver.features import undeclared
+from queuecraft.solver.methods import fifiqueues
 from queuecraft.solver.product_form import conditions, impatience, priorities, report
 from queuecraft.solver.product_form.pollaczek_khinchine import mg1
-from queuecraft.solver.registry import METHODS
-from queuecraft.solver.run import QUICK_SECONDS
 from queuecraft.solver.solution import Solution
 
 FEATURES = ("priorities", "patience")
@@ -50,12 +50,13 @@ def why_not(topology: Topology) -> str | None:
 def exact_seconds(topology: Topology) -> float | None:
     """None where the phase-type solution is exact and quick too, since it gives more measures."""
     (station,) = topology.stations
-    richer = METHODS["fifiqueues"]
     general = report.queues_in_order(topology, station) and not conditions.is_memoryless(topology, station)
-    if general and richer.why_not(topology) is None:
-        seconds = richer.exact_seconds(topology)
-        if seconds is not None and seconds <= QUICK_SECONDS:
-            return None
+    if (
+        general
+        and not (undeclared(topology) or fifiqueues.why_not(topology))
+        and fifiqueues.is_exact(topology)
+    ):
+        return None
     return report.seconds(topology)
 
 
