@@ -11,6 +11,9 @@ A method leaves out what it cannot compute. A sink has `arrival_rate` and `arriv
 | --- | --- | --- | --- |
 {rows}
 
+- Any percentile of the wait or the response is a measure, named like `p50_wait`, `p99_response` or
+  `p99_9_response`. A result holds those whose levels are in the model's `percentiles`, and `p95_response`.
+- `service_level` needs a queue's `wait_goal`, and `on_time` a `response_goal`.
 - With several classes, each measure is given by class and in total. A job that changes class has a time in
   the network but none of its classes has, so the network's `mean_response` is then given in total only.
 - A chain's cycle is one visit of any of its classes to its reference station.

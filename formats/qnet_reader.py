@@ -5,31 +5,19 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import partial
-from typing import Any, get_args
+from functools import cache, partial
+from typing import Any
 
-from queuecraft.formats.qnet_fields import FORMAT, VERSION, file_fields, is_required
+from queuecraft.formats.qnet_fields import FORMAT, VERSION, file_fields
 from queuecraft.network import limits
 from queuecraft.network.checks.fields import reference_problems
+from queuecraft.network.declarations import Shape
 from queuecraft.network.distributions import DISTRIBUTIONS, ScaledDistribution
 from queuecraft.network.edits.routes import merged
 from queuecraft.network.errors import FileError, list_messages
-from queuecraft.network.model import (
-    NODE_KINDS,
-    Discipline,
-    JobClass,
-    Network,
-    Note,
-    Route,
-    Routing,
-    SimulationSettings,
-    Stream,
-    WhenFull,
-)
+from queuecraft.network.model import NODE_KINDS, Network, Node
 from queuecraft.network.problems import suggestion
-from queuecraft.network.sweeps import Axis, Plotted, Sweep
 
-MOST_PARTS = {"nodes": limits.NODES, "routes": limits.ROUTES, "classes": limits.CLASSES}
 _MOST_FAULTS = 200
 _Parser = Callable[[Any, str], Any]
 
@@ -81,8 +69,9 @@ def _network(document: Any) -> Network:
         newer = isinstance(version, int) and version > VERSION
         advice = "Update Queuecraft to open it" if newer else f'Add "version": {VERSION}'
         raise _Faults(f"its format version is {_shown(version)}, and this program reads {VERSION}. {advice}.")
-    for name, most in MOST_PARTS.items():
-        if isinstance(document.get(name), list) and len(document[name]) > most:
+    for name, field in file_fields(Network).items():
+        most = field.most_entries if field.shape.entry.form == "record" else None
+        if most and isinstance(document.get(name), list) and len(document[name]) > most:
             raise _Faults(f"it has {len(document[name]):,} {name}; the limit is {most:,}.")
     network: Network = _record(Network, document, "", tags=("format", "version"))
     return replace(network, routes=merged(network.routes))
@@ -106,22 +95,22 @@ def _gather(steps: Iterable[Callable[[], Any]]) -> list[Any]:
 def _record(kind: type, record: Any, place: str, tags: tuple[str, ...] = ()) -> Any:
     _require(isinstance(record, dict), record, place, "an object in { }")
     fields = file_fields(kind)
-    attributes = {name: field.name for name, field in fields.items()}
-    required = [name for name, field in fields.items() if is_required(field)]
-    nullable = {name for name, field in fields.items() if field.default is None}
+    required = [name for name, field in fields.items() if field.is_required]
     if issubclass(kind, ScaledDistribution):
-        attributes["rate"] = "rate"
         required = [name for name in fields if name != "mean"]
+        fields = fields | {"rate": replace(fields["mean"], name="rate")}
     where = place or "the file"
 
     def parse(name: str) -> tuple[str, Any]:
-        if name not in attributes:
-            raise _Faults(f'{where}: unknown field "{name[:60]}".{suggestion(name, attributes)}')
+        if name not in fields:
+            raise _Faults(f'{where}: unknown field "{name[:60]}".{suggestion(name, fields)}')
         if name not in record:
             raise _Faults(f'{where}: the field "{name}" is missing.')
-        if record[name] is None and name in nullable:
-            return attributes[name], None
-        return attributes[name], _PARSERS[name](record[name], f"{place}, {name}" if place else name)
+        field = fields[name]
+        if record[name] is None and field.default is None:
+            return field.name, None
+        parser = _parser(field.shape, field.noun)
+        return field.name, parser(record[name], f"{place}, {name}" if place else name)
 
     def check_scale() -> tuple[None, None]:
         if issubclass(kind, ScaledDistribution) and ("mean" in record) == ("rate" in record):
@@ -201,46 +190,35 @@ def _point(value: Any, place: str) -> list[float]:
     return point
 
 
-_distribution = partial(_tagged, DISTRIBUTIONS, "type")
-_routing = partial(_choice, get_args(Routing))
-
-
 def _by_class(noun: str, parser: _Parser, entries: Any, place: str) -> dict[str, Any]:
     _require(isinstance(entries, dict), entries, place, f"an object with a {noun} for each class")
     parsed = _gather(partial(parser, entry, f"{place} of {name}") for name, entry in entries.items())
     return dict(zip(entries, parsed, strict=True))
 
 
-_PARSERS: dict[str, _Parser] = {
-    **dict.fromkeys(("name", "time_unit", "from", "to", "class", "becomes", "reference", "text"), _text),
-    **dict.fromkeys(
-        ("mean", "rate", "scv", "low", "high", "probability", "multiplication", "precision"), _number
-    ),
-    **dict.fromkeys(("phases", "servers", "capacity", "population", "seed", "events", "max_events"), _count),
-    **dict.fromkeys(("alpha", "speed"), partial(_list, _number)),
-    **dict.fromkeys(("generator", "d0", "d1"), partial(_list, partial(_list, _number))),
-    **dict.fromkeys(("arrivals", "service", "patience"), _distribution),
-    **dict.fromkeys(("tasks", "priority"), _count),
-    **dict.fromkeys(("automatic", "by_priority"), _flag),
-    "class_service": partial(_by_class, "distribution", _distribution),
-    "routing": _routing,
-    "class_routing": partial(_by_class, "routing", _routing),
-    "position": _point,
-    "bends": partial(_list, _point),
-    "stream": partial(_choice, get_args(Stream)),
-    "discipline": partial(_choice, get_args(Discipline)),
-    "when_full": partial(_choice, get_args(WhenFull)),
-    "simulation": partial(_record, SimulationSettings),
-    "nodes": partial(_parts, "node", partial(_tagged, NODE_KINDS, "kind")),
-    "routes": partial(_parts, "route", partial(_record, Route)),
-    "classes": partial(_parts, "class", partial(_record, JobClass)),
-    "notes": partial(_parts, "note", partial(_record, Note)),
-    "sweeps": partial(_parts, "sweep", partial(_record, Sweep)),
-    "axes": partial(_list, partial(_record, Axis)),
-    "measures": partial(_list, partial(_record, Plotted)),
-    **dict.fromkeys(("parameter", "method", "measure", "node"), _text),
-    **dict.fromkeys(("start", "stop"), _number),
-    "points": _count,
-    "values": partial(_list, _number),
-    "simulate": _flag,
-}
+@cache
+def _parser(shape: Shape, noun: str = "") -> _Parser:
+    """`noun` names the entries, so that a message can say which of them is at fault."""
+    match shape.form:
+        case "choice":
+            return partial(_choice, shape.options)
+        case "law":
+            return partial(_tagged, DISTRIBUTIONS, "type")
+        case "record":
+            return (
+                partial(_tagged, NODE_KINDS, "kind") if shape.kind is Node else partial(_record, shape.kind)
+            )
+        case "list" if noun and shape.entry.form == "record":
+            return partial(_parts, noun, _parser(shape.entry))
+        case "list":
+            return partial(_list, _parser(shape.entry))
+        case "by_class":
+            return partial(_by_class, noun or "value", _parser(shape.entry))
+    plain: dict[str, _Parser] = {
+        "text": _text,
+        "flag": _flag,
+        "count": _count,
+        "number": _number,
+        "point": _point,
+    }
+    return plain[shape.form]

@@ -18,7 +18,7 @@ def dumps(network: Network) -> str:
     lines = []
     for name, value in document.items():
         text = _json(value)
-        if isinstance(value, list) and value:
+        if isinstance(value, list) and value and isinstance(value[0], dict):
             text = "[\n" + ",\n".join(f"    {_json(item)}" for item in value) + "\n  ]"
         lines.append(f'  "{name}": {text}')
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -56,11 +56,12 @@ def _record(part: Any) -> dict[str, Any]:
         record["kind"] = part.kind
     if isinstance(part, Distribution):
         record["type"] = part.type
-    for name, field in file_fields(type(part)).items():
+    kind: type = type(part)
+    for name, field in file_fields(kind).items():
         value = getattr(part, field.name)
         if name == "mean" and isinstance(part, ScaledDistribution):
             record |= _mean_or_rate(part.mean)
-        elif name in ("class_service", "class_routing") and value:
+        elif field.shape.form == "by_class" and value:
             record[name] = {job_class: _plain(entry) for job_class, entry in value}
         elif isinstance(part, Distribution) or value != field.default:
             record[name] = _plain(value)

@@ -4,10 +4,10 @@ Names of nodes may hold dots, arrows and commas, so a name is looked up, never t
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, replace
-from functools import cache
-from typing import Any, get_args, get_type_hints
+from dataclasses import dataclass, replace
+from typing import Any
 
+from queuecraft.network.declarations import Field, nested_fields, value_at
 from queuecraft.network.distributions import Distribution, MarkovArrivals, PhaseType
 from queuecraft.network.errors import InputError
 from queuecraft.network.model import JobClass, Network, Node, RouteKey, Source
@@ -20,7 +20,9 @@ _MOST_COMPARED = 2_000
 
 @dataclass(frozen=True)
 class Parameter:
-    """A `field` of a route, of a node, of the distribution in a node's field `law`, or else of a class."""
+    """A `field` of a route, of a node, of the distribution in a node's field `law`, of a class, or else
+    of the network. A field of a nested record has a dotted name.
+    """
 
     field: str
     node: str | None = None
@@ -40,7 +42,8 @@ class Parameter:
         if self.law:
             of_class = "" if self.job_class is None else f"[{self.job_class}]"
             return f"{self.node}.{self.law}{of_class}.{self.field}"
-        return f"{self.node or self.job_class}.{self.field}"
+        owner = self.node or self.job_class
+        return self.field if owner is None else f"{owner}.{self.field}"
 
     def renamed(
         self, nodes: Mapping[Any, str | None], classes: Mapping[Any, str | None]
@@ -61,7 +64,7 @@ class Parameter:
 
 
 def parameters_of(network: Network) -> dict[str, Parameter]:
-    """By name: those of the nodes, of the classes, then of the routes."""
+    """By name: those of the nodes, of the classes, of the routes, then of the network."""
     found = [parameter for node in network.nodes for parameter in _of_node(network, node)]
     found += [parameter for job_class in network.classes for parameter in _of_class(network, job_class)]
     found += [
@@ -69,6 +72,7 @@ def parameters_of(network: Network) -> dict[str, Parameter]:
         for route in network.routes
         if uses_probability(network, route)
     ]
+    found += [Parameter(field.name, whole=_is_whole(field)) for field in _numbers(network)]
     return {parameter.name: parameter for parameter in found}
 
 
@@ -91,31 +95,19 @@ def find_parameters(known: Mapping[str, Parameter], names: str) -> tuple[Paramet
 def law_of(node: Node, law: str, job_class: str | None) -> Distribution | None:
     """The distribution in the field `law`, unless the field `class_<law>` has one for the class."""
     own: dict[str | None, Distribution] = dict(getattr(node, f"class_{law}", ()))
-    return own.get(job_class, getattr(node, law))
+    return own.get(job_class, value_at(node, law))
 
 
-@cache
-def _fields_of(kind: type, wanted: type) -> tuple[str, ...]:
-    """The fields that hold a `wanted`, or that or None."""
-    hints = get_type_hints(kind)
-    return tuple(
-        f.name for f in fields(kind) if hints[f.name] is wanted or _is_optional(hints[f.name], wanted)
-    )
+def _numbers(part: object) -> list[Field]:
+    return [field for field in nested_fields(part) if field.is_number and field.affects != "nothing"]
 
 
-def _is_optional(hint: Any, wanted: type) -> bool:
-    return set(get_args(hint)) == {wanted, type(None)}
-
-
-def _numeric_fields(part: object) -> dict[str, bool]:
-    """Each with whether it is a whole number."""
-    kind: type = type(part)
-    return dict.fromkeys(_fields_of(kind, int), True) | dict.fromkeys(_fields_of(kind, float), False)
+def _is_whole(field: Field) -> bool:
+    return field.shape.form == "count"
 
 
 def _of_node(network: Network, node: Node) -> Iterator[Parameter]:
-    kind: type = type(node)
-    for law in _fields_of(kind, Distribution):
+    for law in (field.name for field in nested_fields(node) if field.shape.form == "law"):
         by_class = hasattr(node, f"class_{law}") and len(network.classes) > 1
         for job_class in [None, *(c.name for c in network.classes if by_class)]:
             distribution = law_of(node, law, class_meant(network, job_class))
@@ -127,10 +119,11 @@ def _of_node(network: Network, node: Node) -> Iterator[Parameter]:
                 if isinstance(distribution, MarkovArrivals | PhaseType)
                 else ("mean", "rate", "scv")
             )
-            for field, whole in (dict.fromkeys(moments, False) | _numeric_fields(distribution)).items():
-                yield Parameter(field, node.name, law, job_class, whole=whole)
-    for field, whole in _numeric_fields(node).items():
-        yield Parameter(field, node.name, whole=whole)
+            own = {field.name: _is_whole(field) for field in _numbers(distribution)}
+            for name, whole in (dict.fromkeys(moments, False) | own).items():
+                yield Parameter(name, node.name, law, job_class, whole=whole)
+    for field in _numbers(node):
+        yield Parameter(field.name, node.name, whole=_is_whole(field))
 
 
 def class_meant(network: Network, job_class: str | None) -> str | None:
@@ -140,10 +133,13 @@ def class_meant(network: Network, job_class: str | None) -> str | None:
 
 def _of_class(network: Network, job_class: JobClass) -> Iterator[Parameter]:
     closed = job_class.population is not None
-    applies = {"population": closed, "priority": len(network.classes) > 1}
-    for field, whole in _numeric_fields(job_class).items():
-        if applies.get(field, True):
-            yield Parameter(field, job_class=job_class.name, whole=whole)
+    for field in _numbers(job_class):
+        # An only class has nothing to set itself apart from.
+        applies = len(network.classes) > 1 or (
+            field.is_set(job_class) and field.has_effect(job_class, network)
+        )
+        if closed if field.name == "population" else applies:
+            yield Parameter(field.name, job_class=job_class.name, whole=_is_whole(field))
     emitted = {node.job_class for node in network.nodes if isinstance(node, Source)}
     mixed = {c.name for c in network.classes if c.population is not None} if closed else emitted
     if job_class.name in mixed and len(mixed) > 1:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
+from queuecraft.network.declarations import Unit, field_named, value_at, with_value_at
 from queuecraft.network.distributions import Distribution, ScaledDistribution
 from queuecraft.network.edits import laws
 from queuecraft.network.edits.nodes import replace_nodes
@@ -35,12 +36,22 @@ def value_of(network: Network, parameter: Parameter) -> float | None:
         amounts = _mix(network, parameter)
         return amounts[parameter.job_class] / total if (total := sum(amounts.values())) else None
     else:
-        part = _job_class(network, parameter)
-    value = getattr(part, parameter.field, None)
+        part = network if parameter.job_class is None else _job_class(network, parameter)
+    value = getattr(part, parameter.field, None) if parameter.law else value_at(part, parameter.field)
     if not isinstance(value, float):
         return value
     # A rate is kept as its reciprocal, and should read as it was typed.
     return float(f"{value:.15g}") if math.isfinite(value) else None
+
+
+def unit_of(network: Network, parameter: Parameter) -> Unit:
+    if parameter.law:
+        units: dict[str, Unit] = {"rate": "rate", "mean": "time", "low": "time", "high": "time"}
+        return units.get(parameter.field, "")
+    if parameter.route or parameter.field == SHARE:
+        return ""
+    part = network.node(parameter.node) if parameter.node else JobClass if parameter.job_class else network
+    return field_named(part, parameter.field).unit
 
 
 def nearest_value(network: Network, parameter: Parameter, value: float) -> float:
@@ -84,9 +95,11 @@ def _with_value(network: Network, parameter: Parameter, value: float, held: Coll
     if parameter.law:
         return _with_law(network, parameter, _changed_law(_law(network, parameter), parameter.field, value))
     if parameter.node:
-        return network.with_node(parameter.node, **{parameter.field: value})
+        return replace_nodes(network, [with_value_at(network.node(parameter.node), parameter.field, value)])
     if parameter.field == SHARE:
         return _with_share(network, parameter, value, {p.job_class for p in held if p.field == SHARE})
+    if parameter.job_class is None:
+        return with_value_at(network, parameter.field, value)
     return network.with_class(_job_class(network, parameter).name, **{parameter.field: value})
 
 
@@ -120,7 +133,7 @@ def _with_law(network: Network, parameter: Parameter, law: Distribution) -> Netw
     job_class = class_meant(network, parameter.job_class)
     if parameter.job_class is not None or job_class in own:
         return network.with_node(parameter.node, **{by_class: own | {job_class: law}})
-    return network.with_node(parameter.node, **{parameter.law: law})
+    return replace_nodes(network, [with_value_at(network.node(parameter.node), parameter.law, law)])
 
 
 def _with_probability(

@@ -2,13 +2,10 @@
 
 from dataclasses import replace
 
+from queuecraft.network.declarations import field_named
 from queuecraft.network.model import Network, Node, Route, Routing, RoutingNode, Source
 
-POLICY_NAMES: dict[Routing, str] = {
-    "probability": "Probability",
-    "shortest_queue": "Shortest queue",
-    "round_robin": "Round robin",
-}
+POLICY_NAMES = field_named(RoutingNode, "routing").choices
 POLICY_MARKS: dict[Routing, str] = {"shortest_queue": "JSQ", "round_robin": "RR"}
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from queuecraft.network.distributions import Array
-from queuecraft.network.measures import MEASURES
+from queuecraft.network.measures import MEASURES, measure_rank
 from queuecraft.network.model import Fork, Join, Network, Sink, Station
 from queuecraft.network.problems import suggestion
 from queuecraft.network.topology import Topology
@@ -52,6 +52,7 @@ class Result:
     """Finite values by (node, class, measure). A measure that a method cannot compute is absent.
 
     `job_distributions[station][n]` is P(n jobs), cut off where the rest is negligible.
+    `end_to_end_distributions` has the time through the network, or of a cycle, by class; None is all jobs.
     `reason` says why `auto` took the method, `hints` names stations where it is known to be weak,
     `convergence` is the change in each round of a fixed point, and `run` is set by the simulator.
     """
@@ -68,6 +69,7 @@ class Result:
     hints: Mapping[str, str] = field(default_factory=dict)
     job_distributions: Mapping[str, Array] = field(default_factory=dict, repr=False)
     response_distributions: Mapping[str, Curve] = field(default_factory=dict, repr=False)
+    end_to_end_distributions: Mapping[str | None, Curve] = field(default_factory=dict, repr=False)
     convergence: tuple[float, ...] = field(default=(), repr=False)
     run: Run | None = None
 
@@ -112,7 +114,8 @@ def in_table_order(network: Network, keys: Iterable[Key]) -> list[Key]:
     names = [node.name for node in sorted(network.nodes, key=lambda node: isinstance(node, Sink))]
     nodes = {name: rank for rank, name in enumerate([*names, None])}
     classes = {name: rank for rank, name in enumerate([None, *(c.name for c in network.classes)])}
-    measures = {name: rank for rank, name in enumerate(MEASURES)}
+    keys = list(keys)
+    measures = {name: measure_rank(name) for name in {key.measure for key in keys}}
     return sorted(keys, key=lambda key: (nodes[key.node], classes[key.job_class], measures[key.measure]))
 
 

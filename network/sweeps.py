@@ -1,11 +1,13 @@
 """What-if sweeps as they are saved with a model. `queuecraft.sweep` runs them."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
+
+from queuecraft.network.declarations import Part, about
 
 
 @dataclass(frozen=True)
-class Axis:
+class Axis(Part):
     """A parameter and its values: `points` of them evenly from `start` to `stop`, or else `values`.
 
     Several names with commas between them are tied, so that all take the same value.
@@ -18,9 +20,6 @@ class Axis:
     _: KW_ONLY
     values: Sequence[float] = ()
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "values", tuple(map(float, self.values)))
-
 
 @dataclass(frozen=True)
 class Plotted:
@@ -28,23 +27,19 @@ class Plotted:
 
     measure: str
     node: str | None = None
-    job_class: str | None = None
+    job_class: str | None = field(default=None, metadata=about(file_name="class"))
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Sweep(Part):
     """One axis or two. `measures` chooses what is plotted; every measure is computed."""
 
     axes: Sequence[Axis]
     _: KW_ONLY
-    name: str = ""
+    name: str = field(default="", metadata=about(file_rank=-1))
     method: str = "auto"
     simulate: bool = False
     measures: Sequence[Plotted] = ()
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "axes", tuple(self.axes))
-        object.__setattr__(self, "measures", tuple(self.measures))
 
     @property
     def title(self) -> str:

@@ -6,9 +6,28 @@ from queuecraft.formats.jmt.elements import NOT_XML
 from queuecraft.formats.jmt.findings import Findings
 from queuecraft.formats.jmt.jmva_writer import write_jmva
 from queuecraft.formats.jmt.jsim_writer import write_jsim
+from queuecraft.network.declarations import fields_of
 from queuecraft.network.errors import FileError, QueuecraftError
+from queuecraft.network.features import CLASSES, uses
 from queuecraft.network.model import Network
+from queuecraft.network.parts import parts_of, place_of
 from queuecraft.network.validation import prepare
+
+FEATURES = CLASSES | {
+    *(
+        "servers",
+        "capacity",
+        "lost",
+        "block",
+        "repeat",
+        "speed",
+        "multiplication",
+        "patience",
+        "zero_service",
+    ),
+    *("ps", "lcfs_pr", "lcfs", "random", "priorities", "fork", "shortest_queue", "round_robin"),
+}
+"""Each writer carries these over, or refuses them in its own words. Any other is refused for both."""
 
 
 def dumps(network: Network, path: Path) -> tuple[str, list[str]]:
@@ -19,7 +38,11 @@ def dumps(network: Network, path: Path) -> tuple[str, list[str]]:
         if NOT_XML.search(name) or "\r" in name:
             findings.refuse(ascii(name), "control characters in a name")
     try:
-        text = write(prepare(network)[0], NOT_XML.sub("_", path.name), findings)
+        topology = prepare(network)[0]
+        for use in uses(topology, unreached_too=True):
+            if use.feature not in FEATURES:
+                findings.refuse(use.place, use.feature)
+        text = write(topology, NOT_XML.sub("_", path.name), findings)
     except QueuecraftError as error:
         raise FileError(
             f"{path} was not written, because {tool} needs a model that runs:\n{error}"
@@ -28,4 +51,8 @@ def dumps(network: Network, path: Path) -> tuple[str, list[str]]:
     for part, given in (("Sweeps", network.sweeps), ("Notes on the canvas", network.notes)):
         if given:
             findings.note(part, "they are left out")
+    for part in parts_of(network):
+        for field in fields_of(part):
+            if field.affects == "measures" and field.is_set(part):
+                findings.note(place_of(part), f"{field.file_name} is left out")
     return text, findings.notes

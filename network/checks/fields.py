@@ -3,29 +3,27 @@
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, get_args
+from typing import Any
 
 from queuecraft.network import limits
 from queuecraft.network.checks.distributions import distribution_fault, is_count
+from queuecraft.network.declarations import Field, fields_of
 from queuecraft.network.distributions import MarkovArrivals
 from queuecraft.network.model import (
     NON_PREEMPTIVE,
-    Discipline,
     Fork,
+    JobClass,
     Network,
+    Node,
     Queue,
     Route,
-    Routing,
-    RoutingNode,
     SimulationSettings,
     Sink,
     Source,
     Station,
-    Stream,
-    WhenFull,
 )
+from queuecraft.network.parts import mentions_in, parts_of, place_of
 from queuecraft.network.problems import Fix, Problem, suggestion
-from queuecraft.network.topology import PROBABILITY_SLACK
 
 _MOST_SUGGESTIONS = 50
 
@@ -53,25 +51,18 @@ def reference_problems(network: Network) -> Iterator[Problem]:
                     f"{name}: this {what} name is used {count} times; it must be unique.", node_name
                 )
 
-    mentions: list[tuple[str, str, str | None, dict[str, Any]]] = []
-    tie: dict[str, Any]
-    for route in network.routes:
-        place, tie = f"Route {route.key}", {"route": route.key}
-        mentions += [(place, "node", name, tie) for name in (route.origin, route.target) if name not in nodes]
-        mentions += [(place, "class", name, tie) for name in (route.job_class, route.becomes)]
-    for node in network.nodes:
-        used = [node.job_class] if isinstance(node, Source) else []
-        used += list(dict(node.class_service)) if isinstance(node, Station) else []
-        used += list(dict(node.class_routing)) if isinstance(node, RoutingNode) else []
-        mentions += [(node.name, "class", name, {"node": node.name}) for name in used]
-    mentions += [(f"Class {c.name}", "node", c.reference, {}) for c in network.classes]
     known = {"node": nodes, "class": classes}
-    unknown = [
-        mention for mention in mentions if mention[2] is not None and mention[2] not in known[mention[1]]
-    ]
-    for number, (place, what, missing, tie) in enumerate(unknown):
-        hint = suggestion(str(missing), known[what]) if number < _MOST_SUGGESTIONS else ""
-        yield Problem(f'{place}: there is no {what} named "{missing}".{hint}', **tie)
+    unknown = (
+        (part, what, name)
+        for part in parts_of(network)
+        for what, name in mentions_in(part)
+        if name not in known[what]
+    )
+    for number, (part, what, missing) in enumerate(unknown):
+        hint = suggestion(missing, known[what]) if number < _MOST_SUGGESTIONS else ""
+        tie: dict[str, Any] = {"route": part.key} if isinstance(part, Route) else {}
+        tie |= {"node": part.name} if isinstance(part, Node) else {}
+        yield Problem(f'{place_of(part)}: there is no {what} named "{missing}".{hint}', **tie)
 
 
 def name_problems(network: Network) -> Iterator[Problem]:
@@ -80,9 +71,8 @@ def name_problems(network: Network) -> Iterator[Problem]:
     open_classes = [c.name for c in network.classes if c.population is None]
     closed_classes = [c.name for c in network.classes if c.population is not None]
     for node in network.nodes:
-        if isinstance(node, Fork) and not is_count(node.tasks, 1, limits.TASKS):
-            rule = f"a whole number from 1 to {limits.TASKS:,}"
-            yield Problem(f"{node.name}: tasks must be {rule}, not {node.tasks}.", node.name)
+        if isinstance(node, Fork):
+            yield from _range_problems(node)
         if not isinstance(node, Source) or not network.classes:
             continue
         if node.job_class in closed_classes or not open_classes:
@@ -94,12 +84,7 @@ def name_problems(network: Network) -> Iterator[Problem]:
             )
     for job_class in network.classes:
         place, population = f"Class {job_class.name}", job_class.population
-        if population is not None and not is_count(population, 0, limits.POPULATION):
-            rule = f"a whole number from 0 to {limits.POPULATION:,}"
-            yield Problem(f"{place}: population must be {rule}, not {population}.")
-        if not is_count(job_class.priority, -limits.PRIORITY, limits.PRIORITY):
-            rule = f"a whole number from -{limits.PRIORITY:,} to {limits.PRIORITY:,}"
-            yield Problem(f"{place}: priority must be {rule}, not {job_class.priority}.")
+        yield from _range_problems(job_class)
         reference = network.nodes_by_name.get(job_class.reference or "")
         if reference is not None and not isinstance(reference, Station):
             yield Problem(
@@ -110,86 +95,91 @@ def name_problems(network: Network) -> Iterator[Problem]:
 
 
 def value_problems(network: Network) -> Iterator[Problem]:
-    for node in network.nodes:
-        if isinstance(node, Source):
-            fault = distribution_fault(node.arrivals) if node.arrivals else "a distribution is needed"
-            if fault:
-                yield Problem(f"{node.name}, arrivals: {fault}.", node.name)
-        if isinstance(node, RoutingNode):
-            for rule in (node.routing, *dict(node.class_routing).values()):
-                if rule not in get_args(Routing):
-                    choices = ", ".join(get_args(Routing))
-                    yield Problem(f'{node.name}: routing must be one of {choices}, not "{rule}".', node.name)
-        if isinstance(node, Station):
-            yield from _station_problems(node)
-        if isinstance(node, Queue):
-            yield from _queue_problems(node)
-    for route in network.routes:
-        for fault in _route_faults(network, route):
-            yield Problem(f"Route {route.key}: {fault}.", route.origin, route.key)
+    for part in parts_of(network):
+        if not isinstance(part, Fork | JobClass):
+            yield from _range_problems(part)
+        if isinstance(part, Source) and part.arrivals is None:
+            yield Problem(f"{part.name}, arrivals: a distribution is needed.", part.name)
+        elif isinstance(part, Queue):
+            yield from _queue_problems(part)
+        elif isinstance(part, Route):
+            yield from (problem_at(part, fault) for fault in _route_faults(network, part))
 
 
 def setting_problems(settings: SimulationSettings) -> Iterator[Problem]:
-    if not is_count(settings.seed, 0, 2**64 - 1):
-        yield Problem(f"Simulation: seed must be a whole number from 0 to 2^64 - 1, not {settings.seed}.")
-    if not 1e-6 <= settings.precision < 1:
-        rule = "at least 0.000001 and below 1 (0.01 is 1%)"
-        yield Problem(f"Simulation: precision must be {rule}, not {settings.precision:g}.")
-    for name, count in (("events", settings.events), ("max_events", settings.max_events)):
-        if count is not None and not is_count(count, 1_000, 10**15):
-            yield Problem(f"Simulation: {name} must be a whole number from 1,000 to 10^15, not {count}.")
+    return _range_problems(settings)
 
 
-def _station_problems(station: Station) -> Iterator[Problem]:
-    laws = {"service": station.service}
-    laws |= {f"service of class {name}": law for name, law in dict(station.class_service).items()}
-    laws |= {"patience": station.patience} if isinstance(station, Queue) else {}
-    for place, law in laws.items():
-        if isinstance(law, MarkovArrivals):
-            yield Problem(f"{station.name}, {place}: only a source can have a MAP.", station.name)
-        elif law is not None and (fault := distribution_fault(law, may_be_zero=place != "patience")):
-            yield Problem(f"{station.name}, {place}: {fault}.", station.name)
-    if not 0 < station.multiplication <= limits.MULTIPLICATION:
-        rule = f"above 0 and at most {limits.MULTIPLICATION:,}"
-        yield Problem(
-            f"{station.name}: multiplication must be {rule}, not {station.multiplication:g}.", station.name
-        )
+def problem_at(part: Any, fault: str, within: str = "", **details: Any) -> Problem:
+    """A problem that is named after a part of the model, or a field `within` it, and tied to it."""
+    message = f"{place_of(part)}{f', {within}' if within else ''}: {fault}."
+    if isinstance(part, Route):
+        return Problem(message, part.origin, part.key, **details)
+    return Problem(message, part.name if isinstance(part, Node) else None, **details)
+
+
+def _range_problems(part: Any, record: Any = None, path: str = "") -> Iterator[Problem]:
+    """What the declarations alone forbid, in a part or in a `record` that is nested in it under `path`."""
+    record = part if record is None else record
+    for field in fields_of(record):
+        form, name = field.shape.entry.form, path + field.file_name
+        if form == "record" and field.shape.item is None and field.affects != "nothing":
+            for _, nested in field.entries(record):
+                yield from _range_problems(part, nested, f"{name}.")
+        if form not in ("law", "choice") and field.limits is None:
+            continue
+        entries = field.entries(record)
+        if field.most_entries and len(entries) > field.most_entries:
+            yield problem_at(
+                part, f"{name} has {len(entries):,} entries; the limit is {field.most_entries:,}"
+            )
+        for number, (job_class, value) in enumerate(entries, 1):
+            if fault := _fault(field, value):
+                what = name if job_class is None else f"{name.removeprefix('class_')} of class {job_class}"
+                if field.shape.form == "list":
+                    yield problem_at(
+                        part, f"every {field.noun or 'entry'} {fault} (entry {number} of {name})"
+                    )
+                    break
+                yield problem_at(part, fault, what) if form == "law" else problem_at(part, f"{what} {fault}")
+
+
+def _fault(field: Field, value: Any) -> str | None:
+    shape = field.shape.entry
+    if shape.form == "law":
+        if isinstance(value, MarkovArrivals) and field.law_may_be != "correlated":
+            return "only a source can have a MAP"
+        return None if value is None else distribution_fault(value, may_be_zero=field.law_may_be == "zero")
+    if shape.form == "choice":
+        return None if value in shape.options else f'must be one of {", ".join(shape.options)}, not "{value}"'
+    whole = shape.form == "count"
+    if field.limits is None or field.limits.admits(value, whole):
+        return None
+    shown = f"{value:g}" if isinstance(value, float) and not whole else value
+    return f"must {field.limits.rule(whole)}, not {shown}"
 
 
 def _queue_problems(queue: Queue) -> Iterator[Problem]:
-    def problem(fault: str, fix: Fix | None = None) -> Problem:
-        return Problem(f"{queue.name}: {fault}.", queue.name, fix=fix)
-
-    if not is_count(queue.servers, 1, limits.SERVERS):
-        yield problem(f"servers must be a whole number from 1 to {limits.SERVERS:,}, not {queue.servers}")
-    elif queue.capacity is not None and not is_count(queue.capacity, 1, limits.CAPACITY):
-        yield problem(f"capacity must be a whole number from 1 to {limits.CAPACITY:,}, not {queue.capacity}")
-    elif queue.capacity is not None and queue.capacity < queue.servers:
-        yield problem(
+    """Settings that rule one another out."""
+    if is_count(queue.servers, 1, limits.SERVERS) and is_count(queue.capacity, 1, queue.servers - 1):
+        yield problem_at(
+            queue,
             f"capacity {queue.capacity} is below its {queue.servers} servers, but counts the jobs in service",
-            Fix(f"Raise the capacity to {queue.servers}", partial(_set_capacity, queue.name, queue.servers)),
+            fix=Fix(
+                f"Raise the capacity to {queue.servers}", partial(_set_capacity, queue.name, queue.servers)
+            ),
         )
-    for field, choices in (("discipline", get_args(Discipline)), ("when_full", get_args(WhenFull))):
-        if getattr(queue, field) not in choices:
-            yield problem(f'{field} must be one of {", ".join(choices)}, not "{getattr(queue, field)}"')
     if queue.patience is not None and queue.discipline not in NON_PREEMPTIVE:
-        yield problem(
-            f"patience is for jobs that wait for service to begin, and under {queue.discipline} none does"
+        yield problem_at(
+            queue,
+            f"patience is for jobs that wait for service to begin, and under {queue.discipline} none does",
         )
     if queue.speed and queue.servers != 1:
-        yield problem(f"speed is for one server only, but it has {queue.servers}")
-    if len(queue.speed) > limits.SPEEDS:
-        yield problem(f"speed has {len(queue.speed):,} entries; the limit is {limits.SPEEDS:,}")
-    if not all(limits.SLOWEST_SPEED <= speed <= limits.FASTEST_SPEED for speed in queue.speed):
-        yield problem(f"every speed must lie between {limits.SLOWEST_SPEED:g} and {limits.FASTEST_SPEED:g}")
+        yield problem_at(queue, f"speed is for one server only, but it has {queue.servers}")
 
 
 def _route_faults(network: Network, route: Route) -> Iterator[str]:
     origin, target = (network.nodes_by_name.get(name) for name in (route.origin, route.target))
-    if not 0 <= route.probability < 1 + PROBABILITY_SLACK:
-        yield f"probability must lie between 0 and 1, not {route.probability:g}"
-    if route.stream not in get_args(Stream):
-        yield f'stream must be served, lost or abandoned, not "{route.stream}"'
     if isinstance(origin, Sink):
         yield "no job leaves a sink"
     elif route.stream == "lost" and origin is not None and not isinstance(origin, Queue):

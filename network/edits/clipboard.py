@@ -7,7 +7,8 @@ from queuecraft.network.checks.fields import reference_problems
 from queuecraft.network.edits.classes import with_named_class
 from queuecraft.network.edits.nodes import move, rename_nodes, unused_name
 from queuecraft.network.errors import InputError
-from queuecraft.network.model import Network, Point, RoutingNode, Source, Station
+from queuecraft.network.model import Network, Point
+from queuecraft.network.parts import mentions_in, parts_of
 
 
 def excerpt(network: Network, nodes: Container[str], notes: Container[int] = ()) -> Network:
@@ -44,10 +45,5 @@ def paste(network: Network, part: Network, offset: Point) -> Network:
     return pasted
 
 
-def _mentioned_classes(network: Network) -> set[str | None]:
-    names = {name for route in network.routes for name in (route.job_class, route.becomes)}
-    names |= {node.job_class for node in network.nodes if isinstance(node, Source)}
-    names |= {c for node in network.nodes if isinstance(node, RoutingNode) for c in dict(node.class_routing)}
-    return names | {
-        c for node in network.nodes if isinstance(node, Station) for c in dict(node.class_service)
-    }
+def _mentioned_classes(network: Network) -> set[str]:
+    return {name for part in parts_of(network) for what, name in mentions_in(part) if what == "class"}

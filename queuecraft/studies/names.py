@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 
+from queuecraft.network.declarations import unit_text
 from queuecraft.network.errors import InputError
 from queuecraft.network.measures import MEASURES
 from queuecraft.network.model import Network
 from queuecraft.network.parameter_names import find_parameters, parameters_of
-from queuecraft.network.parameters import value_of, with_values
+from queuecraft.network.parameters import unit_of, value_of, with_values
 from queuecraft.network.problems import suggestion
 from queuecraft.network.sweeps import Plotted
 
@@ -61,6 +62,8 @@ def place_label(plotted: Plotted) -> str:
 
 def parameter_unit(network: Network, names: str) -> str:
     """That of the first, if several are tied."""
-    field = names.rpartition(".")[2]
-    like = {"rate": "throughput"} | dict.fromkeys(("mean", "low", "high"), "mean_response")
-    return MEASURES[like[field]].unit(network.time_unit) if field in like else ""
+    try:
+        first, *_ = find_parameters(parameters_of(network), names)
+    except InputError:
+        return ""
+    return unit_text(unit_of(network, first), network.time_unit)

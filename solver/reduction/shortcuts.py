@@ -10,6 +10,7 @@ from queuecraft.network.measures import STREAM_RATES
 from queuecraft.network.model import Network, Route, RoutingNode
 from queuecraft.network.topology import Hop, Place, Topology, closure
 from queuecraft.network.traffic import multiplication
+from queuecraft.solver.features import described
 from queuecraft.solver.laws import outflows
 from queuecraft.solver.solution import Solution
 
@@ -112,7 +113,7 @@ def _can_bypass(topology: Topology) -> bool:
     stations = {node for node, _ in places}
     if not 0 < len(places) <= _MOST_PLACES or len(stations) == len(topology.stations):
         return False
-    if topology.forks or topology.routing_rules:
+    if described(topology, ignored=("zero_service", "lcfs", "random", "priorities", "patience")):
         return False
     queues = {s: queue for s in topology.stations if (queue := topology.queue(s))}
     return all(q.when_full == "drop" or not topology.capacity(s) for s, q in queues.items()) and all(

@@ -114,13 +114,24 @@ def test_saving_it_again_loses_nothing(tmp_path):
     assert json.loads((tmp_path / "again.qnet").read_bytes()) == json.loads(SAVED)
 
 
+def test_the_saved_goals_open_whole_and_are_saved_as_they_were():
+    path = EVERY_FEATURE_FILE.with_name("goals-v1.qnet")
+    network = qc.load(path)
+    assert (network.response_goal, network.response_goal_share, network.percentiles) == (600, 0.9, (50, 99.9))
+    assert [network.response_goal_for(name) for name in ("Sales", "Support")] == [300, 600]
+    assert (network.node("Agents").wait_goal, network.node("Agents").wait_goal_share) == (20, 0.8)
+    assert dumps(network) == path.read_text(encoding="utf-8")
+
+
 def test_it_still_runs():
     assert qc.simulate(qc.load(EVERY_FEATURE_FILE)).value("Done", "arrival_rate") > 0
 
 
-def test_it_uses_every_kind_field_and_choice():
+def test_the_saved_files_use_every_kind_field_and_choice():
     """When this fails, save a new file beside the old one, which must go on opening as it is."""
-    found = list(everything_in(qc.load(EVERY_FEATURE_FILE)))
+    found = [
+        each for path in EVERY_FEATURE_FILE.parent.glob("*.qnet") for each in everything_in(qc.load(path))
+    ]
     parts = [part for part in found if is_dataclass(part)]
     assert {*NODE_KINDS.values(), *DISTRIBUTIONS.values()} <= set(map(type, parts))
     entries = [(part, field) for part in parts for field in fields(part)]
