@@ -41,6 +41,13 @@ def kernel(**options: Any) -> Callable[[_Function], _Function]:
     return compile_lazily
 
 
+# For code that allocates nothing. Without numba's runtime, passing an array counts no references.
+entry = kernel(_nrt=False)
+called = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+inlined = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+"""Python can call an `entry`. Only other kernels can call the rest, which makes them quicker to compile."""
+
+
 def _find_sources() -> dict[str, Path]:
     """By module. In a checkout, the folders beside this one also hold tests and tools."""
     root = Path(__file__).parent.parent

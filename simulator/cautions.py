@@ -10,7 +10,7 @@ from queuecraft.network.model import NON_PREEMPTIVE, SimulationSettings
 from queuecraft.network.results import Run
 from queuecraft.network.topology import Topology
 from queuecraft.simulator.estimate import Estimate, Mask
-from queuecraft.simulator.kernel import LCFS_PR
+from queuecraft.simulator.kernel.codes import LCFS_PR
 from queuecraft.simulator.lowering import Model
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from queuecraft.network.distributions import Array
-from queuecraft.simulator import kernel
-from queuecraft.simulator.layout import State
+from queuecraft.simulator.kernel import codes
+from queuecraft.simulator.kernel.layout import State
+from queuecraft.simulator.kernel.rebasing import rebase
 from queuecraft.simulator.replication import Batch, Replication, take_batch
 
 LONGEST_PERIOD = 20_000
@@ -20,7 +21,7 @@ def measure_period(replication: Replication) -> tuple[Batch, Array] | None:
     effort, allowed = 0, min(LONGEST_PERIOD, began)
     while effort < allowed:
         effort += 1 + len(jobs) // 200
-        if ahead.run_to(ahead.events + 1) != kernel.DONE:
+        if ahead.run_to(ahead.events + 1) != codes.DONE:
             return None
         if jobs.tobytes() == counts:
             effort += len(population) // 100
@@ -46,20 +47,20 @@ def _timers(state: State) -> Array:
 
 def _population(state: State) -> Array:
     """A row for each job, in an order that does not depend on where it is stored."""
-    kernel.rebase(state)
-    present = state.jobs["status"] != kernel.ABSENT
+    rebase(state)
+    present = state.jobs["status"] != codes.ABSENT
     jobs = state.jobs[present]
-    columns = [jobs[name] for name in ("place", "status", "copies", "arrived", "finish")]
+    columns = [jobs[name] for name in ("place", "status", "copies", "arrived", "key")]
     if state.places["join"].any() and state.tickets is not None:
-        is_forked = jobs["status"] == kernel.FORKED
+        is_forked = jobs["status"] == codes.FORKED
         columns[2:] = (
             jobs["copies"] * ~is_forked,
             jobs["arrived"],
-            np.where(is_forked, jobs["child"], jobs["finish"]),
+            np.where(is_forked, jobs["tasks_joined"], jobs["key"]),
         )
         columns.append(state.jobs["arrived"][state.tickets["parent"][present]])
     table = np.column_stack(columns)
-    table[jobs["status"] >= kernel.MOVING] = 0
+    table[jobs["status"] >= codes.MOVING] = 0
     return table[np.lexsort(table.T[::-1])]
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from queuecraft.network.errors import NoSteadyStateError, name_list
 from queuecraft.network.topology import closure
-from queuecraft.simulator import kernel
 from queuecraft.simulator.estimate import Mask
-from queuecraft.simulator.layout import Records, State
+from queuecraft.simulator.kernel import codes
+from queuecraft.simulator.kernel.layout import Records, State
 from queuecraft.simulator.lowering import Model
 from queuecraft.simulator.outlook import Outlook
 
@@ -20,7 +20,7 @@ def check_deadlock(model: Model, state: State) -> None:
     """Raise NoSteadyStateError if some full stations' jobs can only go to one another, or never leave and
     so hold up another station's."""
     nodes = state.nodes
-    is_full = (nodes["jobs"] >= nodes["capacity"]) & (nodes["when_full"] != kernel.DROP)
+    is_full = (nodes["jobs"] >= nodes["capacity"]) & (nodes["when_full"] != codes.DROP)
     # A job that abandons makes room.
     is_full &= (nodes["timer"] == 0) | (nodes["jobs"] <= nodes["servers"])
     if not is_full.any():
@@ -55,9 +55,9 @@ def check_deadlock(model: Model, state: State) -> None:
 def _wanted_stations(state: State, is_full: Mask) -> dict[int, set[int]]:
     """Where the jobs that hold each full station's servers could go next."""
     nodes, places, hops = state.nodes, state.places, state.hops
-    jobs = state.jobs[np.isin(state.jobs["status"], (kernel.SERVING, kernel.BLOCKED))]
+    jobs = state.jobs[np.isin(state.jobs["status"], (codes.SERVING, codes.BLOCKED))]
     jobs = jobs[is_full[places["node"][jobs["place"]]]]
-    stations, blocked = places["node"][jobs["place"]], jobs["status"] == kernel.BLOCKED
+    stations, blocked = places["node"][jobs["place"]], jobs["status"] == codes.BLOCKED
     wants: dict[int, set[int]] = defaultdict(set)
     for station, target in zip(stations[blocked], hops["node"][jobs["hop"][blocked]], strict=True):
         wants[int(station)].add(int(target))
@@ -95,7 +95,7 @@ def _stays(state: State, place: int) -> bool:
 
 def _has_waiting_leaver(state: State, station: int) -> bool:
     """A job that comes straight back gives up its server, perhaps to one that then makes room."""
-    waiting = np.unique(state.jobs["place"][state.jobs["status"] == kernel.WAITING])
+    waiting = np.unique(state.jobs["place"][state.jobs["status"] == codes.WAITING])
     return not all(_stays(state, place) for place in waiting[state.places["node"][waiting] == station])
 
 
@@ -103,11 +103,11 @@ def _held_by(state: State, stuck: set[int]) -> dict[int, set[int]]:
     """By station: those of the `stuck` ones that will keep a job on one of its servers for ever."""
     jobs, station_of = state.jobs, state.places["node"]
     held: dict[int, set[int]] = defaultdict(set)
-    for job in jobs[jobs["status"] == kernel.BLOCKED]:
+    for job in jobs[jobs["status"] == codes.BLOCKED]:
         if (target := int(state.hops["node"][job["hop"]])) in stuck:
             held[int(station_of[job["place"]])].add(target)
     # A job that repeats its service is routed anew, so it is held only if every route is shut.
-    for place in np.unique(jobs["place"][jobs["status"] == kernel.SERVING]).tolist():
+    for place in np.unique(jobs["place"][jobs["status"] == codes.SERVING]).tolist():
         station, onward = int(station_of[place]), _onward(state, place)
         targets = set(onward["node"].tolist())
         may_leave = onward["exits"].any() or state.nodes["multiplication"][station] < 1

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from queuecraft.network.distributions import Array
 from queuecraft.network.topology import Place, closure
 from queuecraft.simulator.intervals import FEWEST_GROUPS, allow_for_skew, jackknife, leave_one_out
-from queuecraft.simulator.layout import COLUMN
+from queuecraft.simulator.kernel.layout import COLUMN
 from queuecraft.simulator.outlook import MOST_JOBS, Outlook
 from queuecraft.simulator.replication import Batch
 from queuecraft.simulator.warmup import find_warmup
@@ -69,7 +69,7 @@ class Estimate:
     @cached_property
     def starving(self) -> Mask:
         """Where jobs that were passed over and never left make up a noticeable part of the time spent."""
-        ended = self._with_abandoned("response")[0]
+        ended = self._stations[0, :, COLUMN["response"]]
         return self.model.passes_over & (ended < 0.9 * self._stations[0, :, COLUMN["area"]])
 
     @cached_property
@@ -127,20 +127,14 @@ class Estimate:
         jobs = self._mean_jobs
         half_widths = allow_for_skew(jobs[0], jackknife(jobs) * self.widening)
         relative = np.where(self._empty, half_widths, half_widths / jobs[0])
-        return np.where(self.is_evident(self._with_abandoned("departures")), relative, np.nan)
+        ended = self._stations[..., COLUMN["departures"]] + self._stations[..., COLUMN["abandonments"]]
+        return np.where(self.is_evident(ended), relative, np.nan)
 
     @property
     def precision(self) -> float | None:
         """The worst of the stations that had a job; None while one of them has no interval."""
         visited = self.precisions[~self.unvisited]
         return float(visited.max()) if visited.size and np.isfinite(visited).all() else None
-
-    def _with_abandoned(self, column: str) -> Array:
-        """[set of sums, station], over the jobs that were served and those that abandoned."""
-        sums = self._stations[..., COLUMN[column]].copy()
-        for station, timer in self.model.timer_row.items():
-            sums[:, self.model.node_row[station]] += self.sums[:, timer, COLUMN[column]]
-        return sums
 
     @property
     def _mean_jobs(self) -> Array:

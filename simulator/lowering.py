@@ -10,24 +10,25 @@ from numpy.typing import NDArray
 from queuecraft.network.distributions import Distribution
 from queuecraft.network.model import Fork, Join, Sink, Stream
 from queuecraft.network.topology import Place, Topology
-from queuecraft.simulator import kernel, layout
-from queuecraft.simulator.layout import Records, State
+from queuecraft.simulator.kernel import codes, layout, loop
+from queuecraft.simulator.kernel.layout import Fields, Records, State, records
 from queuecraft.simulator.placement import starting_places
 from queuecraft.simulator.rows import MOST_CLASS_HISTOGRAMS, Rows, Subject, station_targets
-from queuecraft.simulator.sampling import Sampler, Samplers, common_tick, is_constant, least_time
+from queuecraft.simulator.sampling import Samplers, common_tick, is_constant, least_time
 
 UNLIMITED = 2**62
 MANTISSA_BITS = 52
 _DISCIPLINES = {
-    "fcfs": (kernel.FCFS, kernel.LISTED),
-    "ps": (kernel.PS, kernel.LISTED),
-    "lcfs_pr": (kernel.LCFS_PR, kernel.STACKED),
-    "lcfs": (kernel.FCFS, kernel.LATEST),
-    "random": (kernel.FCFS, kernel.RANDOM),
+    "fcfs": (codes.FCFS, codes.LISTED),
+    "ps": (codes.PS, codes.LISTED),
+    "lcfs_pr": (codes.LCFS_PR, codes.STACKED),
+    "lcfs": (codes.FCFS, codes.LATEST),
+    "random": (codes.FCFS, codes.RANDOM),
 }
-_WHEN_FULL = {"drop": kernel.DROP, "block": kernel.BLOCK, "repeat": kernel.REPEAT}
-_ROUTING = {"shortest_queue": kernel.SHORTEST_QUEUE, "round_robin": kernel.ROUND_ROBIN}
-_JUNCTIONS: dict[type, int] = {Fork: kernel.FORK, Join: kernel.JOIN}
+_WHEN_FULL = {"drop": codes.DROP, "block": codes.BLOCK, "repeat": codes.REPEAT}
+_ROUTING = {"shortest_queue": codes.SHORTEST_QUEUE, "round_robin": codes.ROUND_ROBIN}
+_JUNCTIONS: dict[type, int] = {Fork: codes.FORK, Join: codes.JOIN}
+_STREAMS = {"served": codes.SERVED_STREAM, "lost": codes.LOST_STREAM, "abandoned": codes.ABANDONED_STREAM}
 _OCTAVES_BELOW, _OCTAVES_ABOVE = 8, 22
 _HORIZON = 2.0**22
 """In shortest mean times. Up to here, a time is exact to a billionth of that mean."""
@@ -74,9 +75,9 @@ class Model(Rows):
     def passes_over(self) -> NDArray[np.bool_]:
         """By station: whether later jobs can keep an earlier one waiting for most of a run."""
         nodes = self.blank.nodes[: len(self.stations)]
-        unfair = (nodes["order"] == kernel.LATEST) | list(map(self.topology.has_priorities, self.stations))
+        unfair = (nodes["order"] == codes.LATEST) | list(map(self.topology.has_priorities, self.stations))
         return np.asarray(
-            (nodes["discipline"] == kernel.LCFS_PR) | (unfair & (self.most_jobs > nodes["servers"]))
+            (nodes["discipline"] == codes.LCFS_PR) | (unfair & (self.most_jobs > nodes["servers"]))
         )
 
     def initial_state(self, seed: int, replication: int) -> State:
@@ -91,10 +92,12 @@ class Model(Rows):
         if population:
             closed = state.jobs[1 : population + 1]
             closed["hop"] = np.repeat(np.arange(len(self._starts)), [count for _, count in self._starts])
-            closed["status"] = kernel.MOVING
+            closed["status"] = codes.MOVING
             closed["next"][:-1] = np.arange(2, population + 1)
-            state.clock[["first_moving", "last_moving", "used", "live"]] = (1, *[population] * 3)
-        kernel.start(state)
+            clock = state.clock
+            clock["first_moving"] = 1
+            clock["last_moving"] = clock["used"] = clock["live"] = population
+        loop.start(state)
         return state
 
     def _blank_state(self, has_atoms: bool) -> State:
@@ -102,12 +105,12 @@ class Model(Rows):
         places = self._places(samplers)
         nodes, speeds = self._nodes()
         clock = np.zeros(1, layout.CLOCK)
-        clock["stations"], clock["first_source"] = len(self.stations), self.first_source
+        clock["stations"], clock["tallied_nodes"] = len(self.stations), len(self.timed)
         clock["has_atoms"], clock["brood"] = has_atoms, math.ceil(nodes["multiplication"].max())
         clock["horizon"] = _HORIZON * (self._shortest / max([1.0, *speeds])) / self.tick
         shape = self._lay_out_histograms(clock, nodes, min([1.0, *speeds]))
         leaves, is_plain = 1 << (len(nodes) - 1).bit_length(), self._is_plain(nodes)
-        needs_tickets = bool(self.topology.forks or (nodes["order"] > kernel.STACKED).any())
+        needs_tickets = bool(self.topology.forks or (nodes["order"] != codes.LISTED).any())
         return State(
             clock=clock,
             nodes=nodes,
@@ -120,10 +123,10 @@ class Model(Rows):
             occupancy=np.zeros(self._lay_out_cells(nodes)),
             responses=np.zeros(shape),
             extremes=np.full((*shape, 2) if has_atoms else (0, 0, 2), [np.inf, -np.inf]),
-            hops=np.array(self._hops, layout.HOP),
+            hops=records(layout.HOP, self._hops),
             hop_odds=np.array(self._hop_odds),
-            phases=np.array(samplers.phases, layout.PHASE),
-            jumps=np.array(samplers.jumps, layout.JUMP),
+            phases=records(layout.PHASE, samplers.phases),
+            jumps=records(layout.JUMP, samplers.jumps),
             jump_odds=np.array(samplers.jump_odds, float),
             speeds=np.array(speeds, float),
             general=() if is_plain else (True,),
@@ -133,9 +136,9 @@ class Model(Rows):
         """Whether there are only first-come stations of one class and speed, which drop when full, and jobs
         go one for one, by probability, to another node."""
         topology, stations = self.topology, nodes[: len(self.stations)]
-        plain = (stations["discipline"] == kernel.FCFS) & (stations["order"] == kernel.LISTED)
+        plain = (stations["discipline"] == codes.FCFS) & (stations["order"] == codes.LISTED)
         plain &= (
-            (stations["when_full"] == kernel.DROP) & ~stations["paced"] & (stations["multiplication"] == 1)
+            (stations["when_full"] == codes.DROP) & ~stations["paced"] & (stations["multiplication"] == 1)
         )
         loops = any(station in station_targets(topology, station) for station in self.stations)
         has_extras = loops or topology.forks or topology.routing_rules
@@ -143,15 +146,18 @@ class Model(Rows):
 
     def _chooses_by_chance(self) -> bool:
         topology, nodes, places = self.topology, self.blank.nodes, self.blank.places
-        splits = (places["hops"] > 1) & (places["routing"] != kernel.ROUND_ROBIN) | (places["lost_hops"] > 1)
+        splits = (places["hops"] > 1) & (places["routing"] != codes.ROUND_ROBIN) | (places["lost_hops"] > 1)
         for fork in topology.spans:
             splits[self.place_row[fork]] = any(hop.probability < 1 for hop in topology.hops(*fork))
-        return bool(splits.any() or (nodes["multiplication"] % 1).any() or kernel.RANDOM in nodes["order"])
+        return bool(splits.any() or (nodes["multiplication"] % 1).any() or codes.RANDOM in nodes["order"])
 
     def _nodes(self) -> tuple[Records, list[float]]:
         topology = self.topology
         nodes = np.zeros(len(self.node_row) + len(self.timer_row), layout.NODE)
         nodes["servers"] = nodes["capacity"] = UNLIMITED
+        nodes["event"][: len(self.stations)] = codes.SERVICE_ENDS
+        nodes["event"][list(self.timer_row.values())] = codes.PATIENCE_ENDS
+        nodes["event"][[self.node_row[source] for source in topology.sources]] = codes.SOURCE_EMITS
         speeds: list[float] = []
         for node, index in zip(nodes, self.stations, strict=False):
             node["multiplication"] = topology.station(index).multiplication
@@ -159,7 +165,7 @@ class Model(Rows):
                 node["servers"], node["timer"] = queue.servers, self.timer_row.get(index, 0)
                 node["discipline"], node["order"] = _DISCIPLINES[queue.discipline]
                 if queue.discipline == "fcfs" and (queue.patience or topology.has_priorities(index)):
-                    node["order"] = kernel.EARLIEST
+                    node["order"] = codes.EARLIEST
                 node["paced"] = queue.discipline == "ps" or bool(queue.speed)
                 node["first_speed"], node["speeds"] = len(speeds), len(queue.speed)
                 speeds += queue.speed
@@ -172,34 +178,34 @@ class Model(Rows):
         return nodes, speeds
 
     def _places(self, samplers: Samplers) -> Records:
-        topology, rows = self.topology, []
-        for place in self.place_row:
-            queue, law = topology.queue(place[0]), self.laws.get(place)
-            if place in topology.spans:
-                hops = self._add_branches(place)
-            else:
-                served = self._add_hops(place, "served")
-                hops = (*served, *(self._add_hops(place, "lost") if queue and queue.capacity else (0, 0)))
-            rows.append(
-                (
-                    self.node_row[place[0]],
-                    self.tally_of.get(place, self.tally_of[None, place[1]]),
-                    self.histogram_of.get(place, 0),
-                    law.mean / self.tick / (queue.servers if queue else 1) if law else 0.0,
-                    *hops,
-                    *(samplers.of(law, topology.names[place[0]]) if law else Sampler(kernel.CONSTANT)),
-                )
-            )
-        for place, law in self.patiences.items():
-            hops = (*self._add_hops(place, "abandoned"), 0, 0)
-            sampler = samplers.of(law, topology.names[place[0]])
-            rows.append((self.timer_row[place[0]], self.abandoned_of[place], 0, 0.0, *hops, *sampler))
-        fields = "node tally histogram load first_hop hops first_lost_hop lost_hops"
-        places = np.zeros(len(rows), layout.PLACE)
-        for field, column in zip([*fields.split(), *Sampler._fields], zip(*rows, strict=True), strict=True):
-            places[field] = column
+        rows = [self._place(place, samplers) for place in self.place_row]
+        rows += [
+            {
+                "node": self.timer_row[place[0]],
+                **self._add_hops(place, "abandoned"),
+                **samplers.of(law, self.topology.names[place[0]]),
+            }
+            for place, law in self.patiences.items()
+        ]
+        places = records(layout.PLACE, rows)
         self._link_places(places)
         return places
+
+    def _place(self, place: Place, samplers: Samplers) -> Fields:
+        topology, queue = self.topology, self.topology.queue(place[0])
+        fields: dict[str, Any] = {
+            "node": self.node_row[place[0]],
+            "tally": self.tally_of.get(place, self.tally_of[None, place[1]]),
+            "histogram": self.histogram_of.get(place, 0),
+            **(self._add_branches(place) if place in topology.spans else self._add_hops(place, "served")),
+        }
+        if queue and queue.capacity:
+            lost = self._add_hops(place, "lost")
+            fields |= {"first_lost_hop": lost["first_hop"], "lost_hops": lost["hops"]}
+        if law := self.laws.get(place):
+            fields |= samplers.of(law, topology.names[place[0]])
+            fields["load"] = law.mean / self.tick / (queue.servers if queue else 1)
+        return fields
 
     def _link_places(self, places: Records) -> None:
         topology, row_of = self.topology, self.place_row
@@ -222,8 +228,7 @@ class Model(Rows):
         for place, span in topology.spans.items():
             places["join"][row_of[place]] = row_of[span.join] if span.join else 0
 
-    def _add_hops(self, place: Place, stream: Stream) -> tuple[int, int]:
-        """The first row and the number of rows."""
+    def _add_hops(self, place: Place, stream: Stream) -> Fields:
         choices: list[tuple[Subject, float]] = [
             ((hop.target, hop.job_class), hop.probability) for hop in self.topology.hops(*place, stream)
         ]
@@ -235,26 +240,32 @@ class Model(Rows):
             odds += probability
             self._hops.append(self._hop(target, stream, compared))
             self._hop_odds.append(odds)
-        return first, len(choices)
+        return {"first_hop": first, "hops": len(choices)}
 
-    def _add_branches(self, fork: Place) -> tuple[int, ...]:
+    def _add_branches(self, fork: Place) -> Fields:
         """A fork's hops, each with its own chance, and right after them the hop of a job that takes none."""
         first, branches = len(self._hops), self.topology.hops(*fork)
         self._hops += [self._hop((hop.target, hop.job_class), "served") for hop in branches]
         self._hops.append(self._hop(self.topology.spans[fork].join or (None, fork[1]), "served"))
         self._hop_odds += [*(hop.probability for hop in branches), 1.0]
-        return first, len(branches), first + len(branches), 1
+        return {"first_hop": first, "hops": len(branches), "idle_hop": first + len(branches)}
 
-    def _hop(self, target: Subject, stream: Stream, compared: bool = False) -> tuple[Any, ...]:
+    def _hop(self, target: Subject, stream: Stream, compared: bool = False) -> Fields:
         node, job_class = target
         assert job_class is not None
         if node is not None and not isinstance(self.topology.nodes[node], Sink):
-            junction = _JUNCTIONS.get(type(self.topology.nodes[node]), kernel.NO_JUNCTION)
-            rows = self.place_row[node, job_class], self.node_row[node]
-            return *rows, 0, 0, 0, bool(junction), False, compared, junction
-        sink = (0, 0) if node is None else (self.tally_of[node, None], self.tally_of[target])
-        network = (self.abandoned_of if stream == "abandoned" else self.tally_of)[None, job_class]
-        return 0, 0, network, *sink, True, stream == "lost", False, kernel.NO_JUNCTION
+            junction = _JUNCTIONS.get(type(self.topology.nodes[node]), codes.NO_JUNCTION)
+            return {
+                "place": self.place_row[node, job_class],
+                "node": self.node_row[node],
+                "junction": junction,
+                "exits": bool(junction),
+                "compared": compared,
+            }
+        way_out = {"exits": True, "network": self.tally_of[None, job_class], "stream": _STREAMS[stream]}
+        if node is not None:
+            way_out |= {"sink": self.tally_of[node, None], "sink_class": self.tally_of[target]}
+        return way_out
 
     def _lay_out_cells(self, nodes: Records) -> int:
         """A cell for each number of jobs. A station's last one also takes every greater number."""
@@ -264,8 +275,8 @@ class Model(Rows):
         stations["last_cell"] = cells.cumsum() - 1
         stations["first_cell"] = cells.cumsum() - cells
         # The other nodes share one that is never read.
-        nodes[["first_cell", "last_cell"]][len(stations) :] = cells.sum(), cells.sum()
-        return int(cells.sum()) + (self.first_source > len(stations))
+        nodes["first_cell"][len(stations) :] = nodes["last_cell"][len(stations) :] = cells.sum()
+        return int(cells.sum()) + bool(self.topology.joins)
 
     def _lay_out_histograms(self, clock: Records, nodes: Records, slowest_speed: float) -> tuple[int, int]:
         """Bins reach from far below a station's quickest service to far above the model's longest time."""

@@ -8,8 +8,8 @@ import numpy as np
 from queuecraft.network.distributions import Array
 from queuecraft.network.topology import Topology
 from queuecraft.network.traffic import multiplication
-from queuecraft.simulator import kernel
-from queuecraft.simulator.layout import COLUMN
+from queuecraft.simulator.kernel import codes
+from queuecraft.simulator.kernel.layout import COLUMN
 from queuecraft.simulator.lowering import Model
 from queuecraft.simulator.rows import Subject, station_targets
 
@@ -43,12 +43,6 @@ class _Sums:
         return _variance(mean, self[f"{gap}2"] / gaps) / mean**2
 
 
-def _abandoned(model: Model, sums: Array, subjects: list[Subject], column: str) -> Array:
-    """[set, subject]: a sum over the jobs that abandoned, which is 0 where none can."""
-    rows = [model.abandoned_of.get(subject, 0) for subject in subjects]
-    return np.where(rows, _Sums(sums, rows)[column], 0.0)
-
-
 def _variance(mean: Array, square: Array) -> Array:
     variance = square - mean**2
     return np.where(variance < 4e-15 * square, 0.0, variance)
@@ -76,12 +70,12 @@ def _entering(model: Model, sums: Array) -> Array:
     """[set, class]: the jobs that sources emitted, or that passed the reference station."""
     entering = np.zeros((len(sums), len(model.topology.class_names)))
     for chain in model.topology.chains:
-        column = COLUMN["departures" if chain.population else "arrivals"]
+        columns = [
+            COLUMN[name] for name in (("departures", "abandonments") if chain.population else ("arrivals",))
+        ]
         for c in chain.classes:
             if (row := model.tally_of.get((chain.reference, c))) is not None:
-                entering[:, c] = sums[:, row, column]
-            if chain.population:
-                entering[:, [c]] += _abandoned(model, sums, [(chain.reference, c)], "departures")
+                entering[:, c] = sums[:, row, columns].sum(axis=1)
     return entering
 
 
@@ -104,12 +98,9 @@ def _of_stations(
         cycles[:, chain.classes] = entering[:, chain.classes].sum(axis=1, keepdims=True)
     cycles = cycles[:, [-1 if c is None else c for _, c in subjects]]
 
-    offered, served, lost = of["arrivals"], of["departures"], of["losses"]
-    gone = _abandoned(model, sums, subjects, "departures")
+    offered, served, lost, gone = of["arrivals"], of["departures"], of["losses"], of["abandonments"]
     ended, jobs = served + gone, of["area"] / ticks
-    response, wait, wait2 = (
-        of[c] + _abandoned(model, sums, subjects, c) for c in ("response", "wait", "wait2")
-    )
+    response, wait, wait2 = of["response"], of["wait"], of["wait2"]
     # A job that is passed over may stay for most of a run, so there the times come from Little's law.
     unfair = per_subject(model.passes_over) > 0
     stayed = np.where(unfair, of["area"], response)
@@ -118,7 +109,7 @@ def _of_stations(
         any(_blocks(topology, t) for t in station_targets(topology, s) if t != s) for s in model.stations
     ]
     in_service = np.where(
-        per_subject(blocks & (nodes["discipline"] == kernel.FCFS)) > 0, response - wait, of["busy"]
+        per_subject(blocks & (nodes["discipline"] == codes.FCFS)) > 0, response - wait, of["busy"]
     )
     waited = np.where(unfair, of["area"] - in_service, wait)
     waited *= waited > _ROUNDING * stayed
@@ -160,13 +151,13 @@ def _blocks(topology: Topology, node: int) -> bool:
 
 
 def _of_joins(model: Model, sums: Array, ticks: Array, by_class: bool) -> Iterator[Measured]:
-    """A join's `busy` sums the jobs that are forked, so Little's law gives their time since the fork."""
+    """Little's law gives the time since the fork."""
     subjects = subjects_of(model, model.topology.joins, by_class)
     of = _Sums(sums, [model.tally_of[subject] for subject in subjects])
     joined = of["departures"]
     yield Measured("mean_jobs", subjects, of["area"] / ticks, joined)
     yield Measured("throughput", subjects, joined / ticks / model.tick, joined)
-    yield Measured("mean_response", subjects, of["busy"] / joined * model.tick, joined)
+    yield Measured("mean_response", subjects, of["forked_area"] / joined * model.tick, joined)
 
 
 def _of_network(
@@ -194,7 +185,7 @@ def _of_network(
         total = of_classes.sum(axis=1, keepdims=True)
         return np.hstack([total, of_classes]) if by_class else total
 
-    area = with_total(time_spent(model.stations, "area") + time_spent(topology.joins, "busy"))
+    area = with_total(time_spent(model.stations, "area") + time_spent(topology.joins, "forked_area"))
     served = with_total(
         np.where([bool(c.population) for c in chains.values()], entering, exits["departures"])
     )
@@ -211,10 +202,13 @@ def _of_network(
     yield Measured("mean_response", subjects, response, seen)
     if topology.sources:
         lost, hops = with_total(exits["losses"]), model.blank.hops
-        can_lose = hops["lost"].any()
+        can_lose = (hops["stream"] == codes.LOST_STREAM).any()
         yield Measured("loss_rate", subjects, lost / ticks / model.tick, lost + (not can_lose))
     if topology.sources and model.timer_row:
-        rows = [model.abandoned_of[None, c] for c in chains]
-        gone, can_leave = with_total(_Sums(sums, rows)["departures"]), np.isin(rows, hops["network"])
+        ways_out = hops["network"][hops["stream"] == codes.ABANDONED_STREAM]
+        gone, can_leave = (
+            with_total(exits["abandonments"]),
+            np.isin([model.tally_of[None, c] for c in chains], ways_out),
+        )
         cannot = with_total(can_leave[None, :].astype(float)) == 0
         yield Measured("abandonment_rate", subjects, gone / ticks / model.tick, gone + cannot)

@@ -18,7 +18,7 @@ from queuecraft.simulator.rows import station_targets
 
 MOST_REPLICATIONS = 16
 MOST_JOBS = 12_000_000
-"""In all replications together, at 64 bytes each, or 96 with a ticket."""
+"""In all replications together, at 64 bytes each, or 104 with a ticket."""
 _BATCH_BYTES = 160_000_000
 _FEWEST_EVENTS = 250_000
 _SETTLING_TIMES = 100

@@ -12,8 +12,8 @@ from queuecraft.network.errors import (
     list_messages,
     name_list,
 )
-from queuecraft.simulator import kernel
-from queuecraft.simulator.layout import COLUMN, State
+from queuecraft.simulator.kernel import codes
+from queuecraft.simulator.kernel.layout import COLUMN, State
 from queuecraft.simulator.outlook import MOST_JOBS, Outlook
 from queuecraft.simulator.replication import Batch
 
@@ -67,11 +67,7 @@ def crowding_error(outlook: Outlook, state: State) -> QueuecraftError:
     jobs = state.nodes["jobs"][: len(outlook.model.stations)]
     row = int(jobs.argmax())
     hop = state.hops[state.jobs["hop"][state.clock["first_moving"][0]]]
-    if (
-        state.clock["first_moving"][0]
-        and hop["junction"] == kernel.FORK
-        and jobs[row] < len(state.jobs) / 100
-    ):
+    if state.clock["first_moving"][0] and hop["junction"] == codes.FORK and jobs[row] < len(state.jobs) / 100:
         topology = outlook.topology
         name = next(topology.names[f] for f in topology.forks if outlook.model.node_row[f] == hop["node"])
         return NotApplicableError(

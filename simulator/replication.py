@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from queuecraft.network.distributions import Array
-from queuecraft.simulator import kernel
-from queuecraft.simulator.layout import COLUMN, State
+from queuecraft.simulator.kernel import codes, loop
+from queuecraft.simulator.kernel.layout import COLUMN, COLUMNS, State
+from queuecraft.simulator.kernel.rebasing import rebase
 
 MOST_BATCHES = 32
 _LONG_QUEUE = 1000
@@ -37,9 +38,9 @@ class Batch:
 
 def take_batch(state: State, events: int) -> Batch:
     """Move the sums out of the state."""
-    kernel.rebase(state)
+    rebase(state)
     stations, tallies = state.nodes[: state.clock["stations"][0]], state.tallies
-    table = tallies.view(np.float64).reshape(len(tallies), -1)[:, : len(COLUMN)]
+    table = tallies.view(np.float64).reshape(len(tallies), -1)[:, :COLUMNS]
     sums, time = table.copy(), float(state.occupancy[: stations["last_cell"][0] + 1].sum())
     if (centre := tallies["centre"]).any():
         sums[:, COLUMN["area2"]] += centre * (2 * tallies["area"] + centre * time)
@@ -73,13 +74,13 @@ class Replication:
         """Run until there are so many batches. Gives the kernel's reason for ending."""
         while len(self.batches) < batches:
             outcome = self.run_to(self.budget * (len(self.batches) + 1) // self.slices)
-            if outcome != kernel.DONE:
+            if outcome != codes.DONE:
                 return outcome
             self.close_batch()
-        return kernel.DONE
+        return codes.DONE
 
     def run_to(self, events: int) -> int:
-        while (outcome := kernel.advance(self.state, self.state.tickets, events)) == kernel.OUT_OF_JOBS:
+        while (outcome := loop.advance(self.state, self.state.tickets, events)) == codes.OUT_OF_JOBS:
             room = len(self.state.jobs)
             if room >= self.most_jobs:
                 break

@@ -14,8 +14,8 @@ Subject = tuple[int | None, int | None]
 class Rows:
     """`stations` lists the topology's nodes in the kernel's order, and `timed` adds the joins.
 
-    A node with one class has one tally, for that class and the total alike. The jobs that abandon a queue are
-    the departures of its timer, which has a place for each class; `abandoned_of` gives their tallies.
+    A node with one class has one tally, for that class and the total alike. A queue with patience has a
+    timer, which is a node with a place for each class.
     """
 
     def __init__(self, topology: Topology) -> None:
@@ -28,19 +28,16 @@ class Rows:
         rows = count()
         self.node_row = {node: next(rows) for node in (*self.timed, *topology.forks)}
         self.timer_row = {node: next(rows) for node in impatient}
-        self.first_source = len(self.node_row) + len(self.timer_row)
         self.node_row |= {node: next(rows) for node in topology.sources}
 
         rows, others = count(), (*topology.sources, *topology.joins, *topology.forks)
         self.place_row = {place: next(rows) for place in self.places_at([*self.stations, *others])}
         self.patience_row = {place: next(rows) for place in self.places_at(impatient)}
 
-        rows, classes = count(self.first_source), [c for chain in topology.chains for c in chain.classes]
-        totals = {node: row for node, row in self.node_row.items() if row < self.first_source}
+        rows, classes = count(len(self.timed)), [c for chain in topology.chains for c in chain.classes]
+        totals = {node: self.node_row[node] for node in self.timed}
         self.tally_of = self._number_tallies(totals | {sink: next(rows) for sink in topology.sinks}, rows)
         self.tally_of |= {(None, c): next(rows) for c in classes}
-        self.abandoned_of = self._number_tallies(self.timer_row, rows)
-        self.abandoned_of |= {(None, c): next(rows) for c in classes if impatient}
         self.tally_count = next(rows)
         self.histogram_of = self._number_histograms()
 

@@ -17,12 +17,12 @@ from queuecraft.network.results import Result, Run, unreached_values
 from queuecraft.network.topology import Topology
 from queuecraft.network.traffic import check_steady_state
 from queuecraft.network.validation import prepare
-from queuecraft.simulator import kernel
 from queuecraft.simulator.cautions import ending_warnings, estimate_warnings, heavy_tail_warnings
 from queuecraft.simulator.cycle import measure_period
 from queuecraft.simulator.deadlock import check_deadlock, deadlock_warnings
 from queuecraft.simulator.estimate import Estimate
 from queuecraft.simulator.intervals import FEWEST_GROUPS
+from queuecraft.simulator.kernel import codes, loop
 from queuecraft.simulator.lowering import Model
 from queuecraft.simulator.outlook import Outlook
 from queuecraft.simulator.overload import check_growth, crowding_error
@@ -60,7 +60,7 @@ def simulate(
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache."""
-    if len(getattr(kernel.advance, "signatures", ())) == 2:
+    if len(getattr(loop.advance, "signatures", ())) == 2:
         return
     # Between them, these two need the lean loop and the general one.
     for station in (Queue("Out", Exponential(1)), Queue("Out", Exponential(1), discipline="ps")):
@@ -157,9 +157,9 @@ class _Simulation:
 
     def _check(self, replication: Replication, outcome: int) -> None:
         check_deadlock(self.model, replication.state)
-        if outcome == kernel.OUT_OF_JOBS:
+        if outcome == codes.OUT_OF_JOBS:
             raise crowding_error(self.outlook, replication.state)
-        assert outcome == kernel.DONE, "only a deadlock leaves a network without events"
+        assert outcome == codes.DONE, "only a deadlock leaves a network without events"
 
     def _is_precise(self) -> bool:
         with np.errstate(all="ignore"):

@@ -3,28 +3,17 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
 from queuecraft.network import distributions as laws
 from queuecraft.network.distributions import Array, Distribution
 from queuecraft.network.errors import NotApplicableError
-from queuecraft.simulator import kernel
+from queuecraft.simulator.kernel import codes
+from queuecraft.simulator.kernel.layout import Fields
 
 MOST_JUMPS_PER_DRAW = 1e6
 _MOST_TICKS = 10**9
-
-
-class Sampler(NamedTuple):
-    """The fields of a place that describe its law."""
-
-    law: int
-    a: float = 0.0
-    b: float = 0.0
-    c: float = 0.0
-    stages: int = 0
-    phase: int = 0
 
 
 def is_constant(law: Distribution) -> bool:
@@ -50,53 +39,66 @@ def common_tick(constants: Iterable[float]) -> float:
     return times[0] / ticks if times else 1.0
 
 
+def _sampler(law: int, **parameters: float) -> Fields:
+    return {"law": law, **parameters}
+
+
 class Samplers:
-    """Makes samplers in units of `tick`, and collects the tables of the Markovian ones."""
+    """Gives the fields of a place that describe a law, and collects the tables of the Markovian laws."""
 
     def __init__(self, tick: float) -> None:
         self.tick = tick
-        self.phases: list[tuple[float, int, int]] = []
-        self.jumps: list[tuple[int, bool]] = []
+        self.phases: list[Fields] = []
+        self.jumps: list[Fields] = []
         self.jump_odds: list[float] = []
-        self._made: dict[Distribution, Sampler] = {}
+        self._made: dict[Distribution, Fields] = {}
 
-    def of(self, law: Distribution, node_name: str) -> Sampler:
+    def of(self, law: Distribution, node_name: str) -> Fields:
         if law not in self._made:
             self._made[law] = self._make(law, node_name)
         return self._made[law]
 
-    def _make(self, law: Distribution, node_name: str) -> Sampler:
-        mean = law.mean / self.tick
+    def _make(self, law: Distribution, node_name: str) -> Fields:
+        mean, tick = law.mean / self.tick, self.tick
         match law:
             case _ if is_constant(law):
                 whole = math.isclose(mean, round(mean), rel_tol=1e-13)
-                return Sampler(kernel.CONSTANT, round(mean) if whole else mean)
+                return _sampler(codes.CONSTANT, constant=float(round(mean)) if whole else mean)
             case laws.Moments() if not law.is_series:
                 (_, usual), (chance, rare) = law.branches()
-                return Sampler(kernel.BRANCHES, usual / self.tick, rare / self.tick, chance)
+                return _sampler(
+                    codes.BRANCHES, usual_mean=usual / tick, rare_mean=rare / tick, rare_chance=chance
+                )
             case laws.Moments() if law.phase_count > 1 and abs(law.phase_count * law.scv - 1) > 1e-14:
                 means = law.stage_means()
-                first, longer, shorter = (means[stage] / self.tick for stage in (0, -2, -1))
-                return Sampler(kernel.STAGES, first, longer, shorter, len(means) - 2)
+                return _sampler(
+                    codes.STAGES,
+                    stages=len(means) - 2,
+                    stage_mean=means[0] / tick,
+                    longer_mean=means[-2] / tick,
+                    shorter_mean=means[-1] / tick,
+                )
             case laws.Exponential() | laws.Erlang() | laws.Moments():
-                return Sampler(kernel.ERLANG, mean / law.phase_count, stages=law.phase_count)
+                return _sampler(codes.ERLANG, stage_mean=mean / law.phase_count, stages=law.phase_count)
             case laws.Gamma():
-                return Sampler(kernel.GAMMA, mean * law.scv, 1 / law.scv)
+                return _sampler(codes.GAMMA, scale=mean * law.scv, shape=1 / law.scv)
             case laws.Lognormal():
-                return Sampler(kernel.LOGNORMAL, mean / math.sqrt(1 + law.scv), math.log1p(law.scv) ** 0.5)
+                return _sampler(
+                    codes.LOGNORMAL, scale=mean / math.sqrt(1 + law.scv), sigma=math.log1p(law.scv) ** 0.5
+                )
             case laws.Weibull():
-                return Sampler(kernel.WEIBULL, law.scale / self.tick, 1 / law.shape)
+                return _sampler(codes.WEIBULL, scale=law.scale / tick, exponent=1 / law.shape)
             case laws.Pareto():
-                return Sampler(kernel.PARETO, law.minimum / self.tick, 1 / law.shape)
+                return _sampler(codes.PARETO, scale=law.minimum / tick, exponent=1 / law.shape)
             case laws.Normal():
-                return Sampler(kernel.NORMAL, law.deviation / self.tick, law.cut)
+                return _sampler(codes.NORMAL, scale=law.deviation / tick, cut=law.cut)
             case laws.Uniform():
-                return Sampler(kernel.UNIFORM, law.low / self.tick, (law.high - law.low) / self.tick)
+                return _sampler(codes.UNIFORM, low=law.low / tick, width=(law.high - law.low) / tick)
             case laws.PhaseType() | laws.MarkovArrivals():
                 return self._markovian(law, node_name)
         raise NotApplicableError(f"{node_name}: the simulator cannot draw from {law.label}.", [node_name])
 
-    def _markovian(self, law: laws.PhaseType | laws.MarkovArrivals, node_name: str) -> Sampler:
+    def _markovian(self, law: laws.PhaseType | laws.MarkovArrivals, node_name: str) -> Fields:
         """An entry phase of no length comes first. A phase-type law returns to it, and a MAP never does."""
         alpha, silent = law.phase_type()
         rates = -silent.diagonal()
@@ -115,12 +117,12 @@ class Samplers:
         self._add_phase(0.0, entry, alpha, np.zeros(0))
         for phase in range(size):
             self._add_phase(1 / rates[phase] / self.tick, entry, silent[phase], ending[phase])
-        return Sampler(kernel.MARKOVIAN, phase=entry)
+        return _sampler(codes.MARKOVIAN, phase=entry)
 
     def _add_phase(self, mean: float, entry: int, silent: Array, ending: Array) -> None:
         onward, final = np.flatnonzero(silent > 0), np.flatnonzero(ending > 0)
         weights = np.concatenate([silent[onward], ending[final]])
-        self.phases.append((mean, len(self.jumps), len(weights)))
-        self.jumps += [(entry + 1 + phase, False) for phase in onward.tolist()]
-        self.jumps += [(entry + phase, True) for phase in final.tolist()]
+        self.phases.append({"mean": mean, "first_jump": len(self.jumps), "jumps": len(weights)})
+        self.jumps += [{"phase": entry + 1 + phase} for phase in onward.tolist()]
+        self.jumps += [{"phase": entry + phase, "ends": True} for phase in final.tolist()]
         self.jump_odds += (weights.cumsum() / weights.sum()).tolist()

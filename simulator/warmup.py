@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from queuecraft.network.distributions import Array
-from queuecraft.simulator.layout import COLUMN
+from queuecraft.simulator.kernel.layout import COLUMN
 from queuecraft.simulator.replication import Batch
 
 FEWEST_BATCHES = 8

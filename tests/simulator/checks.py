@@ -6,7 +6,7 @@ import numpy as np
 
 from queuecraft import simulate
 from queuecraft.network.validation import prepare
-from queuecraft.simulator import kernel
+from queuecraft.simulator.kernel import codes
 from queuecraft.simulator.lowering import Model
 from queuecraft.simulator.replication import Replication
 
@@ -73,7 +73,7 @@ def trace(network, events):
     replication = Replication(model.initial_state(0, 0), events, 1, 10_000)
     rows, steps = [model.names.index(station.name) for station in network.stations], []
     for event in range(1, events + 1):
-        assert replication.run_to(event) == kernel.DONE
+        assert replication.run_to(event) == codes.DONE
         state = replication.state
         steps.append((round(state.clock["now"][0] * model.tick, 9), *state.nodes["jobs"][rows].tolist()))
     return steps

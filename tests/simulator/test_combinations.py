@@ -21,7 +21,7 @@ from queuecraft import (
     validate,
 )
 from queuecraft.network.validation import prepare
-from queuecraft.simulator import kernel
+from queuecraft.simulator.kernel import codes
 from queuecraft.simulator.lowering import Model
 from queuecraft.simulator.replication import Replication
 from tests.simulator.checks import run
@@ -104,9 +104,9 @@ def test_no_record_is_left_behind_and_no_result_depends_on_where_a_call_ends(net
         pieces.run_to(events)
     assert whole.state.tallies.tobytes() == pieces.state.tallies.tobytes()
     state, stations = whole.state, len(model.stations)
-    status = np.bincount(state.jobs["status"], minlength=kernel.EXPECTED + 1)
+    status = np.bincount(state.jobs["status"], minlength=codes.EXPECTED + 1)
     assert len(state.jobs) < 2000
-    assert status[kernel.WAITING :].sum() == state.clock["live"][0]
-    assert status[kernel.WAITING : kernel.FORKED].sum() == state.nodes["jobs"][:stations].sum()
-    assert status[kernel.FORKED] == state.nodes["serving"][stations]
-    assert state.nodes["coming"].sum() <= status[kernel.BLOCKED] + status[kernel.MOVING :].sum()
+    assert status[codes.WAITING :].sum() == state.clock["live"][0]
+    assert status[codes.WAITING : codes.FORKED].sum() == state.nodes["jobs"][:stations].sum()
+    assert status[codes.FORKED] == state.nodes["forked"][stations]
+    assert state.nodes["coming"].sum() <= status[codes.BLOCKED] + status[codes.MOVING :].sum()

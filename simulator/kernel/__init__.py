@@ -1,0 +1,16 @@
+"""The compiled event loop. Start reading at `layout`, which has the records, and `loop`.
+
+An event takes jobs out of stations and puts them on the list of moving jobs. They arrive once every
+completion of that instant is done. Nothing here allocates, and no result depends on where a call ends.
+
+Each line imports only from those below it:
+
+    loop
+    arrivals, departures, rebasing
+    forks
+    service
+    waiting
+    jobs, routing, tallies
+    calendar, draws, heaps
+    codes, layout
+"""

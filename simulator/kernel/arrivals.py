@@ -1,0 +1,66 @@
+"""Jobs come from a source, and reach the end of a hop: a station, a junction or the way out."""
+
+import numpy as np
+
+from queuecraft.network.compiled import inlined
+from queuecraft.simulator.kernel.calendar import schedule
+from queuecraft.simulator.kernel.codes import ABANDONED_STREAM, EXPECTED, LOST_STREAM, MOVING, SERVED_STREAM
+from queuecraft.simulator.kernel.draws import next_time
+from queuecraft.simulator.kernel.forks import pass_junction
+from queuecraft.simulator.kernel.jobs import discard, new_job, set_moving
+from queuecraft.simulator.kernel.layout import Records, State
+from queuecraft.simulator.kernel.routing import next_hop, route_by_chance
+from queuecraft.simulator.kernel.service import admit, has_room
+from queuecraft.simulator.kernel.tallies import note_arrival, note_loss
+
+
+@inlined
+def emit(state: State, source: np.uint32, now: float) -> None:
+    clock, node = state.clock[0], state.nodes[source]
+    place = state.places[node.place]
+    schedule(state.due, state.winner, source, now + next_time(state, node, place))
+    state.tallies[place.tally].arrivals += 1
+    clock.live += 1
+    hop = next_hop(state, node, place)
+    set_moving(clock, state.jobs, new_job(clock, state.jobs), hop, MOVING)
+
+
+@inlined
+def arrive(state: State, tickets: Records | None, now: float) -> bool:
+    """Take the first moving job one hop on; a lost one stays the first. False if it has no room to fork."""
+    clock, tallies = state.clock[0], state.tallies
+    index = clock.first_moving
+    job = state.jobs[index]
+    hop = state.hops[job.hop]
+    if hop.exits:
+        if tickets is not None and hop.junction:
+            return pass_junction(state, tickets, hop, now)
+        network = tallies[hop.network]
+        network.departures += hop.stream == SERVED_STREAM
+        network.losses += hop.stream == LOST_STREAM
+        if state.general:
+            network.abandonments += hop.stream == ABANDONED_STREAM
+        if hop.sink:
+            note_arrival(tallies[hop.sink], now, 0.0)
+        if hop.sink_class != hop.sink:
+            note_arrival(tallies[hop.sink_class], now, 0.0)
+        clock.first_moving = job.next
+        discard(clock, state.jobs, index)
+        return True
+    node, place = state.nodes[hop.node], state.places[hop.place]
+    note_arrival(tallies[hop.node], now, place.load)
+    if state.general and place.tally != hop.node:
+        note_arrival(tallies[place.tally], now, place.load)
+    if state.general and hop.compared:
+        node.coming -= 1
+    if state.general and job.status == EXPECTED:
+        node.reserved -= 1
+    elif not has_room(node):
+        note_loss(tallies[hop.node], now)
+        if state.general and place.tally != hop.node:
+            note_loss(tallies[place.tally], now)
+        job.hop = route_by_chance(state.hop_odds, node, place.first_lost_hop, place.lost_hops)
+        return True
+    clock.first_moving = job.next
+    admit(state, tickets, index, hop, now)
+    return True

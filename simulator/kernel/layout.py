@@ -1,0 +1,228 @@
+"""The flat arrays that the event loop works on. They are compiled in: see `queuecraft.network.compiled`.
+
+Times are in ticks (see `Model.tick`). `codes` has the values of the coded fields.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from queuecraft.network.distributions import Array
+
+Record = Any
+Records = NDArray[Any]
+Fields = Mapping[str, Any]
+
+_PADDING = 128
+
+
+def _record(*slots: str) -> np.dtype[Any]:
+    """Each string is a type and its fields. Names joined by | are meanings of the same bytes, of which one
+    holds at a time. A name can have a type of its own, as in `i8 serial|lot:f8`."""
+    fields, end = {}, 0
+    for kind, *groups in map(str.split, slots):
+        size = np.dtype(kind).itemsize
+        for group in groups:
+            offset = -(-end // size) * size
+            for name, _, own_kind in (meaning.partition(":") for meaning in group.split("|")):
+                fields[name] = own_kind or kind, offset
+            end = offset + size
+    formats, offsets = zip(*fields.values(), strict=True)
+    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets}, align=True)
+
+
+def records(kind: np.dtype[Any], rows: Sequence[Fields]) -> Records:
+    """An array filled by name. The fields that a row does not name are 0."""
+    columns: dict[str, dict[int, Any]] = defaultdict(dict)
+    for number, row in enumerate(rows):
+        for name, value in row.items():
+            columns[name][number] = value
+    array = np.zeros(len(rows), kind)
+    for name, column in columns.items():
+        array[name][list(column)] = list(column.values())
+    return array
+
+
+CLOCK = _record(
+    # Rebasing moves `now` back to about `origin` whenever it passes `horizon`.
+    "f8 now origin horizon",
+    # `serial` numbers the services and tickets. One event adds at most `brood` jobs to the `live` ones.
+    "i8 events rebased_at serial live brood",
+    "i8 stations tallied_nodes bin_shift",
+    # Jobs: the first of the unused records, the last that was ever handed out, and the ends of a list.
+    "u4 free used first_moving last_moving",
+    "b1 halt has_atoms",
+)
+
+NODE = _record(
+    # `work` and `held` are clocks: the work done on, and the server time given to, a job in service.
+    # They run at `rate` and `share` at a `paced` station, and are the time itself elsewhere.
+    "f8 work held rate share",
+    "f8 multiplication least_response",
+    "u8 timing_stream routing_stream",
+    # At a join, `jobs` are the tasks that wait.
+    "i8 jobs serving|forked blocked reserved servers capacity first_bin",
+    # The root of a heap: of the jobs in service or, at a timer, of the waiting jobs by deadline.
+    "u4 soonest",
+    "u4 first_waiting last_waiting",
+    # Other stations' jobs that wait for room here.
+    "u4 first_blocked last_blocked",
+    # The ends of the list of the jobs in service, under lcfs_pr.
+    "u4 oldest newest",
+    "u4 first_cell last_cell first_speed speeds",
+    # A source's place, the node that keeps a queue's deadlines, and a fork's tasks for each branch.
+    "u4 place timer tasks",
+    # The jobs that have chosen this queue as the shortest and not yet arrived.
+    "u4 coming",
+    "u1 event discipline when_full order",
+    "b1 paced",
+)
+
+PLACE = _record(
+    # The parameters of the `law`, as `draws` uses them.
+    "f8 scale|constant|stage_mean|usual_mean|low",
+    "f8 shape|sigma|exponent|cut|width|longer_mean|rare_mean",
+    "f8 shorter_mean|rare_chance",
+    # What one job adds to the offered load, and the next time to be used.
+    "f8 load drawn",
+    # The least `rank` is served first. Places of one rank share the `lottery` clock of their `peer`.
+    "f8 rank lottery",
+    "i8 jobs serving|forked",
+    "u4 node tally histogram",
+    # A fork's one `idle_hop` follows its branches, and is for a job that takes none.
+    "u4 first_hop hops first_lost_hop|idle_hop lost_hops",
+    # `phase` is where a Markovian law stands.
+    "u4 law stages phase",
+    # `patience` and `join` are the places of a queue's timer and of a fork's join.
+    "u4 peer patience join",
+    # The next hop of a round robin.
+    "u4 turn",
+    "u1 routing",
+    # Whether a served job is one job that goes by probability, and needs no place kept for it anywhere.
+    "b1 lets_go",
+)
+
+HOP = _record(
+    "u4 place node",
+    # The tallies in which a job that leaves the network counts. The last two are 0 without a sink.
+    "u4 network sink sink_class",
+    # A hop to a `junction` `exits` too, in that no station has to have room.
+    "b1 exits",
+    # Whether it is chosen as the shortest queue, and so counts in `coming`.
+    "b1 compared",
+    "u1 stream junction",
+)
+
+PHASE = _record("f8 mean", "u4 first_jump jumps")
+JUMP = _record("u4 phase", "b1 ends")
+
+JOB = _record(
+    "f8 arrived",
+    # In service: its `finish` on the station's work clock. Waiting with patience: its `deadline`.
+    # Otherwise: its `work_left`, which is UNDRAWN unless it was preempted.
+    "f8 key|finish|deadline|work_left",
+    # Where service can be shared or interrupted, the wait is the response plus `unheld`, which goes
+    # down by the server time that the job is given.
+    "f8 wait|unheld",
+    # A FORKED job has `tasks` and `tasks_joined`, and is in no heap.
+    "i8 tie|serial|tasks",
+    "u4 child|tasks_joined",
+    "u4 place hop",
+    # `next` links a job into one list at a time, or to its sibling in a heap.
+    "u4 next before",
+    # The offspring that a served job has yet to send on, itself included.
+    "u2 copies",
+    "u2 status",
+)
+
+# Beside each job, in the models that need it.
+TICKET = _record(
+    # Its place in the heap of waiting jobs. Positive floats are ordered as their bits are.
+    "f8 key|rank",
+    "i8 tie|serial|lot:f8",
+    "u4 next child before",
+    # Whose task it is.
+    "u4 parent",
+    # Its neighbours among the jobs in service, under lcfs_pr.
+    "u4 older newer",
+)
+
+_SUMS = (
+    # Integrals over time of the jobs, their square, and the servers at work or a join's forked jobs.
+    "f8 area area2 busy|forked_area",
+    "f8 load",
+    # Over the visits that ended, by departure or abandonment.
+    "f8 wait wait2 response",
+    "f8 arrivals arrival_gap arrival_gap2",
+    "f8 departures departure_gap departure_gap2",
+    "f8 losses loss_gap loss_gap2",
+    "f8 abandonments",
+)
+# Areas are summed about `centre`, so that the variance of a million jobs keeps its digits.
+TALLY = _record(*_SUMS, "f8 centre changed_at held_at last_arrival last_departure last_loss")
+COLUMN = {name: field[1] // 8 for name, field in (_record(*_SUMS).fields or {}).items()}
+"""Where each sum stands in a tally that is seen as a row of floats."""
+COLUMNS = max(COLUMN.values()) + 1
+
+
+class State(NamedTuple):
+    """One replication. Nodes are the stations, joins, forks, timers and sources; the first
+    `clock.tallied_nodes`, which are the stations and joins, have the tally of their own number."""
+
+    clock: Records
+    nodes: Records
+    places: Records
+    jobs: Records
+    tickets: Records | None
+    """Empty where no job needs one, and None in the lean loop."""
+    tallies: Records
+    due: NDArray[np.int64]
+    """A tournament tree over the nodes' next event times, as the bits of the floats. The root is 1."""
+    winner: NDArray[np.uint32]
+    occupancy: Array
+    """The time that each station has spent with each number of jobs."""
+    responses: Array
+    """Counts by histogram and bin."""
+    extremes: Array
+    """The least and greatest response of each bin, kept where constant times can pile up on one value."""
+    hops: Records
+    hop_odds: Array
+    phases: Records
+    jumps: Records
+    jump_odds: Array
+    speeds: Array
+    general: tuple[bool, ...]
+    """Empty for the models that `Model._is_plain` picks. A tuple's length is part of its type, so they get
+    a leaner loop."""
+
+    def copy(self) -> "State":
+        """Shares only the tables that a run does not change."""
+        changing = self._fields[: self._fields.index("hops")]
+        arrays = {name: array for name in changing if (array := getattr(self, name)) is not None}
+        copies: dict[str, Any] = {name: _padded_copy(array) for name, array in arrays.items()}
+        return self._replace(**copies)
+
+    def with_room(self, jobs: int) -> "State":
+        """The same state, with records for so many jobs."""
+        tickets = self.tickets
+        if tickets is not None and len(tickets):
+            tickets = _lengthened(tickets, jobs)
+        return self._replace(jobs=_lengthened(self.jobs, jobs), tickets=tickets)
+
+
+def _lengthened(array: Records, length: int) -> Records:
+    longer = np.zeros(length, array.dtype)
+    longer.view(np.uint8)[: array.nbytes] = array.view(np.uint8)
+    return longer
+
+
+def _padded_copy(array: Records) -> Records:
+    """On cache lines of its own, so that the cores of two replications do not fight over one."""
+    memory = np.empty(array.nbytes + 2 * _PADDING, np.uint8)
+    offset = _PADDING - memory.ctypes.data % _PADDING
+    memory = memory[offset : offset + array.nbytes]
+    memory[:] = array.reshape(-1).view(np.uint8)
+    return memory.view(array.dtype).reshape(array.shape)

@@ -1,0 +1,105 @@
+"""A job's stay at a station, from its admission until it leaves."""
+
+import math
+
+import numpy as np
+
+from queuecraft.network.compiled import inlined
+from queuecraft.simulator.kernel.calendar import schedule
+from queuecraft.simulator.kernel.codes import (
+    FCFS,
+    LCFS_PR,
+    NONE,
+    PS,
+    SERVING,
+    UNDRAWN,
+    WAITING,
+)
+from queuecraft.simulator.kernel.draws import next_time
+from queuecraft.simulator.kernel.heaps import link, meld, unlink, without
+from queuecraft.simulator.kernel.layout import Record, Records, State
+from queuecraft.simulator.kernel.tallies import catch_up, count_jobs, note_departure, note_response
+from queuecraft.simulator.kernel.waiting import push_waiting
+
+
+@inlined
+def reschedule(state: State, index: np.uint32, now: float) -> None:
+    node, time = state.nodes[index], math.inf
+    if node.soonest and not (state.general and node.paced):
+        time = state.jobs[node.soonest].finish
+    elif node.soonest:
+        node.share = min(1.0, (node.servers - node.blocked) / node.serving)
+        node.rate = node.share
+        if node.speeds:
+            node.rate *= state.speeds[node.first_speed + min(node.jobs, node.speeds) - 1]
+        if node.rate > 0:
+            time = now + max(0.0, state.jobs[node.soonest].finish - node.work) / node.rate
+    schedule(state.due, state.winner, index, time)
+
+
+@inlined
+def serve(state: State, node: Record, index: np.uint32, now: float) -> None:
+    """Start, resume or repeat a service."""
+    clock, job = state.clock[0], state.jobs[index]
+    place = state.places[job.place]
+    work = job.work_left if job.work_left >= 0 else next_time(state, node, place)
+    if state.general and node.discipline != FCFS:
+        job.unheld += node.held
+    elif job.status == WAITING:
+        job.wait = now - job.arrived
+    clock.serial += 1
+    job.finish, job.serial, job.status, job.child = node.work + work, clock.serial, SERVING, NONE
+    node.soonest = meld(state.jobs, node.soonest, index) if node.soonest else index
+    count_jobs(state, node, place, now, (0, 1))
+
+
+@inlined
+def stop_serving(state: State, node: Record, index: np.uint32, now: float) -> None:
+    job = state.jobs[index]
+    node.soonest = without(state.jobs, node.soonest, index)
+    if state.general and node.discipline != FCFS:
+        job.unheld -= node.held
+    count_jobs(state, node, state.places[job.place], now, (0, -1))
+
+
+@inlined
+def admit(state: State, tickets: Records | None, index: np.uint32, hop: Record, now: float) -> None:
+    jobs, node = state.jobs, state.nodes[hop.node]
+    job = jobs[index]
+    catch_up(state, hop.node, now)
+    count_jobs(state, node, state.places[hop.place], now, (1, 0))
+    job.place, job.arrived, job.work_left, job.wait, job.copies = hop.place, now, UNDRAWN, 0.0, 0
+    job.status = WAITING
+    starts = node.serving + node.blocked < node.servers or node.discipline == PS
+    if tickets is not None and node.discipline == LCFS_PR:
+        if not starts and node.oldest:
+            preempted, starts = node.oldest, True
+            stop_serving(state, node, preempted, now)
+            unlink(tickets, node, preempted)
+            jobs[preempted].work_left = max(0.0, jobs[preempted].finish - node.work)
+            push_waiting(state, tickets, node, preempted)
+        if starts:
+            link(tickets, node, index, node.newest, NONE)
+    if starts:
+        serve(state, node, index, now)
+    else:
+        push_waiting(state, tickets, node, index)
+    if starts or (state.general and node.paced):
+        reschedule(state, hop.node, now)
+
+
+@inlined
+def leave(state: State, node: Record, job: Record, now: float) -> None:
+    place = state.places[job.place]
+    response = now - job.arrived
+    wait = job.wait if node.discipline == FCFS else max(0.0, response + job.unheld)
+    count_jobs(state, node, place, now, (-1, 0))
+    note_departure(state.tallies[place.node], now, wait, response)
+    if state.general and place.tally != place.node:
+        note_departure(state.tallies[place.tally], now, wait, response)
+    note_response(state, node, place, response)
+
+
+@inlined
+def has_room(node: Record) -> bool:
+    return node.jobs + node.reserved < node.capacity
