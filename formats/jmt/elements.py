@@ -130,7 +130,7 @@ class Element:
     @property
     def is_idle(self) -> bool:
         """Whether it holds nothing but the values with which JMT switches a feature off."""
-        if self.tag == "refClass" or self.kind == "ZeroServiceTimeStrategy":
+        if self.tag == "refClass" or self.kind in ("ZeroServiceTimeStrategy", "NoVacationStrategy"):
             return True
         if self.tag in ("parameter", "subParameter"):
             if not self.children:

@@ -46,7 +46,7 @@ _KNOWN = {
         "Impatience",
     ),
     "Server": _SERVER,
-    "PreemptiveServer": _SERVER,
+    "PreemptiveServer": (*_SERVER, "preemptiveStrategies"),
     "PSServer": (*_SERVER, "maxRunning", "PSStrategy", "serviceWeights", "PSPriorityUsed"),
     "Delay": ("ServiceStrategy",),
     "ClassSwitch": ("matrix",),
@@ -114,6 +114,8 @@ class JsimNode:
         for part in parts:
             name = part.get("name")
             key = name if name in known else part.kind
+            if key == "QueuePutStrategy" and "preemptiveStrategies" in known:
+                key = "preemptiveStrategies"
             if name == "advancedFeatures":
                 self._gather(part.parts, known)
             elif key in known and key not in self.settings:

@@ -147,6 +147,8 @@ def _with_discipline(queue: Queue, node: JsimNode, callers: Callers) -> Queue:
         _check_sharing(node, callers, ranked)
         return replace(queue, discipline="ps")
     kinds = [node.entry("QueuePutStrategy", name).kind for name in callers.names]
+    # A preemptive server repeats the disciplines of its queue.
+    kinds += [entry.kind for entry in node.entries("preemptiveStrategies", callers.names)]
     kinds = [kind if ranked else kind.removesuffix("Priority") for kind in kinds]
     kind = node.common(kinds, "disciplines for the classes", "TailStrategy")
     plain = kind.removesuffix("Priority")

@@ -161,9 +161,31 @@ def test_reneging_is_patience(read):
 
 
 def test_idle_extras_and_the_paths_of_jmt_1_5_change_nothing(read):
-    idle = part("X", value("maxRunning", -1), value("future", "0.0"), name="advancedFeatures", top=True)
+    extras = (
+        value("maxRunning", -1),
+        value("future", "0.0"),
+        part("NoVacationStrategy", name="vacationStrategy"),
+    )
+    idle = part("X", *extras, name="advancedFeatures", top=True)
     model = one_queue(more=idle, extra=impatience(part("Impatience", NULL)))
     assert read(str(model).replace("jmt.engine.", "")) == read(one_queue())
+
+
+def test_a_vacation_in_real_use_is_refused(read):
+    vacation = part("BernoulliVacationStrategy", value("p", 0.3), name="vacationStrategy")
+    with pytest.raises(FileError, match="vacationStrategy"):
+        read(one_queue(more=part("X", vacation, name="advancedFeatures", top=True)))
+
+
+@pytest.mark.parametrize("name", ["preemptiveStrategies", "PreemptiveStrategy"])
+def test_a_preemptive_server_may_repeat_its_queues_discipline_but_not_contradict_it(read, name):
+    def model(repeated):
+        more = Jsim().array("QueuePutStrategy", part(repeated), name)
+        return one_queue(server="PreemptiveServer", put="LCFSPRStrategy", more=more)
+
+    assert read(model("LCFSPRStrategy")).network.node("Q").discipline == "lcfs_pr"
+    with pytest.raises(FileError, match="differing disciplines"):
+        read(model("SRPTStrategy"))
 
 
 def test_what_no_job_meets_is_not_refused(read):
