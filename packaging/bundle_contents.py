@@ -1,6 +1,5 @@
 """What goes into the stand-alone folder. It follows the source tree and pyproject.toml by itself."""
 
-import hashlib
 import re
 import sys
 import tomllib
@@ -28,30 +27,25 @@ _CARRIED_SYSTEM_LIBRARY = re.compile(r"lib(bz2|crypto|expat|ffi|lzma|mpdec|pytho
 _SYSTEM_FOLDERS = ("/lib/", "/lib64/", "/usr/lib/", "/usr/lib64/")
 
 
-def own_modules() -> dict[str, Path]:
-    """All of them, since methods and commands are imported by name."""
-    packages = (marker.parent for marker in ROOT.glob("*/__init__.py"))
-    paths = sorted(path for package in packages for path in package.rglob("*.py") if path.stem != "__main__")
-    return {".".join(p.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): p for p in paths}
+def own_modules(source: Path) -> dict[str, Path]:
+    """All of them, since methods and commands are imported by name. `source` holds the assembled package."""
+    paths = sorted(path for path in (source / "queuecraft").rglob("*.py") if path.stem != "__main__")
+    return {".".join(p.relative_to(source).with_suffix("").parts).removesuffix(".__init__"): p for p in paths}
 
 
-def own_data() -> list[tuple[str, str]]:
+def own_data(source: Path) -> list[tuple[str, str]]:
     """The wheel's data files, each with its folder in the bundle."""
     return [
-        (str(path), str(path.parent.relative_to(ROOT)))
+        (str(path), str(path.parent.relative_to(source)))
         for package, patterns in _PROJECT["tool"]["setuptools"]["package-data"].items()
         for pattern in patterns
-        for path in ROOT.joinpath(*package.split(".")).glob(pattern)
+        for path in source.joinpath(*package.split(".")).glob(pattern)
     ]
 
 
-def kernel_modules() -> dict[str, Path]:
-    """These stay source files. Without one, numba's cache would follow the folder of each start."""
-    return {name: path for name, path in own_modules().items() if b"network.compiled" in path.read_bytes()}
-
-
-def kernel_digest() -> str:
-    return hashlib.sha256(b"".join(path.read_bytes() for path in kernel_modules().values())).hexdigest()
+def kernel_modules(source: Path) -> list[str]:
+    """These stay source files, since their digest names the folder of the compiled kernels."""
+    return [name for name, path in own_modules(source).items() if b"network.compiled" in path.read_bytes()]
 
 
 def unwanted_modules() -> list[str]:

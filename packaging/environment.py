@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -23,6 +24,16 @@ def source_folders() -> dict[str, Path]:
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     return {name: ROOT / folder for name, folder in project["tool"]["setuptools"]["package-dir"].items()}
+
+
+def assemble(name: str) -> Path:
+    """A folder that holds a copy of the package as it is installed, for mypy and PyInstaller."""
+    assembled = ROOT / "build" / name
+    shutil.rmtree(assembled / "queuecraft", ignore_errors=True)
+    for package, folder in source_folders().items():
+        target = assembled.joinpath(*package.split("."))
+        shutil.copytree(folder, target, ignore=shutil.ignore_patterns("__pycache__"), dirs_exist_ok=True)
+    return assembled
 
 
 def install(*extras: str) -> None:

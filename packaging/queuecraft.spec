@@ -9,16 +9,18 @@ sys.path.insert(0, SPECPATH)
 
 import bundle_contents as contents
 import notices
-from environment import ROOT
+from environment import ROOT, assemble
+
+source = assemble("bundled")
 
 analysis = Analysis(
-    [str(ROOT / "designer" / "launch.py")],
-    pathex=[str(ROOT)],
-    hiddenimports=list(contents.own_modules()),
-    datas=contents.own_data(),
+    [str(source / "queuecraft" / "designer" / "launch.py")],
+    pathex=[str(source)],
+    hiddenimports=list(contents.own_modules(source)),
+    datas=contents.own_data(source),
     excludes=contents.unwanted_modules(),
     hooksconfig={"matplotlib": {"backends": ["Agg", "PDF", "SVG"]}},
-    module_collection_mode=dict.fromkeys(contents.kernel_modules(), "py"),
+    module_collection_mode=dict.fromkeys(contents.kernel_modules(source), "py"),
 )
 analysis.binaries, analysis.datas = contents.pruned(analysis.binaries, analysis.datas)
 # This hook gives each process an empty matplotlib cache, so each would list the system's fonts anew.
@@ -27,8 +29,6 @@ analysis.scripts = [script for script in analysis.scripts if script[0] != "pyi_r
 program = EXE(
     PYZ(analysis.pure),
     analysis.scripts,
-    # numba tells a frozen program's cache is stale by the executable alone, and the kernels lie outside it.
-    [(f"X queuecraft_kernels={contents.kernel_digest()}", None, "OPTION")],
     exclude_binaries=True,
     name="queuecraft",
     upx=False,

@@ -1,3 +1,5 @@
+import json
+import os
 import re
 import shutil
 import subprocess
@@ -23,20 +25,56 @@ def build(kind, source):
     return built
 
 
-def test_the_wheel_built_from_the_sdist_has_every_file_of_every_package_and_no_other(tmp_path):
-    source = tmp_path / "source"
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    """Built from the sdist."""
+    folder = tmp_path_factory.mktemp("build")
+    source = folder / "source"
     for package in LAYERS:
         shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("__pycache__", ".*"))
-    expected = {path.relative_to(source).as_posix() for path in source.rglob("*") if path.is_file()}
-    expected = {name if name.startswith("queuecraft/") else f"queuecraft/{name}" for name in expected}
     for name in ("pyproject.toml", "MANIFEST.in", "README.md"):
         shutil.copy(ROOT / name, source)
     with tarfile.open(build("sdist", source)) as sdist:
         sdist.extraction_filter = getattr(tarfile, "data_filter", None)
-        sdist.extractall(tmp_path)
-    with zipfile.ZipFile(build("wheel", tmp_path / f"queuecraft-{__version__}")) as wheel:
-        assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
+        sdist.extractall(folder)
+    return build("wheel", folder / f"queuecraft-{__version__}")
+
+
+def test_the_wheel_has_every_file_of_every_package_and_no_other(wheel):
+    paths = (
+        path.relative_to(ROOT) for package in LAYERS for path in (ROOT / package).rglob("*") if path.is_file()
+    )
+    names = {
+        p.as_posix() for p in paths if not any(part.startswith((".", "__pycache__")) for part in p.parts)
+    }
+    expected = {name if name.startswith("queuecraft/") else f"queuecraft/{name}" for name in names}
+    with zipfile.ZipFile(wheel) as archive:
+        assert {name for name in archive.namelist() if ".dist-info/" not in name} == expected
     assert {"queuecraft/resources/examples/feedback.qnet", "queuecraft/resources/icons/app.svg"} <= expected
+
+
+def test_the_wheel_does_the_main_job_beside_a_users_own_modules(wheel, tmp_path):
+    installed, home = tmp_path / "installed", tmp_path / "home"
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(installed)
+    home.mkdir()
+    for name in set(LAYERS) - {"queuecraft"}:
+        (home / f"{name}.py").write_text(f"raise SystemExit('imported the user file {name}.py')")
+
+    def python(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(installed)}
+        command = [sys.executable, *arguments]
+        done = subprocess.run(command, cwd=home, env=environment, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    assert python("-c", "import queuecraft.solver as s; print(s.__file__)").startswith(str(installed))
+    rows = json.loads(python("-m", "queuecraft", "compare", "feedback", "--events", "200000", "--json"))[
+        "rows"
+    ]
+    loads = [row for row in rows if row["measure"] == "utilization"]
+    assert loads
+    assert all(row["simulation"] == pytest.approx(row["analysis"], rel=0.1) for row in loads)
 
 
 def test_the_libraries_that_are_declared_are_those_that_are_imported():
