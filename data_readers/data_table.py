@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 from queuecraft.data_readers import xlsx
+from queuecraft.data_readers.columns import DataColumn, plain_date, with_dates
 from queuecraft.data_readers.delimited import DelimitedText, Record, read_delimited
-from queuecraft.data_readers.times import Form, form_of, unit_named
+from queuecraft.data_readers.times import form_of, is_missing, unit_named
 from queuecraft.network import limits
 from queuecraft.network.errors import FileError
 from queuecraft.network.numbers import DecimalMark
@@ -19,25 +19,11 @@ from queuecraft.network.problems import suggestion
 
 _HEAD_ROWS, _MOST_COLUMNS = 200, 500
 _NUMBER_WITH_COMMA = re.compile(r"(-?[0-9][0-9.]*|[^,]*:[0-9]{2})(,[0-9]+([eE][+-]?[0-9]+)?)?")
-_NO_VALUE = re.compile(r"nan|-?inf(inity)?|n/?a|null|none|#[a-z/0]+[!?]?", re.IGNORECASE)
+_INFINITY = re.compile("-?inf(inity)?", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|count)\b.{0,30}",
     re.IGNORECASE,
 )
-
-
-class DataColumn(NamedTuple):
-    """`place` counts from 0. A time of day takes its date from the column `date_place`."""
-
-    place: int
-    heading: str
-    form: Form
-    is_numbering: bool = False
-    date_place: int | None = None
-
-    @property
-    def label(self) -> str:
-        return f'column "{self.heading}"' if self.heading else f"column {self.place + 1}"
 
 
 @dataclass(frozen=True)
@@ -77,9 +63,12 @@ class DataTable:
             places = [int(wanted) - 1]
         if len(places) > 1:
             raise FileError(f'{self.place}: several columns are called "{wanted}". Give a number: {listed}.')
-        for column in self.columns:
-            if places and places[0] in (column.place, column.date_place):
-                return column
+        found = [column for column in self.columns if [column.place] == places]
+        found += [
+            column for column in self.columns if [column.date_place] == places and column.form == "date"
+        ]
+        if found:
+            return found[0]
         hint = "" if places else suggestion(str(wanted), self.headings)
         raise FileError(
             " ".join(
@@ -92,15 +81,19 @@ class DataTable:
 
     def cells(self, column: DataColumn, notes: list[str]) -> tuple[list[int], list[str]]:
         """The lines and texts of the column. What is left out is told in `notes`."""
-        lines, texts, empty, left_out = [], [], [], []
-        place, date_place = column.place, column.date_place
+        lines, texts, empty, left_out, undated = [], [], [], [], []
+        place, date_place, date = column.place, column.date_place, ""
         last_cells: deque[list[str]] = deque(maxlen=6)
         widest = len(self.headings) if self.headings and self.separator == "," else None
         for line, cells in self.records():
             text = cells[place] if place < len(cells) else ""
+            own_date = cells[date_place] if date_place is not None and date_place < len(cells) else ""
+            if own_date and line >= self.first_line and text != column.heading:
+                date = plain_date(own_date)
             if line < self.first_line:
                 left_out += [line] if form_of(text) else []
-            elif not text:
+                empty += [line] if is_missing(text) else []
+            elif not text or is_missing(text) or is_missing(own_date):
                 empty.append(line)
             elif text == column.heading:
                 left_out.append(line)
@@ -111,7 +104,9 @@ class DataTable:
                 )
             else:
                 lines.append(line)
-                texts.append(text if date_place is None else f"{cells[date_place]} {text}")
+                texts.append(f"{date} {text}" if date and text[0].isdigit() else text)
+                if date and not own_date and text[0].isdigit():
+                    undated.append(line)
                 last_cells.append(cells)
                 if len(lines) > limits.DATA_ROWS:
                     raise FileError(f"{self.place}: it has more than the limit of {limits.DATA_ROWS:,} rows.")
@@ -123,9 +118,17 @@ class DataTable:
             (left_out, "taken for a title, heading, total or remark"),
         ):
             if rows:
-                more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
-                notes.append(f"Left out row {min(rows)}{more}: {why}.")
+                notes.append(f"Left out {_rows(rows)}: {why}.")
+        if date_place is not None:
+            heading = self.headings[date_place] if date_place < len(self.headings) else ""
+            notes.append(f"The dates were taken from {DataColumn(date_place, heading, 'date').label}.")
+        if undated:
+            notes.append(f"The date above was used for {_rows(undated)}, where there is none.")
         return lines, texts
+
+
+def _rows(lines: list[int]) -> str:
+    return f"row {min(lines)}" + (f" and {len(lines) - 1:,} more" if len(lines) > 1 else "")
 
 
 def read_table(path: Path, sheet: str | None, code_page: str | None, mark: DecimalMark | None) -> DataTable:
@@ -160,6 +163,7 @@ def _with_commas_settled(file: DelimitedText, mark: DecimalMark | None) -> Delim
     """Lines like 1,25 are one column of decimal commas, or two columns of whole numbers."""
     whole = replace(file, separator=";")
     head = [",".join(record.cells) for record in islice(file.records(), _HEAD_ROWS)]
+    head = [line for line in head if not is_missing(line)]
     start = next((k for k, line in enumerate(head) if _NUMBER_WITH_COMMA.fullmatch(line)), len(head))
     body = head[start:-1] or head[start:]
     if (
@@ -198,7 +202,8 @@ def _layout(head: list[Record]) -> tuple[list[DataColumn], list[str], int] | Non
     first = patterns.index(usual)
     # A line such as "Exported, 2026-01-31" may look like data, but the header is still to come.
     for k in range(first + 1, min(first + 8, len(head) // 2)):
-        is_header = not patterns[k] and all(head[k].cell(place) for place in usual)
+        cells = [head[k].cell(place) for place in usual]
+        is_header = not patterns[k] and all(cells) and not any(map(is_missing, cells))
         if is_header and (width > 1 or form_of(head[first].cells[0]) != form_of(head[k + 1].cells[0])):
             if not (first and not patterns[first - 1] and len(head[first - 1].cells) >= width):
                 first = k + 1
@@ -212,21 +217,14 @@ def _layout(head: list[Record]) -> tuple[list[DataColumn], list[str], int] | Non
         headings = [f"{name} ({unit})" if unit else name for name, unit in zip(above[0], units, strict=True)]
     columns: list[DataColumn] = []
     for place in range(max(map(len, forms))):
-        texts = [text for record in head[first:] if (text := record.cell(place))]
+        texts = [text for record in head[first:] if (text := record.cell(place)) and not is_missing(text)]
         found = Counter(row[place] for row in forms[first:] if place < len(row) and row[place])
         is_stray = place >= max(width, len(headings)) and 2 * len(texts) < len(head) - first
         if found and 2 * found.total() >= len(texts) and not is_stray:
             form, heading = found.most_common(1)[0][0], headings[place] if place < len(headings) else ""
             assert form is not None
-            column = DataColumn(place, heading, form, _is_numbering(texts[:-1]))
-            dated = columns and (columns[-1].place, columns[-1].form, form) == (place - 1, "date", "clock")
-            if (
-                dated
-                and not any(":" in record.cell(place - 1) for record in head[first:])
-                and _is_in_order(texts)
-            ):
-                column = column._replace(form="date", date_place=columns.pop().place)
-            columns.append(column)
+            columns.append(DataColumn(place, heading, form, _is_numbering(texts[:-1])))
+    columns = with_dates(columns, head[first:])
     return (columns, headings, head[first].line) if columns else None
 
 
@@ -235,16 +233,13 @@ def _is_faulty_data(records: list[Record], pattern: frozenset[int], usual: froze
     if pattern:
         return 2 * len(pattern & usual) >= len(usual)
     cells = [records[-1].cell(place) for place in usual]
-    if any(map(_NO_VALUE.fullmatch, cells)):
+    # A dash may also stand in a row of units, for a column that has none.
+    if any(_INFINITY.fullmatch(cell) or (is_missing(cell) and cell.strip("-")) for cell in cells):
         return True
     has_header = len(records) > 1 and all(records[-2].cell(place) for place in usual)
-    return has_header and all(not cell or re.search("[0-9][.,:][0-9]", cell) for cell in cells)
-
-
-def _is_in_order(clocks: list[str]) -> bool:
-    """Times of day mostly run one way. Durations beside a date do not."""
-    rises = [a.zfill(8) <= b.zfill(8) for a, b in pairwise(clock.partition(".")[0] for clock in clocks)]
-    return not 0.25 * len(rises) < sum(rises) < 0.75 * len(rises)
+    return has_header and all(
+        not cell or is_missing(cell) or re.search("[0-9][.,:][0-9]", cell) for cell in cells
+    )
 
 
 def _is_remark(heading: str) -> bool:

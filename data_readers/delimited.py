@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from queuecraft.data_readers.times import form_of
+from queuecraft.data_readers.times import form_of, is_missing
 from queuecraft.formats.files import read_text
 from queuecraft.network.errors import CellError, FileError
 from queuecraft.network.numbers import decimal_mark_of, first_in_doubt, is_number, parse_numbers
@@ -112,9 +112,10 @@ def _separator(text: str) -> str:
 
     def fitness(separator: str) -> tuple[float, bool]:
         try:
-            rows = [[cell for cell in record.cells if cell][:20] for record in _records(sample, separator)]
+            records = [record.cells for record in _records(sample, separator)]
         except csv.Error:
             return 0.0, False
+        rows = [row for cells in records if (row := [c for c in cells if c and not is_missing(c)][:20])]
         if separator == " " and 2 * sum(len(row) > 1 for row in rows[1:]) < len(rows[1:]):
             return 0.0, False
         counts = [sum(form_of(cell) is not None and not cell.endswith(",") for cell in row) for row in rows]

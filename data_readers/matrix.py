@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from queuecraft.data_readers.delimited import Record, Sheet, read_sheet
+from queuecraft.data_readers.rounding import unrounded
 from queuecraft.network import limits
 from queuecraft.network.distributions import Array
-from queuecraft.network.errors import FileError
+from queuecraft.network.errors import FileError, name_list
 from queuecraft.network.numbers import is_number
 
 _MOST_TITLE_LINES = 50
@@ -43,7 +44,31 @@ def read_matrix(path: Path) -> NamedMatrix:
     notes = [f"{path}: {note}."] if note else []
     if below := [record.line for record in sheet.records if record.line > rows[-1].line]:
         notes.append(f"{path}: the text from line {below[0]} on was left out.")
-    return NamedMatrix(np.reshape(numbers, (len(rows), len(rows))), names, sheet.notes + notes)
+    values = np.reshape(numbers, (len(rows), len(rows)))
+    if mended := _mend_rounding(values, rows, columns):
+        what = "rescaled to sum to 1" if is_discrete(values) else "the diagonal was set to make the sum 0"
+        which = f"row{'s' * (len(mended) > 1)} {name_list([names[k] for k in mended])}"
+        notes.append(f"{path}: in {which}, the sum is off by no more than rounding explains: {what}.")
+    return NamedMatrix(values, names, sheet.notes + notes)
+
+
+def is_discrete(matrix: Array) -> bool:
+    """Whether it holds probabilities. A negative diagonal marks a generator."""
+    return bool(matrix.any() and not (matrix.diagonal() < 0).any())
+
+
+def _mend_rounding(values: Array, rows: list[Record], columns: list[int]) -> list[int]:
+    """Changes `values`, and returns the rows that were changed."""
+    discrete, mended = is_discrete(values), []
+    # Where it is the columns that have the sum, the matrix is transposed, and must be refused as that.
+    if np.abs(values).max() > 1e150 or np.allclose(values.sum(axis=0), discrete, rtol=0, atol=1e-12):
+        return []
+    for k, row in enumerate(rows):
+        better = unrounded(values[k], [row.cell(column) for column in columns], None if discrete else k)
+        if better is not None:
+            values[k] = better
+            mended.append(k)
+    return mended
 
 
 def _matched_by_name(sheet: Sheet) -> _Block | None:

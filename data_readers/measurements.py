@@ -8,8 +8,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from queuecraft.data_readers.data_table import DataColumn, DataTable
+from queuecraft.data_readers.columns import DataColumn
+from queuecraft.data_readers.data_table import DataTable
 from queuecraft.data_readers.dates import DateOrder, read_dates
+from queuecraft.data_readers.nights import DAY, nights_among
 from queuecraft.data_readers.times import QUANTITY, SECONDS, Unreadable, shapes, unit_named
 from queuecraft.data_readers.xlsx import NumberCell
 from queuecraft.network.distributions import Array
@@ -21,13 +23,8 @@ Kind = Literal["durations", "timestamps"]
 _UNIT_IN_HEADING = re.compile(
     r".*(?:[(\[](?:in )?(\w+)\.?[)\]]|[_ /](\w\w+|s))|(\w+(?:sec|second|minute|hour)s|ms)"
 )
-_KIND_IN_HEADING: dict[Kind, re.Pattern[str]] = {
-    "durations": re.compile(r"duration|dauer|latency|inter.?arrival|(service|response).?time|delta|diff|gap"),
-    "timestamps": re.compile(r"time.?stamp|zeitstempel|epoch"),
-}
 # Both ranges run from about 1995 to 2060.
 _EPOCH_SECONDS, _SERIAL_DAYS = (8e8, 3e9), (35_000, 59_000)
-_DAY = 86400
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +37,7 @@ class ReadingOptions:
     decimal_mark: DecimalMark | None = None
     date_order: DateOrder | None = None
     time_zone: str | None = None
+    skip_nights: bool = False
 
     def __post_init__(self) -> None:
         for name, value, known in (
@@ -59,21 +57,31 @@ class Measurements(NamedTuple):
     kind: Kind
     unit: str
     notes: list[str]
+    warnings: tuple[str, ...] = ()
 
 
 def read_measurements(table: DataTable, column: DataColumn, options: ReadingOptions) -> Measurements:
     notes = list(table.notes)
+    kind = options.kind or _kind_of_column(column)
+    if column.date_place is not None:
+        if kind is None:
+            notes.append(
+                "The times are in no order, so they were read as durations. If they are timestamps, say so."
+            )
+        if kind == "timestamps":
+            column = column._replace(form="date")
+        else:
+            column, kind = column._replace(form="clock", date_place=None), "durations"
     lines, texts = table.cells(column, notes)
     if not texts:
         raise FileError(f"{table.place}: {column.label} has no values.")
     unit = unit_named(options.unit) if options.unit else _unit_of_heading(column.heading)
-    kind = options.kind or (None if column.form == "date" else _kind_of_heading(column.heading))
     try:
         if column.form == "date":
             if kind == "durations":
                 raise Unreadable(0, "is a date, not a duration. Read the column as timestamps")
             values = read_dates(texts, options.date_order, options.time_zone, notes)
-            kind, unit = "timestamps", "s"
+            unit = "s"
         elif column.form == "clock":
             values, unit = _clock_seconds(texts, unit), "s"
             running = _past_midnight(values)
@@ -83,36 +91,66 @@ def read_measurements(table: DataTable, column: DataColumn, options: ReadingOpti
             values, unit = _quantities(texts, table.separator, options.decimal_mark, notes)
         else:
             values = _numbers(texts, table.separator, options.decimal_mark, notes)
-        return measurements_of(values, kind, unit, options.time_unit, notes)
+        return measurements_of(values, kind, unit, options, notes)
     except CellError as error:
         fault = f'"{texts[error.index][:60]}" {error}.' if isinstance(error, Unreadable) else error
         raise FileError(f"{table.place}, row {lines[error.index]}, {column.label}: {fault}") from error
 
 
 def measurements_of(
-    values: Array, kind: Kind | None, unit: str | None, time_unit: str | None, notes: list[str]
+    values: Array, kind: Kind | None, unit: str | None, options: ReadingOptions, notes: list[str]
 ) -> Measurements:
     """Raises Unreadable for a value that cannot be of this kind."""
-    kind = kind or _kind_of(values, notes)
+    kind, time_unit = kind or _kind_of(values, notes), options.time_unit
+    warnings: list[str] = []
     if kind == "timestamps":
         unit = unit or _unit_of_timestamps(values, notes)
-        values = _gaps(values, notes)
+        warnings += _doubts_about_order(values, unit)
+        values = _without_nights(_gaps(values, notes), unit, options.skip_nights, notes, warnings)
         if unit == "d" and not time_unit:
             time_unit = "s"
-    elif (values < 0).any():
+    elif options.skip_nights:
+        notes.append("The values are durations, so there are no nights to leave out.")
+    if (values < 0).any():
         raise Unreadable(int((values < 0).argmax()), "is below 0, so it is not a duration")
     wanted = unit_named(time_unit or "")
     if unit and wanted:
-        return Measurements(values * (SECONDS[unit] / SECONDS[wanted]), kind, time_unit or "", notes)
-    if unit and time_unit:
+        values, unit = values * (SECONDS[unit] / SECONDS[wanted]), time_unit
+    elif unit and time_unit:
         raise InputError(f'Times in {unit} cannot be converted to "{time_unit}". Use {", ".join(SECONDS)}.')
-    if time_unit:
+    elif time_unit:
         notes.append(f"The numbers name no unit, so they were taken to be in {time_unit}.")
-    return Measurements(values, kind, unit or time_unit or "", notes)
+    return Measurements(values, kind, unit or time_unit or "", notes, tuple(warnings))
 
 
-def _kind_of_heading(heading: str) -> Kind | None:
-    return next((kind for kind, words in _KIND_IN_HEADING.items() if words.search(heading.lower())), None)
+def _kind_of_column(column: DataColumn) -> Kind | None:
+    if column.form == "date":
+        return "timestamps"
+    return "durations" if column.says_durations else "timestamps" if column.says_timestamps else None
+
+
+def _without_nights(
+    gaps: Array, unit: str | None, skip: bool, notes: list[str], warnings: list[str]
+) -> Array:
+    if unit is None:
+        if skip:
+            raise InputError("Nights can only be found in timestamps whose unit is known. Give the unit.")
+        return gaps
+    is_night = nights_among(gaps * SECONDS[unit])
+    if not is_night.any():
+        notes += ["No nights were found, so no gap was left out."] if skip else []
+        return gaps
+    count, hours = np.count_nonzero(is_night), gaps[is_night].mean() * SECONDS[unit] / 3600
+    nights = f"1 night of {hours:.3g} h" if count == 1 else f"{count:,} nights of {hours:.3g} h on average"
+    if skip:
+        notes.append(f"Left out {nights}.")
+        return gaps[~is_night]
+    warnings.append(
+        f"The gaps include {nights}, when nothing ever comes. Within the days the mean gap is "
+        f"{gaps[~is_night].mean() * SECONDS[unit]:.4g} s. "
+        "To fit the open hours alone, leave out the nights (--skip-nights)."
+    )
+    return gaps
 
 
 def _unit_of_heading(heading: str) -> str | None:
@@ -192,9 +230,9 @@ def _past_midnight(seconds: Array) -> Array:
     """Times of day in a log, counted on from its first midnight. Unsorted ones stay as they are."""
     steps = np.diff(seconds, prepend=seconds[0])
     for sign in (1, -1):
-        wraps = sign * steps < -_DAY / 2
-        if seconds.max() < _DAY and np.mean((sign * steps < 0) & ~wraps) < 0.1 and wraps.mean() <= 0.25:
-            return seconds + sign * _DAY * np.cumsum(wraps)
+        wraps = sign * steps < -DAY / 2
+        if seconds.max() < DAY and np.mean((sign * steps < 0) & ~wraps) < 0.1 and wraps.mean() <= 0.25:
+            return seconds + sign * DAY * np.cumsum(wraps)
     return seconds
 
 
@@ -204,7 +242,8 @@ def _kind_of(values: Array, notes: list[str]) -> Kind:
     if _epoch_unit(values) and np.ptp(values) < 0.1 * values.min():
         return "timestamps"
     # Rows of a log may be a little out of order. Durations go up and down all the time.
-    if np.abs(np.diff(values)).sum() > np.ptp(values) * (1 + (len(values) >= 30) * min(3, len(values) / 100)):
+    most = np.ptp(values) * (1 + (len(values) >= 30) * min(3, len(values) / 100))
+    if np.abs(np.diff(values)).sum() > most and not (len(values) >= 15 and _restarts(values)):
         return "durations"
     notes.append("The values run in order, so they were read as timestamps. If they are durations, say so.")
     return "timestamps"
@@ -226,6 +265,24 @@ def _unit_of_timestamps(values: Array, notes: list[str]) -> str | None:
     elif _SERIAL_DAYS[0] < values.min() <= values.max() < _SERIAL_DAYS[1]:
         raise Unreadable(0, "may be a spreadsheet's date, which counts days. Give the unit: d if it is")
     return unit
+
+
+def _restarts(times: Array) -> int:
+    """How often times that otherwise run in order go back to near their start."""
+    steps = np.diff(times)
+    steps = steps if 2 * np.count_nonzero(steps >= 0) >= len(steps) else -steps
+    is_in_order = 5 * np.count_nonzero(steps < 0) <= np.count_nonzero(steps)
+    return int(np.count_nonzero(steps < -np.ptp(times) / 2)) if is_in_order else 0
+
+
+def _doubts_about_order(times: Array, unit: str | None) -> list[str]:
+    is_one_day = unit is None or np.ptp(times) * SECONDS[unit] < DAY
+    if not (restarts := is_one_day and _restarts(times)):
+        return []
+    return [
+        f"The timestamps run through the same period {restarts + 1:,} times, and were laid over one another. "
+        f"If those are different days, the rate is {restarts + 1:,} times too high: add a column of dates."
+    ]
 
 
 def _gaps(times: Array, notes: list[str]) -> Array:

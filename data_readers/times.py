@@ -65,6 +65,12 @@ _CLOCKS = [
 ]
 _ZEROS = str.maketrans("123456789\u00a0\u202f", "000000000  ")
 _LONGEST = 80
+# What programs and people write for no value, and a spreadsheet's errors in any language.
+_MISSING = re.compile(
+    r"[-+]?nan|nat|<?n[/.]? ?a\.?>?|n\.?d\.?|k\. ?a\.|null|nil|none|missing|unknown|undefined|\\n"
+    r"|[-–—?.]{1,3}|#[¡¿]?[^\W\d][\w/. ]{0,16}[!?]|#(n/[ad]|nv|н/д|n/b|saknas|yok)|#{3,}|err:[0-9]{3}",
+    re.IGNORECASE,
+)
 
 
 class Shape(NamedTuple):
@@ -109,6 +115,11 @@ def unit_named(word: str) -> str | None:
 
 def month_named(word: str) -> int | None:
     return next((k for k, starts in enumerate(_MONTHS, 1) if word.startswith(tuple(starts.split()))), None)
+
+
+def is_missing(text: str) -> bool:
+    """Whether the text stands for no value, as NA and #DIV/0! do."""
+    return not text[:1].isdigit() and _MISSING.fullmatch(text) is not None
 
 
 def form_of(text: str) -> Form | None:

@@ -5,7 +5,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import date, time, timedelta
 from pathlib import Path
 from typing import IO
@@ -17,6 +17,7 @@ from queuecraft.network.errors import FileError
 from queuecraft.network.problems import suggestion
 
 _COLUMN, _ROW = re.compile(rb""" r=["']([A-Z]{1,7})[0-9]"""), re.compile(rb"""row r=["']([0-9]{1,10})""")
+_ERROR_TYPE = re.compile(rb""" t=["']e["'](?=[^<>]{0,200}>)""")
 _CHUNK = 1 << 22
 
 
@@ -30,15 +31,13 @@ class Workbook:
     """`sheets` names the visible ones."""
 
     def __init__(self, path: Path) -> None:
-        from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+        from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
         self._path = path
         data = read_bytes(path, limits.DATA_BYTES)
-        try:
+        with self._reading():
             _check_size(path, data)
-            self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError) as error:
-            raise self._damaged(error) from error
+            self._book = CalamineWorkbook.from_filelike(_with_errors_as_text(data))
         self.sheets = [
             sheet.name
             for sheet in self._book.sheets_metadata
@@ -46,18 +45,39 @@ class Workbook:
         ]
 
     def rows(self, name: str) -> list[list[object]]:
-        from python_calamine import CalamineError
-
         if name not in self._book.sheet_names:
             hint = suggestion(name, self.sheets) or f" It has {', '.join(self.sheets)}."
             raise FileError(f'{self._path}: there is no sheet "{name}".{hint}')
-        try:
+        with self._reading():
             return self._book.get_sheet_by_name(name).to_python(skip_empty_area=False)  # type: ignore[return-value]
-        except (CalamineError, ValueError, OverflowError) as error:
-            raise self._damaged(error) from error
 
-    def _damaged(self, error: Exception) -> FileError:
-        return FileError(f"{self._path}: cannot be read as a workbook ({error}). Save it as xlsx or CSV.")
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        from python_calamine import CalamineError
+
+        damage = (
+            CalamineError,
+            zipfile.BadZipFile,
+            zlib.error,
+            RuntimeError,
+            EOFError,
+            ValueError,
+            OverflowError,
+        )
+        try:
+            yield
+        except damage as error:
+            raise FileError(
+                f"{self._path}: cannot be read as a workbook ({error}). Save it as xlsx or CSV."
+            ) from error
+        except BaseException as error:
+            # A panic of the library's Rust code is no Exception, and its class cannot be imported.
+            if type(error).__name__ != "PanicException":
+                raise
+            raise FileError(
+                f"{self._path}: cannot be read as a workbook ({error}). A cell that is formatted as a date "
+                "may hold a number far too large for one. Mend that cell, or save the sheet as CSV."
+            ) from error
 
 
 def is_workbook(path: Path) -> bool:
@@ -107,6 +127,20 @@ def _check_size(path: Path, data: bytes) -> None:
                     f"{path}: a sheet spans {rows:,} rows by {columns:,} columns; the limit is "
                     f"{limits.WORKBOOK_CELLS:,} cells, empty ones included. Save the column as CSV."
                 )
+
+
+def _with_errors_as_text(data: bytes) -> io.BytesIO:
+    """The library gives #N/A as an empty cell, and a row of those would pass unnoticed for an empty one."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        sheets = {name for name in archive.namelist() if "/worksheets/" in name}
+        if not any(_ERROR_TYPE.search(archive.read(name)) for name in sheets):
+            return io.BytesIO(data)
+        with zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
+            for name in dict.fromkeys(archive.namelist()):
+                part = archive.read(name)
+                target.writestr(name, _ERROR_TYPE.sub(b' t="str"', part) if name in sheets else part)
+    copy.seek(0)
+    return copy
 
 
 def _extent(file: IO[bytes]) -> tuple[int, int]:

@@ -37,7 +37,27 @@ _FINAL_LETTERS = "ςךםןףץ"
 _NEVER_TYPED = "¦¨¯¸¤ƒˆ˜"
 # No second byte of a two-byte character lies below 0x40, so this never cuts one in half.
 _WORD = re.compile(rb"[\x40-\xff]+")
+_FOREIGN_RUN = re.compile(rb"[\x80-\xff]+")
 _MOST_WORDS_SCANNED, _MOST_WORDS_JUDGED, _LONGEST_WORD = 200_000, 200, 400
+
+
+def is_mostly_utf8(data: bytes) -> bool:
+    """Whether UTF-8 was damaged here and there. In a code page, few words happen to be valid UTF-8."""
+    # Each run counts once, or one name that recurs would outvote all others.
+    runs = {run[0] for run in islice(_FOREIGN_RUN.finditer(data), _MOST_WORDS_SCANNED)}
+    texts = [run[: 10 * _LONGEST_WORD].decode("utf-8", "replace") for run in runs]
+    faults = sum(text.count("\ufffd") for text in texts)
+    valid = sum(not char.isascii() for text in texts for char in text) - faults
+    # Two bytes of an Asian or Cyrillic code page may pass for one letter, but hardly for a Western one.
+    is_western = all(char <= "ž" or char in _SIGNS_IN_WORDS + "\ufffd" for text in texts for char in text)
+    return valid >= faults if is_western else valid > 2 * faults
+
+
+def with_stray_bytes(data: bytes) -> str:
+    """UTF-8, with each byte that is not read in the usual code page, from which it was most likely pasted."""
+    page = _usual_code_page()
+    strays = {0xDC00 + byte: bytes([byte]).decode(page, "replace") for byte in range(0x80, 0x100)}
+    return data.decode("utf-8", "surrogateescape").translate(strays)
 
 
 def guess_code_page(data: bytes, start: int) -> str:

@@ -6,13 +6,13 @@ import shutil
 import uuid
 from pathlib import Path
 
-from queuecraft.formats.code_pages import guess_code_page
+from queuecraft.formats.code_pages import guess_code_page, is_mostly_utf8, with_stray_bytes
 from queuecraft.network.errors import FileError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
@@ -43,15 +43,22 @@ def read_text(
         try:
             text = data.decode(encoding or "utf-8")
         except UnicodeDecodeError as error:
-            if encoding is not None:
-                raise
-            encoding = guess_code_page(data, error.start)
-            text = data.decode(encoding, "replace" if lossy else "strict")
             line = data.count(b"\n", 0, error.start) + 1
-            notes.append(
-                f"{path}: line {line} is not UTF-8, so the file was read as {encoding}, "
-                "which is a guess. If names look wrong, save it as UTF-8."
-            )
+            if data.startswith(codecs.BOM_UTF8) or (encoding in (None, "utf-8") and is_mostly_utf8(data)):
+                text = with_stray_bytes(data)
+                notes.append(
+                    f"{path}: the file is UTF-8, but line {line} has a stray byte that is not. "
+                    "Check the names, since such bytes were read as single letters."
+                )
+            elif encoding is None:
+                encoding = guess_code_page(data, error.start)
+                text = data.decode(encoding, "replace" if lossy else "strict")
+                notes.append(
+                    f"{path}: line {line} is not UTF-8, so the file was read as {encoding}, "
+                    "which is a guess. If names look wrong, save it as UTF-8."
+                )
+            else:
+                raise
     except LookupError as error:
         raise FileError(f'{path}: "{encoding}" is not an encoding such as utf-8 or cp1251.') from error
     except UnicodeDecodeError as error:

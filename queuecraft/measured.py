@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from queuecraft.data_readers.data_table import DataColumn, DataTable, read_table
+from queuecraft.data_readers.columns import DataColumn
+from queuecraft.data_readers.data_table import DataTable, read_table
 from queuecraft.data_readers.dates import DateOrder
 from queuecraft.data_readers.measurements import Kind, ReadingOptions, measurements_of, read_measurements
 from queuecraft.data_readers.times import unit_named
@@ -29,12 +30,14 @@ def fit(
     date_order: DateOrder | None = None,
     time_zone: str | None = None,
     encoding: str | None = None,
+    skip_nights: bool = False,
 ) -> Fit:
     """Fit a column of a CSV or xlsx file, or a sequence of numbers.
 
     `column` is a heading, or a number from 1. `service` rules out a MAP, which only a source can take. `unit`
     is that of the numbers, and `time_unit` the one to convert to. Whatever is None is settled by the data;
-    where they cannot settle it, the error says what to give.
+    where they cannot settle it, the error says what to give. `skip_nights` leaves out the gaps between
+    timestamps that span the hours when the system is closed.
     """
     options = ReadingOptions(
         kind=kind,
@@ -43,6 +46,7 @@ def fit(
         decimal_mark=decimal_mark,
         date_order=date_order,
         time_zone=time_zone,
+        skip_nights=skip_nights,
     )
     if isinstance(data, str | os.PathLike):
         table = read_table(Path(data), sheet, encoding, decimal_mark)
@@ -51,16 +55,22 @@ def fit(
         values = np.asarray(data)
         if values.dtype.kind in "Mm" and values.size:
             kind, unit = "timestamps" if values.dtype.kind == "M" else kind, "s"
-            values = (values - values.min() if values.dtype.kind == "M" else values) / np.timedelta64(1, "s")
+            values = (values - np.nanmin(values) if values.dtype.kind == "M" else values) / np.timedelta64(
+                1, "s"
+            )
         values = values.astype(float)
     except (TypeError, ValueError) as error:
         raise InputError(f"The data must be a file or a sequence of numbers ({error}).") from error
-    if values.ndim != 1 or not values.size or not np.isfinite(values).all():
-        raise InputError("The data must be one sequence of finite numbers, with none missing.")
+    if values.ndim != 1 or np.isnan(values).all() or np.isinf(values).any():
+        raise InputError("The data must be one sequence of finite numbers.")
+    given = np.flatnonzero(~np.isnan(values))
+    missing = len(values) - len(given)
+    notes = [f"Left out {missing:,} of the {len(values):,} entries: no value."] if missing else []
     try:
-        measured = measurements_of(values, kind, unit_named(unit or ""), time_unit, [])
+        measured = measurements_of(values[given], kind, unit_named(unit or ""), options, notes)
     except CellError as error:
-        raise InputError(f"The value {values[error.index]:g} at index {error.index} {error}.") from error
+        index = given[error.index]
+        raise InputError(f"The value {values[index]:g} at index {index} {error}.") from error
     return fit_measurements(measured, "The data", service)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
+    QCheckBox,
     QDialog,
     QDialogButtonBox,
     QFormLayout,
@@ -83,6 +84,10 @@ class DataDialog(QDialog):
         self.zone.editingFinished.connect(self._read)
         self._form.addRow("Time &zone", self.zone)
         self.encoding = self._add_choice("&Encoding", _AUTOMATIC | _ENCODINGS)
+        self.skip_nights = QCheckBox("Leave out the &nights")
+        self.skip_nights.setToolTip(plain_tooltip("The gaps that span hours in which nothing ever comes."))
+        self.skip_nights.toggled.connect(self._read)
+        self._form.addRow("", self.skip_nights)
 
         self.plot = PlotView(self.worker)
         self.candidates = self._candidate_list()
@@ -158,6 +163,7 @@ class DataDialog(QDialog):
             decimal_mark=self.mark.currentData(),
             date_order=self.order.currentData(),
             time_zone=self.zone.text().strip() or None,
+            skip_nights=self.skip_nights.isChecked(),
         )
         sheet, place, encoding = (choice.currentData() for choice in (self.sheet, self.column, self.encoding))
         return Request(self._path, sheet, place, encoding, options, self._service)

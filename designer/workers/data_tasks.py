@@ -5,7 +5,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from queuecraft.data_readers.data_table import DataColumn, DataTable, read_table
+from queuecraft.data_readers.columns import DataColumn
+from queuecraft.data_readers.data_table import DataTable, read_table
 from queuecraft.data_readers.measurements import ReadingOptions
 from queuecraft.designer.workers.process import Channel
 from queuecraft.measured import fit_column

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from queuecraft.cli.common import add_output, complain, show
-from queuecraft.data_readers.matrix import read_matrix
+from queuecraft.data_readers.matrix import is_discrete, read_matrix
+from queuecraft.data_readers.rounding import unrounded
 from queuecraft.exports.table import Column, Table
 from queuecraft.markov import ContinuousChain, DiscreteChain
 from queuecraft.network.distributions import Array
@@ -41,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     start = parser.add_mutually_exclusive_group()
     start.add_argument("--start", metavar="STATE", help="the initial state, for --time and --absorption")
-    start.add_argument("--initial", metavar="P", nargs="+", type=_number, help="or each state's probability")
+    start.add_argument("--initial", metavar="P", nargs="+", help="or each state's probability")
     add_output(parser)
     parser.epilog = (
         "Without a question it gives the stationary probabilities. Rows that sum to 1 make a chain in\n"
@@ -50,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    initial = options.initial if options.start is None else options.start
+    initial = options.start if options.initial is None else _probabilities(options.initial)
     if (options.time is not None or options.absorption) != (initial is not None):
         raise InputError(
             "--time and --absorption need --start or --initial, and no other question takes them."
@@ -58,7 +59,7 @@ def run(options: argparse.Namespace) -> None:
     matrix, names, notes = read_matrix(options.file)
     for note in notes:
         complain(note)
-    discrete = matrix.any() and not (matrix.diagonal() < 0).any()
+    discrete = is_discrete(matrix)
     kind = "discrete" if discrete else "continuous"
     try:
         table = _answer((DiscreteChain if discrete else ContinuousChain)(matrix, names), initial, options)
@@ -66,6 +67,17 @@ def run(options: argparse.Namespace) -> None:
         raise InputError(f"{options.file}, a chain in {kind} time:\n{error}") from error
     caption = f"A chain in {kind} time with {len(names):,} states."
     show(replace(table, notes=[caption, *table.notes], summary={"chain": kind, **table.summary}), options)
+
+
+def _probabilities(texts: list[str]) -> list[float]:
+    try:
+        values = [parse_number(text) for text in texts]
+    except InputError as error:
+        raise InputError(f"--initial: {error}") from error
+    if max(map(abs, values)) > 1 or (rescaled := unrounded(np.array(values), texts)) is None:
+        return values
+    complain("The initial probabilities are off by no more than rounding explains: rescaled to sum to 1.")
+    return list(rescaled)
 
 
 def _answer(chain: _Chain, initial: str | list[float], options: argparse.Namespace) -> Table:

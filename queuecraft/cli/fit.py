@@ -18,6 +18,7 @@ _PASSED_ON = (
     "date_order",
     "time_zone",
     "encoding",
+    "skip_nights",
 )
 
 
@@ -27,6 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sheet", metavar="NAME", help="default: the first that holds times")
     parser.add_argument("--service", action="store_true", help="the law is for a station, so fit no MAP")
     parser.add_argument("--time-unit", metavar="UNIT", help=f"convert to the model's: {', '.join(SECONDS)}")
+    parser.add_argument(
+        "--skip-nights", action="store_true", help="leave out gaps that span the closed hours"
+    )
     add_output(parser)
     group = parser.add_argument_group("reading", "Needed only where the file leaves a doubt.")
     group.add_argument("--kind", choices=("durations", "timestamps"), help="what the column holds")

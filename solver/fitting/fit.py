@@ -105,7 +105,7 @@ def _fit(data: Measurements, source: str, service: bool) -> Fit:
         distribution=chosen.distribution,
         candidates=tuple(sorted(candidates, key=lambda candidate: candidate.distance)),
         notes=tuple(data.notes),
-        warnings=tuple(warnings),
+        warnings=(*data.warnings, *warnings),
     )
 
 

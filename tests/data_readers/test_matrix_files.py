@@ -2,6 +2,7 @@ import pytest
 
 from queuecraft.data_readers.matrix import read_matrix
 from queuecraft.network.errors import FileError
+from queuecraft.network.numbers import parse_number
 
 VALUES = [[0.25, 0.75], [1, 0]]
 
@@ -82,3 +83,26 @@ def test_text_that_is_left_out_is_reported(read):
 def test_names_the_place_of_a_fault(read, text, message):
     with pytest.raises(FileError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("row", "meant"),
+    [
+        ("0.333;0.333;0.333", [1 / 3] * 3),
+        ("33%;33%;33%", [1 / 3] * 3),
+        ("0.667;0.167;0.167", [667 / 1001, 167 / 1001, 167 / 1001]),
+        ("3.33e-1;3.33e-1;3.33e-1", [1 / 3] * 3),
+        ("-0.667;0.333;0.333", [-0.666, 0.333, 0.333]),
+        ("0.330;0.330;0.330", None),
+        ("0.5;0.25;0.245", None),
+        ("0.5;0.4;0", None),
+        ("0.5;0.49;0", None),
+        ("1/3;1/3;0.332", None),
+        ("-100;50;49", None),
+    ],
+)
+def test_a_row_is_mended_only_if_its_digits_explain_the_miss(read, row, meant):
+    others = "\n1;-1;0\n0.5;0;-0.5" if row.startswith("-") else "\n0.5;0.5;0\n1;0;0"
+    matrix = read(row + others)
+    assert matrix.values[0] == pytest.approx(meant or [parse_number(cell) for cell in row.split(";")])
+    assert any("in row 1, the sum" in note for note in matrix.notes) == bool(meant)

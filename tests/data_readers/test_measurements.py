@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from queuecraft.data_readers.data_table import read_table
 from queuecraft.data_readers.dates import read_dates
 from queuecraft.data_readers.measurements import ReadingOptions, read_measurements
+from queuecraft.data_readers.nights import nights_among
 from queuecraft.network import limits
 from queuecraft.network.errors import FileError
 
@@ -70,8 +71,8 @@ def test_each_form_gives_the_clean_files_durations(csv, text, options):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("time\n1.5\n2\nn/a\n1\n", 'row 4, column "time": "n/a" is not a'),
-        ("time\nNaN\n1.5\n2\n1\n", 'row 2, column "time": "NaN" is not a'),
+        ("time\n1.5\n2\nslow\n1\n", 'row 4, column "time": "slow" is not a'),
+        ("time\ninf\n1.5\n2\n1\n", 'row 2, column "time": "inf" is not a'),
         ("time\nabout 2.5\n1.5\n2\n1\n", 'row 2, column "time": "about 2.5" is not a'),
         ("time\n1.5\n-2\n1\n", 'row 3, column "time": "-2" is below 0'),
         ("time\n1.5\n2.25\n3,5\n1\n", "row 4.* is not a number"),
@@ -120,6 +121,11 @@ def test_dates_are_read_as_the_standard_library_wrote_them(moments, spelling):
     ]
     seconds = read_dates([moment.strftime(spelling) for moment in moments], None, None, [])
     assert seconds.tolist() == [(moment - min(moments)).total_seconds() for moment in moments]
+
+
+def test_a_spreadsheets_day_numbers_serve_as_dates(csv):
+    text = "Date,Desk,Time\n46083,A,09:00:00\n46083,A,09:10:00\n46085,A,09:00:00\n"
+    assert csv(text).durations.tolist() == [600, 2 * 86400 - 600]
 
 
 def test_date_and_time_may_have_a_column_each(csv):
@@ -187,3 +193,86 @@ def test_a_long_file_is_read_to_its_end(csv):
     values = np.random.default_rng(1).exponential(1, 20_000).round(4)
     text = "\n".join(f"{value:.4f}".replace(".", ",") for value in values)
     assert csv(text).durations.tolist() == values.tolist()
+
+
+@pytest.mark.parametrize("gap", ["NA", "NaN", "n/a", "#DIV/0!", "#N/A", "#WERT!", "NULL", "<NA>", "-", "?"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "took\n1.5\n{0}\n0.25\n3\n",
+        "took\n{0}\n1,5\n0,25\n{0}\n3,0\n{0}\n",
+        "a,1.5\nb,{0}\nc,0.25\nd,{0}\ne,{0}\nf,{0}\ng,{0}\nh,3\n",
+        "who;took\na;{0}\nb;1,5 s\nc;250 ms\nd;{0}\ne;3 s\n",
+    ],
+)
+def test_a_missing_value_is_left_out_with_a_note(csv, text, gap):
+    data = csv(text.format(gap))
+    assert data.durations.tolist() == [1.5, 0.25, 3]
+    assert any("no value" in note for note in data.notes)
+
+
+def test_a_workbooks_error_cells_are_noted_and_an_impossible_date_is_refused(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "data.xlsx") as book:
+        sheet = book.add_worksheet("Errors")
+        sheet.write_column("A1", ["took", 0, 1.5, 0, 0.25, 3, 0])
+        for cell in ("A2", "A4", "A7"):
+            sheet.write_formula(cell, "=NA()", None, "#N/A")
+        book.add_worksheet("Dates").write_column(
+            "A1", [45000, -1e20], book.add_format({"num_format": "d/m/yy"})
+        )
+    data = read(tmp_path / "data.xlsx", sheet="Errors")
+    assert data.durations.tolist() == [1.5, 0.25, 3]
+    assert data.notes == ["Left out row 2 and 2 more: no value in this column."]
+    with pytest.raises(FileError, match="formatted as a date"):
+        read(tmp_path / "data.xlsx", sheet="Dates")
+
+
+def week(opens=9):
+    """Five days of eight open hours, with 40 arrivals each, and the gaps within the days."""
+    seconds = np.sort(np.random.default_rng(2).integers(0, 8 * 3600, (5, 40)))
+    start = datetime(2026, 3, 2, opens)
+    moments = [start + timedelta(day, int(second)) for day, row in enumerate(seconds) for second in row]
+    return moments, np.diff(seconds).ravel().tolist()
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Date,Desk,Time", "%Y-%m-%d,A,%H:%M:%S"),
+        ("Time,Desk,Date", "%H:%M:%S,A,%d %b %Y"),
+        ("Time,Date", "%I:%M:%S %p,%Y%m%d"),
+        ("Date,Opened,Time", "%Y-%m-%d 00:00:00,08:00:00,%H:%M:%S"),
+        ("Date,Born,Time", "%Y-%m-%d,19%S-01-01,%H:%M:%S"),
+    ],
+)
+@pytest.mark.parametrize("opens", [9, 22])
+def test_the_date_is_used_wherever_it_stands_and_nights_can_be_left_out(csv, header, row, opens):
+    moments, within_days = week(opens)
+    text = "\n".join([header, *(moment.strftime(row) for moment in moments)])
+    whole = csv(text, column="Time")
+    assert whole.durations.sum() == (moments[-1] - moments[0]).total_seconds()
+    assert "4 nights" in whole.warnings[0]
+    days = csv(text, column="Time", skip_nights=True)
+    assert (days.durations.tolist(), days.warnings) == (within_days, ())
+
+
+def test_the_date_is_used_for_shuffled_rows_and_where_it_heads_only_its_day(csv):
+    moments, within_days = week()
+    rows = [moment.strftime("%Y-%m-%d,A,%H:%M:%S") for moment in moments]
+    shuffled = "\n".join(np.random.default_rng(1).permutation(rows))
+    assert csv(shuffled, column=3, kind="timestamps", skip_nights=True).durations.tolist() == within_days
+    assert "read as durations" in csv(shuffled, column=3).notes[0]
+    merged = "\n".join(row if k % 40 == 0 else row[10:] for k, row in enumerate(rows))
+    assert csv(f"Date,Desk,Time\n{merged}", skip_nights=True).durations.tolist() == within_days
+
+
+def test_days_without_dates_are_not_overlaid_in_silence(csv):
+    text = "\n".join(moment.strftime("%H:%M:%S") for moment in week()[0])
+    assert "5 times too high" in csv(text).warnings[0]
+
+
+@pytest.mark.parametrize("mean_hours", [1, 4, 30])
+def test_a_stream_that_never_closes_has_no_nights(mean_hours):
+    gaps = np.random.default_rng(3).exponential(3600 * mean_hours, (50, 60))
+    assert not any(nights_among(row).any() for row in gaps)
+    assert not nights_among(np.full(100, 86400.0)).any()

@@ -49,6 +49,17 @@ def test_a_doubt_is_shown_and_settled_by_a_choice(qtbot, window, inline_workers,
     assert window.document.network.node("Disk") == tandem().node("Disk")
 
 
+def test_nights_are_named_and_left_out_by_a_tick(qtbot, window, inline_workers, tmp_path):
+    rows = (f"2026-03-0{day},A,09:{minute}0:00\n" for day in (2, 3, 4) for minute in range(6))
+    (tmp_path / "log.csv").write_text("Date,Desk,Arrive\n" + "".join(rows))
+    dialog = open_dialog(qtbot, window, tmp_path / "log.csv")
+    qtbot.waitUntil(lambda: "2 nights" in dialog.remarks.toPlainText(), timeout=30_000)
+    dialog.skip_nights.click()
+    qtbot.waitUntil(dialog.apply_button.isEnabled, timeout=30_000)
+    assert dialog.law.mean == 600
+    dialog.reject()
+
+
 def test_export_writes_a_report(qtbot, window, inline_workers, tmp_path):
     show(window, tandem())
     window.run_both()

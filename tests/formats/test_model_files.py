@@ -92,6 +92,17 @@ def test_the_code_page_is_told_from_the_names(tmp_path, monkeypatch, encoding, n
         assert qc.load(tmp_path / "model.qnet") == network
 
 
+@pytest.mark.parametrize(
+    ("start", "name"), [(b"", "Büro"), (b"", "Касса"), (b"", "服务台"), (b"\xef\xbb\xbf", "Desk")]
+)
+def test_a_stray_byte_leaves_the_rest_of_a_file_utf8(tmp_path, monkeypatch, start, name):
+    monkeypatch.setattr("locale.getencoding", lambda: "utf-8")
+    network = Network([Queue(name), Queue("Café")])
+    (tmp_path / "model.qnet").write_bytes(start + dumps(network).encode().replace("é".encode(), b"\xe9"))
+    with pytest.warns(UserWarning, match="stray byte"):
+        assert qc.load(tmp_path / "model.qnet") == network
+
+
 def test_a_route_that_is_listed_twice_counts_once_with_the_sum():
     twice = replace(NAMED, routes=[qc.Route("In", "Out", 0.25), qc.Route("In", "Out", 0.5)])
     assert loads(dumps(twice)).routes == (qc.Route("In", "Out", 0.75),)
