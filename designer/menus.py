@@ -1,23 +1,23 @@
 """A window's actions, and their places in the menus and the toolbar."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 from PySide6.QtCore import QEvent, QObject, QSize, Qt
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
-from PySide6.QtWidgets import QApplication, QMenu, QToolButton
+from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QTabWidget, QToolButton
 
 from queuecraft.catalogue import example, examples
 from queuecraft.designer import settings
+from queuecraft.designer.canvas.view import CanvasView
+from queuecraft.designer.document import Document
+from queuecraft.designer.files.commands import FileCommands
 from queuecraft.designer.help import HelpDialog
 from queuecraft.designer.method_menu import MethodMenu
+from queuecraft.designer.results.runner import Runner
+from queuecraft.designer.studies.pane import StudyPane
 from queuecraft.designer.theme import Mode, apply_theme, icon, plain_tooltip
-
-if TYPE_CHECKING:
-    from queuecraft.designer.window import MainWindow
 
 _THEMES: dict[Mode, str] = {"system": "As the &System", "light": "&Light", "dark": "&Dark"}
 
@@ -28,21 +28,40 @@ def remembered_theme() -> Mode:
     return next((mode for mode in _THEMES if mode == settings.recall("theme", "")), "system")
 
 
+class Parts(NamedTuple):
+    """What the menus act on, and the window's own commands."""
+
+    document: Document
+    files: FileCommands
+    runner: Runner
+    canvas: CanvasView
+    tabs: QTabWidget
+    studies: Sequence[StudyPane]
+    new_window: Callable[[], object]
+    run_both: Callable[[], None]
+    solve: Callable[[], None]
+    simulate: Callable[[], None]
+    stop: Callable[[], None]
+    export_results: Callable[[], None]
+    export_picture: Callable[[], None]
+    reset_layout: Callable[[], None]
+
+
 class Menus(QObject):
-    def __init__(self, window: MainWindow) -> None:
+    def __init__(self, window: QMainWindow, parts: Parts) -> None:
         super().__init__(window)
-        self._window = window
+        self._window, self._parts = window, parts
         self.help_dialog: HelpDialog | None = None
-        files, history, runner, action = window.files, window.document.undo_stack, window.runner, self._action
+        files, history, runner, action = parts.files, parts.document.undo_stack, parts.runner, self._action
 
         self.new = action("&New", files.new, "Ctrl+N", "new")
         self.open = action("&Open…", files.choose_and_open, "Ctrl+O", "open")
         self.save = action("&Save", files.save, "Ctrl+S", "save")
-        self.export = action("&Export Results…", window.export_results, "Ctrl+E", "export")
+        self.export = action("&Export Results…", parts.export_results, "Ctrl+E", "export")
         self.undo = action("&Undo", history.undo, "Ctrl+Z", "undo")
         self.redo = action("&Redo", history.redo, "Ctrl+Shift+Z; Ctrl+Y", "redo")
-        self.run_both = action("&Run Both", window.run_both, "F5", "run")
-        self.stop = action("S&top", window.stop, "Shift+F5", "stop")
+        self.run_both = action("&Run Both", parts.run_both, "F5", "run")
+        self.stop = action("S&top", parts.stop, "Shift+F5", "stop")
         self.live = action("&Live Analysis", self._set_live)
         self.live.setCheckable(True)
         self.live.setChecked(settings.recall("live_analysis", True))
@@ -57,7 +76,7 @@ class Menus(QObject):
             menu.installEventFilter(self)
 
         history.indexChanged.connect(self._follow_history)
-        for signal in (runner.changed, *(study.running_changed for study in window.studies)):
+        for signal in (runner.changed, *(study.running_changed for study in parts.studies)):
             signal.connect(self._follow_runs)
         self._follow_history()
         self._follow_runs()
@@ -70,20 +89,20 @@ class Menus(QObject):
         return False
 
     def _fill_menu_bar(self) -> None:
-        window, canvas, action = self._window, self._window.canvas, self._action
+        window, parts, canvas, action = self._window, self._parts, self._parts.canvas, self._action
         contents: dict[str, list[Entry]] = {
             "&File": [
                 self.new,
-                action("New &Window", window.new_window_wanted.emit, "Ctrl+Shift+N"),
+                action("New &Window", parts.new_window, "Ctrl+Shift+N"),
                 self.open,
                 self.recent,
                 None,
                 self.save,
-                action("Save &As…", window.files.save_as, "Ctrl+Shift+S"),
+                action("Save &As…", parts.files.save_as, "Ctrl+Shift+S"),
                 None,
                 self.export,
-                action("Export &Diagram…", window.export_picture),
-                action("Export to &JMT…", window.files.export_to_jmt),
+                action("Export &Diagram…", parts.export_picture),
+                action("Export to &JMT…", parts.files.export_to_jmt),
                 None,
                 action("&Close", window.close, "Ctrl+W"),
                 action("&Quit", QApplication.closeAllWindows, "Ctrl+Q"),
@@ -92,16 +111,16 @@ class Menus(QObject):
             "&View": [
                 *canvas.view_actions,
                 None,
-                *map(self._tab_action, range(window.tabs.count())),
+                *map(self._tab_action, range(parts.tabs.count())),
                 None,
                 self._theme_menu(),
-                action("Reset &Window Layout", window.reset_layout),
+                action("Reset &Window Layout", parts.reset_layout),
             ],
             "&Model": list(canvas.model_actions),
             "&Run": [
                 self.run_both,
-                action("&Solve", window.solve, "F6", "solve"),
-                action("S&imulate", window.simulate, "F7", "simulate"),
+                action("&Solve", parts.solve, "F6", "solve"),
+                action("S&imulate", parts.simulate, "F7", "simulate"),
                 self.stop,
                 None,
                 self.methods,
@@ -147,7 +166,7 @@ class Menus(QObject):
         return action
 
     def _tab_action(self, tab: int) -> QAction:
-        tabs = self._window.tabs
+        tabs = self._parts.tabs
 
         def show() -> None:
             tabs.setCurrentIndex(tab)
@@ -173,11 +192,11 @@ class Menus(QObject):
 
     def _recent_files(self) -> Iterator[tuple[str, Callable[[], None]]]:
         for path in settings.recent_files():
-            yield f"{path.name}  –  {path.parent}", partial(self._window.files.open, path)
+            yield f"{path.name}  –  {path.parent}", partial(self._parts.files.open, path)
 
     def _examples(self) -> Iterator[tuple[str, Callable[[], None]]]:
         for name in examples():
-            yield example(name).name, partial(self._window.files.open_example, name)
+            yield example(name).name, partial(self._parts.files.open_example, name)
 
     def _theme_menu(self) -> QMenu:
         menu, group = QMenu("&Theme", self._window), QActionGroup(self)
@@ -190,7 +209,7 @@ class Menus(QObject):
 
     def _set_live(self) -> None:
         settings.remember("live_analysis", self.live.isChecked())
-        self._window.runner.analysis.set_live(self.live.isChecked())
+        self._parts.runner.analysis.set_live(self.live.isChecked())
 
     def _show_help(self) -> None:
         if self.help_dialog is None:
@@ -201,7 +220,7 @@ class Menus(QObject):
         self.help_dialog.activateWindow()
 
     def _follow_history(self) -> None:
-        history = self._window.document.undo_stack
+        history = self._parts.document.undo_stack
         for action, verb, possible, step in (
             (self.undo, "Undo", history.canUndo(), history.undoText()),
             (self.redo, "Redo", history.canRedo(), history.redoText()),
@@ -211,8 +230,8 @@ class Menus(QObject):
             action.setToolTip(plain_tooltip(f"{verb} {step}".strip()))
 
     def _follow_runs(self) -> None:
-        runner = self._window.runner
-        studying = any(study.running for study in self._window.studies)
+        runner = self._parts.runner
+        studying = any(study.running for study in self._parts.studies)
         self.stop.setEnabled(runner.findings.analysing or runner.findings.simulating or studying)
         first, *others = runner.analysis.methods
         self.method_button.setText(f"Method: {first}" + (f" + {len(others)}" if others else "") + "  ")

@@ -26,12 +26,12 @@ from queuecraft.designer.document import Document
 from queuecraft.designer.editors.parameters import ParameterTable
 from queuecraft.designer.editors.properties import PropertyPanel
 from queuecraft.designer.editors.routing import RoutingMatrix
+from queuecraft.designer.export_dialog import ExportDialog
 from queuecraft.designer.files.commands import FileCommands
-from queuecraft.designer.menus import Menus
+from queuecraft.designer.menus import Menus, Parts
 from queuecraft.designer.notices import Notices
 from queuecraft.designer.plots.pane import PlotsPane
 from queuecraft.designer.problems import ProblemList
-from queuecraft.designer.report_dialog import ReportDialog
 from queuecraft.designer.results.pane import ResultsPane
 from queuecraft.designer.results.runner import Runner
 from queuecraft.designer.results.status import RunStatus
@@ -80,7 +80,23 @@ class MainWindow(QMainWindow):
             "Problems": self.problems,
         }.items():
             self.tabs.addTab(page, title)
-        self.menus = Menus(self)
+        parts = Parts(
+            self.document,
+            self.files,
+            self.runner,
+            self.canvas,
+            self.tabs,
+            self.studies,
+            new_window=self.new_window_wanted.emit,
+            run_both=self.run_both,
+            solve=self.solve,
+            simulate=self.simulate,
+            stop=self.stop,
+            export_results=self.export_results,
+            export_picture=self.export_picture,
+            reset_layout=self.reset_layout,
+        )
+        self.menus = Menus(self, parts)
         self.statusBar().addPermanentWidget(RunStatus(self.runner))
         self.setAcceptDrops(True)
         self._splitters = self._arrange()
@@ -138,7 +154,13 @@ class MainWindow(QMainWindow):
         chosen = dialogs.choose_file_to_write(
             self, "Export the diagram", self.files.suggested_name, plots.FORMATS
         )
-        self._write(chosen, lambda path: save_picture(self.canvas, path))
+        if chosen is not None:
+            try:
+                save_picture(self.canvas, chosen)
+            except QueuecraftError as error:
+                dialogs.complain(self, f"{chosen.name} was not written.", error)
+            else:
+                self._report_written(str(chosen))
 
     def reset_layout(self) -> None:
         height, width = self.height(), self.width()
@@ -243,22 +265,11 @@ class MainWindow(QMainWindow):
         path = dialogs.choose_file_to_write(
             self, "Export the results", self.files.suggested_name, exports.LABELS
         )
-        if path and path.suffix.lower() in exports.REPORTS:
-            sweep = self.sweep.current_result if isinstance(results(), Comparison) else None
-            dialog = ReportDialog(results(), sweep, path, self)
+        if path is not None:
+            has_sweep = path.suffix.lower() in exports.REPORTS and isinstance(results(), Comparison)
+            dialog = ExportDialog(results(), self.sweep.current_result if has_sweep else None, path, self)
             dialog.written.connect(self._report_written)
             dialog.show()
-        else:
-            self._write(path, lambda path: exports.export(results(), path))
-
-    def _write(self, path: Path | None, write: Callable[[Path], None]) -> None:
-        if path is not None:
-            try:
-                write(path)
-            except QueuecraftError as error:
-                dialogs.complain(self, f"{path.name} was not written.", error)
-            else:
-                self._report_written(str(path))
 
     def _report_written(self, path: str) -> None:
         self.statusBar().showMessage(f"Wrote {path}", _MESSAGE_MILLISECONDS)

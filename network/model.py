@@ -38,6 +38,9 @@ _GOAL_SHARE = about(
     blank="such as 80%",
 )
 
+FIRST_POPULATION = 10
+"""The jobs that a network starts with when it is first closed."""
+
 
 @dataclass(frozen=True)
 class Node(Part):

@@ -3,7 +3,7 @@
 from queuecraft.api import compare, load, methods, save, simulate, solve
 from queuecraft.catalogue import example, examples
 from queuecraft.comparison import Comparison
-from queuecraft.exports import export
+from queuecraft.exporting import export
 from queuecraft.measured import fit
 from queuecraft.network.distributions import (
     Deterministic,
@@ -52,8 +52,7 @@ from queuecraft.studies.names import parameters, with_parameters
 from queuecraft.studies.scenarios import BeforeAfter, before_after
 from queuecraft.studies.sizing import Sizing, size
 from queuecraft.studies.sweeps import SweepResult, sweep
-
-__version__ = "0.1.0"
+from queuecraft.version import __version__
 
 __all__ = [
     "MEASURES",
@@ -98,6 +97,7 @@ __all__ = [
     "SweepResult",
     "Uniform",
     "Weibull",
+    "__version__",
     "before_after",
     "compare",
     "example",

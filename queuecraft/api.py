@@ -4,11 +4,12 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from queuecraft import formats
 from queuecraft.comparison import Comparison
-from queuecraft.executors import Cluster
+from queuecraft.executors import Abandoned, Cluster, unless_stopped
 from queuecraft.formats import PathLike
 from queuecraft.network.errors import ConvergenceError, InputError, ModelError, NotApplicableError
 from queuecraft.network.model import Network, SimulationSettings
@@ -20,6 +21,8 @@ from queuecraft.solver.registry import METHODS
 
 Progress = Callable[[Result], None]
 Stop = Callable[[], bool]
+
+STOPPED = "It was stopped before it had a result."
 
 
 class MethodInfo(NamedTuple):
@@ -101,7 +104,7 @@ def run_settings(
     return replace(settings, **{name: value for name, value in given.items() if value is not None})  # type: ignore[arg-type]
 
 
-def analyse(network: Network, method: str | Sequence[str] = "auto") -> Comparison:
+def analyse(network: Network, method: str | Sequence[str] = "auto", stop: Stop | None = None) -> Comparison:
     """The analyses of `compare`, without the simulation.
 
     A method that does not apply or converge becomes a refusal. An invalid or unstable model still raises.
@@ -110,7 +113,10 @@ def analyse(network: Network, method: str | Sequence[str] = "auto") -> Compariso
     refusals = {}
     for name in dict.fromkeys([method] if isinstance(method, str) else method):
         try:
-            result = solve(network, name)
+            result = unless_stopped(partial(solve, network, name), stop)
+        except Abandoned:
+            refusals[name] = STOPPED
+            break
         except (NotApplicableError, ConvergenceError) as refusal:
             refusals[name] = str(refusal)
         else:
@@ -134,11 +140,21 @@ def compare(
     """Solve with one method or several, and simulate once.
 
     One method that is asked for by name raises as in `solve`. Under `auto`, or among several, one that
-    gives no result is listed in `refusals`, and the model is simulated all the same.
+    gives no result is listed in `refusals`, and the model is simulated all the same. An analysis that
+    `stop` cuts short is listed there too, and nothing more is run.
     """
     names = [method] if isinstance(method, str) else list(method)
     alone = len(names) == 1 and names != ["auto"]
-    analysed = Comparison(network, [solve(network, names[0])]) if alone else analyse(network, names)
+    try:
+        analysed = (
+            Comparison.of(unless_stopped(partial(solve, network, names[0]), stop))
+            if alone
+            else analyse(network, names, stop)
+        )
+    except Abandoned:
+        analysed = Comparison(network, refusals={names[0]: STOPPED})
+    if STOPPED in analysed.refusals.values():
+        return analysed
     simulation = simulate(
         network,
         seed=seed,

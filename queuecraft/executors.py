@@ -3,23 +3,29 @@
 Both are a `concurrent.futures.Executor`. A task may run on a copy of its arguments, and may run twice.
 """
 
+import math
 import pickle
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Executor, Future
+from concurrent.futures import CancelledError, Executor, Future, wait
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from queuecraft.network.checks.distributions import is_count
 from queuecraft.network.cores import core_count
 from queuecraft.network.errors import InputError, QueuecraftError
+from queuecraft.version import __version__
 
 _CONNECT_SECONDS = 4
 _POLL_SECONDS = 0.01
+_STOP_POLL_SECONDS, _GRACE_SECONDS = 0.05, 1.0
 _THREAD_NAME = "queuecraft task"
+
+_Answer = TypeVar("_Answer")
 
 
 class ClusterError(QueuecraftError):
@@ -49,10 +55,31 @@ class Cores(Executor):
 
     @staticmethod
     def wait_for_abandoned() -> None:
-        """Until the tasks that a stopped sweep has left running are over."""
+        """Until the tasks that a stopped study has left running are over."""
         for thread in threading.enumerate():
             if thread.name == _THREAD_NAME:
                 thread.join()
+
+
+class Abandoned(Exception):
+    """A computation went on after a stop, and was left to itself."""
+
+
+def unless_stopped(compute: Callable[[], _Answer], stop: Callable[[], bool] | None) -> _Answer:
+    """For a computation that cannot stop itself. One that ends within a moment of the stop still counts.
+
+    It runs in another thread, so that Ctrl-C is heard even while compiled code is at work.
+    """
+    if stop is None:
+        return compute()
+    future, deadline = Cores(1).submit(compute), math.inf
+    while not wait([future], _STOP_POLL_SECONDS).done:
+        if deadline == math.inf and stop():
+            deadline = time.monotonic() + _GRACE_SECONDS
+        if time.monotonic() > deadline:
+            raise Abandoned
+    answer: _Answer = future.result()
+    return answer
 
 
 class Cluster(Executor):
@@ -102,7 +129,6 @@ class Cluster(Executor):
             self._client.close()
 
     def _count_threads(self) -> int:
-        from queuecraft import __version__
 
         try:
             self._client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
@@ -165,6 +191,4 @@ def _call(call: bytes) -> bytes:
 
 
 def _version() -> str:
-    from queuecraft import __version__
-
     return __version__

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import networkx
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -31,6 +32,52 @@ def imports(package):
                 yield from ((path, owner(alias.name)) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
                 yield from ((path, owner(f"{node.module}.{alias.name}")) for alias in node.names)
+
+
+def modules():
+    """The files by their import names, as tuples. A package's own file ends in "__init__"."""
+    found = {}
+    for package in LAYERS:
+        for path in (ROOT / package).rglob("*.py"):
+            parts = path.relative_to(ROOT).with_suffix("").parts
+            found[parts if package == "queuecraft" else ("queuecraft", *parts)] = path
+    return found
+
+
+def imported_modules(source, known):
+    """Late imports and those for the type checker count like any other."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            start = node.module.split(".") if isinstance(node, ast.ImportFrom) else []
+            for alias in node.names:
+                name = (*start, *alias.name.split("."))
+                candidates = name, (*name, "__init__"), name[:-1], (*name[:-1], "__init__")
+                yield from [module for module in candidates if module in known][:1]
+
+
+def circles(sources):
+    """Among the modules and subpackages of each package. Every circle of modules shows as one of these."""
+    graph = networkx.DiGraph()
+    for module, source in sources.items():
+        for other in set(imported_modules(source, sources)) - {module}:
+            depth = next(k for k, (one, two) in enumerate(zip(module, other, strict=False), 1) if one != two)
+            graph.add_edge(".".join(module[:depth]), ".".join(other[:depth]))
+    return [sorted(group) for group in networkx.strongly_connected_components(graph) if len(group) > 1]
+
+
+def test_no_modules_or_packages_import_each_other():
+    found = circles({name: path.read_text(encoding="utf-8") for name, path in modules().items()})
+    remaining = {"queuecraft.designer.canvas.view"}
+    assert [circle for circle in found if not remaining & set(circle)] == []
+
+
+def test_a_circle_of_packages_is_seen_through_an_import_for_the_type_checker():
+    sources = {
+        ("top", "a", "one"): "from top.b import two",
+        ("top", "a", "three"): "",
+        ("top", "b", "two"): "if TYPE_CHECKING:\n    from top.a.three import Thing",
+    }
+    assert circles(sources) == [["top.a", "top.b"]]
 
 
 @pytest.mark.parametrize("package", LAYERS)

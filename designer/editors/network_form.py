@@ -14,9 +14,9 @@ from queuecraft.designer.editors.classes import (
 )
 from queuecraft.designer.editors.fields import ChoiceField, Form, TextField
 from queuecraft.designer.editors.values import probability_text, read_choice, read_count
-from queuecraft.network.edits.classes import FIRST_POPULATION, set_population
+from queuecraft.network.edits.classes import set_population
 from queuecraft.network.errors import InputError
-from queuecraft.network.model import JobClass, Network
+from queuecraft.network.model import FIRST_POPULATION, JobClass, Network
 from queuecraft.network.numbers import parse_number
 
 _OPEN, _CLOSED = "Open", "Closed"

@@ -15,15 +15,16 @@ from queuecraft.designer.studies.display import NotesDisplay
 from queuecraft.designer.studies.pane import StudyPane, button, row_of
 from queuecraft.designer.workers import study_tasks
 from queuecraft.designer.workers.worker import Worker
-from queuecraft.exports.study_tables import sizing_notes
+from queuecraft.exports.sizing_table import sizing_notes
 from queuecraft.network.errors import InputError
 from queuecraft.network.parameter_names import parameters_of
 from queuecraft.network.sweeps import Plotted
 from queuecraft.studies.names import measure_name, with_parameters
-from queuecraft.studies.sizing import RELATIONS, Sizing, usual_range
+from queuecraft.studies.sizing import Sizing, usual_range
+from queuecraft.studies.targets import RELATIONS
 
 _INVITATION = (
-    "Say what to find, and press Search. The search is by analysis, and its answer is then simulated."
+    "Say what to find, and press Search. An analysis leads the way, and simulation has the last word."
 )
 
 
@@ -43,7 +44,7 @@ class SizingPane(StudyPane):
         for sign, words in RELATIONS.items():
             self.relation.addItem(words, sign)
         self.method = method_choice()
-        self.simulate = QCheckBox("Confirm by simulation")
+        self.simulate = QCheckBox("Simulate too")
         self.simulate.setChecked(True)
         self.answer = NotesDisplay("Answer")
         self.apply_button = button("Apply", "Give the model this value. It can be undone.")

@@ -36,4 +36,10 @@ def run_sweep(channel: Channel, network: Network, plan: Sweep) -> News:
 
 def run_sizing(channel: Channel, network: Network, request: dict[str, Any]) -> Sizing:
     give_way()
-    return size(network, **request, progress=channel.report, stop=channel.stop_asked.is_set)
+    try:
+        channel.report(
+            sizing := size(network, **request, progress=channel.report, stop=channel.stop_asked.is_set)
+        )
+    finally:
+        Cores.wait_for_abandoned()
+    return sizing

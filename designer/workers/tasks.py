@@ -15,6 +15,7 @@ from queuecraft import api, exports, plots
 from queuecraft.comparison import Comparison
 from queuecraft.compilation import COMPILED_METHODS, loading_methods
 from queuecraft.designer.workers.process import Channel
+from queuecraft.exporting import export
 from queuecraft.network import limits
 from queuecraft.network.errors import ConvergenceError, NotApplicableError
 from queuecraft.network.model import Network
@@ -109,9 +110,9 @@ def save_plot(_: Channel, plot: Plot, path: Path) -> None:
     plots.save(plot(), path)
 
 
-def save_report(_: Channel, results: exports.Exportable, sweep: SweepResult | None, path: Path) -> list[str]:
-    """Returns what the report could not show."""
+def save_results(_: Channel, results: exports.Exportable, sweep: SweepResult | None, path: Path) -> list[str]:
+    """Returns what a report could not show."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        exports.export(results, path, sweep=sweep)
+        export(results, path, sweep=sweep)
     return [str(warning.message) for warning in caught if warning.category is UserWarning]

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
@@ -40,6 +41,11 @@ class Job:
     on_progress: Callable[[Any], None] = _ignore
     retries: int = 1
     cancelled: bool = False
+
+
+def _fail(job: Job, failure: WorkerError) -> None:
+    if not job.cancelled:
+        job.on_failure(failure)
 
 
 class Worker(QObject):
@@ -88,7 +94,7 @@ class Worker(QObject):
         self._end_process()
 
     def _start_next(self) -> None:
-        if self._running is None and self._waiting and not self._is_shut_down:
+        while self._running is None and self._waiting and not self._is_shut_down:
             job = self._waiting.popleft()
             request = pickle.dumps((job.task, job.arguments))
             try:
@@ -96,7 +102,7 @@ class Worker(QObject):
             except OSError as error:
                 failure = WorkerError(f"The process that computes cannot be started ({error.strerror}).")
                 # Never from within `submit`, whose caller has yet to note the job.
-                QTimer.singleShot(0, self, lambda: None if job.cancelled else job.on_failure(failure))
+                QTimer.singleShot(0, self, partial(_fail, job, failure))
             else:
                 self._running = job
                 self._process.send(request)
@@ -134,8 +140,8 @@ class Worker(QObject):
         if job is not None and job.retries > 0:
             job.retries -= 1
             self._waiting.appendleft(job)
-        elif job is not None and not job.cancelled:
-            job.on_failure(WorkerError(_DIED))
+        elif job is not None:
+            _fail(job, WorkerError(_DIED))
         self._start_next()
 
     def _end_process(self) -> None:

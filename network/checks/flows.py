@@ -6,8 +6,19 @@ from dataclasses import replace
 from functools import partial
 
 from queuecraft.network.checks.forks import fork_problems, instant_cycle_problems
-from queuecraft.network.edits.classes import FIRST_POPULATION, set_population
-from queuecraft.network.model import Fork, Join, Network, Queue, RouteKey, Sink, Source, Station, Stream
+from queuecraft.network.model import (
+    FIRST_POPULATION,
+    Fork,
+    JobClass,
+    Join,
+    Network,
+    Queue,
+    RouteKey,
+    Sink,
+    Source,
+    Station,
+    Stream,
+)
 from queuecraft.network.problems import Fix, Problem
 from queuecraft.network.topology import PROBABILITY_SLACK, Chain, Place, Topology, closure
 
@@ -20,7 +31,7 @@ def flow_problems(topology: Topology) -> Iterator[Problem]:
         if population and topology.start(job_class) is None:
             yield Problem(f"Class {topology.class_names[job_class]}: it has jobs but no route to follow.")
     if not topology.places and not any(topology.populations):
-        close = partial(set_population, name=None, population=FIRST_POPULATION)
+        close = partial(replace, classes=[JobClass("jobs", FIRST_POPULATION)])
         fix = (
             Fix(f"Close it, with {FIRST_POPULATION} jobs", close)
             if _may_be_closed(topology.network)

@@ -13,8 +13,6 @@ from queuecraft.network.errors import InputError
 from queuecraft.network.model import JobClass, Network, Node, Queue, RoutingNode, Source, Station
 from queuecraft.network.policies import policy_of, with_policy
 
-FIRST_POPULATION = 10
-
 
 def add_class(network: Network) -> Network:
     """One more class, which is served and routed like the last. Sources go on emitting what they did."""

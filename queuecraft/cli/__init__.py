@@ -5,10 +5,11 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from importlib import import_module
 
 from queuecraft import __version__
-from queuecraft.cli.common import complain, keep_inputs
+from queuecraft.cli.common import complain, emit, keep_inputs
 from queuecraft.network.errors import QueuecraftError
 
 COMMANDS = {
@@ -34,13 +35,7 @@ def main(argv: Sequence[str]) -> int:
         encoding = "utf-8" if sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ else None
         sys.stdout.reconfigure(encoding=encoding, errors="replace")  # No console may fail on a name.
     try:
-        options = _parser(argv[0] if argv else None).parse_args(argv)
-    except SystemExit as stop:
-        return int(stop.code or 0)
-    try:
-        keep_inputs(options)
-        options.run(options)
-        sys.stdout.flush()
+        return _run(argv)
     except QueuecraftError as error:
         complain(str(error))
         return error.exit_status
@@ -49,8 +44,18 @@ def main(argv: Sequence[str]) -> int:
         return QueuecraftError.exit_status
     except KeyboardInterrupt:
         return _INTERRUPTED
-    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _run(argv: Sequence[str]) -> int:
+    try:
+        # argparse would pass over a failure to print the help.
+        with redirect_stdout(io.StringIO()) as help_text:
+            options = _parser(argv[0] if argv else None).parse_args(argv)
+    except SystemExit as stop:
+        emit(help_text.getvalue())
+        return int(stop.code or 0)
+    keep_inputs(options)
+    options.run(options)
     return 0
 
 

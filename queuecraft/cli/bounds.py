@@ -4,6 +4,7 @@ import argparse
 
 from queuecraft.bounds import Bounds, of_network
 from queuecraft.cli.common import add_model, add_output, read_model, show
+from queuecraft.cli.watching import interruptible
 from queuecraft.exports.table import Column, Table
 
 _COLUMNS = (
@@ -31,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    show(_table(of_network(read_model(options.model, options), options.populations)), options)
+    network = read_model(options.model, options)
+    show(_table(interruptible(lambda: of_network(network, options.populations))), options)
 
 
 def _table(bounds: Bounds) -> Table:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from queuecraft.cli.common import add_output, complain, show
+from queuecraft.cli.watching import interruptible
 from queuecraft.data_readers.matrix import is_discrete, read_matrix
 from queuecraft.data_readers.rounding import unrounded
 from queuecraft.exports.table import Column, Table
@@ -62,7 +63,8 @@ def run(options: argparse.Namespace) -> None:
     discrete = is_discrete(matrix)
     kind = "discrete" if discrete else "continuous"
     try:
-        table = _answer((DiscreteChain if discrete else ContinuousChain)(matrix, names), initial, options)
+        chain = (DiscreteChain if discrete else ContinuousChain)(matrix, names)
+        table = interruptible(lambda: _answer(chain, initial, options))
     except InputError as error:
         raise InputError(f"{options.file}, a chain in {kind} time:\n{error}") from error
     caption = f"A chain in {kind} time with {len(names):,} states."

@@ -1,15 +1,20 @@
 """What the commands share: the model argument, the choice of method, and the output flags."""
 
 import argparse
+import errno
 import os
 import sys
 import warnings
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TextIO
 
 from queuecraft.api import methods
 from queuecraft.catalogue import read_file_or_example
-from queuecraft.exports import LABELS, REPORTS, Exportable, export, extension_of, table_of, write_report
+from queuecraft.exporting import export, write_report
+from queuecraft.exports import LABELS, REPORTS, Exportable, extension_of, table_of
 from queuecraft.exports.table import Table
 from queuecraft.exports.text_formats import as_json, as_terminal_text, printable
 from queuecraft.formats import keep_original
@@ -18,14 +23,37 @@ from queuecraft.network.model import Network
 
 
 def complain(message: str) -> None:
-    print("\n".join(map(printable, message.splitlines())), file=sys.stderr)
+    with suppress(OSError):
+        _write(sys.stderr, "\n".join(map(printable, message.splitlines())) + "\n")
+
+
+def emit(text: str) -> None:
+    """Print to the standard output. It is no failure that the reader, such as `head`, has seen enough."""
+    try:
+        _write(sys.stdout, text)
+    except BrokenPipeError:
+        pass
+    except OSError as error:
+        raise FileError(f"The standard output cannot be written ({error.strerror}).") from error
+
+
+def _write(stream: TextIO | None, text: str) -> None:
+    if stream is None:
+        raise OSError(errno.EBADF, "it is closed")
+    try:
+        stream.write(text)
+        stream.flush()
+    except OSError:
+        # Python would try what is left in the buffer again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        raise
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a model file, or the name of an example")
 
 
-def read_model(name: str, options: argparse.Namespace, saved_as: str | None = None) -> Network:
+def read_model(name: str, options: argparse.Namespace, saved_as: Path | None = None) -> Network:
     """The notes on the reading are printed at once, and kept in `options` for `show`.
 
     `saved_as` is where the command will write the model, which must not be a file that it imports.
@@ -48,7 +76,9 @@ def describe_methods(parser: argparse.ArgumentParser) -> None:
 def add_output(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(reading_notes=[])
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
-    parser.add_argument("--output", metavar="FILE", type=_output, help=f"also write {', '.join(LABELS)}")
+    parser.add_argument(
+        "--output", metavar="FILE", type=file_to_write(LABELS), help=f"also write {', '.join(LABELS)}"
+    )
 
 
 def keep_inputs(options: argparse.Namespace) -> None:
@@ -62,6 +92,9 @@ def keep_inputs(options: argparse.Namespace) -> None:
             and os.path.samefile(name, output)
         ):
             raise FileError(f"{output} is the file that is being read. Give --output another name.")
+    applied = getattr(options, "apply", None)
+    if output is not None and applied is not None and os.path.realpath(output) == os.path.realpath(applied):
+        raise FileError(f"{output} cannot hold both the model and the results. Give --output another name.")
 
 
 def show(results: Exportable, options: argparse.Namespace, printed: Table | None = None) -> None:
@@ -73,7 +106,7 @@ def show(results: Exportable, options: argparse.Namespace, printed: Table | None
         table = replace(table, summary=summary, notes=[*table.notes, *(f"Warning: {note}" for note in notes)])
     # Each of the two happens even if the other fails: a long run is not lost to a full disk or a closed pipe.
     try:
-        sys.stdout.write(as_json(table) if options.json else as_terminal_text(printed))
+        emit(as_json(table) if options.json else as_terminal_text(printed))
     finally:
         if options.output is not None:
             with warnings.catch_warnings(record=True) as caught:
@@ -85,12 +118,25 @@ def show(results: Exportable, options: argparse.Namespace, printed: Table | None
                 complain(f"{options.output}: {warning.message}")
 
 
-def _output(name: str) -> Path:
-    """Checked before the run, so that a typing error does not cost its result."""
-    try:
-        extension_of(name)
-    except FileError as error:
-        raise argparse.ArgumentTypeError(str(error)) from error
-    if not os.path.isdir(Path(name).parent):
-        raise argparse.ArgumentTypeError(f"{name}: the folder {Path(name).parent} does not exist.")
-    return Path(name)
+def file_to_write(extensions: Collection[str]) -> Callable[[str], Path]:
+    """An argument's type, checked before the run, so that a typing error does not cost the result."""
+
+    def checked(name: str) -> Path:
+        if obstacle := _obstacle(Path(name), extensions):
+            raise argparse.ArgumentTypeError(f"{name}: {obstacle}.")
+        return Path(name)
+
+    return checked
+
+
+def _obstacle(path: Path, extensions: Collection[str]) -> str | None:
+    target = Path(os.path.realpath(path))
+    if path.suffix.lower() not in extensions:
+        return f"the extension must be one of {', '.join(extensions)}"
+    if not os.path.isdir(target.parent):
+        return f"the folder {path.parent} does not exist"
+    if os.path.exists(target) and not os.path.isfile(target):
+        return "it is not a regular file"
+    if not all(os.access(each, os.W_OK) for each in (target.parent, target) if os.path.exists(each)):
+        return "it, or its folder, is read-only"
+    return None

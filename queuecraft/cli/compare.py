@@ -25,4 +25,6 @@ def run(options: argparse.Namespace) -> None:
     names = [name.strip() for names in options.method or ["auto"] for name in names.split(",")]
     with run_arguments(network, options) as arguments:
         comparison = compare(network, names, **arguments)
+    if not comparison.results:
+        raise KeyboardInterrupt
     show(comparison, options)

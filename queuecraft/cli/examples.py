@@ -3,6 +3,7 @@
 import argparse
 
 from queuecraft.catalogue import example, examples
+from queuecraft.cli.common import emit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,4 +12,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     for name in examples():
-        print(f"{name:20}{example(name).name}")
+        emit(f"{name:20}{example(name).name}\n")

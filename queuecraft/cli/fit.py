@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from queuecraft.cli.common import add_output, show
+from queuecraft.cli.watching import interruptible
 from queuecraft.data_readers.times import SECONDS
 from queuecraft.measured import fit
 
@@ -44,4 +45,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     arguments = {name: getattr(options, name) for name in _PASSED_ON}
     arguments["decimal_mark"] = _MARKS.get(options.decimal_mark)
-    show(fit(options.file, **arguments), options)
+    show(interruptible(lambda: fit(options.file, **arguments)), options)

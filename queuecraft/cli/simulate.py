@@ -1,12 +1,12 @@
 """`queuecraft simulate`."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from queuecraft.api import run_settings, simulate
-from queuecraft.cli.common import add_model, add_output, read_model, show
+from queuecraft.cli.common import add_model, add_output, complain, read_model, show
 from queuecraft.cli.watching import watched
 from queuecraft.network.model import Network
 from queuecraft.network.results import Result
@@ -53,6 +53,12 @@ def add_run_flags(parser: argparse.ArgumentParser, cluster: bool = True) -> None
 def run_flags(options: argparse.Namespace) -> dict[str, Any]:
     names = ("seed", "precision", "events", "max_events", "workers", "scheduler")
     return {name: value for name in names if (value := getattr(options, name, None)) is not None}
+
+
+def warn_of_idle_flags(options: argparse.Namespace, when: str, but: Collection[str] = ()) -> None:
+    """For a command that will not simulate. `but` names the flags that it has another use for."""
+    if flags := [f"--{name.replace('_', '-')}" for name in run_flags(options) if name not in but]:
+        complain(f"Warning: {', '.join(flags)} {'has' if len(flags) == 1 else 'have'} no effect {when}.")
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import argparse
 
 from queuecraft.api import solve
 from queuecraft.cli.common import add_model, add_output, describe_methods, read_model, show
+from queuecraft.cli.watching import interruptible
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,4 +15,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    show(solve(read_model(options.model, options), options.method), options)
+    network = read_model(options.model, options)
+    show(interruptible(lambda: solve(network, options.method)), options)

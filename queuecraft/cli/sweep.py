@@ -1,16 +1,14 @@
 """`queuecraft sweep`."""
 
 import argparse
-import os
-from pathlib import Path
 
 from queuecraft import plots
 from queuecraft.cli.assignments import add_changes, numbers_in, split_assignment, with_changes
-from queuecraft.cli.common import add_model, add_output, describe_methods, read_model, show
-from queuecraft.cli.simulate import add_run_flags, run_flags
+from queuecraft.cli.common import add_model, add_output, describe_methods, file_to_write, read_model, show
+from queuecraft.cli.simulate import add_run_flags, run_flags, warn_of_idle_flags
 from queuecraft.cli.watching import watched
 from queuecraft.exports.study_tables import sweep_overview
-from queuecraft.network.errors import InputError
+from queuecraft.network.errors import InputError, NotApplicableError
 from queuecraft.network.model import Network
 from queuecraft.network.problems import suggestion
 from queuecraft.network.sweeps import Axis, Sweep
@@ -38,7 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="what to print and plot, such as Disk.mean_jobs; may be repeated. JSON and files hold all",
     )
-    parser.add_argument("--plot", metavar="FILE", type=_plot, help=f"also draw {', '.join(plots.FORMATS)}")
+    parser.add_argument(
+        "--plot",
+        metavar="FILE",
+        type=file_to_write(plots.FORMATS),
+        help=f"also draw {', '.join(plots.FORMATS)}",
+    )
     add_changes(parser)
     describe_methods(parser)
     add_run_flags(parser)
@@ -48,6 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     network = with_changes(read_model(options.model, options), options)
     plan = Sweep([_axis(text) for text in options.vary]) if options.vary else _saved(network, options.saved)
+    if not (options.simulate or plan.simulate):
+        warn_of_idle_flags(options, "without --simulate", but=("workers", "scheduler"))
     with watched("Starting the sweep", _describe) as watching:
         result = sweep(
             network,
@@ -58,11 +63,16 @@ def run(options: argparse.Namespace) -> None:
             **run_flags(options),
             **watching,
         )
-    show(result, options, printed=sweep_overview(result))
-    if result.finished == len(result.points) and not any(point.results for point in result.points):
+    has_results = any(point.results for point in result.points)
+    try:
+        show(result, options, printed=sweep_overview(result))
+    finally:
+        if options.plot is not None and has_results:
+            plots.save(plots.by_parameter(result), options.plot)
+    if result.finished == len(result.points) and not has_results:
         raise error_for(result.points[0].status, f"No point has a result. {result.points[0].reason}")
-    if options.plot is not None:
-        plots.save(plots.by_parameter(result), options.plot)
+    if options.plot is not None and not has_results:
+        raise NotApplicableError(f"{options.plot} was not written, because no point is finished.")
 
 
 def _axis(text: str) -> Axis:
@@ -86,12 +96,3 @@ def _saved(network: Network, name: str | None) -> Sweep:
 
 def _describe(result: SweepResult) -> tuple[str, float]:
     return f"{result.finished:,} of {len(result.points):,} points", result.finished / len(result.points)
-
-
-def _plot(name: str) -> Path:
-    """Checked before the run, so that a typing error does not cost its result."""
-    if Path(name).suffix.lower() not in plots.FORMATS:
-        raise argparse.ArgumentTypeError(f"{name}: the extension must be one of {', '.join(plots.FORMATS)}.")
-    if not os.path.isdir(Path(name).parent):
-        raise argparse.ArgumentTypeError(f"{name}: the folder {Path(name).parent} does not exist.")
-    return Path(name)

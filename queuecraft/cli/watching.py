@@ -7,9 +7,16 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
+from queuecraft.executors import unless_stopped
 from queuecraft.exports.text_formats import printable
 
 _News = TypeVar("_News")
+_Answer = TypeVar("_Answer")
+
+
+def interruptible(compute: Callable[[], _Answer]) -> _Answer:
+    """For work that has nothing to keep: Ctrl-C ends it at once, even within compiled code."""
+    return unless_stopped(compute, lambda: False)
 
 
 @contextmanager

@@ -1,19 +1,19 @@
-"""Writes results to files. The extension chooses the format."""
+"""Results as tables, and the formats that a table can take."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from queuecraft.comparison import Comparison
 from queuecraft.exports.fit_tables import fit_table
 from queuecraft.exports.result_tables import comparison_table, result_table
-from queuecraft.exports.study_tables import before_after_table, sizing_table, sweep_table
+from queuecraft.exports.sizing_table import sizing_table
+from queuecraft.exports.study_tables import before_after_table, sweep_table
 from queuecraft.exports.table import Table
 from queuecraft.exports.text_formats import as_csv, as_json, as_latex, as_markdown
 from queuecraft.exports.workbook import as_workbook
 from queuecraft.formats import PathLike
-from queuecraft.formats.files import write_atomically
-from queuecraft.network.errors import FileError, InputError
+from queuecraft.network.errors import FileError
 from queuecraft.network.results import Result
 from queuecraft.solver.fitting.fit import Fit
 from queuecraft.studies.scenarios import BeforeAfter
@@ -58,31 +58,3 @@ def table_of(results: Exportable) -> Table:
     if isinstance(results, BeforeAfter):
         return before_after_table(results)
     return result_table(results) if isinstance(results, Result) else comparison_table(results)
-
-
-def export(results: Exportable, path: PathLike, *, sweep: SweepResult | None = None) -> None:
-    """Write a table as .xlsx, .csv, .json, .md or .tex, or a whole report as .html or .pdf.
-
-    A report can take in a `sweep` of the same model. If writing fails, an existing file stays whole.
-    """
-    extension = extension_of(path)
-    if extension in REPORTS:
-        write_report(results, path, sweep)
-    elif sweep is None:
-        _write(FORMATS[extension].render(table_of(results)), path)
-    else:
-        raise InputError(f"Only a report holds a sweep beside the results. Use {' or '.join(REPORTS)}.")
-
-
-def write_report(
-    results: Exportable, path: PathLike, sweep: SweepResult | None = None, reading_notes: Sequence[str] = ()
-) -> None:
-    """`reading_notes` say what was assumed or changed when the model's file was read."""
-    from queuecraft.reports import contents, html, pdf
-
-    report = contents.report_of(results, sweep, reading_notes)
-    _write(html.as_html(report) if extension_of(path) == ".html" else pdf.as_pdf(report), path)
-
-
-def _write(content: str | bytes, path: PathLike) -> None:
-    write_atomically(Path(path), content.encode("utf-8", "replace") if isinstance(content, str) else content)

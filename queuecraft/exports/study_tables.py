@@ -1,4 +1,4 @@
-"""Sweeps, sizings, and before and after, as tables."""
+"""Sweeps, and before and after, as tables."""
 
 import re
 from collections import defaultdict
@@ -16,17 +16,11 @@ from queuecraft.network.sweeps import Plotted
 from queuecraft.studies.names import measure_name, place_label
 from queuecraft.studies.points import Point, half_width, measured
 from queuecraft.studies.scenarios import BeforeAfter
-from queuecraft.studies.sizing import Sizing
 from queuecraft.studies.sweeps import SweepResult
 
 _MOST_REMARKS = 8
 _NUMBER = re.compile(r"\d[\d.,]*(e[+-]?\d+)?")
-_METHOD, _STATUS = Column("method", "Method"), Column("status", "Status")
-_VERDICTS = {
-    "confirmed": "which bears it out",
-    "undecided": "which straddles the target, so it neither confirms nor contradicts it",
-    "contradicted": "which contradicts it",
-}
+METHOD, STATUS = Column("method", "Method"), Column("status", "Status")
 
 
 def sweep_table(result: SweepResult) -> Table:
@@ -40,7 +34,7 @@ def sweep_table(result: SweepResult) -> Table:
     rows: list[list[Cell]] = []
     records = []
     for point, place in zip(result.points, result.coordinates(), strict=True):
-        method, at = _method(point), {"at": dict(point.at)}
+        method, at = method_at(point), {"at": dict(point.at)}
         ending = {"method": method, "status": point.status}
         compared = _as_comparison(point)
         for row in compared.rows if compared else ():
@@ -54,16 +48,16 @@ def sweep_table(result: SweepResult) -> Table:
             rows.append([*_tidy(place), *[None] * (len(keys) + len(numbers) + 1), point.status])
             blank = dict.fromkeys(["node", "class", "measure", *(column.key for column in numbers)])
             records.append(at | blank | ending | {"reason": point.reason})
-    columns = [*_axis_columns(result), *keys, *numbers, _METHOD, _STATUS]
+    columns = [*_axis_columns(result), *keys, *numbers, METHOD, STATUS]
     return Table(_sweep_title(result), columns, rows, sweep_notes(result), _sweep_summary(result), records)
 
 
 def sweep_overview(result: SweepResult) -> Table:
     """A row for each point, with the measures that are plotted."""
     simulated = result.sweep.simulate
-    columns = [*_axis_columns(result), _STATUS]
+    columns = [*_axis_columns(result), STATUS]
     for plotted in result.measures:
-        name, heading = measure_name(plotted), _heading(result.network, plotted)
+        name, heading = measure_name(plotted), measure_heading(result.network, plotted)
         columns.append(Column(name, heading))
         columns += [
             Column(f"{name} simulated", "Simulated"),
@@ -75,8 +69,8 @@ def sweep_overview(result: SweepResult) -> Table:
         for plotted in result.measures:
             row.append(measured(point.analysis, plotted))
             row += [measured(point.simulation, plotted), half_width(point.simulation, plotted)] * simulated
-        rows.append([*row, _method(point)])
-    return Table(_sweep_title(result), [*columns, _METHOD], rows, sweep_notes(result))
+        rows.append([*row, method_at(point)])
+    return Table(_sweep_title(result), [*columns, METHOD], rows, sweep_notes(result))
 
 
 def sweep_notes(result: SweepResult) -> list[str]:
@@ -106,55 +100,6 @@ def sweep_notes(result: SweepResult) -> list[str]:
             yield from (("Assumed", assumption) for assumption in each.assumptions)
 
     return [*notes, *_gathered(points, failures), *_gathered(points, remarks)]
-
-
-def sizing_table(sizing: Sizing) -> Table:
-    """The answer in the notes, and a row for each value that was tried."""
-    measure, point = sizing.target.measure, sizing.point
-    columns = [Column("value", sizing.parameter), Column("analysis", _heading(sizing.network, measure))]
-    rows = [
-        [next(iter(trial.at.values())), measured(trial.analysis, measure), _method(trial), trial.status]
-        for trial in sizing.trials
-    ]
-    summary = {
-        "parameter": sizing.parameter,
-        "target": str(sizing.target),
-        "met": sizing.met,
-        "value": sizing.value,
-        "at": dict(point.at),
-        "analysis": measured(point.analysis, measure),
-        "simulation": measured(point.simulation, measure),
-        "half_width": half_width(point.simulation, measure),
-        "verdict": sizing.verdict,
-        "method": _method(point),
-        "exact": bool(point.analysis and point.analysis.exact),
-        "seconds": sizing.seconds,
-        "warnings": [*sizing.warnings, *(warning for each in point.results for warning in each.warnings)],
-    }
-    title = f"{title_of(sizing.network)}: sizing"
-    return Table(title, [*columns, _METHOD, _STATUS], rows, sizing_notes(sizing), summary)
-
-
-def sizing_notes(sizing: Sizing) -> list[str]:
-    """The answer comes first."""
-    target, point, (low, high) = sizing.target, sizing.point, sizing.between
-    name, setting = measure_name(target.measure), f"{sizing.parameter} = {sizing.value:.10g}"
-    if not sizing.met:
-        answer = f"No value from {low:g} to {high:g} was found with {target}. The best is {setting}."
-    elif target.relation == "=":
-        answer = f"{setting} comes nearest to {target}."
-    else:
-        answer = f"{setting} is the {'largest' if sizing.largest else 'smallest'} value with {target}."
-    notes = [answer, f"By analysis, {name} is {measured(point.analysis, target.measure):.6g} there."]
-    value, reach = measured(point.simulation, target.measure), half_width(point.simulation, target.measure)
-    if value is not None and sizing.verdict:
-        notes.append(f"By simulation it is {value:.6g} ± {reach:.2g}, {_VERDICTS[sizing.verdict]}.")
-    elif point.simulation or point.failures:
-        notes.append(
-            f"The simulation does not confirm it. {point.reason or f'It has no interval for {name}.'}"
-        )
-    details = (line for result in point.results for line in caption(result))
-    return list(dict.fromkeys([*notes, *(f"Warning: {warning}" for warning in sizing.warnings), *details]))
 
 
 def before_after_table(scenario: BeforeAfter, measures: Collection[str] | None = None) -> Table:
@@ -203,7 +148,7 @@ def _as_comparison(point: Point) -> Comparison | None:
     return Comparison(point.results[0].network, [point.analysis] if point.analysis else [], point.simulation)
 
 
-def _method(point: Point) -> str | None:
+def method_at(point: Point) -> str | None:
     return point.analysis.method if point.analysis else None
 
 
@@ -211,7 +156,7 @@ def _tidy(place: Iterable[float]) -> list[Cell]:
     return [int(value) if value.is_integer() and abs(value) < 1e15 else value for value in place]
 
 
-def _heading(network: Network, plotted: Plotted) -> str:
+def measure_heading(network: Network, plotted: Plotted) -> str:
     label = MEASURES[plotted.measure].label_with_unit(network.time_unit)
     return label if plotted == Plotted(plotted.measure) else f"{place_label(plotted)}: {label}"
 
@@ -252,7 +197,7 @@ def _sweep_summary(result: SweepResult) -> dict[str, Any]:
             "at": dict(point.at),
             "status": point.status,
             "reason": point.reason,
-            "method": _method(point),
+            "method": method_at(point),
             "exact": bool(point.analysis and point.analysis.exact),
             "warnings": [warning for each in point.results for warning in each.warnings],
             **(

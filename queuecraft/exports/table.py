@@ -1,7 +1,7 @@
 """A table with its caption, ready for any of the export formats."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 Cell = str | int | float | bool | None
@@ -33,6 +33,11 @@ class Table:
         if self.records is not None:
             return self.records
         return [dict(zip((column.key for column in self.columns), row, strict=True)) for row in self.rows]
+
+    def without_empty_columns(self) -> "Table":
+        kept = [k for k in range(len(self.columns)) if any(row[k] is not None for row in self.rows)]
+        rows = [[row[k] for k in kept] for row in self.rows]
+        return replace(self, columns=[self.columns[k] for k in kept], rows=rows)
 
     def is_numeric(self, column: int) -> bool:
         return any(is_number(row[column]) for row in self.rows)

@@ -59,18 +59,25 @@ def search(sizing: Sizing) -> Figure:
     measure, ink = sizing.target.measure, rcParams["text.color"]
     # The far end of a wide range would squeeze the answer into a corner.
     reach = 4 * abs(sizing.value) if sizing.met and sizing.value else math.inf
-    trials = [trial for trial in sizing.trials if abs(next(iter(trial.at.values()))) <= reach]
-    places = np.array([next(iter(trial.at.values())) for trial in trials])
-    values = _values((trial.analysis for trial in trials), measure)
-    axes.plot(places, values, ".-", color="C0", label="Analysis")
+    trials = [trial for trial in sizing.trials if abs(trial.value) <= reach]
+    places = np.array([trial.value for trial in trials])
+    analysed = _values((trial.analysis for trial in trials), measure)
+    simulated = _values((trial.simulation for trial in trials), measure)
+    # A value that only the simulation tried must not break the line.
+    if (known := ~np.isnan(analysed)).any():
+        asked = known | np.array(["analysis" in trial.failures for trial in trials])
+        axes.plot(places[asked], analysed[asked], ".-", color="C0", label="Analysis")
     axes.axhline(sizing.target.value, color="C1", linestyle="--", label="Target")
     axes.axvline(sizing.value, color=ink, linestyle=":", label="Answer" if sizing.met else "Best")
-    if (value := measured(sizing.point.simulation, measure)) is not None:
-        spread = half_width(sizing.point.simulation, measure)
-        axes.errorbar(sizing.value, value, spread, fmt="o", capsize=4, color=ink, label="Simulation (95%)")
-    if sizing.met and 0 < 5 * sizing.target.value < np.nanmax(values):
+    if not np.isnan(simulated).all():
+        spread = np.array([half_width(trial.simulation, measure) for trial in trials], dtype=float)
+        style: dict[str, Any] = {"fmt": "o", "markersize": 4, "capsize": 3, "color": ink}
+        axes.errorbar(places, simulated, spread, label="Simulation (95%)", **style)
+    if sizing.met and 0 < 5 * sizing.target.value < np.nanmax([analysed, simulated]):
         axes.set_ylim(0, 5 * sizing.target.value)
-    _mark_failures(axes, trials, places)
+    # Where no method applies at all, that is no news about a single value.
+    marked = [k for k, trial in enumerate(trials) if known.any() or trial.status != "unsolved"]
+    _mark_failures(axes, [trials[k] for k in marked], places[marked])
     _whole_ticks(axes.xaxis, places)
     label = MEASURES[measure.measure].label_with_unit(sizing.network.time_unit)
     label_axes(axes, _parameter_label(sizing.network, sizing.parameter), label)

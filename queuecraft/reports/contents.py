@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
-from queuecraft import __version__, plots
+from queuecraft import plots
 from queuecraft.comparison import Comparison
 from queuecraft.exports import Exportable, table_of
 from queuecraft.exports.result_tables import title_of
@@ -29,6 +29,7 @@ from queuecraft.solver.registry import METHODS
 from queuecraft.studies.scenarios import BeforeAfter
 from queuecraft.studies.sizing import Sizing
 from queuecraft.studies.sweeps import SweepResult
+from queuecraft.version import __version__
 
 _MOST_ROWS, _MOST_COLUMNS = 2_000, 9
 _MEASURES_ACROSS = 6

@@ -39,6 +39,11 @@ class Point:
     failures: Mapping[str, Failure] = field(default_factory=dict)
 
     @property
+    def value(self) -> float:
+        """That of the first parameter, which tied ones share."""
+        return next(iter(self.at.values()))
+
+    @property
     def status(self) -> Status:
         """It is "ok" if there is a result and nothing has shown the model to be unstable."""
         statuses = [failure.status for failure in self.failures.values()]

@@ -5,8 +5,8 @@ gap across which something changes is halved until nothing lies within it.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -16,6 +16,7 @@ _DIGITS = 7
 _EDGE = 1e-4
 _MOST_FILLED = 300
 _MOST_TRIALS = 600
+_FIRST_STRIDE = 0.04
 
 
 class _Stopped(Exception):
@@ -25,7 +26,8 @@ class _Stopped(Exception):
 class Search:
     """`side` is 0 for a function value that meets the target, and else its sign against `goal`.
 
-    `nearest` gives the nearest argument that is allowed, such as a whole number.
+    `nearest` gives the nearest argument that is allowed, such as a whole number. Real arguments that
+    differ by less than the share `tolerance` are not told apart.
     """
 
     def __init__(
@@ -34,16 +36,21 @@ class Search:
         side: Callable[[float], int],
         goal: float,
         nearest: Callable[[float], float],
+        tolerance: float = 0.0,
     ) -> None:
         self.values: dict[float, float | None] = {}
         self._function, self._side, self._goal, self._nearest = function, side, goal, nearest
-        self._ends = (0.0, 0.0)
+        self._tolerance, self._ends = tolerance, (0.0, 0.0)
         self._stop: Callable[[], bool] = lambda: False
 
     @property
     def scale(self) -> float:
         """What a miss is large or small against."""
         return abs(self._goal) or max(abs(value or 0.0) for value in self.values.values())
+
+    @property
+    def preferred_end(self) -> float:
+        return self._ends[0]
 
     def run(self, ends: tuple[float, float], stop: Callable[[], bool]) -> bool:
         """`ends` starts with the end that is preferred. False if it was stopped."""
@@ -60,6 +67,23 @@ class Search:
             return False
         return True
 
+    def run_from(self, start: float, ends: tuple[float, float], stop: Callable[[], bool]) -> bool:
+        """Like `run` for a function that is dear: outwards from a good guess, in strides that double."""
+        self._ends, self._stop = ends, stop
+        try:
+            self._try([start])
+            for argument in chain(self._strides(start, ends[1]), self._strides(start, ends[0])):
+                if self._answer() is not None:
+                    break
+                self._try([argument])
+            for argument in self._strides(self.in_order()[0], ends[0]):
+                if self._side_at(self.in_order()[0]) != 0:
+                    break
+                self._try([argument])
+        except _Stopped:
+            return False
+        return True
+
     def best(self) -> tuple[float, bool] | None:
         """The answer and True, or the argument that came nearest and False; None if none has a value."""
         if (answer := self._answer()) is not None:
@@ -71,6 +95,14 @@ class Search:
 
     def in_order(self) -> list[float]:
         return sorted(self.values, reverse=self._ends[0] > self._ends[1])
+
+    def neighbour(self, answer: float) -> float | None:
+        """The argument next to the answer on the other side of the target, if one was tried."""
+        order = self.in_order()
+        place, side = order.index(answer), self._side_at(answer)
+        if side and place + 1 < len(order) and self._side_at(order[place + 1]) == -side:
+            return order[place + 1]
+        return order[place - 1] if place else None
 
     def miss(self, argument: float) -> float:
         value = self.values[argument]
@@ -93,6 +125,13 @@ class Search:
         inner = {x for step in steps if low < (x := self._allowed(step)) < high}
         return sorted({low, high, *inner}, reverse=self._ends[0] > self._ends[1])
 
+    def _strides(self, start: float, end: float) -> Iterator[float]:
+        stride = 1 if isinstance(start, int) else _FIRST_STRIDE * (abs(start) or abs(end - start))
+        while 0 < stride < abs(end - start):
+            yield self._allowed(start + math.copysign(stride, end - start))
+            stride *= 2
+        yield end
+
     def _allowed(self, argument: float) -> float:
         nearest = self._nearest(float(argument))
         return self._nearest(float(f"{argument:.{_DIGITS}g}")) if isinstance(nearest, float) else nearest
@@ -100,7 +139,7 @@ class Search:
     def _between(self, one: float, other: float, tolerance: float = 0.0) -> float | None:
         low, high = sorted((one, other))
         middle = self._allowed((low + high) / 2)
-        least = max(tolerance * abs(middle), 1e-12 * abs(self._ends[1] - self._ends[0]))
+        least = max(max(tolerance, self._tolerance) * abs(middle), 1e-12 * abs(self._ends[1] - self._ends[0]))
         return middle if low < middle < high and (high - low > least or isinstance(middle, int)) else None
 
     def _side_at(self, argument: float) -> int | None:

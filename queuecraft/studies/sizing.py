@@ -1,50 +1,33 @@
-"""Sizing: the smallest or largest value of a parameter that meets a target, by analysis, then simulated."""
+"""Sizing: the smallest or largest value of a parameter that meets a target, by analysis and simulation."""
 
 import math
-import re
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 from queuecraft import api
 from queuecraft.network.errors import InputError, NotApplicableError
 from queuecraft.network.model import Network, Queue
-from queuecraft.network.numbers import parse_number
 from queuecraft.network.parameter_names import SHARE, Parameter, find_parameters, parameters_of
 from queuecraft.network.parameters import value_of, with_values
-from queuecraft.network.sweeps import Plotted
 from queuecraft.studies.grid import nearest_to_all
-from queuecraft.studies.names import find_measure, measure_name
-from queuecraft.studies.points import Point, analyse_at, error_for, half_width, measured, simulate_at
+from queuecraft.studies.names import measure_name
+from queuecraft.studies.points import Point, error_for, half_width, measured
 from queuecraft.studies.search import Search
 from queuecraft.studies.sweeps import checked_method, with_run_settings
+from queuecraft.studies.targets import Target, read_target
+from queuecraft.studies.trials import Trials
 
 Verdict = Literal["confirmed", "undecided", "contradicted"]
+Basis = Literal["exact", "estimate", "simulation"]
 
-RELATIONS = {"<=": "at most", ">=": "at least", "=": "equal to", "<": "under", ">": "over"}
-_TARGET = re.compile(r"(.*[^<>=])(<=|>=|==|[<>=])([^<>=]+)", re.DOTALL)
-_ROUNDING = 1e-9
+_NO_ANSWER = ("unstable", "invalid")
 _EQUAL_ENOUGH = 1e-3
+# Runs of the usual length tell no closer values of a real parameter apart.
+_SIMULATED_TOLERANCE = 2e-3
 _MOST_COUNTED, _REACH = 1_000, 100
-
-
-@dataclass(frozen=True)
-class Target:
-    measure: Plotted
-    relation: str
-    value: float
-
-    def __str__(self) -> str:
-        return f"{measure_name(self.measure)} {RELATIONS[self.relation]} {self.value:g}"
-
-    def side(self, value: float) -> int:
-        """0 if the value meets the target; otherwise 1 if it is too high, and -1 if it is too low."""
-        if math.isclose(value, self.value, rel_tol=_ROUNDING):
-            return {"<": 1, ">": -1}.get(self.relation, 0)
-        if value > self.value:
-            return 0 if ">" in self.relation else 1
-        return 0 if "<" in self.relation else -1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,6 +35,8 @@ class Sizing:
     """If the target is not `met`, `value` is the one that came nearest. `trials` are in ascending order.
 
     `point` holds the analysis and the simulation at `value`, and `sized` is the model with that value.
+    `neighbour` is the trial next to it that misses the target. `basis` says what the answer rests on: an
+    "exact" analysis, the "estimate" of an approximate one, or a search by "simulation".
     """
 
     network: Network = field(repr=False)
@@ -66,25 +51,61 @@ class Sizing:
     trials: Sequence[Point] = field(repr=False)
     warnings: tuple[str, ...]
     seconds: float
+    basis: Basis = "exact"
+    neighbour: Point | None = field(default=None, repr=False)
 
     @property
     def verdict(self) -> Verdict | None:
-        """Whether the simulation's 95% interval meets the target wholly, partly or not at all.
+        """Whether the simulation's 95% intervals bear the answer out, cannot tell, or speak against it.
 
-        For "equal to", it is confirmed if the interval reaches the target or the analysis's value.
+        An answer that was found by simulation is confirmed only if its neighbour surely misses the target.
+        An exact one for "equal to" is confirmed if the interval reaches the target or the analysis's value.
         """
-        measure = self.target.measure
+        measure, side = self.target.measure, self.target.sure_side(self.point.simulation)
         value, reach = measured(self.point.simulation, measure), half_width(self.point.simulation, measure)
         if self.point.status == "unstable":
             return "contradicted"
-        if value is None or reach is None:
+        if value is None or not self.met:
             return None
-        sides = {self.target.side(value - reach), self.target.side(value + reach)}
+        if self.basis == "simulation":
+            if self.target.relation == "=":
+                return "confirmed" if side == 0 or self._is_nearest() else "undecided"
+            return "confirmed" if side == 0 and self._neighbour_misses() else "undecided"
+        if reach is None and side is None:
+            return None
         if self.target.relation != "=":
-            return "confirmed" if sides == {0} else "undecided" if 0 in sides else "contradicted"
+            return "undecided" if side is None else "contradicted" if side else "confirmed"
         analysed = measured(self.point.analysis, measure)
-        agrees = analysed is not None and abs(analysed - value) <= reach
-        return "confirmed" if agrees or sides not in ({1}, {-1}) else "contradicted"
+        agrees = analysed is not None and abs(analysed - value) <= (reach or 0.0)
+        return "confirmed" if agrees or not side else "contradicted"
+
+    @property
+    def doubt(self) -> tuple[float | None, float | None]:
+        """The values nearest to the answer that surely miss the target, and surely meet it."""
+        sides = {
+            trial.value: 1 if trial.status in _NO_ANSWER else self.target.sure_side(trial.simulation)
+            for trial in (self.trials[::-1] if self.largest else self.trials)
+        }
+        order, place = list(sides), list(sides).index(self.value)
+        before = (x for x in reversed(order[:place]) if sides[x])
+        after = (x for x in order[place:] if sides[x] == 0)
+        return next(before, None), next(after, None)
+
+    def _is_nearest(self) -> bool:
+        """Whether the simulation surely puts the answer nearer to the target than the neighbour beyond it."""
+        (miss, reach), (other_miss, other_reach) = (
+            (
+                abs((measured(run, self.target.measure) or math.inf) - self.target.value),
+                half_width(run, self.target.measure) or 0.0,
+            )
+            for run in (self.point.simulation, self.neighbour.simulation if self.neighbour else None)
+        )
+        return self.neighbour is not None and other_miss - miss > reach + other_reach
+
+    def _neighbour_misses(self) -> bool:
+        if self.neighbour is None:
+            return self.value == self.between[self.largest]
+        return self.neighbour.status in _NO_ANSWER or bool(self.target.sure_side(self.neighbour.simulation))
 
 
 def size(
@@ -106,68 +127,64 @@ def size(
 ) -> Sizing:
     """The smallest, or `largest`, value that meets a target such as "Disk.p95_response <= 2".
 
-    The search is by analysis, and a value that it finds is then simulated. `progress` is told each step
-    in words. Once `stop()` is true, the best value so far is returned.
+    The answer of an exact analysis is simulated once. From that of an approximation, or without any,
+    the search goes on by simulation. `progress` is told each step in words.
+    Once `stop()` is true, the best value so far is returned.
     """
     started = time.perf_counter()
     tied, wanted = find_parameters(parameters_of(network), parameter), read_target(network, target)
-    name = ",".join(each.name for each in tied)
     if between is not None and len(between) != 2:
         raise InputError("between must be two numbers, the ends of the range to search.")
     low, high = sorted(nearest_to_all(network, tied, end) for end in between or usual_range(network, tied))
     checked_method(method)
     running = with_run_settings(network, seed, precision, events, max_events)
-    points: dict[float, Point] = {}
+    ends, nearest = (high, low) if largest else (low, high), partial(nearest_to_all, network, tied)
+    is_stepped = any(p.whole for p in tied) or nearest(1 / math.pi) != 1 / math.pi
+    trials = Trials(running, tied, wanted, workers, progress, stop)
 
-    def analysed(value: float) -> float | None:
-        if progress:
-            progress(f"Analysing {name} = {value:.7g}")
-        outcome = analyse_at(running, dict.fromkeys(tied, value), method)
-        points[value] = Point({each.name: value for each in tied}).with_outcome("analysis", outcome)
-        return measured(points[value].analysis, wanted.measure)
-
-    search = Search(analysed, wanted.side, wanted.value, lambda x: nearest_to_all(network, tied, x))
-    is_complete = search.run((high, low) if largest else (low, high), stop or (lambda: False))
-    if (best := search.best()) is None:
-        raise _nothing_to_go_by(name, wanted, points, is_complete)
+    search = Search(partial(trials.analyse, method=method), wanted.side, wanted.value, nearest)
+    is_complete = search.run(ends, lambda: trials.stopped() or (simulate and trials.has_guessed_enough()))
+    is_handed_over = not is_complete and not trials.stopped()
+    basis: Basis = "exact" if _is_exact(search, trials.points) and not is_handed_over else "estimate"
+    best = search.best()
+    if simulate and is_complete and basis == "exact" and best and best[1]:
+        trials.settle(best[0], lengthen=False)
+    elif simulate and not trials.stopped() and basis != "exact":
+        start = best[0] if best else nearest(min(max(value_of(network, tied[0]) or low, low), high))
+        simulated = Search(trials.probe, wanted.side, wanted.value, nearest, _SIMULATED_TOLERANCE)
+        is_complete = _search_by_simulation(simulated, trials, start, ends, is_stepped)
+        if (found := simulated.best()) and (is_complete or found[1] or not best):
+            search, basis, best = simulated, "simulation", found
+            if not found[1]:
+                best = _first_as_good(simulated, trials.points, wanted, found[0]), False
+    if best is None:
+        raise _nothing_to_go_by(trials.name, wanted, trials.points, is_complete, simulate)
     value, met = best
-    is_stepped = any(p.whole for p in tied) or nearest_to_all(network, tied, 1 / math.pi) != 1 / math.pi
-    warnings = list(_cautions(search, points, value, met, is_complete))
-    if (
-        met
-        and wanted.relation == "="
-        and not is_stepped
-        and search.miss(value) > _EQUAL_ENOUGH * search.scale
-    ):
-        met = False
-        warnings.append(f"The measure jumps past the target at {value:.7g}.")
-    point = points[value]
-    if simulate and met and is_complete:
-        if progress:
-            progress(f"Simulating {name} = {value:.7g}")
-        outcome = simulate_at(running, dict.fromkeys(tied, value), workers, stop)
-        point = point.with_outcome("simulation", outcome)
+    warnings = list(_cautions(search, trials.points, value, met, is_complete, basis))
+    if met and wanted.relation == "=" and not is_stepped:
+        noise = 2 * (half_width(trials.points[value].simulation, wanted.measure) or 0.0)
+        if search.miss(value) > _EQUAL_ENOUGH * search.scale + (basis == "simulation") * max(
+            noise, 0.02 * search.scale
+        ):
+            met = False
+            warnings.append(f"The measure jumps past the target at {value:.7g}.")
+    neighbour = search.neighbour(value) if met else None
     return Sizing(
         network=network,
-        parameter=name,
+        parameter=trials.name,
         target=wanted,
         largest=largest,
         between=(low, high),
         value=value,
         met=met,
-        point=point,
+        point=trials.points[value],
         sized=with_values(network, dict.fromkeys(tied, value)),
-        trials=[points[each] for each in sorted(points)],
+        trials=[trials.points[each] for each in sorted(trials.points)],
         warnings=tuple(warnings),
         seconds=time.perf_counter() - started,
+        basis=basis,
+        neighbour=None if neighbour is None else trials.points[neighbour],
     )
-
-
-def read_target(network: Network, text: str) -> Target:
-    parts = _TARGET.fullmatch(text[:1000].replace("≤", "<=").replace("≥", ">="))
-    if not parts:
-        raise InputError(f'"{text[:200]}" is not a target. Write it like "Disk.mean_response <= 2".')
-    return Target(find_measure(network, parts[1]), parts[2].replace("==", "="), parse_number(parts[3]))
 
 
 def usual_range(network: Network, tied: Sequence[Parameter]) -> tuple[float, float]:
@@ -183,38 +200,80 @@ def usual_range(network: Network, tied: Sequence[Parameter]) -> tuple[float, flo
     return least, max(_MOST_COUNTED, 10 * now, 10 * least)
 
 
+def _is_exact(search: Search, points: dict[float, Point]) -> bool:
+    """Whether the analysis is exact at the answer and its neighbour; without an answer, everywhere."""
+    best = search.best()
+    deciding = [best[0], search.neighbour(best[0])] if best and best[1] else list(search.values)
+    return all(
+        points[x].status in _NO_ANSWER
+        or (search.values[x] is not None and any(result.exact for result in points[x].results))
+        for x in deciding
+        if x is not None
+    )
+
+
+def _search_by_simulation(
+    search: Search, trials: Trials, start: float, ends: tuple[float, float], is_stepped: bool
+) -> bool:
+    """Until the answer and its neighbour stand after their longest runs. False if it was stopped."""
+    while search.run_from(start, ends, trials.stopped):
+        best = search.best()
+        if best is None or not best[1]:
+            break
+        start = best[0]
+        pair = (x for x in (start, search.neighbour(start)) if x is not None)
+        if (revised := next((x for x in pair if trials.settle(x, is_stepped)), None)) is None:
+            break
+        search.values[revised] = trials.simulated(revised)
+    else:
+        return False
+    return not trials.stopped()
+
+
+def _first_as_good(search: Search, points: dict[float, Point], target: Target, nearest: float) -> float:
+    """More servers are not worth a difference that is noise."""
+    noise = 2 * (half_width(points[nearest].simulation, target.measure) or 0.0)
+    return next(x for x in search.in_order() if search.miss(x) <= search.miss(nearest) + noise)
+
+
 def _cautions(
-    search: Search, points: dict[float, Point], value: float, met: bool, is_complete: bool
+    search: Search, points: dict[float, Point], value: float, met: bool, is_complete: bool, basis: Basis
 ) -> Iterator[str]:
-    order = search.in_order()
+    order, kind = search.in_order(), "simulation" if basis == "simulation" else "analysis"
     before = order[: order.index(value)] if met else order
     if not is_complete:
         yield "The search was stopped, so there may be a better value."
     if unjudged := [x for x in before if search.values[x] is None and points[x].status in ("ok", "unsolved")]:
-        reason = points[unjudged[-1]].reason or "The method does not give the measure there."
+        failure = points[unjudged[-1]].failures.get(kind)
         yield (
             f"{len(unjudged)} of the values tried, from {min(unjudged):.7g} to {max(unjudged):.7g}, "
-            f"have no analysis and may meet the target. {reason}"
+            f"have no {kind} and may meet the target. "
+            f"{failure.reason if failure else f'The {kind} does not give the measure there.'}"
         )
-    if not search.is_monotone() and search.has_gaps(before + [value] * met):
+    if kind == "simulation" and not met and is_complete and search.has_gaps(order):
+        yield f"Only {len(order)} values were simulated, so a stretch that meets the target may be missed."
+    if kind == "analysis" and not search.is_monotone() and search.has_gaps(before + [value] * met):
         yield "The measure both rises and falls, so a narrow stretch that meets the target may be missed."
-    if met and not before:
+    if met and value == search.preferred_end:
         yield "This is the end of the range that was searched."
-    elif met and points[before[-1]].status in ("unstable", "invalid"):
-        edge = points[before[-1]]
-        yield f"At {before[-1]:.7g} the model is {edge.status}. {edge.reason}"
+    elif met and before and (edge := points[before[-1]]).status in _NO_ANSWER:
+        reason = next(failure.reason for failure in edge.failures.values() if failure.status == edge.status)
+        yield f"At {before[-1]:.7g} the model is {edge.status}. {reason}"
     methods = dict.fromkeys(point.analysis.method for point in points.values() if point.analysis)
-    if len(methods) > 1:
+    if len(methods) > 1 and basis == "estimate":
         yield f"The method changed along the way ({', '.join(methods)}). Name one to keep it the same."
 
 
-def _nothing_to_go_by(name: str, target: Target, points: dict[float, Point], complete: bool) -> Exception:
+def _nothing_to_go_by(
+    name: str, target: Target, points: dict[float, Point], complete: bool, simulate: bool
+) -> Exception:
     if not complete:
         return NotApplicableError("The search was stopped before any value had a result.")
     span = f"No value of {name} from {min(points):g} to {max(points):g}"
-    if solved := next((point.analysis for point in points.values() if point.analysis), None):
-        return NotApplicableError(f"{span} gives {measure_name(target.measure)} under {solved.method}.")
-    worst = min(points.values(), key=lambda point: ("unsolved", "unstable", "invalid").index(point.status))
-    return error_for(
-        worst.status, f"{span} has a result. At {next(iter(worst.at.values())):g}: {worst.reason}"
-    )
+    advice = "" if simulate else " A search with simulation may find one."
+    if methods := dict.fromkeys(result.method for point in points.values() for result in point.results):
+        under = " or ".join(methods)
+        return NotApplicableError(f"{span} gives {measure_name(target.measure)} under {under}.{advice}")
+    worst = min(points.values(), key=lambda point: ("unsolved", *_NO_ANSWER).index(point.status))
+    advice *= worst.status == "unsolved"
+    return error_for(worst.status, f"{span} has a result. At {worst.value:g}: {worst.reason}{advice}")

@@ -2,12 +2,13 @@
 
 import os
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
 from PySide6.QtCore import QPoint, Qt, QTimer
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLineEdit
+from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLineEdit, QProgressDialog
 from shiboken6 import isValid
 
 from queuecraft import Exponential, Network, Queue, Route, SimulationSettings, Source
@@ -44,7 +45,7 @@ def answering(*answers):
 
     def answer():
         dialog = QApplication.activeModalWidget()
-        if dialog is None or dialog.property("answered"):
+        if dialog is None or isinstance(dialog, QProgressDialog) or dialog.property("answered"):
             return
         dialog.setProperty("answered", True)
         if not isinstance(dialog, QFileDialog):
@@ -71,6 +72,9 @@ def answering(*answers):
         yield texts
     finally:
         timer.stop()
+    deadline = time.monotonic() + PATIENCE / 1000
+    while isinstance(QApplication.activeModalWidget(), QProgressDialog) and time.monotonic() < deadline:
+        QTest.qWait(10)  # An export is being written.
     if active is not None and isValid(active) and active.isVisible():
         activate(active)
     assert not surprises

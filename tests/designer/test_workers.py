@@ -1,3 +1,4 @@
+import errno
 import os
 import signal
 from importlib import import_module
@@ -82,3 +83,15 @@ def test_a_job_that_kills_its_worker_fails_instead_of_looping(qtbot, worker, tas
     failure = outcome(qtbot, worker, tasks.die)
     assert isinstance(failure, WorkerError)
     assert "ended unexpectedly" in str(failure)
+
+
+def test_every_waiting_job_hears_that_no_process_can_be_started(qtbot, worker, tasks, monkeypatch):
+    def refuse(_):
+        raise OSError(errno.EAGAIN, "No more processes")
+
+    failures = []
+    for task in (tasks.die, tasks.pid, tasks.pid):
+        worker.submit(Job(task, on_failure=failures.append))
+    monkeypatch.setattr("queuecraft.designer.workers.worker._Process", refuse)
+    qtbot.waitUntil(lambda: len(failures) == 3, timeout=PATIENCE)
+    assert all("No more processes" in str(failure) for failure in failures)

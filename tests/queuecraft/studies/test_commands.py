@@ -5,6 +5,7 @@ import shlex
 import signal
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -72,6 +73,13 @@ def test_an_overloaded_scenario_is_a_finding(run):
         ("sweep m.qnet --method mva", 2, "does not apply"),
         ("sweep m.qnet --vary In.arrivals.rate=3,4", 3, "overloaded"),
         ("size m.qnet --vary Disk.servers=1 --target mean_jobs<1", 2, "two ends"),
+        ("size m.qnet --vary nothing --target x --apply a.txt", 2, "extension"),
+        ("size m.qnet --vary nothing --target x --apply no/a.qnet", 2, "does not exist"),
+        ("size m.qnet --vary nothing --target x --apply a.json --output a.json", 2, "both"),
+        ("size m.qnet --vary nothing --target x --set Disk.capacity=3 --apply a.jmva", 2, "a.jmva"),
+        ("scenario m.qnet --set Disk.servers=2 --seed 2 --events 9", 0, "--seed, --events have no effect"),
+        ("sweep m.qnet --workers 1 --precision 0.1", 0, "Warning: --precision has no effect"),
+        ("size m.qnet --vary Disk.servers --target mean_jobs<1 --no-simulate --seed 1", 0, "no effect"),
         ("scenario m.qnet", 2, "second model"),
     ],
 )
@@ -102,6 +110,50 @@ def test_a_terminal_shows_a_bar_and_ctrl_c_keeps_the_finished_points(run):
     assert "━" in shown.decode(errors="ignore")
     assert command.returncode == 0
     assert [point["status"] for point in json.loads(out)["points"]][:1] == ["unstable"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="signals its own process")
+@pytest.mark.parametrize(
+    ("line", "status"),
+    [
+        ("solve m.qnet", 130),
+        ("compare m.qnet", 130),
+        ("compare m.qnet --method ctmc", 130),
+        ("scenario m.qnet --set Disk.servers=2 --simulate", 130),
+        ("size m.qnet --vary Disk.servers --target mean_jobs<1", 2),
+    ],
+)
+def test_the_first_ctrl_c_ends_an_endless_analysis(run, monkeypatch, line, status):
+    over, first = threading.Event(), threading.Lock()
+
+    def endless(*_):
+        if first.acquire(blocking=False):
+            os.kill(os.getpid(), signal.SIGINT)
+        over.wait(60)
+
+    monkeypatch.setattr("queuecraft.solver.run.solve", endless)
+    monkeypatch.setattr("queuecraft.executors._GRACE_SECONDS", 0)
+    try:
+        assert run(line)[:2] == (status, "")
+    finally:
+        over.set()
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize(
+    "line",
+    [
+        "--help",
+        "examples",
+        "size m.qnet --vary Disk.servers --target mean_jobs<2 --no-simulate --apply a.qnet",
+    ],
+)
+def test_a_full_standard_output_is_named_and_costs_no_file(run, monkeypatch, line):
+    with open("/dev/full", "w") as full, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", full)
+        status, _, err = run(line)
+    assert (status, err.startswith("The standard output cannot be written (")) == (2, True)
+    assert Path("a.qnet").exists() == ("--apply" in line)
 
 
 def test_the_tutorial_redoes_the_web_server_study(run):

@@ -8,17 +8,22 @@ from scipy.optimize import brentq
 
 from queuecraft import (
     ConvergenceError,
+    Deterministic,
     InputError,
+    JobClass,
     Moments,
+    Network,
     NoSteadyStateError,
     NotApplicableError,
+    Queue,
+    Route,
     api,
     plots,
     size,
 )
-from queuecraft.exports.study_tables import sizing_notes
+from queuecraft.exports.sizing_table import sizing_notes
 from queuecraft.studies.search import Search
-from queuecraft.studies.sizing import Target
+from queuecraft.studies.targets import Target
 from tests.queuecraft.studies.models import closed, one_queue, two_ways
 
 
@@ -57,11 +62,92 @@ def test_an_at_least_target_is_confirmed_by_simulation():
     assert (sizing.value, sizing.verdict) == (2, "confirmed")
 
 
-def test_the_simulation_contradicts_a_poor_approximation():
-    # jackson sees only the mean, and so one job. There are 0.5 + 0.25 × 9 of them.
+@pytest.fixture
+def no_analysis(monkeypatch):
+    def refuse(network, method):
+        raise NotApplicableError("No method applies.")
+
+    monkeypatch.setattr(api, "solve", refuse)
+
+
+def constant_line():
+    """Its throughput is the lesser of population / 9.1 and 1 / 3.2."""
+    nodes = [Queue(f"M{k}", Deterministic(mean)) for k, mean in enumerate((2.9, 3.2, 3.0))]
+    return Network(nodes, [Route(f"M{k}", f"M{(k + 1) % 3}") for k in range(3)], [JobClass("jobs", 1)])
+
+
+def test_the_simulation_comes_down_from_an_approximation_that_asks_too_much():
+    # Taken as exponential, the machines need dozens of jobs.
+    question = constant_line(), "jobs.population", "throughput >= 0.31187"
+    estimate = size(*question, method="mva", simulate=False)
+    assert (estimate.basis, estimate.value > 20) == ("estimate", True)
+    assert "is an estimate of the smallest" in sizing_notes(estimate)[0]
+    sizing = size(*question, method="mva", events=20_000)
+    assert (sizing.value, sizing.neighbour.value, sizing.verdict) == (3, 2, "confirmed")
+
+
+def test_the_simulation_goes_up_from_an_approximation_that_asks_too_little():
+    # jackson sees only the mean, and so one job at one server. There are 0.5 + 0.25 × 9 of them.
     network = one_queue().with_node("Disk", service=Moments(0.5, scv=8))
     sizing = size(network, "Disk.servers", "mean_jobs <= 1.5", method="jackson", events=200_000)
-    assert sizing.verdict == "contradicted"
+    assert (sizing.value, sizing.basis, sizing.verdict) == (2, "simulation", "confirmed")
+
+
+def test_a_slow_approximation_hands_over_early(monkeypatch):
+    monkeypatch.setattr("queuecraft.studies.trials._GUESSING_SECONDS", 0)
+    sizing = size(constant_line(), "jobs.population", "throughput >= 0.31187", method="mva", events=20_000)
+    assert (sizing.value, sizing.warnings) == (3, ())
+    assert sum(trial.analysis is not None for trial in sizing.trials) <= 2
+
+
+@pytest.mark.parametrize("servers", [1, 10, 60])
+def test_without_an_analysis_the_search_is_by_simulation(no_analysis, servers):
+    sizing = size(one_queue(7, 1, servers=servers), "Disk.servers", "Disk.mean_wait <= 0.12", events=200_000)
+    assert sizing.value == next(m for m in range(1, 99) if mean_wait(m, 7) <= 0.12)
+    assert sizing.verdict == "confirmed"
+    assert plots.search(sizing).axes[0].containers
+    with pytest.raises(NotApplicableError, match="search with simulation"):
+        size(one_queue(), "Disk.servers", "mean_jobs < 1", simulate=False)
+
+
+@pytest.mark.parametrize("target", ["mean_jobs <= 3", "mean_jobs = 3"])
+def test_a_real_parameter_is_found_as_nearly_as_the_runs_can_tell(no_analysis, target):
+    sizing = size(one_queue(), "In.arrivals.rate", target, largest=True, events=200_000)
+    assert (sizing.met, sizing.verdict, sizing.value) == (True, "undecided", pytest.approx(1.5, rel=0.03))
+    assert "cannot tell" in sizing_notes(sizing)[2]
+
+
+def test_a_doubt_gets_longer_runs_and_is_then_admitted(no_analysis):
+    # With room for 2, M/M/1/K at load 1/2 loses exactly 1/7.
+    question = one_queue(capacity=5), "Disk.capacity", f"Disk.loss_probability <= {1 / 7}"
+    sizing = size(*question, precision=0.05)
+    own = api.simulate(one_queue(capacity=2), precision=0.05).run.events
+    assert sizing.verdict == "undecided"
+    assert max(trial.simulation.run.events for trial in sizing.trials if trial.simulation) == 16 * own
+
+
+def test_a_loss_that_no_run_could_see_is_not_confirmed(no_analysis):
+    sizing = size(one_queue(capacity=5), "Disk.capacity", "Disk.loss_probability < 1e-12", events=50_000)
+    assert sizing.verdict == "undecided"
+
+
+def test_an_unreachable_target_ends_a_search_by_simulation(no_analysis):
+    sizing = size(one_queue(), "Disk.servers", "mean_response < 0.4", events=50_000)
+    assert (sizing.met, sizing.value <= 5) == (False, True)
+
+
+def test_a_stop_keeps_the_best_simulated_value(no_analysis):
+    steps = []
+    sizing = size(
+        one_queue(7, 1, servers=30),
+        "Disk.servers",
+        "Disk.mean_wait <= 0.1",
+        events=50_000,
+        progress=steps.append,
+        stop=lambda: "Simulating Disk.servers = 26" in steps,
+    )
+    assert (sizing.met, sizing.verdict, sizing.value in (26, 28)) == (True, "undecided", True)
+    assert "stopped" in sizing.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -122,7 +208,7 @@ def test_the_limits_of_an_answer_are_stated():
 )
 def test_a_question_without_an_answer_is_refused(target, between, error):
     with pytest.raises(error):
-        size(one_queue(), "In.arrivals.rate", target, between=between)
+        size(one_queue(), "In.arrivals.rate", target, between=between, events=2_000)
 
 
 def test_values_that_the_method_cannot_judge_are_not_taken_for_misses(monkeypatch):

@@ -1,4 +1,4 @@
-"""Waits for a worker to write a report, which takes seconds."""
+"""Waits for a worker to export results, which takes seconds for a report or a large table."""
 
 from pathlib import Path
 
@@ -12,19 +12,19 @@ from queuecraft.exports import Exportable
 from queuecraft.studies.sweeps import SweepResult
 
 
-class ReportDialog(QProgressDialog):
-    """It is modal, so that closing the window does not drop the report unnoticed."""
+class ExportDialog(QProgressDialog):
+    """It is modal, so that closing the window does not drop the file unnoticed."""
 
     written = Signal(str)
 
     def __init__(self, results: Exportable, sweep: SweepResult | None, path: Path, window: QWidget) -> None:
-        super().__init__("Writing the report…", "Cancel", 0, 0, window)
+        super().__init__("Writing the file…", "Cancel", 0, 0, window)
         self._path, self._window, self._worker = path, window, Worker(self)
         self.setWindowTitle("Queuecraft")
         self.setWindowModality(Qt.WindowModality.WindowModal)
         self.canceled.connect(self._end)
         self.rejected.connect(self._end)
-        self._worker.submit(Job(tasks.save_report, (results, sweep, path), self._succeed, self._fail))
+        self._worker.submit(Job(tasks.save_results, (results, sweep, path), self._succeed, self._fail))
 
     def _succeed(self, shortcomings: list[str]) -> None:
         self._end()
