@@ -34,7 +34,7 @@ def compile_kernels() -> None:
 
 
 def _simulator() -> None:
-    from queuecraft.simulator.run import warm_up
+    from queuecraft.simulator.loading import warm_up
 
     warm_up()
 

@@ -8,7 +8,14 @@ import numpy as np
 
 from queuecraft.network.model import Stream
 from queuecraft.network.topology import Place, Topology
-from queuecraft.network.traffic import SATURATED, flow_hops, long_run_load, multiplication, solve_flows
+from queuecraft.network.traffic import (
+    SATURATED,
+    flow_hops,
+    long_run_load,
+    multiplication,
+    server_time,
+    solve_flows,
+)
 
 _ROUNDS = 4
 
@@ -70,8 +77,9 @@ def _diffusion_time(topology: Topology, traffic: Traffic, station: int) -> float
         return 0.0
     places = [(station, c) for c in topology.classes_at(station) if (station, c) in traffic.flows]
     flows, laws = np.array([traffic.flows[p] for p in places]), [topology.service(*p) for p in places]
-    rate, work = flows.sum(), flows @ [law.mean for law in laws]
-    service_scv = rate * (flows @ [law.mean**2 * (1 + law.scv) for law in laws]) / work**2 - 1
+    times = np.array([server_time(topology, *place) for place in places])
+    rate, work = flows.sum(), flows @ times
+    service_scv = rate * (flows @ (times**2 * [1 + law.scv for law in laws])) / work**2 - 1
     variability = max(sum(traffic.variances[place] for place in places) / rate + service_scv, 1e-9)
     reach = min(variability / max(abs(1 - load), 1e-9), capacity or math.inf)
     return float(reach**2 / variability / rate)

@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from queuecraft.network.distributions import Distribution
-from queuecraft.network.model import Fork, Join, Sink, Stream
+from queuecraft.network.model import Fork, Join, Sink, Station, Stream
 from queuecraft.network.topology import Place, Topology
+from queuecraft.network.traffic import load_per_job
+from queuecraft.simulator.features import check_features, suits_lean_loop
 from queuecraft.simulator.kernel import codes, layout, loop
 from queuecraft.simulator.kernel.layout import Fields, Records, State, records
 from queuecraft.simulator.placement import starting_places
-from queuecraft.simulator.rows import MOST_CLASS_HISTOGRAMS, Rows, Subject, station_targets
+from queuecraft.simulator.rows import MOST_CLASS_HISTOGRAMS, Rows, Subject
 from queuecraft.simulator.sampling import Samplers, common_tick, is_constant, least_time
 
 UNLIMITED = 2**62
@@ -37,8 +39,10 @@ _HORIZON = 2.0**22
 class Model(Rows):
     """A network as arrays. `laws` are those of service and arrivals. Times are in units of `tick`."""
 
-    def __init__(self, topology: Topology) -> None:
+    def __init__(self, topology: Topology, may_be_lean: bool = True) -> None:
+        check_features(topology)
         super().__init__(topology)
+        self.is_lean = may_be_lean and suits_lean_loop(topology)
         self.laws: dict[Place, Distribution] = {
             place: topology.service(*place) for place in self.places_at(self.stations)
         } | {place: topology.arrivals(place[0]) for place in self.places_at(topology.sources)}
@@ -109,14 +113,14 @@ class Model(Rows):
         clock["has_atoms"], clock["brood"] = has_atoms, math.ceil(nodes["multiplication"].max())
         clock["horizon"] = _HORIZON * (self._shortest / max([1.0, *speeds])) / self.tick
         shape = self._lay_out_histograms(clock, nodes, min([1.0, *speeds]))
-        leaves, is_plain = 1 << (len(nodes) - 1).bit_length(), self._is_plain(nodes)
+        leaves = 1 << (len(nodes) - 1).bit_length()
         needs_tickets = bool(self.topology.forks or (nodes["order"] != codes.LISTED).any())
         return State(
             clock=clock,
             nodes=nodes,
             places=places,
             jobs=np.zeros(0, layout.JOB),
-            tickets=None if is_plain else np.zeros(int(needs_tickets), layout.TICKET),
+            tickets=None if self.is_lean else np.zeros(int(needs_tickets), layout.TICKET),
             tallies=np.zeros(self.tally_count, layout.TALLY),
             due=np.full(2 * leaves, np.inf).view(np.int64),
             winner=(np.arange(2 * leaves) % leaves).astype(np.uint32),
@@ -129,20 +133,8 @@ class Model(Rows):
             jumps=records(layout.JUMP, samplers.jumps),
             jump_odds=np.array(samplers.jump_odds, float),
             speeds=np.array(speeds, float),
-            general=() if is_plain else (True,),
+            general=() if self.is_lean else (True,),
         )
-
-    def _is_plain(self, nodes: Records) -> bool:
-        """Whether there are only first-come stations of one class and speed, which drop when full, and jobs
-        go one for one, by probability, to another node."""
-        topology, stations = self.topology, nodes[: len(self.stations)]
-        plain = (stations["discipline"] == codes.FCFS) & (stations["order"] == codes.LISTED)
-        plain &= (
-            (stations["when_full"] == codes.DROP) & ~stations["paced"] & (stations["multiplication"] == 1)
-        )
-        loops = any(station in station_targets(topology, station) for station in self.stations)
-        has_extras = loops or topology.forks or topology.routing_rules
-        return bool(plain.all()) and len(self.laws) == len(nodes) and not has_extras
 
     def _chooses_by_chance(self) -> bool:
         topology, nodes, places = self.topology, self.blank.nodes, self.blank.places
@@ -204,7 +196,8 @@ class Model(Rows):
             fields |= {"first_lost_hop": lost["first_hop"], "lost_hops": lost["hops"]}
         if law := self.laws.get(place):
             fields |= samplers.of(law, topology.names[place[0]])
-            fields["load"] = law.mean / self.tick / (queue.servers if queue else 1)
+        if isinstance(topology.nodes[place[0]], Station):
+            fields["load"] = load_per_job(topology, *place) / self.tick
         return fields
 
     def _link_places(self, places: Records) -> None:

@@ -10,10 +10,11 @@ import numpy as np
 from queuecraft.network.distributions import Array, Distribution, MarkovArrivals
 from queuecraft.network.model import NON_PREEMPTIVE
 from queuecraft.network.topology import Place, closure
-from queuecraft.network.traffic import SATURATED
+from queuecraft.network.traffic import SATURATED, server_time
 from queuecraft.simulator.fluid import greatest_traffic, likely_traffic, relaxation, sheds
 from queuecraft.simulator.lowering import Model
 from queuecraft.simulator.replication import MOST_BATCHES
+from queuecraft.simulator.retries import RetryLoop, retry_loops
 from queuecraft.simulator.rows import station_targets
 
 MOST_REPLICATIONS = 16
@@ -43,6 +44,7 @@ class Outlook:
         self._flows, self.loads = greatest.flows, greatest.loads
         likely = self._likely = likely_traffic(topology, greatest)
         self._relaxations = np.array([relaxation(topology, likely, station) for station in model.stations])
+        self.retry_loops = retry_loops(topology) if math.inf in self._flows.values() else []
         self._event_rate = sum(likely.flows.get(place, 0.0) for place in model.laws)
 
     def plan(self, budget: int, may_end_early: bool) -> Plan:
@@ -86,11 +88,24 @@ class Outlook:
         return rivals
 
     @cached_property
+    def orbits(self) -> dict[int, RetryLoop]:
+        """The delays and the queues with patience where the jobs of a retry loop can pile up."""
+        topology = self.topology
+        return {
+            station: loop
+            for loop in self.retry_loops
+            for station in loop.stations
+            if not topology.capacity(station) and (topology.patience(station) or not topology.queue(station))
+        }
+
+    @cached_property
     def suspects(self) -> list[int]:
         """The kernel's rows of the stations whose queues rates alone cannot prove to stay bounded."""
         topology = self.topology
 
         def is_suspect(station: int) -> bool:
+            if station in self.orbits:
+                return True
             if sheds(topology, station) or all(
                 topology.populations[c] is not None for c in topology.classes_at(station)
             ):
@@ -129,7 +144,7 @@ class Outlook:
         jobs = np.zeros(len(self.loads))
         for place, flow in self._flows.items():
             if place[0] in self.loads and flow < math.inf:
-                jobs[self.model.tally_of[place[0], None]] += flow * self.model.laws[place].mean
+                jobs[self.model.tally_of[place[0], None]] += flow * server_time(self.topology, *place)
         return np.minimum(jobs, self.model.blank.nodes["servers"][: len(jobs)])
 
     def longest_memory(self, station: int, with_own: bool) -> float:

@@ -16,10 +16,12 @@ from queuecraft.simulator.kernel import codes
 from queuecraft.simulator.kernel.layout import COLUMN, State
 from queuecraft.simulator.outlook import MOST_JOBS, Outlook
 from queuecraft.simulator.replication import Batch
+from queuecraft.simulator.retries import RetryLoop
 
 _FALSE_ALARMS = 1e-9
 _LEAST_BACKLOG = 20
 _MEMORIES_NEEDED = 30
+_SPARE_MARGIN = 2
 
 
 def check_growth(outlook: Outlook, runs: Sequence[Sequence[Batch]]) -> None:
@@ -39,11 +41,32 @@ def check_growth(outlook: Outlook, runs: Sequence[Sequence[Batch]]) -> None:
         # So can one long service, or a slow phase upstream. No luck in its own service explains a load of 2.
         hopeless = queue is not None and work.sum() > 2 * ticks * queue.speed_at(MOST_JOBS)
         memory = outlook.longest_memory(model.stations[row], with_own=not hopeless)
-        if elapsed >= _MEMORIES_NEEDED * memory and (hopeless or (departures > 0).mean() >= 0.5):
+        if elapsed < _MEMORIES_NEEDED * memory or not (hopeless or (departures > 0).mean() >= 0.5):
+            continue
+        if loop := outlook.orbits.get(model.stations[row]):
+            growth = sum(window[-1].jobs[row] - window[0].jobs[row] for window in windows)
+            if growth > _SPARE_MARGIN * _spare_service(outlook, loop, batches):
+                findings[row] = f"it gains jobs at a rate of {growth / ticks / model.tick:.4g}"
+        else:
             came, left = (counts.sum() / ticks / model.tick for counts in (arrivals, departures))
             findings[row] = f"jobs arrive at a rate of {came:.4g} and leave at {left:.4g}"
     if findings:
         raise _overloaded(outlook, findings)
+
+
+def _spare_service(outlook: Outlook, loop: RetryLoop, batches: Sequence[Batch]) -> float:
+    """How many more jobs a loop's gates could have got rid of, had they never been idle.
+
+    Slow retries fill a stable loop for a long time, but by less than this. A gate is idle for at most the
+    share of the time in which it takes a job that comes.
+    """
+    spare = 0.0
+    for gate in loop.gates:
+        sums = np.sum([batch.sums[outlook.model.node_row[gate]] for batch in batches], axis=0)
+        offered, served, lost = (sums[COLUMN[name]] for name in ("arrivals", "departures", "losses"))
+        taken = offered - lost if outlook.topology.capacity(gate) else served
+        spare += taken**2 / max(offered - taken, 1)
+    return spare
 
 
 def _rising(outlook: Outlook, windows: Sequence[Sequence[Batch]]) -> list[int]:
@@ -90,7 +113,14 @@ def _overloaded(outlook: Outlook, findings: dict[int, str]) -> NoSteadyStateErro
     for row, finding in findings.items():
         holders = name_list(model.topology.names[holder] for holder in outlook.holders(model.stations[row]))
         remedy = "It needs faster service, more servers, or a capacity."
-        if holders:
+        if loop := outlook.orbits.get(model.stations[row]):
+            gates = name_list(model.topology.names[gate] for gate in sorted(loop.gates))
+            remedy = (
+                f"The jobs that {gates} cannot serve all come back: serve them faster, or route some out."
+                if gates
+                else "Its jobs circle and never leave: route some to a sink."
+            )
+        elif holders:
             remedy = f"Its jobs are held back by a lack of room at {holders}: add room or speed there."
         lines.append(
             f"{model.names[row]} is overloaded: {finding}, and its queue grows without bound. {remedy}"

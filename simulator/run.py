@@ -1,18 +1,19 @@
 """Runs the replications in rounds, and decides between rounds, so that no number depends on the workers."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from queuecraft.network.checks.distributions import is_count
 from queuecraft.network.checks.fields import setting_problems
 from queuecraft.network.cores import core_count
-from queuecraft.network.distributions import Array, Exponential
+from queuecraft.network.distributions import Array
 from queuecraft.network.errors import InputError
-from queuecraft.network.model import Network, Queue, Route, SimulationSettings, Source
+from queuecraft.network.model import Network, SimulationSettings
 from queuecraft.network.results import Result, Run, unreached_values
 from queuecraft.network.topology import Topology
 from queuecraft.network.traffic import check_steady_state
@@ -22,12 +23,14 @@ from queuecraft.simulator.cycle import measure_period
 from queuecraft.simulator.deadlock import check_deadlock, deadlock_warnings
 from queuecraft.simulator.estimate import Estimate
 from queuecraft.simulator.intervals import FEWEST_GROUPS
-from queuecraft.simulator.kernel import codes, loop
+from queuecraft.simulator.kernel import codes
+from queuecraft.simulator.loading import loading
 from queuecraft.simulator.lowering import Model
 from queuecraft.simulator.outlook import Outlook
 from queuecraft.simulator.overload import check_growth, crowding_error
 from queuecraft.simulator.replication import Batch, Replication
 from queuecraft.simulator.report import Report, report
+from queuecraft.simulator.retries import check_retries
 from queuecraft.simulator.warmup import FEWEST_BATCHES
 
 Ending = Literal["precision", "events", "max_events", "stopped", "running"]
@@ -54,19 +57,7 @@ def simulate(
     if faults:
         raise InputError("\n".join(faults))
     check_steady_state(topology)
-    warm_up()
     return _Simulation(topology, settings, warnings, progress, stop).run(workers or core_count(), executor)
-
-
-def warm_up() -> None:
-    """Compile the kernels, or load them from the cache."""
-    if len(getattr(loop.advance, "signatures", ())) == 2:
-        return
-    # Between them, these two need the lean loop and the general one.
-    for station in (Queue("Out", Exponential(1)), Queue("Out", Exponential(1), discipline="ps")):
-        network = Network([Source("In", Exponential(1)), station], [Route("In", "Out")])
-        state = Model(Topology(network)).initial_state(0, 0)
-        Replication(state, 1, 1, len(state.jobs)).extend(1)
 
 
 def _extended(replication: Replication, batches: int) -> tuple[Replication, int]:
@@ -85,19 +76,30 @@ class _Simulation:
     ) -> None:
         self.started = time.perf_counter()
         self.settings, self.warnings, self.progress, self.stop = settings, warnings, progress, stop
-        self.next_progress = self.started + _PROGRESS_SECONDS
+        self.next_progress = math.inf
         self.model = Model(topology)
         self.outlook = Outlook(self.model)
+        check_retries(topology, self.outlook.retry_loops)
         self.plan = self.outlook.plan(int(settings.events or settings.max_events), settings.events is None)
-        self.replications = [
-            Replication(
-                self.model.initial_state(settings.seed, index), budget, self.plan.slices, self.plan.most_jobs
-            )
-            for index, budget in enumerate(self.plan.budgets)
-        ]
+        self.replications: list[Replication] = []
         self.period: tuple[Batch, Array] | None = None
 
     def run(self, workers: int, executor: Executor | None) -> Result:
+        began = time.perf_counter()
+        if not self._await(loaded := loading(self.model.is_lean)):
+            return self._result("stopped")
+        loaded.result()
+        self.started += time.perf_counter() - began  # Compiling is no part of a run's time.
+        self.next_progress = self.started + _PROGRESS_SECONDS
+        self.replications = [
+            Replication(
+                self.model.initial_state(self.settings.seed, index),
+                budget,
+                self.plan.slices,
+                self.plan.most_jobs,
+            )
+            for index, budget in enumerate(self.plan.budgets)
+        ]
         with ThreadPoolExecutor(min(workers, len(self.replications)), "simulator") as pool:
             try:
                 ending = self._run_rounds(executor or pool)
@@ -143,8 +145,8 @@ class _Simulation:
             for replication in self.replications:
                 replication.coarsen()
 
-    def _await(self, future: Future[tuple[Replication, int]]) -> bool:
-        """Serve the callbacks until a replication ends its round. False if the run is to stop."""
+    def _await(self, future: Future[Any]) -> bool:
+        """Serve the callbacks until the work is done. False if the run is to stop."""
         while not (self.stop and self.stop()):
             if self.progress and (began := time.perf_counter()) >= self.next_progress:
                 result = self._result("running")

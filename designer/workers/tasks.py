@@ -66,7 +66,7 @@ def analyse(channel: Channel, network: Network, methods: Sequence[str]) -> Compa
 
 
 def warm_up(_: Channel) -> None:
-    from queuecraft.simulator.run import warm_up
+    from queuecraft.simulator.loading import warm_up
 
     warm_up()
 

@@ -159,7 +159,7 @@ def complete(state: State, tickets: Records, station: np.uint32, now: float) -> 
 
 
 @inlined
-def complete_plainly(state: State, station: np.uint32, now: float) -> None:
+def complete_leanly(state: State, station: np.uint32, now: float) -> None:
     """What is left of `complete` where nothing is blocked, repeated, preempted or multiplied."""
     jobs, node = state.jobs, state.nodes[station]
     index, starting = node.soonest, node.first_waiting

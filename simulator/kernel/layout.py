@@ -195,8 +195,7 @@ class State(NamedTuple):
     jump_odds: Array
     speeds: Array
     general: tuple[bool, ...]
-    """Empty for the models that `Model._is_plain` picks. A tuple's length is part of its type, so they get
-    a leaner loop."""
+    """Empty in the lean loop. A tuple's length is part of its type, so the compiler drops what it guards."""
 
     def copy(self) -> "State":
         """Shares only the tables that a run does not change."""

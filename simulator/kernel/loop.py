@@ -14,7 +14,7 @@ from queuecraft.simulator.kernel.codes import (
     SOURCE_EMITS,
     STUCK,
 )
-from queuecraft.simulator.kernel.departures import complete, complete_plainly
+from queuecraft.simulator.kernel.departures import complete, complete_leanly
 from queuecraft.simulator.kernel.draws import draw_time, next_time
 from queuecraft.simulator.kernel.layout import Records, State
 from queuecraft.simulator.kernel.rebasing import needs_rebasing, rebase
@@ -56,7 +56,7 @@ def advance(state: State, tickets: Records | None, until: int) -> int:
         if state.nodes[index].event == SOURCE_EMITS:
             emit(state, index, clock.now)
         elif tickets is None:
-            complete_plainly(state, index, clock.now)
+            complete_leanly(state, index, clock.now)
         else:
             complete(state, tickets, index, clock.now)
     return HALTED

@@ -1,11 +1,23 @@
 """Random small networks with every rule for a full queue, against their exact Markov chains."""
 
+from contextlib import suppress
+
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from queuecraft import Exponential, JobClass, Network, Queue, QueuecraftError, Route, Source, solve
+from queuecraft import (
+    Exponential,
+    JobClass,
+    Network,
+    NoSteadyStateError,
+    Queue,
+    Route,
+    Source,
+    solve,
+    validate,
+)
 from tests.models import laws
-from tests.simulator.checks import assert_matches, run
+from tests.simulator.checks import assert_agrees, assert_matches, run
 
 
 @st.composite
@@ -31,8 +43,16 @@ def finite_networks(draw):
 
 @given(finite_networks())
 def test_the_simulation_agrees_with_the_chain(network):
+    """The chain must be solved, unless there is no steady state, which the simulator must then notice too."""
+    assume(all(problem.severity == "warning" for problem in validate(network)))
     try:
         exact = solve(network, "ctmc")
-    except QueuecraftError:
-        assume(False)
-    assert_matches(run(network, 200_000), exact)
+    except NoSteadyStateError:
+        with suppress(NoSteadyStateError):
+            assert any("deadlock" in warning for warning in run(network, 200_000).warnings)
+        return
+    result = run(network, 200_000)
+    assert_matches(result, exact)
+    for name in "ABC":
+        assert_agrees(result, name, within=0.1, throughput=exact.value(name, "throughput"))
+        assert result.half_width(name, "mean_jobs") < 0.15 * exact.value(name, "mean_jobs")

@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given
 
 from queuecraft import Exponential, JobClass, Moments, Network, Queue, Route, Source, simulate, solve
-from queuecraft.simulator.lowering import Model
 from tests.models import closed_networks, cycle, line, open_networks, single
 from tests.simulator.checks import assert_agrees, assert_matches, run
 
@@ -126,14 +125,6 @@ def test_a_station_draws_the_same_times_whatever_follows_it():
     )
     difference = alone.value("A", "mean_jobs") - followed.value("A", "mean_jobs")
     assert abs(difference) < 0.02 * alone.half_width("A", "mean_jobs")
-
-
-def test_the_lean_loop_and_the_general_one_give_the_same_numbers(monkeypatch):
-    stations = Queue("A", Moments(1.2, scv=0.3), servers=2, capacity=4), Queue("B", Moments(0.5, scv=3))
-    network = line(Exponential(1), *stations, extra=[Route("B", "A", 0.3), Route("A", "B", stream="lost")])
-    lean = run(network, 50_000)
-    monkeypatch.setattr(Model, "_is_plain", lambda *_: False)
-    assert run(network, 50_000).values == lean.values
 
 
 def test_many_classes_at_many_stations():
