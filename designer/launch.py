@@ -1,8 +1,11 @@
 """The `queuecraft` executable: hands a command to the command line, or else opens the designer."""
 
 import multiprocessing
+import os
 import sys
+import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from queuecraft.designer import system_check
@@ -15,7 +18,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     arguments = list(sys.argv[1:] if argv is None else argv)
     if arguments and arguments[0] in (*cli.COMMANDS, "-h", "--help", "--version"):
-        return cli.main(arguments)
+        status = cli.main(arguments)
+        if argv is None and any(thread.daemon for thread in threading.enumerate()):
+            _exit_at_once(status)
+        return status
     if mistake := _mistake(arguments, list(cli.COMMANDS)) or system_check.obstacle():
         print(f"queuecraft: {mistake}", file=sys.stderr)
         return QueuecraftError.exit_status
@@ -23,6 +29,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     from queuecraft.designer.application import run
 
     return run(arguments[0] if arguments else None)
+
+
+def _exit_at_once(status: int) -> None:
+    """Ctrl-C leaves work running in a thread. An orderly exit would wait for the compiler's present step."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with suppress(OSError):
+            stream.flush()
+    os._exit(status)
 
 
 def _mistake(arguments: list[str], commands: list[str]) -> str | None:

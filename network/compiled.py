@@ -4,6 +4,7 @@ A file that imports `queuecraft.network.compiled` is a kernel source. Their dige
 Compiled code takes in the functions and constants that it uses, so all of those must stand in such files.
 """
 
+import atexit
 import hashlib
 import os
 import pickle
@@ -18,6 +19,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite.binding import ffi
 from numba.core import caching, compiler, serialize
 from platformdirs import user_cache_dir
 
@@ -46,6 +48,12 @@ entry = kernel(_nrt=False)
 called = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 inlined = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 """Python can call an `entry`. Only other kernels can call the rest, which makes them quicker to compile."""
+
+
+@atexit.register
+def _hold_the_compiler() -> None:
+    """A thread that is still within LLVM while the process takes that down would crash it."""
+    ffi.lib._lock._lock.acquire(timeout=60)
 
 
 def _find_sources() -> dict[str, Path]:
