@@ -66,9 +66,7 @@ def circles(sources):
 
 
 def test_no_modules_or_packages_import_each_other():
-    found = circles({name: path.read_text(encoding="utf-8") for name, path in modules().items()})
-    remaining = {"queuecraft.designer.canvas.view"}
-    assert [circle for circle in found if not remaining & set(circle)] == []
+    assert circles({name: path.read_text(encoding="utf-8") for name, path in modules().items()}) == []
 
 
 def test_a_circle_of_packages_is_seen_through_an_import_for_the_type_checker():

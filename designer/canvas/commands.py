@@ -1,15 +1,13 @@
 """The edits that the canvas offers, each as one named undo step. A refused one raises InputError."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QMimeData
 from PySide6.QtGui import QGuiApplication
 
 from queuecraft.designer.canvas.drawing import name_box
 from queuecraft.designer.canvas.prompt import Prompt
+from queuecraft.designer.canvas.surface import Surface
 from queuecraft.designer.document import Selection, one_node, one_note, one_route
 from queuecraft.designer.editors.entries import enter_name, enter_note, enter_probability, require_probability
 from queuecraft.designer.editors.values import probability_text
@@ -25,14 +23,11 @@ from queuecraft.network.model import Network, Point, RouteKey, Sink, Stream
 from queuecraft.network.policies import uses_probability
 from queuecraft.network.problems import suggestion
 
-if TYPE_CHECKING:
-    from queuecraft.designer.canvas.view import CanvasView
-
 _READABLE_ZOOM = 0.6
 
 
 class Commands:
-    def __init__(self, view: CanvasView) -> None:
+    def __init__(self, view: Surface) -> None:
         self._view, self._document = view, view.document
 
     @property

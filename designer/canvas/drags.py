@@ -1,15 +1,15 @@
 """What the mouse does between press and release. A drag edits the model once, when it ends."""
 
-from __future__ import annotations
-
 import math
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
+from queuecraft.designer.canvas.commands import Commands
+from queuecraft.designer.canvas.menus import Menus
 from queuecraft.designer.canvas.renderer import OVERHANG, paint_arrow
+from queuecraft.designer.canvas.surface import Surface
 from queuecraft.designer.canvas.text import rect
 from queuecraft.designer.document import Selection, one_node
 from queuecraft.designer.theme import colours
@@ -20,12 +20,9 @@ from queuecraft.network.edits import nodes as node_edits
 from queuecraft.network.edits import routes as route_edits
 from queuecraft.network.model import Node, Point, RouteKey, Stream
 
-if TYPE_CHECKING:
-    from queuecraft.designer.canvas.view import CanvasView
-
 
 class Drag:
-    def __init__(self, view: CanvasView, start: Point) -> None:
+    def __init__(self, view: Surface, start: Point) -> None:
         self.view, self.start = view, start
 
     def move(self, point: Point) -> None:
@@ -47,7 +44,7 @@ class Pan(Drag):
 
 
 class RubberBand(Drag):
-    def __init__(self, view: CanvasView, start: Point, kept: Selection) -> None:
+    def __init__(self, view: Surface, start: Point, kept: Selection) -> None:
         super().__init__(view, start)
         self._kept, self._band = kept, Box(*start, *start)
 
@@ -70,8 +67,11 @@ class RubberBand(Drag):
 class Move(Drag):
     """Moves the selection. The part that was `grabbed` snaps to the grid, and the rest keeps its distance."""
 
-    def __init__(self, view: CanvasView, start: Point, grabbed: Selection, anchor: Point) -> None:
+    def __init__(
+        self, view: Surface, start: Point, commands: Commands, grabbed: Selection, anchor: Point
+    ) -> None:
         super().__init__(view, start)
+        self._commands = commands
         self._grabbed, self._anchor, self._moving = grabbed, anchor, view.document.selection
         self._offset = (0.0, 0.0)
         name = next(iter(grabbed.nodes), None)
@@ -93,17 +93,20 @@ class Move(Drag):
         view, moving = self.view, self._moving
         moved = node_edits.move(view.drawing.network, self._offset, moving.nodes, moving.notes)
         if self._insertable and view.aimed_route:
-            view.commands.insert(moved, self._insertable, view.aimed_route)
+            self._commands.insert(moved, self._insertable, view.aimed_route)
         elif self._offset != (0.0, 0.0):
-            view.document.edit(f"Move {view.commands.describe(moving)}", moved)
+            view.document.edit(f"Move {self._commands.describe(moving)}", moved)
 
     def click(self) -> None:
         self.view.document.select(self._grabbed)
 
 
 class Connect(Drag):
-    def __init__(self, view: CanvasView, start: Point, origin: Node, stream: Stream) -> None:
+    def __init__(
+        self, view: Surface, start: Point, commands: Commands, menus: Menus, origin: Node, stream: Stream
+    ) -> None:
         super().__init__(view, start)
+        self._commands, self._menus = commands, menus
         self._origin, self._stream, self._tip = origin, stream, start
         self._target: Node | None = None
         self._refusal: str | None = None
@@ -114,7 +117,7 @@ class Connect(Drag):
         if self._target is self._origin and view.drawing.node_at(point) is None:
             self._target = None
         if self._target:
-            key = view.commands.new_key(self._origin.name, self._target.name, self._stream)
+            key = self._commands.new_key(self._origin.name, self._target.name, self._stream)
             self._refusal = route_edits.why_not_connect(view.drawing.network, key)
         view.say(
             self._refusal or ("" if self._target else "Drop on a node, or on empty canvas for a new one.")
@@ -124,9 +127,9 @@ class Connect(Drag):
     def finish(self, point: Point) -> None:
         self.view.say("")
         if self._target:
-            self.view.commands.connect(self._origin.name, self._target.name, self._stream)
+            self._commands.connect(self._origin.name, self._target.name, self._stream)
         elif self.view.drawing.node_at(point, generous=True) is None:
-            self.view.menus.offer_next_node(self._origin.name, self._stream, point)
+            self._menus.offer_next_node(self._origin.name, self._stream, point)
 
     def click(self) -> None:
         self.view.document.select(one_node(self._origin.name))
@@ -152,7 +155,7 @@ class Connect(Drag):
 class Bend(Drag):
     """Moves a corner of a route, or a level or upright stretch between two corners, or makes a new corner."""
 
-    def __init__(self, view: CanvasView, start: Point, key: RouteKey) -> None:
+    def __init__(self, view: Surface, start: Point, key: RouteKey) -> None:
         super().__init__(view, start)
         self._key, self._link = key, link_of(key)
         self._path = list(view.drawing.router.paths[self._link])
@@ -184,12 +187,12 @@ class Bend(Drag):
         view.document.edit(f"Bend {self._key}", bent)
 
 
-def own_bends(view: CanvasView, link: Link, path: list[Point]) -> list[Point]:
+def own_bends(view: Surface, link: Link, path: list[Point]) -> list[Point]:
     """The corners of `path` without the two turns that every route has, which must follow their nodes."""
     _, leave, enter, _ = view.drawing.router.ends(link)
     return [point for point in path[1:-1] if point not in (leave, enter)]
 
 
-def anchor_of(view: CanvasView, part: Selection) -> Point:
+def anchor_of(view: Surface, part: Selection) -> Point:
     network = view.drawing.network
     return centre(network.node(min(part.nodes))) if part.nodes else network.notes[min(part.notes)].position

@@ -1,23 +1,19 @@
 """The actions of the canvas, with their shortcuts, and its context menus."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QMenu
 
+from queuecraft.designer.canvas.commands import Commands
+from queuecraft.designer.canvas.surface import Surface
 from queuecraft.designer.canvas.viewport import ZOOM_STEP
 from queuecraft.designer.theme import icon
 from queuecraft.network.edits.nodes import Alignment
 from queuecraft.network.edits.routes import INSERTABLE, streams_of
 from queuecraft.network.model import Point, Queue, Stream
-
-if TYPE_CHECKING:
-    from queuecraft.designer.canvas.view import CanvasView
 
 ADD_KEYS = {"source": "S", "queue": "Q", "delay": "D", "fork": "F", "join": "J", "sink": "K", "note": "N"}
 _ALIGNMENTS: dict[Alignment, tuple[str, str]] = {
@@ -30,10 +26,13 @@ _Keys = QKeySequence.StandardKey
 
 
 class Menus:
-    def __init__(self, view: CanvasView) -> None:
-        self._view = view
+    def __init__(
+        self, view: Surface, commands: Commands, perform: Callable[[Callable[[], object]], None]
+    ) -> None:
+        """`perform` runs a command, after what was being typed or dragged."""
+        self._view, self._commands, self._perform = view, commands, perform
         self._local: list[QAction] = []
-        commands, act, anywhere = view.commands, self._action, partial(self._action, whole_window=True)
+        act, anywhere = self._action, partial(self._action, whole_window=True)
         self.cut = act("Cu&t", commands.cut, [_Keys.Cut], "cut")
         self.copy = act("&Copy", commands.copy, [_Keys.Copy], "copy")
         self.paste = act("&Paste", commands.paste, [_Keys.Paste], "paste")
@@ -47,7 +46,9 @@ class Menus:
         self.zoom_out = anywhere("Zoom &Out", partial(self._zoom, 1 / ZOOM_STEP), ["Ctrl+-"], "zoom-out")
         self.zoom_fit = anywhere("Zoom to &Fit", view.zoom_to_fit, ["Ctrl+0"], "zoom-fit")
         self.actual_size = anywhere("&Actual Size", partial(view.set_zoom, 1.0), ["Ctrl+1"])
-        self.snap = anywhere("Snap to &Grid", view.viewport().update, ["Ctrl+G"])
+        self.snap: QAction = anywhere(
+            "Snap to &Grid", lambda: view.set_snapping(self.snap.isChecked()), ["Ctrl+G"]
+        )
         self.snap.setCheckable(True)
         self.snap.setChecked(True)
 
@@ -77,7 +78,7 @@ class Menus:
 
     def refresh(self) -> None:
         view = self._view
-        selection, network, origin = view.document.selection, view.document.network, view.commands.origin
+        selection, network, origin = view.document.selection, view.document.network, self._commands.origin
         first = selection.nodes or selection.routes or selection.notes
         for actions, enabled in (
             ([self.cut, self.copy, self.duplicate], selection.nodes or selection.notes),
@@ -100,7 +101,7 @@ class Menus:
             self.rename.setText("Re&name")
 
     def offer_context(self, point: Point) -> None:
-        commands, selection, menu = self._view.commands, self._view.document.selection, self._menu()
+        commands, selection, menu = self._commands, self._view.document.selection, self._menu()
         if not selection:
             for kind in ADD_KEYS:
                 self._offer(menu, f"Add {kind.capitalize()}", kind, partial(commands.add_at, kind, point))
@@ -126,7 +127,7 @@ class Menus:
         menu = self._menu()
         texts = {"queue": "&Queue", "delay": "&Delay", "fork": "&Fork", "join": "&Join", "sink": "Sin&k"}
         for kind, text in texts.items():
-            self._offer(menu, text, kind, partial(self._view.commands.add_at, kind, point, origin, stream))
+            self._offer(menu, text, kind, partial(self._commands.add_at, kind, point, origin, stream))
         self._pop_up(menu, point)
         menu.setActiveAction(menu.actions()[0])
 
@@ -149,7 +150,7 @@ class Menus:
             # Letters, Delete and Ctrl+C mean something else in a field or a table.
             action.setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
             self._local.append(action)
-        action.triggered.connect(lambda: self._view.perform(command))
+        action.triggered.connect(lambda: self._perform(command))
         self._view.addAction(action)
         return action
 
@@ -159,7 +160,7 @@ class Menus:
         return menu
 
     def _offer(self, menu: QMenu, text: str, icon_name: str, command: Callable[[], object]) -> None:
-        menu.addAction(icon(icon_name), text).triggered.connect(lambda: self._view.perform(command))
+        menu.addAction(icon(icon_name), text).triggered.connect(lambda: self._perform(command))
 
     def _pop_up(self, menu: QMenu, point: Point) -> None:
         menu.popup(self._view.viewport().mapToGlobal(self._view.to_pixel(point)))

@@ -15,9 +15,10 @@ from queuecraft.designer.canvas.viewport import Viewport
 from queuecraft.designer.document import Document, Selection
 from queuecraft.designer.theme import colours, plain_tooltip
 from queuecraft.network.diagram.captions import Captions
-from queuecraft.network.diagram.geometry import Box
+from queuecraft.network.diagram.geometry import GRID, Box, snapped
 from queuecraft.network.diagram.plan import link_of
 from queuecraft.network.diagram.symbols import STREAM_COLOURS
+from queuecraft.network.edits.nodes import shifted
 from queuecraft.network.errors import InputError
 from queuecraft.network.model import Node, Point, RouteKey, Stream
 
@@ -43,6 +44,7 @@ class Surface(Viewport):
         self.aimed_route: RouteKey | None = None
         """The route into which the node in hand would be inserted."""
         self.hovered: str | None = None
+        self.snaps_to_grid = True
         self._prompt_spot: Point | None = None
         self._captions: Captions | None = None
         self.message = QLabel(self, wordWrap=True, margin=6)
@@ -79,6 +81,13 @@ class Surface(Viewport):
     def reach(self) -> float:
         """How far a click may miss, in canvas units."""
         return 6 / self.zoom
+
+    def snap(self, point: Point, step: float = GRID) -> Point:
+        return snapped(shifted(point, (0, 0)), step if self.snaps_to_grid else 1)
+
+    def set_snapping(self, snaps: bool) -> None:
+        self.snaps_to_grid = snaps
+        self.viewport().update()
 
     def redraw(self) -> None:
         """Draw the model as it stands, dropping whatever a drag has shown."""

@@ -25,9 +25,8 @@ from queuecraft.designer.canvas.renderer import OVERHANG
 from queuecraft.designer.canvas.surface import Surface
 from queuecraft.designer.document import Document, Selection, one_node, one_note, one_route
 from queuecraft.designer.theme import colours
-from queuecraft.network.diagram.geometry import GRID, Box, centre, snapped
+from queuecraft.network.diagram.geometry import GRID, Box, centre
 from queuecraft.network.diagram.plan import link_of
-from queuecraft.network.edits import nodes as node_edits
 from queuecraft.network.edits import routes as route_edits
 from queuecraft.network.model import Point
 
@@ -52,7 +51,7 @@ class CanvasView(Surface):
         self._edge_timer = QTimer(self, interval=30)
         self._edge_timer.timeout.connect(self._scroll_at_edge)
         self.commands = Commands(self)
-        self.menus = menus = Menus(self)
+        self.menus = menus = Menus(self, self.commands, self.perform)
         self.edit_actions: list[QAction | None] = [
             *menus.clipboard,
             None,
@@ -87,9 +86,6 @@ class CanvasView(Surface):
             with self.refusals_shown():
                 command()
 
-    def snap(self, point: Point, step: float = GRID) -> Point:
-        return snapped(node_edits.shifted(point, (0, 0)), step if self.menus.snap.isChecked() else 1)
-
     def part_at(self, point: Point) -> Selection:
         if node := self.drawing.node_at(point):
             return one_node(node.name)
@@ -99,7 +95,7 @@ class CanvasView(Surface):
         return Selection() if index is None else one_note(index)
 
     def paint_backdrop(self, painter: QPainter, region: Box) -> None:
-        if self.menus.snap.isChecked() and self.drawing.network.nodes:
+        if self.snaps_to_grid and self.drawing.network.nodes:
             self.paint_grid(painter, region, colours().border)
 
     def paint_overlay(self, painter: QPainter, region: Box) -> None:
@@ -236,7 +232,7 @@ class CanvasView(Surface):
             if any(math.dist(c, point) <= self.reach for c in self.drawing.router.paths[link_of(key)][1:-1]):
                 return drags.Bend(self, point, key)
         if port := self.port_at(point):
-            return drags.Connect(self, point, *port)
+            return drags.Connect(self, point, self.commands, self.menus, *port)
         part = self.part_at(point)
         if not part:
             self.document.select(selection if extend else part)
@@ -252,7 +248,7 @@ class CanvasView(Surface):
             self.document.select(part)
         if part.routes:
             return drags.Bend(self, point, *part.routes)
-        return drags.Move(self, point, part, drags.anchor_of(self, part))
+        return drags.Move(self, point, self.commands, part, drags.anchor_of(self, part))
 
     def _is_selected(self, part: Selection) -> bool:
         selection = self.document.selection
