@@ -9,6 +9,7 @@ from functools import cache, partial
 from typing import Any
 
 from queuecraft.formats.qnet_fields import FORMAT, VERSION, file_fields
+from queuecraft.formats.qnet_syntax import syntax_fault
 from queuecraft.network import limits
 from queuecraft.network.checks.fields import reference_problems
 from queuecraft.network.declarations import Shape
@@ -54,7 +55,7 @@ def _parse_json(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
-        raise _Faults(f"line {error.lineno}, column {error.colno} is not valid JSON: {error.msg}.") from error
+        raise _Faults(syntax_fault(error)) from error
     except RecursionError as error:
         raise _Faults("its brackets are nested too deeply to be a model.") from error
     except ValueError as error:
@@ -65,9 +66,13 @@ def _network(document: Any) -> Network:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise _Faults(f'this is not a Queuecraft model: it must be an object with "format": "{FORMAT}".')
     version = document.get("version")
+    if version is None:
+        raise _Faults(f'it does not give its format version. Add "version": {VERSION}.')
+    if isinstance(version, str):
+        raise _Faults(f'its format version {_shown(version)} is text in quotes. Write "version": {VERSION}.')
     if isinstance(version, bool) or version != VERSION:
         newer = isinstance(version, int) and version > VERSION
-        advice = "Update Queuecraft to open it" if newer else f'Add "version": {VERSION}'
+        advice = "Update Queuecraft to open it" if newer else f'Write "version": {VERSION}'
         raise _Faults(f"its format version is {_shown(version)}, and this program reads {VERSION}. {advice}.")
     for name, field in file_fields(Network).items():
         most = field.most_entries if field.shape.entry.form == "record" else None
@@ -160,7 +165,7 @@ def _text(value: Any, place: str) -> str:
 
 
 def _flag(value: Any, place: str) -> bool:
-    return bool(_require(isinstance(value, bool), value, place, "true or false"))
+    return bool(_require(isinstance(value, bool), value, place, "true or false, without quotes"))
 
 
 def _number(value: Any, place: str) -> float:
