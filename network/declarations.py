@@ -13,12 +13,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, dataclass, is_dataclass, replace
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from queuecraft.network.distributions import Distribution
 
 Point = tuple[float, float]
-Unit = Literal["", "time", "rate", "share"]
+Unit = Literal["", "time", "rate", "share", "percent"]
+_Part = TypeVar("_Part")
 Form = Literal["text", "flag", "count", "number", "choice", "point", "law", "record", "list", "by_class"]
 
 
@@ -59,7 +60,7 @@ BELOW_ONE = math.nextafter(1, 0)
 
 
 class Need(NamedTuple):
-    """What a setting needs of its part and the network to have an effect. `lack` follows "because"."""
+    """What a setting needs of its record and the network to have an effect. `lack` follows "because"."""
 
     is_met: Callable[[Any, Any], object]
     lack: str
@@ -83,6 +84,10 @@ class Field:
     """Behaviour makes it a feature that a method must know. Measures only make results stale."""
     section: str | None = "More"
     """Its section of the property form: "" is the top, and None is for one that is edited by other means."""
+    short_label: str = ""
+    """For where there is little room."""
+    shares_row: bool = False
+    """Whether it stands in the form beside the field before it."""
     blank: str = ""
     """What no value means, such as "unlimited"."""
     needs: Need | None = None
@@ -112,7 +117,9 @@ class Field:
         return bool(self.of(part) != self.default)
 
     def has_effect(self, part: Any, network: Any) -> bool:
-        return self.needs is None or bool(self.needs.is_met(part, network))
+        path = self.name.rpartition(".")[0]
+        record = value_at(part, path) if path else part
+        return self.needs is None or record is None or bool(self.needs.is_met(record, network))
 
     def entries(self, part: Any) -> Sequence[tuple[str | None, Any]]:
         """Each value that it holds, with its class if it is a table by class."""
@@ -171,9 +178,10 @@ def value_at(part: Any, name: str) -> Any:
     return part
 
 
-def with_value_at(part: Any, name: str, value: Any) -> Any:
+def with_value_at(part: _Part, name: str, value: Any) -> _Part:
     first, _, rest = name.partition(".")
-    return replace(part, **{first: with_value_at(getattr(part, first), rest, value) if rest else value})
+    record: Any = part
+    return replace(record, **{first: with_value_at(getattr(part, first), rest, value) if rest else value})
 
 
 def signature(part: Any) -> Any:

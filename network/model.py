@@ -32,10 +32,12 @@ _TIMES = Range(limits.SHORTEST_MEAN, limits.LONGEST_MEAN)
 _GOAL = about(unit="time", limits=_TIMES, affects="measures", section="Goal", blank="none")
 _GOAL_SHARE = about(
     unit="share",
-    limits=Range(ABOVE_ZERO, 1, "be above 0 and at most 1 (0.8 is 80%)"),
+    limits=Range(ABOVE_ZERO, 1, "be above 0 and at most 1, which is 100%"),
     affects="nothing",
     section="Goal",
-    blank="such as 80%",
+    short_label="for",
+    shares_row=True,
+    blank="share",
 )
 
 FIRST_POPULATION = 10
@@ -174,6 +176,7 @@ class Queue(Station):
             limits=Range(1, limits.CAPACITY),
             blank="unlimited",
             section="",
+            shares_row=True,
         ),
     )
     discipline: Discipline = field(
@@ -250,7 +253,7 @@ class Queue(Station):
         metadata=_GOAL_SHARE
         | about(
             "Goal share",
-            "The goal is met if at least this share of the offered jobs starts in time.",
+            "The goal is met if at least this share of the offered jobs, such as 80%, starts in time.",
             needs=Need(lambda queue, _: queue.wait_goal is not None, "it has no wait_goal"),
         ),
     )
@@ -332,7 +335,12 @@ class JobClass(Part):
     response_goal: float | None = field(
         default=None,
         metadata=_GOAL
-        | about("Response goal", "The response goal of this class, in place of the network's.", blank=""),
+        | about(
+            "Response goal",
+            "The response goal of this class, in place of the network's.",
+            short_label="Goal",
+            blank="",
+        ),
     )
 
 
@@ -343,6 +351,7 @@ class Note(Part):
 
 
 _EVENTS = Range(1_000, 10**15, "be a whole number from 1,000 to 10^15")
+_OPEN_ENDED = Need(lambda settings, _: settings.events is None, "events fixes the length of the run")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -364,6 +373,7 @@ class SimulationSettings:
             "The run ends when the 95% interval of every station's mean jobs is within this share of it.",
             unit="share",
             limits=Range(1e-6, BELOW_ONE, "be at least 0.000001 and below 1 (0.01 is 1%)"),
+            needs=_OPEN_ENDED,
         ),
     )
     events: int | None = field(
@@ -372,7 +382,12 @@ class SimulationSettings:
     )
     max_events: int = field(
         default=200_000_000,
-        metadata=about("Most events", "The run ends here even if it is not yet precise.", limits=_EVENTS),
+        metadata=about(
+            "Most events",
+            "The run ends here even if it is not yet precise.",
+            limits=_EVENTS,
+            needs=_OPEN_ENDED,
+        ),
     )
 
 
@@ -405,7 +420,8 @@ class Network(Part):
         default="",
         metadata=about(
             "Time unit",
-            "It labels times and rates. Changing it converts none.",
+            "That of every time and rate. With one such as s, min or h, a field also takes 20 s or 100/h. "
+            "Changing it converts no number.",
             affects="nothing",
             blank="such as s or min",
             file_rank=-3,
@@ -432,7 +448,7 @@ class Network(Part):
         metadata=_GOAL_SHARE
         | about(
             "Goal share",
-            "A response goal is met if at least this share of the jobs is on time.",
+            "A response goal is met if at least this share of the jobs, such as 95%, is on time.",
             needs=Need(lambda network, _: network.has_response_goal, "there is no response_goal"),
             file_rank=-2,
         ),
@@ -443,6 +459,7 @@ class Network(Part):
             "Percentiles",
             "The percentiles of the wait and the response to be given, such as 50; 95; 99.9.",
             affects="measures",
+            unit="percent",
             limits=Range(limits.LOWEST_PERCENTILE, limits.HIGHEST_PERCENTILE),
             most_entries=limits.PERCENTILES,
             noun="percentile",

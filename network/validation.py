@@ -2,6 +2,7 @@
 
 from queuecraft.network.checks.fields import name_problems, setting_problems, value_problems
 from queuecraft.network.checks.flows import flow_problems
+from queuecraft.network.checks.idle import idle_settings, unmet_needs
 from queuecraft.network.edits.sweeps import sweep_problems
 from queuecraft.network.errors import ModelError
 from queuecraft.network.model import Network
@@ -11,7 +12,8 @@ from queuecraft.network.topology import Topology
 
 def validate(network: Network) -> list[Problem]:
     """Every error, then every warning. A model without errors can be run."""
-    return [*_inspect(network)[0], *sweep_problems(network)]
+    # The last two are no concern of a result, which may have been run with other settings.
+    return [*_inspect(network)[0], *unmet_needs(network.simulation, network), *sweep_problems(network)]
 
 
 def prepare(network: Network) -> tuple[Topology, list[str]]:
@@ -30,4 +32,6 @@ def _inspect(network: Network) -> tuple[list[Problem], Topology | None]:
     problems += [*value_problems(network), *setting_problems(network.simulation)]
     if topology is not None:
         problems += flow_problems(topology)
+        if all(problem.severity == "warning" for problem in problems):
+            problems += idle_settings(topology)
     return sorted(dict.fromkeys(problems), key=lambda problem: problem.severity), topology

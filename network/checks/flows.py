@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from queuecraft.network.checks.forks import fork_problems, instant_cycle_problems
+from queuecraft.network.checks.idle import unused_parts
 from queuecraft.network.model import (
     FIRST_POPULATION,
     Fork,
@@ -52,7 +53,7 @@ def flow_problems(topology: Topology) -> Iterator[Problem]:
     yield from fork_problems(topology)
     yield from instant_cycle_problems(topology)
     yield from _room_problems(topology)
-    yield from _unused_parts(topology)
+    yield from unused_parts(topology)
 
 
 def _emitting(topology: Topology) -> list[Place]:
@@ -165,20 +166,6 @@ def _room_problems(topology: Topology) -> Iterator[Problem]:
                     f"{', '.join(names)}: their capacity is {room} in all, below the population of {jobs}."
                 )
                 yield Problem(message, names[0])
-
-
-def _unused_parts(topology: Topology) -> Iterator[Problem]:
-    for index, node in enumerate(topology.nodes):
-        if topology.stations and not topology.classes_at(index):
-            yield Problem(f"{node.name}: no job reaches it.", node.name, severity="warning")
-    for route in topology.network.routes:
-        origin = topology.network.node(route.origin)
-        if route.stream == "lost" and isinstance(origin, Queue) and origin.capacity is None:
-            message = f"Route {route.key}: no job takes it, because {origin.name} has no capacity to fill."
-            yield Problem(message, origin.name, route.key, "warning")
-        if route.stream == "abandoned" and isinstance(origin, Queue) and origin.patience is None:
-            message = f"Route {route.key}: no job takes it, because {origin.name} has no patience to run out."
-            yield Problem(message, origin.name, route.key, "warning")
 
 
 def _scale(keys: tuple[RouteKey, ...], factor: float, network: Network) -> Network:

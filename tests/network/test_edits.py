@@ -139,7 +139,9 @@ def test_pasting_brings_the_classes_that_it_needs_and_no_others():
 @pytest.mark.parametrize("name", ["feedback", "machine-repair", "compute-farm"])
 def test_adding_and_removing_a_class_leaves_no_trace(name):
     more = class_edits.add_class(example(name))
-    assert not validate(more)
+    # A new open class has no jobs until it is given a source.
+    is_open = more.classes[-1].population is None
+    assert [problem.message.split(": ")[1][:14] for problem in validate(more)] == ["it has no jobs"] * is_open
     assert class_edits.remove_class(more, more.classes[-1].name) == example(name)
 
 
