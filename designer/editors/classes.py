@@ -5,19 +5,21 @@ from collections.abc import Sequence
 from PySide6.QtWidgets import QHBoxLayout, QHeaderView, QPushButton
 
 from queuecraft.designer.document import Document
+from queuecraft.designer.editors.declared import choices_of, text_of, value_from
 from queuecraft.designer.editors.document_sheet import DocumentModel, DocumentSheet
 from queuecraft.designer.editors.sheet import Cell, Change
 from queuecraft.designer.editors.values import number_text, read_choice, read_count
 from queuecraft.network import limits
+from queuecraft.network.declarations import field_named, fields_of, unit_text
 from queuecraft.network.edits import classes as class_edits
 from queuecraft.network.errors import InputError
-from queuecraft.network.model import Network
+from queuecraft.network.model import JobClass, Network
 
-_NAME, _POPULATION, _REFERENCE, _PRIORITY = range(4)
+_NAME, _POPULATION, _REFERENCE = range(3)
+_DECLARED = dict(enumerate((f for f in fields_of(JobClass) if f.section is not None), start=3))
+"""By column."""
 _MOST_ROWS_IN_VIEW = 8
-POPULATION_HELP = "The number of jobs that circle in the network."
-_PRIORITY_HELP = "Waiting jobs with a larger priority are served first. No service is interrupted."
-REFERENCE_HELP = "The station where the jobs start, and where their cycles are counted."
+POPULATION_HELP, REFERENCE_HELP = (field_named(JobClass, name).help for name in ("population", "reference"))
 
 
 def class_choices(network: Network, blank: str) -> dict[str | None, str]:
@@ -38,7 +40,8 @@ def with_typed_population(network: Network, name: str | None, text: str, may_ope
 
 class _Classes(DocumentModel):
     def reload(self) -> None:
-        self.set_titles([c.name for c in self.network.classes], ["Name", "Jobs", "Reference", "Priority"])
+        declared = (field.short_label or field.label for field in _DECLARED.values())
+        self.set_titles([c.name for c in self.network.classes], ["Name", "Jobs", "Reference", *declared])
 
     def cell(self, row: int, column: int) -> Cell | None:
         job_class = self.network.classes[row]
@@ -47,8 +50,12 @@ class _Classes(DocumentModel):
         if column == _POPULATION:
             help = f"{POPULATION_HELP} Leave it empty for an open class, whose jobs come from sources."
             return Cell(number_text(job_class.population), placeholder="open", tooltip=help)
-        if column == _PRIORITY:
-            return Cell(number_text(job_class.priority), tooltip=_PRIORITY_HELP)
+        if field := _DECLARED.get(column):
+            labels, unit = choices_of(field), unit_text(field.unit, self.network.time_unit)
+            help = f"{field.help} Its unit is {unit}." if unit else field.help
+            return Cell(
+                text_of(field, field.of(job_class)), list(labels.values()) if labels else None, tooltip=help
+            )
         if job_class.population is None and job_class.reference is None:
             return None
         choices = reference_choices(self.network)
@@ -64,11 +71,9 @@ class _Classes(DocumentModel):
                     network = class_edits.rename_class(network, job_class.name, change.text)
                 elif change.column == _POPULATION:
                     network = with_typed_population(network, job_class.name, change.text, may_open=True)
-                elif change.column == _PRIORITY:
-                    priority = read_count(
-                        change.text or "0", "The priority", -limits.PRIORITY, limits.PRIORITY
-                    )
-                    network = network.with_class(job_class.name, priority=priority)
+                elif field := _DECLARED.get(change.column):
+                    value = value_from(field, change.text, network) if change.text.strip() else field.default
+                    network = network.with_class(job_class.name, **{field.name: value})
                 else:
                     station = read_choice(change.text, reference_choices(network)) if change.text else None
                     if station is not None and job_class.population is None:
@@ -95,9 +100,10 @@ class ClassEditor(DocumentSheet):
     def reload(self) -> None:
         super().reload()
         table, rows = self.table, min(self.model.rowCount(), _MOST_ROWS_IN_VIEW)
-        for column in (_POPULATION, _PRIORITY):
+        for column in (_POPULATION, *_DECLARED):
             table.horizontalHeader().setSectionResizeMode(column, QHeaderView.ResizeMode.Fixed)
-            table.setColumnWidth(column, self.fontMetrics().horizontalAdvance("8888888"))
+            texts = ("88888", self.model.column_titles[column])
+            table.setColumnWidth(column, max(map(self.fontMetrics().horizontalAdvance, texts)) + 8)
         classes = self.document.network.classes
         table.setColumnHidden(_REFERENCE, all(c.population is c.reference is None for c in classes))
         frame = table.horizontalHeader().sizeHint().height() + 2 * table.frameWidth()

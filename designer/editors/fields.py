@@ -1,23 +1,18 @@
 """The parts of a form. A field shows the model, writes to it, and says why when an entry is refused."""
 
 from collections.abc import Callable, Iterable
-from typing import TypeVar
 
 from PySide6.QtCore import QEvent, Qt, QTimer, Signal
 from PySide6.QtGui import QFocusEvent, QKeyEvent, QKeySequence, QPaintEvent, QPalette, QWheelEvent
 from PySide6.QtWidgets import (
     QComboBox,
-    QFormLayout,
-    QHBoxLayout,
     QLabel,
     QLineEdit,
     QPlainTextEdit,
-    QPushButton,
-    QSizePolicy,
     QWidget,
 )
 
-from queuecraft.designer.theme import colours, plain_tooltip
+from queuecraft.designer.theme import colours
 from queuecraft.network.errors import InputError
 
 Read = Callable[[], str | None]
@@ -25,7 +20,6 @@ Read = Callable[[], str | None]
 Write = Callable[[str], object]
 MIXED = "\0mixed"
 """Read from several nodes that differ."""
-_Widget = TypeVar("_Widget", bound=QWidget)
 
 
 class Remark(QLabel):
@@ -150,6 +144,7 @@ class TextField(Field):
     def __init__(self, read: Read, write: Write, placeholder: str = "") -> None:
         super().__init__(Entry(), read, write)
         self._placeholder = placeholder
+        self.editor.setMinimumWidth(self.editor.fontMetrics().horizontalAdvance(placeholder or "888") + 12)
         self.editor.setMaxLength(10_000_000)
         self.editor.editingFinished.connect(self.commit)
         self.editor.escaped.connect(lambda: self.refresh(discard_typing=True))
@@ -225,87 +220,3 @@ class ParagraphField(Field):
 
     def _is_pending(self) -> bool:
         return self.editor.document().isModified()
-
-
-class Form(QWidget):
-    """Rows that show and hide themselves. They are made once, so that an edit never takes the focus away."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.fields: dict[str, Field] = {}
-        self._updates: list[Callable[[], object]] = []
-        self._field_rows: list[tuple[Field, int]] = []
-        self._rows = QFormLayout(self)
-        self._rows.setContentsMargins(10, 8, 10, 8)
-        self._rows.setVerticalSpacing(4)
-        self._rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        self._rows.setLabelAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
-
-    def refresh(self, discard_typing: bool = False) -> None:
-        for field, row in self._field_rows:
-            field.refresh(discard_typing)
-            if self._rows.isRowVisible(row) != (field.shown is not None):
-                self._rows.setRowVisible(row, field.shown is not None)
-        for update in self._updates:
-            update()
-
-    def commit_pending(self) -> bool:
-        refused = [field for field in self.fields.values() if not field.commit()]
-        return not refused
-
-    def refusals(self) -> str:
-        complaints = ((label, field.complaint.text()) for label, field in self.fields.items())
-        return "\n".join(
-            f"{label} was not changed. {complaint}" for label, complaint in complaints if complaint
-        )
-
-    def add_field(self, label: str, field: Field, help: str = "", unit: Read | None = None) -> None:
-        self.fields[label] = field
-        field.editor.setAccessibleName(label)
-        field.editor.setAccessibleDescription(help)
-        caption = QLabel(label)
-        caption.setBuddy(field.editor)
-        for widget in (caption, field.editor):
-            widget.setToolTip(plain_tooltip(help))
-        self._field_rows.append((field, self._rows.rowCount()))
-        if unit is None:
-            self._rows.addRow(caption, field.editor)
-        else:
-            row, suffix = QWidget(), Remark()
-            suffix.setWordWrap(False)
-            suffix.setMaximumWidth(70)
-            suffix.setMinimumWidth(24)
-            side_by_side = QHBoxLayout(row)
-            side_by_side.setContentsMargins(0, 0, 0, 0)
-            side_by_side.addWidget(field.editor)
-            side_by_side.addWidget(suffix)
-            self._rows.addRow(caption, row)
-            self._updates.append(lambda: suffix.say(unit() or ""))
-        self._rows.addRow(field.complaint)
-
-    def add_heading(self, read: Read) -> None:
-        heading = self.add_remark(read, "text")
-        font = heading.font()
-        font.setBold(True)
-        heading.setFont(font)
-        heading.setContentsMargins(0, 8 if self._rows.rowCount() > 1 else 0, 0, 2)
-
-    def add_remark(self, read: Read, tone: str = "muted") -> Remark:
-        remark = Remark(tone)
-        self._rows.addRow(remark)
-        self._updates.append(lambda: remark.say(read() or ""))
-        return remark
-
-    def add_widget(self, widget: _Widget, shown: Callable[[], object]) -> _Widget:
-        self._rows.addRow(widget)
-        self._updates.append(lambda: widget.setVisible(bool(shown())))
-        return widget
-
-    def add_button(self, text: str, press: Callable[[], object], shown: Callable[[], object]) -> QPushButton:
-        button = QPushButton(text)
-        button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        button.clicked.connect(lambda: press())
-        return self.add_widget(button, shown)
-
-    def on_refresh(self, update: Callable[[], object]) -> None:
-        self._updates.append(update)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 from queuecraft.designer.document import Document
@@ -12,12 +13,20 @@ from queuecraft.designer.editors.classes import (
     reference_choices,
     with_typed_population,
 )
-from queuecraft.designer.editors.fields import ChoiceField, Form, TextField
-from queuecraft.designer.editors.values import probability_text, read_choice, read_count
-from queuecraft.network.edits.classes import set_population
-from queuecraft.network.errors import InputError
-from queuecraft.network.model import FIRST_POPULATION, JobClass, Network
-from queuecraft.network.numbers import parse_number
+from queuecraft.designer.editors.declared import (
+    EVERYDAY,
+    choices_of,
+    in_form_order,
+    is_offered,
+    text_of,
+    value_from,
+)
+from queuecraft.designer.editors.fields import ChoiceField, TextField
+from queuecraft.designer.editors.form import Form
+from queuecraft.designer.editors.values import probability_text, read_choice, shortened
+from queuecraft.network.declarations import Field, field_named, nested_fields, unit_text, with_value_at
+from queuecraft.network.edits.classes import set_population, with_one_goal
+from queuecraft.network.model import FIRST_POPULATION, JobClass, Network, SimulationSettings
 
 _OPEN, _CLOSED = "Open", "Closed"
 _BY_PRECISION, _BY_EVENTS = "Until precise", "Fixed length"
@@ -29,10 +38,10 @@ class NetworkForm(Form):
         super().__init__()
         self._document = document
         self.add_heading(lambda: "Network")
-        self._add_text("Name", "name", "untitled", "The title of the model in results and exports.")
-        self._add_text(
-            "Time unit", "time_unit", "such as s or min", "It labels times and rates, and converts none."
-        )
+        fields = in_form_order(nested_fields(Network))
+        for field in fields:
+            if not field.section:
+                self._add_declared(field)
         self.add_field(
             "Type",
             ChoiceField(self._type, self._set_type, lambda: (_OPEN, _CLOSED)),
@@ -43,31 +52,25 @@ class NetworkForm(Form):
             self._reference, self._set_reference, lambda: reference_choices(self._network).values()
         )
         self.add_field("Reference", stations, REFERENCE_HELP)
+        for title, section in groupby(fields, lambda field: field.section):
+            if title and title not in EVERYDAY:
+                self.add_section(title)
+            for field in section if title else ():
+                self._add_declared(field)
         self.add_heading(lambda: "Job classes" if self._has_classes() else None)
         self.classes = self.add_widget(ClassEditor(document), self._has_classes)
-
-        self.add_heading(lambda: "Simulation")
-        self.add_field(
-            "Run", ChoiceField(self._ending, self._set_ending, lambda: (_BY_PRECISION, _BY_EVENTS))
-        )
-        self.add_field(
-            "Precision",
-            TextField(self._precision, self._set_precision),
-            "The run ends when the 95% interval of every station's mean jobs is within this share of it.",
-        )
-        for label, setting, help in (
-            ("Most events", "max_events", "The run ends here even if it is not yet precise."),
-            ("Events", "events", "Arrivals and service completions, warm-up included."),
-        ):
-            self.add_field(
-                label, TextField(partial(self._events, setting), partial(self._set_events, setting)), help
-            )
-        seed = TextField(lambda: str(self._network.simulation.seed), self._set_seed)
-        self.add_field("Seed", seed, "The same seed gives the same numbers.")
-        self.add_heading(lambda: None if self._has_classes() else "More")
         self.classes_button = self.add_button(
             "Use several kinds of job", self.classes.add_class, lambda: not self._has_classes()
         )
+
+        self.add_section("Simulation", self._simulation_summary)
+        self.add_field(
+            "Run", ChoiceField(self._ending, self._set_ending, lambda: (_BY_PRECISION, _BY_EVENTS))
+        )
+        for name in ("precision", "max_events", "events", "seed"):
+            field = field_named(SimulationSettings, name)
+            setting = TextField(partial(self._setting, field), partial(self._set_setting, field))
+            self.add_field(field.label, setting, field.help)
 
     @property
     def _network(self) -> Network:
@@ -82,12 +85,29 @@ class NetworkForm(Form):
     def _has_classes(self) -> bool:
         return len(self._network.classes) > 1
 
-    def _add_text(self, label: str, field: str, placeholder: str, help: str) -> None:
-        def write(text: str) -> None:
-            changes: dict[str, Any] = {field: text.strip()}
-            self._document.edit(f"Set the {label.lower()}", replace(self._network, **changes))
+    def _add_declared(self, field: Field) -> None:
+        def read() -> str | None:
+            network = with_one_goal(self._network)
+            if not is_offered(field, network, network):
+                return None
+            text = text_of(field, field.of(network))
+            return shortened(text) if field.is_number else text
 
-        self.add_field(label, TextField(lambda: getattr(self._network, field), write, placeholder), help)
+        def write(text: str) -> None:
+            network = with_one_goal(self._network)
+            changed = with_value_at(network, field.name, value_from(field, text, network))
+            self._document.edit(f"Set the {field.label.lower()}", changed)
+
+        choices = choices_of(field)
+        self.add_field(
+            field.label,
+            TextField(read, write, field.blank)
+            if choices is None
+            else ChoiceField(read, write, choices.values),
+            field.help,
+            (lambda: unit_text(field.unit, self._network.time_unit)) if field.unit else None,
+            (field.short_label or field.label) if field.shares_row else None,
+        )
 
     def _type(self) -> str | None:
         return None if self._has_classes() else _CLOSED if self._closed_class else _OPEN
@@ -121,28 +141,27 @@ class NetworkForm(Form):
     def _set_ending(self, text: str) -> None:
         self._set("run length", events=None if text == _BY_PRECISION else _FIRST_EVENTS)
 
-    def _precision(self) -> str | None:
+    def _simulation_summary(self) -> str:
+        settings = self._network.simulation
         return (
-            probability_text(self._network.simulation.precision) if self._ending() == _BY_PRECISION else None
+            f"{settings.events:,} events"
+            if settings.events
+            else f"to ±{probability_text(settings.precision)}"
         )
 
-    def _set_precision(self, text: str) -> None:
-        precision = parse_number(text)
-        if not 1e-6 <= precision < 1:
-            raise InputError(
-                "The precision must be at least 0.0001% and below 100%. Write it like 1% or 0.01."
-            )
-        self._set("precision", precision=precision)
+    def _setting(self, field: Field) -> str | None:
+        settings = self._network.simulation
+        if field.of(settings) is None or not field.has_effect(settings, self._network):
+            return None
+        return (
+            f"{field.of(settings):,}"
+            if "events" in field.name
+            else shortened(text_of(field, field.of(settings)))
+        )
 
-    def _events(self, setting: str) -> str | None:
-        applies = (setting == "events") == (self._ending() == _BY_EVENTS)
-        return f"{getattr(self._network.simulation, setting):,}" if applies else None
-
-    def _set_events(self, setting: str, text: str) -> None:
-        self._set("run length", **{setting: read_count(text, "The number of events", 1_000, 10**15)})
-
-    def _set_seed(self, text: str) -> None:
-        self._set("seed", seed=read_count(text, "The seed", 0, 2**64 - 1))
+    def _set_setting(self, field: Field, text: str) -> None:
+        what = "run length" if "events" in field.name else field.name
+        self._set(what, **{field.name: value_from(field, text, self._network)})
 
     def _set(self, what: str, **settings: Any) -> None:
         network = self._network

@@ -1,31 +1,29 @@
 """The properties of the selected nodes. What is typed goes to each of them that has that parameter."""
 
 from functools import partial
+from itertools import groupby
 
 from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QPushButton
 
 from queuecraft.designer.document import Document
 from queuecraft.designer.editors.classes import class_choices
 from queuecraft.designer.editors.data_dialog import DataDialog, choose_data_file
+from queuecraft.designer.editors.declared import EVERYDAY
 from queuecraft.designer.editors.density import DensityPreview
 from queuecraft.designer.editors.entries import enter_name
-from queuecraft.designer.editors.fields import MIXED, ChoiceField, Field, Form, TextField
+from queuecraft.designer.editors.fields import MIXED, ChoiceField, Field, TextField
+from queuecraft.designer.editors.form import Form
+from queuecraft.designer.editors.law_parameters import LAW_PARAMETERS, Parameter, Subject
 from queuecraft.designer.editors.matrix_dialog import MatrixDialog, MatrixLaw
-from queuecraft.designer.editors.node_parameters import (
-    EMITS,
-    LAW_PARAMETERS,
-    PATIENCE_PARAMETERS,
-    ROUTING,
-    RULE_PARAMETERS,
-    SIZE_PARAMETERS,
-    Parameter,
-    Subject,
-)
+from queuecraft.designer.editors.node_parameters import EMITS, ROUTING, declared_parameters
 from queuecraft.designer.editors.route_form import add_problems
 from queuecraft.designer.editors.values import read_choice, shortened
+from queuecraft.network import declarations
+from queuecraft.network.declarations import unit_text
 from queuecraft.network.distributions import Distribution
 from queuecraft.network.edits.nodes import replace_nodes
-from queuecraft.network.model import Fork, Join, Node, Source, Station
+from queuecraft.network.model import Fork, Join, Node, Queue, Source, Station
 from queuecraft.network.policies import has_a_choice
 
 _EXPLANATIONS = {
@@ -40,39 +38,83 @@ class NodeForm(Form):
         self._document = document
         self._job_class: str | None = None
         self._subjects: list[Subject] = []
-        self.add_heading(self._title)
-        self.add_field(
-            "Name", TextField(self._name, lambda text: enter_name(document, self._nodes[0].name, text))
-        )
-        for parameter in (EMITS, *SIZE_PARAMETERS):
-            self._add_parameter(parameter)
+        sections = {
+            title: list(parameters)
+            for title, parameters in groupby(declared_parameters(), lambda p: p.field and p.field.section)
+        }
+        self.add_heading(self._title, has_company=True)
+        name = TextField(self._name, lambda text: enter_name(document, self._nodes[0].name, text))
+        self.add_field("Name", name, "Its name.", beside="")
+        self._add_parameters([EMITS, *sections.pop("", ())])
         add_problems(self, document, self._has_problem_at)
-        self.add_heading(self._law_title)
-        picker = ChoiceField(self._class_label, self._pick_class, lambda: self._class_choices().values())
-        self.add_field(
-            "For", picker, "A class without a service time or routing of its own takes that for all classes."
-        )
-        for parameter in LAW_PARAMETERS:
-            self._add_parameter(parameter)
-        self.matrices_button = self.add_button(
-            "Edit matrices…", self._edit_matrices, lambda: isinstance(self._common_law(), MatrixLaw)
-        )
-        self.data_button = self.add_button("From data…", self._fit_data, self._law_title)
-        preview = self.add_widget(DensityPreview(), self._common_law)
-        self.on_refresh(lambda: preview.show_law(self._common_law()))
-        self.add_heading(lambda: "Rules" if self._has(Station) else None)
-        for parameter in (*RULE_PARAMETERS, *PATIENCE_PARAMETERS):
-            self._add_parameter(parameter)
-        self.patience_button = self.add_button(
-            "Edit patience matrices…",
-            partial(self._edit_matrices, of_patience=True),
-            lambda: isinstance(self._common_law(of_patience=True), MatrixLaw),
-        )
-        patience = self.add_widget(DensityPreview(), partial(self._common_law, of_patience=True))
-        self.on_refresh(lambda: patience.show_law(self._common_law(of_patience=True)))
+        self._add_main_law()
+        for title in EVERYDAY:
+            self._add_parameters(sections.pop(title, []))
         self.add_heading(self._routing_title)
         self._add_parameter(ROUTING)
         self.add_remark(self._explanation)
+        self.add_section("Density", folds=lambda: self._has(Queue))
+        self._add_preview(None)
+        for title, parameters in sections.items():
+            self.add_section(title or "", partial(self._summary, parameters))
+            self._add_parameters(parameters)
+
+    def _add_main_law(self) -> None:
+        self.add_heading(lambda: self._law_title() or (self._class_label() and "Class"), has_company=True)
+        picker = ChoiceField(self._class_label, self._pick_class, lambda: self._class_choices().values())
+        help = "The class. One without a service time or routing of its own takes that for all classes."
+        self.add_field("For", picker, help, beside="")
+        self.data_button = self.add_button("From data…", self._fit_data)
+        self.on_refresh(lambda: self.data_button.setVisible(bool(self._law_title())))
+        picker.editor.setMinimumWidth(50)
+        for parameter in LAW_PARAMETERS:
+            self._add_parameter(parameter, parameter.label if parameter.label in ("Phases", "High") else None)
+        self.matrices_button = self._add_matrices_button(None)
+
+    def _add_parameters(self, parameters: list[Parameter]) -> None:
+        for field, of_field in groupby(parameters, lambda parameter: parameter.field):
+            for parameter in of_field:
+                self._add_parameter(
+                    parameter, (field.short_label or field.label) if field and field.shares_row else None
+                )
+            if field and field.shape.form == "law":
+                self._add_matrices_button(field)
+                self._add_preview(field)
+
+    def _add_matrices_button(self, law: declarations.Field | None) -> QPushButton:
+        return self.add_button(
+            f"Edit {law.label.lower()} matrices…" if law else "Edit matrices…",
+            partial(self._edit_matrices, law),
+            lambda: isinstance(self._common_law(law), MatrixLaw),
+        )
+
+    def _add_preview(self, law: declarations.Field | None) -> None:
+        preview = self.add_widget(DensityPreview(), partial(self._common_law, law))
+        self.on_refresh(lambda: preview.show_law(self._common_law(law)))
+
+    def _summary(self, parameters: list[Parameter]) -> str:
+        """What differs from the defaults."""
+        phrases = []
+        for field, of_field in groupby(parameters, lambda parameter: parameter.field):
+            assert field is not None
+            # A law is summed up by its mean, which is its second parameter.
+            parameter = list(of_field)[field.shape.form == "law"]
+            having = [subject.node for subject in self._subjects if parameter.read(subject) is not None]
+            if any(map(field.is_set, having)):
+                text, unit = (
+                    self._read(parameter),
+                    unit_text(parameter.unit, self._document.network.time_unit),
+                )
+                label = (
+                    "mean" if field.shape.form == "law" and len(parameters) == 3 else parameter.label.lower()
+                )
+                if text == MIXED:
+                    phrases.append(f"{field.label.lower()} mixed")
+                else:
+                    phrases.append(
+                        f"{text}" if field.shape.form == "choice" else f"{label} {text} {unit}".strip()
+                    )
+        return ", ".join(phrases)
 
     def refresh(self, discard_typing: bool = False) -> None:
         network, names = self._document.network, self._document.selection.nodes
@@ -113,9 +155,7 @@ class NodeForm(Form):
         return self._nodes[0].name if len(self._subjects) == 1 else None
 
     def _law_title(self) -> str | None:
-        return (
-            "Service time" if self._has(Station) else "Time between arrivals" if self._has(Source) else None
-        )
+        return "Service time" if self._has(Station) else "Arrivals" if self._has(Source) else None
 
     def _routing_title(self) -> str | None:
         if self._read(ROUTING) is None:
@@ -140,19 +180,21 @@ class NodeForm(Form):
         self._job_class = read_choice(text, self._class_choices())
         self.refresh()
 
-    def _common_law(self, of_patience: bool = False) -> Distribution | None:
-        laws = {subject._replace(of_patience=of_patience).law for subject in self._subjects}
+    def _common_law(self, other: declarations.Field | None = None) -> Distribution | None:
+        laws = {subject.turned_to(other).law for subject in self._subjects}
         return laws.pop() if len(laws) == 1 else None
 
-    def _add_parameter(self, parameter: Parameter) -> None:
+    def _add_parameter(self, parameter: Parameter, beside: str | None = None) -> None:
         read, write = partial(self._read, parameter), partial(self._write, parameter)
         field: Field = (
             TextField(read, write, parameter.placeholder)
             if parameter.choices is None
             else (ChoiceField(read, write, partial(self._choices, parameter)))
         )
-        unit = (lambda: parameter.unit(self._document.network)) if parameter.unit_like else None
-        self.add_field(parameter.label, field, parameter.help, unit)
+        unit = (
+            (lambda: unit_text(parameter.unit, self._document.network.time_unit)) if parameter.unit else None
+        )
+        self.add_field(parameter.label, field, parameter.help, unit, beside)
 
     def _read(self, parameter: Parameter) -> str | None:
         texts = {text for subject in self._subjects if (text := parameter.read(subject)) is not None}
@@ -173,15 +215,13 @@ class NodeForm(Form):
         what = " ".join(word if word.isupper() else word.lower() for word in what.split())
         self._document.edit(f"Set {what} of {whose}", replace_nodes(self._document.network, nodes))
 
-    def _edit_matrices(self, of_patience: bool = False) -> None:
-        law = self._common_law(of_patience)
+    def _edit_matrices(self, other: declarations.Field | None) -> None:
+        law = self._common_law(other)
         assert isinstance(law, MatrixLaw)
         dialog = MatrixDialog(law, self)
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.accepted.connect(
-            lambda: self._edit(
-                "matrices", [s._replace(of_patience=of_patience).with_law(dialog.law) for s in self._subjects]
-            )
+            lambda: self._edit("matrices", [s.turned_to(other).with_law(dialog.law) for s in self._subjects])
         )
         dialog.open()
 

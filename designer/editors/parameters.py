@@ -8,18 +8,11 @@ from PySide6.QtCore import QItemSelectionModel, QModelIndex
 from queuecraft.designer.document import Document, Selection
 from queuecraft.designer.editors.classes import with_typed_population
 from queuecraft.designer.editors.document_sheet import DocumentModel, DocumentSheet
-from queuecraft.designer.editors.node_parameters import (
-    EMITS,
-    LAW_PARAMETERS,
-    PATIENCE_PARAMETERS,
-    ROUTING,
-    RULE_PARAMETERS,
-    SIZE_PARAMETERS,
-    Parameter,
-    Subject,
-)
+from queuecraft.designer.editors.law_parameters import LAW_PARAMETERS, Parameter, Subject
+from queuecraft.designer.editors.node_parameters import EMITS, ROUTING, declared_parameters
 from queuecraft.designer.editors.sheet import Cell, Change
 from queuecraft.designer.editors.values import number_text, shortened
+from queuecraft.network.declarations import unit_text
 from queuecraft.network.edits.nodes import replace_nodes
 from queuecraft.network.errors import InputError
 from queuecraft.network.model import Join, Node, Sink, Station
@@ -43,6 +36,7 @@ class _Parameters(DocumentModel):
         super().__init__(document)
         self.rows: list[_Row] = []
         self._columns: list[Parameter | None] = []
+        self._parameters = (*LAW_PARAMETERS, *declared_parameters(), ROUTING, EMITS)
 
     def reload(self) -> None:
         network, chosen = self.network, self.document.class_filter
@@ -57,14 +51,7 @@ class _Parameters(DocumentModel):
         ]
         self._columns = [
             parameter
-            for parameter in (
-                *LAW_PARAMETERS,
-                *SIZE_PARAMETERS,
-                *RULE_PARAMETERS,
-                *PATIENCE_PARAMETERS,
-                ROUTING,
-                EMITS,
-            )
+            for parameter in self._parameters
             if any(parameter.read(subject) not in (None, parameter.usual) for subject in subjects)
         ]
         if closed := [c.name for c in network.classes if c.population is not None]:
@@ -119,7 +106,7 @@ class _Parameters(DocumentModel):
     def _title(self, parameter: Parameter | None) -> str:
         if parameter is None:
             return _POPULATION
-        unit = parameter.unit(self.network)
+        unit = unit_text(parameter.unit, self.network.time_unit)
         return f"{parameter.label} ({unit})" if unit else parameter.label
 
 

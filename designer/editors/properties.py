@@ -5,7 +5,8 @@ from PySide6.QtWidgets import QFrame, QLineEdit, QPlainTextEdit, QScrollArea, QV
 
 from queuecraft.designer.document import Document
 from queuecraft.designer.editors.entries import enter_note
-from queuecraft.designer.editors.fields import Complaint, Form, ParagraphField
+from queuecraft.designer.editors.fields import Complaint, ParagraphField
+from queuecraft.designer.editors.form import Form
 from queuecraft.designer.editors.network_form import NetworkForm
 from queuecraft.designer.editors.node_form import NodeForm
 from queuecraft.designer.editors.route_form import RouteForm
@@ -48,7 +49,7 @@ class PropertyPanel(QScrollArea):
         document.class_filter_changed.connect(self._start_afresh)
 
     def sizeHint(self) -> QSize:
-        return QSize(300, 400)
+        return QSize(320, 400)
 
     def commit_pending(self) -> bool:
         """Commit what is being typed, here or elsewhere in the window. False if it was refused."""

@@ -7,8 +7,9 @@ from typing import Any
 from queuecraft.designer.document import Document, one_route
 from queuecraft.designer.editors.classes import class_choices
 from queuecraft.designer.editors.entries import enter_probability
-from queuecraft.designer.editors.fields import ChoiceField, Form, TextField
-from queuecraft.designer.editors.node_parameters import ROUTING_HELP
+from queuecraft.designer.editors.fields import ChoiceField, TextField
+from queuecraft.designer.editors.form import Form
+from queuecraft.designer.editors.node_parameters import ROUTING
 from queuecraft.designer.editors.values import probability_text, read_choice
 from queuecraft.network.edits.nodes import replace_nodes
 from queuecraft.network.edits.routes import redirect, streams_of
@@ -39,7 +40,7 @@ class RouteForm(Form):
         self._add_part("From", "origin", partial(self._nodes_but, Sink))
         self._add_part("To", "target", partial(self._nodes_but, Source))
         self.add_field(
-            "Routing", ChoiceField(self._policy, self._set_policy, POLICY_NAMES.values), ROUTING_HELP
+            "Routing", ChoiceField(self._policy, self._set_policy, POLICY_NAMES.values), ROUTING.help
         )
         self.add_field(
             "Probability",

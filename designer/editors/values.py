@@ -36,8 +36,7 @@ def read_probability(text: str) -> float | None:
     return checked_probability(parse_number(text)) if text.strip() else None
 
 
-def read_between(text: str, noun: str, least: float, most: float) -> float:
-    value = parse_number(text)
+def between(value: float, noun: str, least: float, most: float) -> float:
     if not least <= value <= most:
         rule = "be above 0" if value <= 0 < least else f"lie between {least:g} and {most:g}"
         raise InputError(f"{noun} must {rule}.")

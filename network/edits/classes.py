@@ -86,7 +86,15 @@ def with_service(station: Station, job_class: str | None, law: Distribution | No
     return replace(station, class_service={name: each for name, each in laws.items() if each is not None})
 
 
+def with_one_goal(network: Network) -> Network:
+    """The same model, in which an only class has handed its response goal to the network."""
+    if len(network.classes) != 1 or (only := network.classes[0]).response_goal is None:
+        return network
+    return replace(network, response_goal=only.response_goal, classes=[replace(only, response_goal=None)])
+
+
 def _single_class(network: Network) -> Network:
+    network = with_one_goal(network)
     (only,) = network.classes
     nodes = [
         replace(node, service=node.service_for(only.name)) if isinstance(node, Station) else node

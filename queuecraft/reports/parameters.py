@@ -1,62 +1,36 @@
 """A model's parameters as tables, in enough detail to build it again."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from queuecraft.exports.fit_tables import law_name
 from queuecraft.exports.table import Cell, Column, Table
 from queuecraft.formats.qnet_writer import distribution_text
+from queuecraft.network.declarations import Field, fields_of, nested_fields, unit_text
 from queuecraft.network.distributions import Distribution, MarkovArrivals, PhaseType
-from queuecraft.network.model import NON_PREEMPTIVE, Fork, Network, Queue, RoutingNode, Source, Station
+from queuecraft.network.model import NODE_KINDS, JobClass, Network, Node, Route, RoutingNode
+from queuecraft.network.parts import holds_parts
 from queuecraft.network.policies import POLICY_NAMES, uses_probability
 
-_DISCIPLINES = {"fcfs": "FCFS", "ps": "PS", "lcfs_pr": "LCFS-PR", "lcfs": "LCFS", "random": "random"}
-_LONGEST_NOTE = 3_000
+_LONGEST_NOTE, _LONGEST_CELL = 3_000, 200
+_OWN_TABLES = ("name", "routing")
+_ALWAYS = ("discipline", "probability")
 
 
 def parameter_tables(network: Network) -> Iterator[Table]:
-    unit = network.time_unit
-    law = [
-        "Distribution",
-        f"Mean ({unit})" if unit else "Mean",
-        f"Rate (1/{unit})" if unit else "Rate",
-        "SCV",
-    ]
-    sources = [(n.name, n.job_class, n.arrivals) for n in network.nodes if isinstance(n, Source)]
-    services = [
-        (station.name, job_class, service)
-        for station in network.stations
-        for job_class, service in ((None, station.service), *dict(station.class_service).items())
-        if service is not None
-    ]
-    patiences = [(n.name, None, n.patience) for n in network.nodes if isinstance(n, Queue) and n.patience]
-    ranked = len({c.priority for c in network.classes}) > 1
-    classes: list[list[Cell]] = [
-        [
-            c.name,
-            "open" if c.population is None else "closed",
-            c.population,
-            c.reference,
-            c.priority if ranked else None,
-        ]
-        for c in network.classes
-    ]
-    yield from _table("Classes", ["Class", "Kind", "Population", "Reference station", "Priority"], classes)
-    for title, noun, entries in (
-        ("Time between arrivals", "Source", sources),
-        ("Service times", "Station", services),
-        ("Patience", "Station", patiences),
-    ):
-        rows = [[name, job_class, *_law_cells(each)] for name, job_class, each in entries]
-        notes = [
-            _cut(f"{name}{f', class {job_class}' if job_class else ''}: {distribution_text(each)}")
-            for name, job_class, each in entries
-            if isinstance(each, PhaseType | MarkovArrivals)
-        ]
-        yield from _table(title, [noun, "Class", *law], rows, notes)
-    rules = ["Station", "Servers", "Capacity", "When full", "Discipline", "Multiplication", "Speeds"]
-    yield from _table("Stations", rules, [_rule_cells(station, ranked) for station in network.stations])
-    forks: list[list[Cell]] = [[n.name, n.tasks] for n in network.nodes if isinstance(n, Fork)]
-    yield from _table("Forks", ["Fork", "Tasks per branch"], forks)
+    """Their columns follow from the declared fields."""
+    settings = [f for f in _tabled([network]) if f.is_set(network) and f.name != "time_unit"]
+    yield from _settings("Network", {}, [network], settings, network)
+    classes = list(network.classes)
+    kinds: list[Cell] = ["open" if c.population is None else "closed" for c in classes]
+    yield from _settings(
+        "Classes", {"Class": _names(classes), "Kind": kinds}, classes, _tabled(classes), network
+    )
+    yield from _law_tables(network)
+    for kind in NODE_KINDS:
+        nodes = [node for node in network.nodes if node.kind == kind]
+        noun = kind.capitalize()
+        yield from _settings(f"{noun}s", {noun: _names(nodes)}, nodes, _tabled(nodes), network)
     policies: list[list[Cell]] = [
         [node.name, job_class, POLICY_NAMES[policy].lower()]
         for node in network.nodes
@@ -65,18 +39,103 @@ def parameter_tables(network: Network) -> Iterator[Table]:
         if job_class is not None or policy != "probability"
     ]
     yield from _table("Routing policies", ["Node", "Class", "Policy"], policies)
-    routes: list[list[Cell]] = [
-        [
-            r.origin,
-            r.target,
-            None if r.stream == "served" else r.stream,
-            r.job_class,
-            r.becomes,
-            r.probability if uses_probability(network, r) else None,
-        ]
-        for r in network.routes
+    for field in fields_of(network):
+        if (
+            holds_parts(field)
+            and field.affects != "nothing"
+            and field.shape.entry.kind not in (Node, JobClass)
+        ):
+            parts = field.of(network)
+            names = {field.noun.capitalize(): _names(parts)} if parts and hasattr(parts[0], "name") else {}
+            yield from _settings(field.label, names, parts, _tabled(parts), network)
+
+
+def _names(parts: Iterable[Any]) -> list[Cell]:
+    return [part.name for part in parts]
+
+
+def _all_fields(parts: Iterable[Any]) -> list[Field]:
+    kinds = dict.fromkeys(map(type, parts))
+    return list({field.name: field for kind in kinds for field in nested_fields(kind)}.values())
+
+
+def _tabled(parts: Iterable[Any]) -> list[Field]:
+    """The fields that fit in a cell, without those that only draw the model."""
+    return [
+        field
+        for field in _all_fields(parts)
+        if field.shape.entry.form not in ("law", "record")
+        and field.shape.form != "by_class"
+        and field.name not in _OWN_TABLES
+        and (field.affects != "nothing" or field.section)
     ]
-    yield from _table("Routes", ["From", "To", "Stream", "Class", "Becomes", "Probability"], routes)
+
+
+def _settings(
+    title: str, lead: dict[str, list[Cell]], parts: Sequence[Any], fields: list[Field], network: Network
+) -> Iterator[Table]:
+    columns = dict(lead)
+    for field in fields:
+        if any(_is_worth_showing(field, part, network) for part in parts):
+            unit = unit_text(field.unit, network.time_unit)
+            columns[f"{field.label} ({unit})" if unit else field.label] = [
+                _cell(field, p, network) for p in parts
+            ]
+    if len(columns) > min(1, len(lead)):
+        yield from _table(title, list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def _is_worth_showing(field: Field, part: Any, network: Network) -> bool:
+    """If it is an everyday field, is set, or is a switch that is on by default and matters here."""
+    value = _value(field, part)
+    is_on = value is True and field.has_effect(part, network)
+    return field.section == "" or field.name in _ALWAYS or is_on or value not in (None, field.default)
+
+
+def _value(field: Field, part: Any) -> Any:
+    return field.of(part) if hasattr(part, field.name.partition(".")[0]) else None
+
+
+def _cell(field: Field, part: Any, network: Network) -> Cell:
+    value = _value(field, part)
+    if isinstance(part, Route) and field.name == "probability" and not uses_probability(network, part):
+        return None
+    if value is None:
+        return (field.blank or None) if field.section == "" else None
+    if not field.is_set(part) and not field.has_effect(part, network):
+        return None
+    if field.shape.form == "list":
+        texts = (f"{entry:.6g}" if isinstance(entry, float) else str(entry) for entry in value)
+        return _cut("; ".join(texts), _LONGEST_CELL) or None
+    if field.shape.form == "flag":
+        return field.choices.get(value, "yes" if value else "no")
+    return field.choices.get(value, value)
+
+
+def _law_tables(network: Network) -> Iterator[Table]:
+    unit = network.time_unit
+    headings = [
+        "Distribution",
+        f"Mean ({unit})" if unit else "Mean",
+        f"Rate (1/{unit})" if unit else "Rate",
+        "SCV",
+    ]
+    for field in _all_fields(sorted(network.nodes, key=lambda node: node.kind != "source")):
+        if field.shape.form != "law":
+            continue
+        entries = [
+            (node.name, job_class, law)
+            for node in network.nodes
+            for job_class, law in ((None, _value(field, node)), *getattr(node, f"class_{field.name}", ()))
+            if law is not None
+        ]
+        rows = [[name, job_class, *_law_cells(law)] for name, job_class, law in entries]
+        notes = [
+            _cut(f"{name}{f', class {job_class}' if job_class else ''}: {distribution_text(law)}")
+            for name, job_class, law in entries
+            if isinstance(law, PhaseType | MarkovArrivals)
+        ]
+        yield from _table(field.label, ["Node", "Class", *headings], rows, notes)
 
 
 def _table(
@@ -88,26 +147,8 @@ def _table(
         yield Table(title, columns, [[row[k] for k in used] for row in rows], notes)
 
 
-def _law_cells(law: Distribution | None) -> list[Cell]:
-    if law is None:
-        return [None] * 4
+def _law_cells(law: Distribution) -> list[Cell]:
     return [law_name(law), law.mean, law.rate if law.mean else None, law.scv]
-
-
-def _rule_cells(station: Station, ranked: bool) -> list[Cell]:
-    multiplication = None if station.multiplication == 1 else station.multiplication
-    if not isinstance(station, Queue):
-        return [station.name, "unlimited", "unlimited", None, None, multiplication, None]
-    by_priority = ranked and station.by_priority and station.discipline in NON_PREEMPTIVE
-    return [
-        station.name,
-        station.servers,
-        "unlimited" if station.capacity is None else station.capacity,
-        None if station.capacity is None else station.when_full,
-        ("priority, then " if by_priority else "") + _DISCIPLINES[station.discipline],
-        multiplication,
-        _cut("; ".join(f"{speed:.6g}" for speed in station.speed), 200) or None,
-    ]
 
 
 def _cut(text: str, longest: int = _LONGEST_NOTE) -> str:

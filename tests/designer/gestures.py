@@ -164,7 +164,9 @@ def click_cell(sheet, row, column, modifier=PLAIN):
 
 
 def _editor(panel, label):
-    editor = panel.form.fields[label].editor
+    editor, section = panel.form.fields[label].editor, panel.form.sections.get(label)
+    if section and section.isVisible() and not section.is_open:
+        QTest.mouseClick(section, LEFT)
     assert editor.isVisible(), f"{label} is not shown"
     return editor
 

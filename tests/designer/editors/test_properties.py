@@ -127,6 +127,8 @@ def test_every_setting_of_a_queue(bench):
         multiplication=2,
         position=(180, 0),
     )
+    assert "when_full has no effect" in " ".join(p.message for p in bench.document.problems)
+    do.choose(bench.panel, "When full", "Drop the job")
     assert not field(bench, "When full").editor.isVisible()
 
 
