@@ -67,8 +67,8 @@ def estimate_warnings(estimate: Estimate) -> Iterator[str]:
     ):
         if (starving := estimate.starving & stations).any():
             yield (
-                f"{named(starving)}: some {fate}. The mean times allow for them, but variance_wait and "
-                "p95_response describe only the jobs that left."
+                f"{named(starving)}: some {fate}. The mean times allow for them, but variance_wait, "
+                "the percentiles and the shares that wait or meet a goal describe only the other jobs."
             )
     if estimate.unvisited.any():
         yield f"{named(estimate.unvisited)}: no job came after the warm-up, so its zeros have no interval."

@@ -13,7 +13,7 @@ LONGEST_PERIOD = 20_000
 
 
 def measure_period(replication: Replication) -> tuple[Batch, Array] | None:
-    """Look ahead on a copy. If the present state comes back: whole periods, and their extreme responses."""
+    """Look ahead on a copy. If the present state comes back: whole periods, and their extreme times."""
     ahead = Replication(replication.state.copy(), 0, 1, replication.most_jobs)
     ahead.state.clock["halt"] = False
     began, jobs = ahead.events, ahead.state.nodes["jobs"]
@@ -61,6 +61,7 @@ def _population(state: State) -> Array:
         columns.append(state.jobs["arrived"][state.tickets["parent"][present]])
     table = np.column_stack(columns)
     table[jobs["status"] >= codes.MOVING] = 0
+    table = np.column_stack([table, jobs["journey"], np.where(jobs["journey"], jobs["entered"], 0)])
     return table[np.lexsort(table.T[::-1])]
 
 

@@ -1,15 +1,19 @@
-"""The distributions of jobs and of response time, and the 95th percentile with its interval."""
+"""The distributions of jobs and of times, and the percentiles with their intervals."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from queuecraft.network.distributions import Array
 from queuecraft.network.results import Curve
+from queuecraft.simulator.binning import Family
 from queuecraft.simulator.intervals import allow_for_skew, jackknife, leave_one_out
 from queuecraft.simulator.lowering import Model
-from queuecraft.simulator.measures import subjects_of
+from queuecraft.simulator.measures import journey_classes, subjects_of
 from queuecraft.simulator.rows import Subject
 
-_TAIL = 0.05
+_FEWEST_IN_TAIL = 10
 _NEGLIGIBLE = 1e-4
 
 
@@ -26,81 +30,89 @@ def job_distributions(model: Model, occupancy: Array) -> dict[str, Array]:
     return distributions
 
 
-class Responses:
-    """`groups` holds counts as [group, histogram, bin], and `extremes` those of every replication."""
+class Times:
+    """The distributions of one kind of time.
 
-    def __init__(self, model: Model, groups: Array, extremes: list[Array], by_class: bool) -> None:
-        self._model = model
-        by_class = by_class and len(model.histogram_of) == groups.shape[1]
-        self.subjects: list[Subject] = subjects_of(model, model.timed, by_class)
-        classes_at = model.topology.classes_at
-        rows = [
-            sorted({model.histogram_of[node, each] for each in (classes_at(node) if c is None else [c])})
-            for node, c in self.subjects
-            if node is not None
-        ]
-        starts, members = np.cumsum([0, *map(len, rows[:-1])]), np.concatenate(rows)
-        is_same = np.array_equal(members, np.arange(len(rows)))
-        self._groups = groups if is_same else np.add.reduceat(groups[:, members], starts, axis=1)
+    `members` lists, for each subject, those of the family that it adds up. `counts` is [group, cell], and
+    `extremes` has those of every replication.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        members: Mapping[Subject, Sequence[Subject]],
+        counts: Array,
+        extremes: list[Array],
+        tick: float,
+    ) -> None:
+        self.subjects = list(members)
+        rows = [sorted({family.row_of[member] for member in each}) for each in members.values()]
+        starts, parts = np.cumsum([0, *map(len, rows[:-1])]), np.concatenate(rows)
+        groups = family.cut(counts)
+        is_same = len(parts) == len(rows) and np.array_equal(parts, np.arange(groups.shape[1]))
+        self._groups = groups if is_same else np.add.reduceat(groups[:, parts], starts, axis=1)
         self._counts = self._groups.sum(axis=0)
         self._below = self._counts.cumsum(axis=1)
         self._each = np.arange(len(rows))
 
-        nodes = model.blank.nodes[[model.tally_of[node, None] for node, _ in self.subjects]]
-        bins = nodes["first_bin"][:, None] + np.arange(groups.shape[2] + 1)
-        edges = (bins << model.blank.clock["bin_shift"][0]).view(np.float64)
-        edges[:, 0], edges[:, -1] = 0.0, np.nan
-        edges += nodes["least_response"][:, None]
-        self._has_constant = nodes["least_response"] > 0
+        edges = family.edges([each[0] for each in rows])
         self._lower, self._upper = edges[:, :-1], edges[:, 1:]
         if extremes[0].size:
-            least = np.minimum.reduceat(np.min([e[members, :, 0] for e in extremes], axis=0), starts)
-            most = np.maximum.reduceat(np.max([e[members, :, 1] for e in extremes], axis=0), starts)
-            self._lower = np.where(least <= most, least, self._lower)
-            self._upper = np.where(least <= most, most, self._upper)
-        self._lower, self._upper = self._lower * model.tick, self._upper * model.tick
+            least = np.minimum.reduceat(
+                family.cut(np.min([e[:, 0] for e in extremes], axis=0))[parts], starts
+            )
+            most = np.maximum.reduceat(family.cut(np.max([e[:, 1] for e in extremes], axis=0))[parts], starts)
+            # The times in the first bin differ by rounding alone.
+            is_seen = (least <= most) & (self._upper != self._lower)
+            self._lower, self._upper = (
+                np.where(is_seen, least, self._lower),
+                np.where(is_seen, most, self._upper),
+            )
+        self._lower, self._upper = self._lower * tick, self._upper * tick
 
-    def percentiles(self) -> Array:
-        return self._quantile(1 - _TAIL)
+    def sampling_errors(self, share: float) -> Array:
+        """Woodruff's half-widths: the interval for the share of the times in the tail, read back as times.
 
-    def sampling_errors(self) -> Array:
-        """Woodruff's half-widths: the interval for the share of slower visits, read back as times."""
-        column, part = self._locate(1 - _TAIL)
-        slower = (self._groups * (np.arange(self._counts.shape[1]) > column[:, None])).sum(axis=2)
-        slower += (1 - part) * self._groups[:, self._each, column]
-        margin = jackknife(leave_one_out(slower) / leave_one_out(self._groups.sum(axis=2)))
-        margin = np.maximum(margin, 1.96 * np.sqrt(_TAIL * (1 - _TAIL) / self._below[:, -1]))
-        low = self._quantile(np.maximum(1 - _TAIL - allow_for_skew(_TAIL, margin), 0.0))
-        # The share shrinks by a factor, so that a wide margin does not reach past the slowest visit.
-        high = self._quantile(1 - _TAIL * np.exp(-margin / _TAIL))
-        percentile = self.percentiles()
-        enough = _TAIL * self._below[:, -1] >= 10
-        return np.where(enough, np.maximum(percentile - low, high - percentile), np.nan)
+        NaN where the tail has too few times, or fewer than half of the groups have any.
+        """
+        column, part = self._locate(share)
+        tail, outwards = (1 - share, 1) if share >= 0.5 else (share, -1)
+        is_beyond = outwards * (np.arange(self._counts.shape[1]) - column[:, None]) > 0
+        in_tail = np.einsum("gsb,sb->gs", self._groups, is_beyond)
+        in_tail += (1 - part if outwards > 0 else part) * self._groups[:, self._each, column]
+        margin = jackknife(leave_one_out(in_tail) / leave_one_out(self._groups.sum(axis=2)))
+        margin = np.maximum(margin, 1.96 * np.sqrt(tail * (1 - tail) / self._below[:, -1]))
+        inner = self.quantiles(np.clip(share - outwards * allow_for_skew(tail, margin), 0.0, 1.0))
+        # The tail shrinks by a factor, so that a wide margin does not reach past the most extreme time.
+        outer = self.quantiles(share - outwards * tail * np.expm1(-margin / tail))
+        quantiles = self.quantiles(share)
+        enough = (tail * self._below[:, -1] >= _FEWEST_IN_TAIL) & ((in_tail > 0).mean(axis=0) >= 0.5)
+        return np.where(enough, np.maximum(np.abs(inner - quantiles), np.abs(outer - quantiles)), np.nan)
 
-    def binning_errors(self) -> Array:
+    def binning_errors(self, share: float) -> Array:
         """How far interpolation can be off: up to the bin's width, where the density is not smooth."""
-        column, _ = self._locate(1 - _TAIL)
+        column, _ = self._locate(share)
         near = np.clip(column + np.arange(-1, 2)[:, None], 0, self._counts.shape[1] - 1)
-        widths = (self._upper - self._lower)[self._each, near]
+        widths = self._upper[self._each, near] - self._lower[self._each, near]
         before, here, after = self._counts[self._each, near] / widths
         roughness = (np.abs(after - before) / 8 + np.abs(here - (before + after) / 2)) / here
-        return widths[1] * np.where(column > 0, np.fmin(roughness, 1.0), 1.0)
+        return widths[1] * np.where(column > 1, np.fmin(roughness, 1.0), 1.0)
 
-    def curves(self) -> dict[str, Curve]:
-        curves = {}
-        for row, (node, job_class) in enumerate(self.subjects):
-            total = self._below[row, -1]
-            if node is None or job_class is not None or not total:
-                continue
-            after = self._below[row] / total
-            before = np.append(0.0, after[:-1])
-            used = (after > before) & (before < 1 - _NEGLIGIBLE) & np.isfinite(self._upper[row])
-            times = np.column_stack([self._lower[row, used], self._upper[row, used]]).ravel()
-            shares = np.column_stack([before[used], after[used]]).ravel()
-            fresh = (np.diff(times, prepend=-1.0) > 0) | (np.diff(shares, prepend=-1.0) > 0)
-            if fresh.any():
-                curves[self._model.topology.names[node]] = Curve(times[fresh], shares[fresh])
-        return curves
+    def curve(self, row: int) -> Curve | None:
+        if not (total := self._below[row, -1]):
+            return None
+        after = self._below[row] / total
+        before = np.append(0.0, after[:-1])
+        used = (after > before) & (before < 1 - _NEGLIGIBLE) & np.isfinite(self._upper[row])
+        times = np.column_stack([self._lower[row, used], self._upper[row, used]]).ravel()
+        shares = np.column_stack([before[used], after[used]]).ravel()
+        fresh = (np.diff(times, prepend=-1.0) > 0) | (np.diff(shares, prepend=-1.0) > 0)
+        return Curve(times[fresh], shares[fresh]) if fresh.any() else None
+
+    def quantiles(self, share: Array | float) -> Array:
+        column, part = self._locate(share)
+        lower = self._lower[self._each, column]
+        return lower + part * (self._upper[self._each, column] - lower)
 
     def _locate(self, share: Array | float) -> tuple[np.ndarray, Array]:
         """The bin of each subject's quantile, and how far into that bin it lies."""
@@ -108,9 +120,33 @@ class Responses:
         column = (self._below >= rank[:, None]).argmax(axis=1)
         return column, 1 - (self._below[self._each, column] - rank) / self._counts[self._each, column]
 
-    def _quantile(self, share: Array | float) -> Array:
-        column, part = self._locate(share)
-        lower = self._lower[self._each, column]
-        # The first bin above a constant service time holds mostly the visits that did not wait at all.
-        part = np.where((column == 0) & self._has_constant, 0 * part, part)
-        return lower + part * (self._upper[self._each, column] - lower)
+
+class Distributions(NamedTuple):
+    """None where no such times were kept."""
+
+    responses: Times | None
+    waits: Times | None
+    journeys: Times | None
+
+
+def time_distributions(model: Model, counts: Array, extremes: list[Array], by_class: bool) -> Distributions:
+    binning, classes_at = model.binning, model.topology.classes_at
+
+    def times(family: Family, members: Mapping[Subject, Sequence[Subject]]) -> Times | None:
+        return Times(family, members, counts, extremes, model.tick) if family.row_of and members else None
+
+    def at(nodes: list[int]) -> dict[Subject, list[Subject]]:
+        return {
+            (node, c): [(node, each) for each in (classes_at(node) if c is None else [c])]
+            for node, c in subjects_of(model, nodes, by_class and binning.responses.is_by_class)
+            if node is not None
+        }
+
+    journeys = {
+        subject: [(None, c) for c in classes] for subject, classes in journey_classes(model, by_class).items()
+    }
+    return Distributions(
+        times(binning.responses, at(model.timed)),
+        times(binning.waits, at(model.stations)),
+        times(binning.journeys, journeys),
+    )

@@ -11,15 +11,15 @@ from queuecraft.network.distributions import Distribution
 from queuecraft.network.model import Fork, Join, Sink, Station, Stream
 from queuecraft.network.topology import Place, Topology
 from queuecraft.network.traffic import load_per_job
+from queuecraft.simulator.binning import Binning
 from queuecraft.simulator.features import check_features, suits_lean_loop
 from queuecraft.simulator.kernel import codes, layout, loop
 from queuecraft.simulator.kernel.layout import Fields, Records, State, records
 from queuecraft.simulator.placement import starting_places
-from queuecraft.simulator.rows import MOST_CLASS_HISTOGRAMS, Rows, Subject
-from queuecraft.simulator.sampling import Samplers, common_tick, is_constant, least_time
+from queuecraft.simulator.rows import Rows, Subject
+from queuecraft.simulator.sampling import Samplers, common_tick, is_constant
 
 UNLIMITED = 2**62
-MANTISSA_BITS = 52
 _DISCIPLINES = {
     "fcfs": (codes.FCFS, codes.LISTED),
     "ps": (codes.PS, codes.LISTED),
@@ -31,9 +31,10 @@ _WHEN_FULL = {"drop": codes.DROP, "block": codes.BLOCK, "repeat": codes.REPEAT}
 _ROUTING = {"shortest_queue": codes.SHORTEST_QUEUE, "round_robin": codes.ROUND_ROBIN}
 _JUNCTIONS: dict[type, int] = {Fork: codes.FORK, Join: codes.JOIN}
 _STREAMS = {"served": codes.SERVED_STREAM, "lost": codes.LOST_STREAM, "abandoned": codes.ABANDONED_STREAM}
-_OCTAVES_BELOW, _OCTAVES_ABOVE = 8, 22
 _HORIZON = 2.0**22
 """In shortest mean times. Up to here, a time is exact to a billionth of that mean."""
+_ROUNDING = 2.0**-27
+"""In shortest mean times: a few units in the last place of a time at the horizon."""
 
 
 class Model(Rows):
@@ -48,9 +49,10 @@ class Model(Rows):
         } | {place: topology.arrivals(place[0]) for place in self.places_at(topology.sources)}
         self.patiences = {place: law for place in self.patience_row if (law := topology.patience(place[0]))}
         self._every_law = [*self.laws.values(), *self.patiences.values()]
-        self._shortest = min(law.mean for law in self._every_law if law.mean)
         constants = [law.mean for law in self._every_law if is_constant(law)]
         self.tick = common_tick(constants)
+        self.binning = Binning(self, [*self.laws.items(), *self.patiences.items()], self.tick)
+        self._rounding = _ROUNDING * self.binning.shortest
         self._starts = starting_places(topology)
         self._hops = [self._hop(place, "served") for place, _ in self._starts]
         self._hop_odds = [1.0] * len(self._hops)
@@ -105,14 +107,14 @@ class Model(Rows):
         return state
 
     def _blank_state(self, has_atoms: bool) -> State:
-        samplers = Samplers(self.tick)
+        samplers, binning = Samplers(self.tick), self.binning
         places = self._places(samplers)
         nodes, speeds = self._nodes()
         clock = np.zeros(1, layout.CLOCK)
         clock["stations"], clock["tallied_nodes"] = len(self.stations), len(self.timed)
         clock["has_atoms"], clock["brood"] = has_atoms, math.ceil(nodes["multiplication"].max())
-        clock["horizon"] = _HORIZON * (self._shortest / max([1.0, *speeds])) / self.tick
-        shape = self._lay_out_histograms(clock, nodes, min([1.0, *speeds]))
+        clock["horizon"] = _HORIZON * binning.shortest
+        clock["rounding"], clock["bins_waits"] = self._rounding, bool(binning.waits.row_of)
         leaves = 1 << (len(nodes) - 1).bit_length()
         needs_tickets = bool(self.topology.forks or (nodes["order"] != codes.LISTED).any())
         return State(
@@ -125,16 +127,32 @@ class Model(Rows):
             due=np.full(2 * leaves, np.inf).view(np.int64),
             winner=(np.arange(2 * leaves) % leaves).astype(np.uint32),
             occupancy=np.zeros(self._lay_out_cells(nodes)),
-            responses=np.zeros(shape),
-            extremes=np.full((*shape, 2) if has_atoms else (0, 0, 2), [np.inf, -np.inf]),
+            counts=np.zeros(binning.cells),
+            extremes=np.full((binning.cells if has_atoms else 0, 2), [np.inf, -np.inf]),
             hops=records(layout.HOP, self._hops),
             hop_odds=np.array(self._hop_odds),
+            histograms=binning.histograms,
+            journeys=records(layout.JOURNEY, [{}, *map(self._journey, self.journey_of)]),
             phases=records(layout.PHASE, samplers.phases),
             jumps=records(layout.JUMP, samplers.jumps),
             jump_odds=np.array(samplers.jump_odds, float),
             speeds=np.array(speeds, float),
             general=() if self.is_lean else (True,),
         )
+
+    def response_goal(self, job_class: int) -> float | None:
+        return self.topology.network.response_goal_for(self.topology.class_names[job_class])
+
+    def _journey(self, job_class: int) -> Fields:
+        return {
+            "goal": self._goal(self.response_goal(job_class)),
+            "tally": self.tally_of[None, job_class],
+            "histogram": self.binning.journeys.number((None, job_class)),
+        }
+
+    def _goal(self, time: float | None) -> float:
+        """In ticks. A time that equals its goal meets it, however the two were rounded."""
+        return math.inf if time is None else time / self.tick * (1 + 1e-13) + self._rounding
 
     def _chooses_by_chance(self) -> bool:
         topology, nodes, places = self.topology, self.blank.nodes, self.blank.places
@@ -155,6 +173,7 @@ class Model(Rows):
             node["multiplication"] = topology.station(index).multiplication
             if queue := topology.queue(index):
                 node["servers"], node["timer"] = queue.servers, self.timer_row.get(index, 0)
+                node["wait_goal"] = self._goal(queue.wait_goal)
                 node["discipline"], node["order"] = _DISCIPLINES[queue.discipline]
                 if queue.discipline == "fcfs" and (queue.patience or topology.has_priorities(index)):
                     node["order"] = codes.EARLIEST
@@ -188,7 +207,9 @@ class Model(Rows):
         fields: dict[str, Any] = {
             "node": self.node_row[place[0]],
             "tally": self.tally_of.get(place, self.tally_of[None, place[1]]),
-            "histogram": self.histogram_of.get(place, 0),
+            "response_histogram": self.binning.responses.number(place),
+            "wait_histogram": self.binning.waits.number(place),
+            "journey": self.journey_of[place[1]] if place in self.journey_starts else 0,
             **(self._add_branches(place) if place in topology.spans else self._add_hops(place, "served")),
         }
         if queue and queue.capacity:
@@ -270,23 +291,3 @@ class Model(Rows):
         # The other nodes share one that is never read.
         nodes["first_cell"][len(stations) :] = nodes["last_cell"][len(stations) :] = cells.sum()
         return int(cells.sum()) + bool(self.topology.joins)
-
-    def _lay_out_histograms(self, clock: Records, nodes: Records, slowest_speed: float) -> tuple[int, int]:
-        """Bins reach from far below a station's quickest service to far above the model's longest time."""
-        topology, histograms = self.topology, max(self.histogram_of.values()) + 1
-        bits = 5 if histograms <= 32 else 4 if histograms <= MOST_CLASS_HISTOGRAMS else 2
-        lowest = []
-        for node, index in zip(nodes, self.timed, strict=False):
-            queue = topology.queue(index)
-            unit = self.tick * (max(queue.speed) if queue and queue.speed else 1.0)
-            places = self.places_at([index])
-            laws = [table[p] for table in (self.laws, self.patiences) for p in places if p in table]
-            if index not in self.timer_row:
-                node["least_response"] = min(map(least_time, laws), default=0.0) / unit
-            quickest = min((law.mean for law in laws if law.mean), default=self._shortest)
-            lowest.append(math.floor(math.log2(quickest / unit)) - _OCTAVES_BELOW)
-        longest = max(law.mean for law in self._every_law) / self.tick / slowest_speed
-        octaves = min(math.ceil(math.log2(longest)) + _OCTAVES_ABOVE - min(lowest), 128)
-        clock["bin_shift"] = MANTISSA_BITS - bits
-        nodes["first_bin"][: len(lowest)] = np.exp2(lowest).view(np.int64) >> (MANTISSA_BITS - bits)
-        return histograms, octaves << bits

@@ -1,13 +1,13 @@
-"""Every measure but the percentile, as a function of the sums of a run."""
+"""Every measure but the percentiles, as a function of the sums of a run."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from queuecraft.network.distributions import Array
 from queuecraft.network.topology import Topology
-from queuecraft.network.traffic import multiplication
 from queuecraft.simulator.kernel import codes
 from queuecraft.simulator.kernel.layout import COLUMN
 from queuecraft.simulator.lowering import Model
@@ -19,13 +19,25 @@ _ROUNDING = 1e-9
 class Measured(NamedTuple):
     """One measure of several subjects, NaN where there is none. Arrays are [set of sums, subject].
 
-    `evidence` is a sum that stays 0 until the run has seen what the measure is about.
+    `evidence` is a sum that stays 0 until the run has seen what the measure is about. A share near 1 is as
+    hard to tell as one near 0, so for a measure that `is_share` the rarer outcome counts.
     """
 
     measure: str
     subjects: list[Subject]
     values: Array
     evidence: Array
+    is_share: bool = False
+
+
+def _share(
+    name: str, subjects: list[Subject], hits: Array, trials: Array, is_sure: NDArray[np.bool_] | bool = False
+) -> Measured:
+    """`is_sure` marks the subjects at which only one outcome is possible."""
+    misses = trials - hits
+    return Measured(
+        name, subjects, hits / trials, np.where(hits[0] < misses[0], hits, misses) + is_sure, True
+    )
 
 
 class _Sums:
@@ -64,6 +76,7 @@ def measure(model: Model, sums: Array, ticks: Array, by_class: bool) -> Iterator
     yield Measured("arrival_rate", sinks, of["arrivals"] / ticks / model.tick, of["arrivals"])
     yield Measured("arrival_scv", sinks, of.scv("arrivals", "arrival_gap"), of["arrivals"])
     yield from _of_network(model, sums, ticks, entering, by_class)
+    yield from _of_journeys(model, sums, by_class)
 
 
 def _entering(model: Model, sums: Array) -> Array:
@@ -115,7 +128,8 @@ def _of_stations(
     waited *= waited > _ROUNDING * stayed
     never_waits = per_subject(model.most_jobs <= nodes["servers"])
     waiting = waited + never_waits
-    losing = lost + per_subject([topology.capacity(node) is None for node in model.stations])
+    never_loses = per_subject([topology.capacity(node) is None for node in model.stations]) > 0
+    losing = lost + never_loses
     has_losses = per_subject([1 if topology.sources or (q and q.capacity) else np.nan for q in queues])
     busy = of["busy"] / ticks / per_subject([queue.servers if queue else 1 for queue in queues])
 
@@ -138,6 +152,17 @@ def _of_stations(
         yield measured("abandonment_probability", has_patience * gone / offered, gone + never_waits)
         yield measured("abandonment_rate", has_patience * gone / ticks / tick, gone + never_waits)
     yield measured("mean_wait", waited / ended * tick, waiting)
+    yield measured("mean_waiting_jobs", waited / ticks, waiting)
+    # Every job starts at once under ps, and under lcfs_pr unless blocked jobs hold all servers.
+    interrupts = (nodes["discipline"] == codes.LCFS_PR) & ~np.array(blocks)
+    at_once = (never_waits + per_subject((nodes["discipline"] == codes.PS) | interrupts)) > 0
+    accepted = of["starts"] + gone
+    yield _share("wait_probability", subjects, of["delayed_starts"] + gone, accepted, at_once)
+    has_goal = per_subject([1 if queue and queue.wait_goal is not None else np.nan for queue in queues])
+    if np.isfinite(has_goal).any():
+        yield _share(
+            "service_level", subjects, has_goal * of["timely_starts"], accepted + lost, at_once & never_loses
+        )
     variance = _variance(wait / ended, wait2 / ended) * (waited > 0)
     yield measured("variance_wait", variance * tick**2, waiting)
     yield measured("mean_response", stayed / ended * tick, ended)
@@ -174,10 +199,7 @@ def _of_network(
                 rows[place[1]].append(model.tally_of[place])
         return np.stack([_Sums(sums, rows[c])[column].sum(axis=1) for c in chains], axis=1)
 
-    multiplied = {
-        c for s in model.stations if multiplication(topology, s) != 1 for c in topology.classes_at(s)
-    }
-    multiplied |= {c for (_, c), span in topology.spans.items() if not span.joins}
+    multiplied = model.multiplied
     exits = _Sums(sums, [model.tally_of[None, c] for c in chains])
     entering = entering[:, list(chains)]
 
@@ -212,3 +234,24 @@ def _of_network(
         )
         cannot = with_total(can_leave[None, :].astype(float)) == 0
         yield Measured("abandonment_rate", subjects, gone / ticks / model.tick, gone + cannot)
+
+
+def journey_classes(model: Model, by_class: bool) -> dict[Subject, list[int]]:
+    """Those who have a time from end to end, each with the classes in which its jobs set out."""
+    classes = list(model.journey_of)
+    subjects: dict[Subject, list[int]] = {(None, None): classes} if classes and not model.multiplied else {}
+    return subjects | {(None, c): [c] for c in (classes if by_class else ())}
+
+
+def _of_journeys(model: Model, sums: Array, by_class: bool) -> Iterator[Measured]:
+    with_goals = {
+        subject: _Sums(sums, [model.tally_of[None, c] for c in classes])
+        for subject, classes in journey_classes(model, by_class).items()
+        if None not in map(model.response_goal, classes)
+    }
+    if with_goals:
+        timely, ended = (
+            np.stack([of[column].sum(axis=1) for of in with_goals.values()], axis=1)
+            for column in ("timely_journeys", "journeys")
+        )
+        yield _share("on_time", list(with_goals), timely, ended)

@@ -50,7 +50,7 @@ class Outlook:
     def plan(self, budget: int, may_end_early: bool) -> Plan:
         """Depends on the model and the budget, and never on the machine."""
         blank, jobs = self.model.blank, self._likely_jobs()
-        batch_bytes = blank.tallies.nbytes + (blank.responses.nbytes + blank.occupancy.nbytes) // 2
+        batch_bytes = blank.tallies.nbytes + (blank.counts.nbytes + blank.occupancy.nbytes) // 2
         most_batches = MOST_BATCHES if batch_bytes * MOST_BATCHES <= _BATCH_BYTES else MOST_BATCHES // 2
         slowest = self._relaxations.max() * self._event_rate if self._event_rate < math.inf else 0.0
         settling = max(2 * jobs + len(blank.places), slowest)

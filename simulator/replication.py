@@ -22,7 +22,7 @@ class Batch:
     time: float
     sums: Array
     occupancy: NDArray[np.float32]
-    responses: NDArray[np.float32]
+    counts: NDArray[np.float32]
     jobs: NDArray[np.int64]
 
     def __add__(self, later: "Batch") -> "Batch":
@@ -31,7 +31,7 @@ class Batch:
             self.time + later.time,
             self.sums + later.sums,
             self.occupancy + later.occupancy,
-            self.responses + later.responses,
+            self.counts + later.counts,
             later.jobs,
         )
 
@@ -50,9 +50,9 @@ def take_batch(state: State, events: int) -> Batch:
     if state.clock["live"][0] > _LONG_QUEUE:
         centre[state.places["tally"]], centre[: len(stations)] = state.places["jobs"], stations["jobs"]
         centre[centre <= _LONG_QUEUE] = 0
-    occupancy, responses = state.occupancy.astype(np.float32), state.responses.astype(np.float32)
-    table[:] = state.occupancy[:] = state.responses[:] = 0
-    return Batch(events, time, sums, occupancy, responses, stations["jobs"].copy())
+    occupancy, counts = state.occupancy.astype(np.float32), state.counts.astype(np.float32)
+    table[:] = state.occupancy[:] = state.counts[:] = 0
+    return Batch(events, time, sums, occupancy, counts, stations["jobs"].copy())
 
 
 class Replication:

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from queuecraft.network.distributions import Array
+from queuecraft.network.measures import percentiles_of
 from queuecraft.network.results import Curve, Key
 from queuecraft.simulator.cautions import unbounded_measures
 from queuecraft.simulator.estimate import Estimate
-from queuecraft.simulator.histograms import Responses, job_distributions
+from queuecraft.simulator.histograms import Distributions, job_distributions, time_distributions
 from queuecraft.simulator.intervals import allow_for_skew, jackknife
 from queuecraft.simulator.measures import measure
 from queuecraft.simulator.rows import Subject
@@ -23,21 +24,25 @@ class Report:
     half_widths: dict[Key, float] = field(default_factory=dict)
     job_distributions: dict[str, Array] = field(default_factory=dict)
     response_distributions: dict[str, Curve] = field(default_factory=dict)
+    end_to_end_distributions: dict[str | None, Curve] = field(default_factory=dict)
 
 
 def report(estimate: Estimate, extremes: list[Array], by_class: bool) -> Report:
     model, topology = estimate.model, estimate.model.topology
     if not estimate.ticks[0] > 0:
         return Report()
-    responses = Responses(model, estimate.by_group("responses"), extremes, by_class)
-    made = Report(
-        job_distributions=job_distributions(model, estimate.by_group("occupancy").sum(axis=0)),
-        response_distributions=responses.curves(),
-    )
+    times = time_distributions(model, estimate.by_group("counts"), extremes, by_class)
+    made = Report(job_distributions=job_distributions(model, estimate.by_group("occupancy").sum(axis=0)))
     names: dict[int | None, str | None] = dict(enumerate(topology.names))
     class_names: dict[int | None, str | None] = dict(enumerate(topology.class_names))
+    for kind in filter(None, (times.responses, times.journeys)):
+        for row, (node, job_class) in enumerate(kind.subjects):
+            if node is None and (curve := kind.curve(row)):
+                made.end_to_end_distributions[class_names.get(job_class)] = curve
+            elif node is not None and job_class is None and (curve := kind.curve(row)):
+                made.response_distributions[topology.names[node]] = curve
     unbounded = unbounded_measures(model)
-    for name, subjects, values, half_widths in _estimates(estimate, responses, by_class):
+    for name, subjects, values, half_widths in _estimates(estimate, times, by_class):
         rows = zip(subjects, np.maximum(values, 0.0).tolist(), half_widths.tolist(), strict=True)
         for (node, job_class), value, half_width in rows:
             if value < np.inf:
@@ -49,7 +54,7 @@ def report(estimate: Estimate, extremes: list[Array], by_class: bool) -> Report:
 
 
 def _estimates(
-    estimate: Estimate, responses: Responses, by_class: bool
+    estimate: Estimate, times: Distributions, by_class: bool
 ) -> Iterator[tuple[str, list[Subject], Array, Array]]:
     """(measure, subjects, values, half-widths), with NaN for what is left out."""
     model = estimate.model
@@ -59,17 +64,21 @@ def _estimates(
     def widening(subjects: list[Subject]) -> Array:
         return np.array([of_station.get(node, of_others) for node, _ in subjects])
 
-    for name, subjects, values, evidence in measure(model, estimate.sums, estimate.ticks, by_class):
+    for name, subjects, values, evidence, is_share in measure(model, estimate.sums, estimate.ticks, by_class):
         half_widths = np.full(len(subjects), 0.0 if estimate.periodic else np.nan)
         if estimate.has_intervals:
+            sizes = np.minimum(values, 1 - values) if is_share else values
             # What cannot happen is the same in every sum, and needs no evidence.
-            known = estimate.is_evident(evidence) | ((evidence > 0) & (values == 0)).all(axis=0)
-            half_widths = allow_for_skew(values[0], jackknife(values) * widening(subjects))
-            half_widths = np.where(known, np.maximum(half_widths, _ROUNDING * values[0]), np.nan)
+            known = estimate.is_evident(evidence) | ((evidence > 0) & (sizes == 0)).all(axis=0)
+            half_widths = allow_for_skew(sizes[0], jackknife(values) * widening(subjects))
+            half_widths = np.where(known, np.maximum(half_widths, _ROUNDING * sizes[0]), np.nan)
         yield name, subjects, values[0], half_widths
 
-    percentiles = responses.percentiles()
-    half_widths = np.full(len(percentiles), 0.0 if estimate.periodic else np.nan)
-    if estimate.has_intervals:
-        half_widths = responses.sampling_errors() * widening(responses.subjects) + _ROUNDING * percentiles
-    yield "p95_response", responses.subjects, percentiles, half_widths + responses.binning_errors()
+    for name, (level, kind) in percentiles_of(model.topology.network).items():
+        for each in filter(None, [times.waits] if kind == "wait" else [times.responses, times.journeys]):
+            share = level / 100
+            quantiles = each.quantiles(share)
+            half_widths = np.full(len(quantiles), 0.0 if estimate.periodic else np.nan)
+            if estimate.has_intervals:
+                half_widths = each.sampling_errors(share) * widening(each.subjects) + _ROUNDING * quantiles
+            yield name, each.subjects, quantiles, half_widths + each.binning_errors(share)

@@ -1,11 +1,11 @@
-"""Numbers the nodes, places, tallies and histograms of the arrays in `layout`."""
+"""Numbers the nodes, places, tallies and journeys of the arrays in `layout`."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import count
 
 from queuecraft.network.topology import Place, Topology
-
-MOST_CLASS_HISTOGRAMS = 256
+from queuecraft.network.traffic import multiplication
 
 Subject = tuple[int | None, int | None]
 """(node, class). None stands for the whole network, and for the total over classes."""
@@ -39,7 +39,7 @@ class Rows:
         self.tally_of = self._number_tallies(totals | {sink: next(rows) for sink in topology.sinks}, rows)
         self.tally_of |= {(None, c): next(rows) for c in classes}
         self.tally_count = next(rows)
-        self.histogram_of = self._number_histograms()
+        self.journey_of = {c: row for row, c in enumerate(sorted({c for _, c in self.journey_starts}), 1)}
 
     def places_at(self, nodes: Iterable[int]) -> list[Place]:
         return [(node, c) for node in nodes for c in self.topology.classes_at(node)]
@@ -50,12 +50,25 @@ class Rows:
             rows[node, c] = next(free) if len(self.topology.classes_at(node)) > 1 else totals[node]
         return rows
 
-    def _number_histograms(self) -> dict[Place, int]:
-        """One for each class at a station or join, or one for each node where that would be too many."""
-        places = self.places_at(self.timed)
-        if len(places) <= MOST_CLASS_HISTOGRAMS:
-            return {place: row for row, place in enumerate(places)}
-        return {place: self.node_row[place[0]] for place in places}
+    @cached_property
+    def multiplied(self) -> set[int]:
+        """The classes whose jobs can turn into several, or none, and so have no time from end to end."""
+        topology = self.topology
+        multiplying = [s for s in self.stations if multiplication(topology, s) != 1]
+        unjoined = [fork for fork, span in topology.spans.items() if not span.joins]
+        return {c for _, c in (*self.places_at(multiplying), *unjoined)}
+
+    @cached_property
+    def journey_starts(self) -> set[Place]:
+        """Where jobs set out that are timed from end to end: at a source, or from their reference station."""
+        topology = self.topology
+        references = {chain.reference for chain in topology.chains if chain.reference is not None}
+        return {
+            (node, c)
+            for node, c in self.places_at([*topology.sources, *references])
+            if (node in topology.sources or node == topology.chain_of(c).reference)
+            and self.multiplied.isdisjoint(topology.chain_of(c).classes)
+        }
 
 
 def station_targets(topology: Topology, node: int) -> Iterable[int]:

@@ -9,7 +9,7 @@ Each line imports only from those below it:
     arrivals, departures, rebasing
     forks
     service
-    waiting
+    journeys, waiting
     jobs, routing, tallies
     calendar, draws, heaps
     codes, layout

@@ -8,6 +8,7 @@ from queuecraft.simulator.kernel.codes import ABANDONED_STREAM, EXPECTED, LOST_S
 from queuecraft.simulator.kernel.draws import next_time
 from queuecraft.simulator.kernel.forks import pass_junction
 from queuecraft.simulator.kernel.jobs import discard, new_job, set_moving
+from queuecraft.simulator.kernel.journeys import begin_journey, end_journey
 from queuecraft.simulator.kernel.layout import Records, State
 from queuecraft.simulator.kernel.routing import next_hop, route_by_chance
 from queuecraft.simulator.kernel.service import admit, has_room
@@ -21,8 +22,9 @@ def emit(state: State, source: np.uint32, now: float) -> None:
     schedule(state.due, state.winner, source, now + next_time(state, node, place))
     state.tallies[place.tally].arrivals += 1
     clock.live += 1
-    hop = next_hop(state, node, place)
-    set_moving(clock, state.jobs, new_job(clock, state.jobs), hop, MOVING)
+    index = new_job(clock, state.jobs)
+    begin_journey(state.jobs[index], place, now)
+    set_moving(clock, state.jobs, index, next_hop(state, node, place), MOVING)
 
 
 @inlined
@@ -40,6 +42,7 @@ def arrive(state: State, tickets: Records | None, now: float) -> bool:
         network.losses += hop.stream == LOST_STREAM
         if state.general:
             network.abandonments += hop.stream == ABANDONED_STREAM
+        end_journey(state, job, now, hop.stream == SERVED_STREAM)
         if hop.sink:
             note_arrival(tallies[hop.sink], now, 0.0)
         if hop.sink_class != hop.sink:

@@ -22,8 +22,8 @@ from queuecraft.simulator.kernel.heaps import append, link, unlink
 from queuecraft.simulator.kernel.jobs import discard, new_job, set_moving
 from queuecraft.simulator.kernel.layout import Record, Records, State
 from queuecraft.simulator.kernel.routing import next_hop, route_by_chance
-from queuecraft.simulator.kernel.service import has_room, leave, reschedule, serve, stop_serving
-from queuecraft.simulator.kernel.tallies import catch_up, count_jobs, note_abandonment, note_response
+from queuecraft.simulator.kernel.service import end_visit, has_room, leave, reschedule, serve, stop_serving
+from queuecraft.simulator.kernel.tallies import catch_up, note_abandonment
 from queuecraft.simulator.kernel.waiting import withdraw
 
 
@@ -87,11 +87,10 @@ def _abandon(state: State, tickets: Records, timer: np.uint32, now: float) -> np
     node, patience = state.nodes[place.node], state.places[place.patience]
     catch_up(state, place.node, now)
     withdraw(state, tickets, node, index, np.bool_(False))
-    count_jobs(state, node, place, now, (-1, 0))
     note_abandonment(state.tallies[place.node], waited)
     if place.tally != place.node:
         note_abandonment(state.tallies[place.tally], waited)
-    note_response(state, node, place, waited)
+    end_visit(state, node, job, now, waited)
     hop = route_by_chance(state.hop_odds, state.nodes[timer], patience.first_hop, patience.hops)
     set_moving(state.clock[0], state.jobs, index, hop, MOVING)
     if node.paced:

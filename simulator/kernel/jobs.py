@@ -20,7 +20,8 @@ def new_job(clock: Record, jobs: Records) -> np.uint32:
 
 @inlined
 def discard(clock: Record, jobs: Records, index: np.uint32) -> None:
-    jobs[index].status, jobs[index].next = ABSENT, clock.free
+    job = jobs[index]
+    job.status, job.journey, job.next = ABSENT, 0, clock.free
     clock.free = index
     clock.live -= 1
 

@@ -49,22 +49,24 @@ def records(kind: np.dtype[Any], rows: Sequence[Fields]) -> Records:
 CLOCK = _record(
     # Rebasing moves `now` back to about `origin` whenever it passes `horizon`.
     "f8 now origin horizon",
+    # A span up to this long is taken for a rounding error.
+    "f8 rounding",
     # `serial` numbers the services and tickets. One event adds at most `brood` jobs to the `live` ones.
     "i8 events rebased_at serial live brood",
-    "i8 stations tallied_nodes bin_shift",
+    "i8 stations tallied_nodes",
     # Jobs: the first of the unused records, the last that was ever handed out, and the ends of a list.
     "u4 free used first_moving last_moving",
-    "b1 halt has_atoms",
+    "b1 halt has_atoms bins_waits",
 )
 
 NODE = _record(
     # `work` and `held` are clocks: the work done on, and the server time given to, a job in service.
     # They run at `rate` and `share` at a `paced` station, and are the time itself elsewhere.
     "f8 work held rate share",
-    "f8 multiplication least_response",
+    "f8 multiplication wait_goal",
     "u8 timing_stream routing_stream",
     # At a join, `jobs` are the tasks that wait.
-    "i8 jobs serving|forked blocked reserved servers capacity first_bin",
+    "i8 jobs serving|forked blocked reserved servers capacity",
     # The root of a heap: of the jobs in service or, at a timer, of the waiting jobs by deadline.
     "u4 soonest",
     "u4 first_waiting last_waiting",
@@ -91,7 +93,7 @@ PLACE = _record(
     # The least `rank` is served first. Places of one rank share the `lottery` clock of their `peer`.
     "f8 rank lottery",
     "i8 jobs serving|forked",
-    "u4 node tally histogram",
+    "u4 node tally response_histogram wait_histogram",
     # A fork's one `idle_hop` follows its branches, and is for a job that takes none.
     "u4 first_hop hops first_lost_hop|idle_hop lost_hops",
     # `phase` is where a Markovian law stands.
@@ -101,6 +103,8 @@ PLACE = _record(
     # The next hop of a round robin.
     "u4 turn",
     "u1 routing",
+    # The journey that begins here: at a source, or as a job leaves its reference station.
+    "u1 journey",
     # Whether a served job is one job that goes by probability, and needs no place kept for it anywhere.
     "b1 lets_go",
 )
@@ -116,11 +120,19 @@ HOP = _record(
     "u1 stream junction",
 )
 
+# A time's cell follows from the leading bits of its excess over `least`, less the `bin_offset`. The
+# `first_cell` is for no excess, and the next and the last also take what is beyond them.
+HISTOGRAM = _record("f8 least", "i8 shift bin_offset first_cell last_cell")
+
+# One for each class in which jobs set out. Journey 0 stands for a job that is not timed.
+JOURNEY = _record("f8 goal", "u4 tally histogram")
+
 PHASE = _record("f8 mean", "u4 first_jump jumps")
 JUMP = _record("u4 phase", "b1 ends")
 
 JOB = _record(
-    "f8 arrived",
+    # When it came to its station or fork, and when it set out on its `journey`.
+    "f8 arrived entered",
     # In service: its `finish` on the station's work clock. Waiting with patience: its `deadline`.
     # Otherwise: its `work_left`, which is UNDRAWN unless it was preempted.
     "f8 key|finish|deadline|work_left",
@@ -135,7 +147,7 @@ JOB = _record(
     "u4 next before",
     # The offspring that a served job has yet to send on, itself included.
     "u2 copies",
-    "u2 status",
+    "u1 status journey",
 )
 
 # Beside each job, in the models that need it.
@@ -160,6 +172,9 @@ _SUMS = (
     "f8 departures departure_gap departure_gap2",
     "f8 losses loss_gap loss_gap2",
     "f8 abandonments",
+    # At a station: the visits whose service began, of those the ones that waited, and the ones within the
+    # goal. For a class of the whole network: the journeys that ended, and those within the goal.
+    "f8 starts|journeys delayed_starts timely_starts|timely_journeys",
 )
 # Areas are summed about `centre`, so that the variance of a million jobs keeps its digits.
 TALLY = _record(*_SUMS, "f8 centre changed_at held_at last_arrival last_departure last_loss")
@@ -184,12 +199,14 @@ class State(NamedTuple):
     winner: NDArray[np.uint32]
     occupancy: Array
     """The time that each station has spent with each number of jobs."""
-    responses: Array
-    """Counts by histogram and bin."""
+    counts: Array
+    """The cells of all `histograms`."""
     extremes: Array
-    """The least and greatest response of each bin, kept where constant times can pile up on one value."""
+    """The least and greatest time of each cell, kept where constant times can pile up on one value."""
     hops: Records
     hop_odds: Array
+    histograms: Records
+    journeys: Records
     phases: Records
     jumps: Records
     jump_odds: Array

@@ -23,6 +23,7 @@ def rebase(state: State) -> None:
     for index in range(1, clock.used + 1):
         job = state.jobs[index]
         job.arrived -= shift
+        job.entered -= shift
         if job.status == SERVING:
             node = nodes[state.places[job.place].node]
             job.finish -= node.work - now if node.paced else shift

@@ -17,8 +17,9 @@ from queuecraft.simulator.kernel.codes import (
 )
 from queuecraft.simulator.kernel.draws import next_time
 from queuecraft.simulator.kernel.heaps import link, meld, unlink, without
+from queuecraft.simulator.kernel.journeys import begin_journey, end_journey
 from queuecraft.simulator.kernel.layout import Record, Records, State
-from queuecraft.simulator.kernel.tallies import catch_up, count_jobs, note_departure, note_response
+from queuecraft.simulator.kernel.tallies import catch_up, count_jobs, note_departure, note_start, note_time
 from queuecraft.simulator.kernel.waiting import push_waiting
 
 
@@ -42,6 +43,12 @@ def serve(state: State, node: Record, index: np.uint32, now: float) -> None:
     """Start, resume or repeat a service."""
     clock, job = state.clock[0], state.jobs[index]
     place = state.places[job.place]
+    if job.status == WAITING and (not state.general or job.work_left < 0):
+        wait = now - job.arrived
+        is_delayed, is_timely = wait > clock.rounding, wait <= node.wait_goal
+        note_start(state.tallies[place.node], is_delayed, is_timely)
+        if state.general and place.tally != place.node:
+            note_start(state.tallies[place.tally], is_delayed, is_timely)
     work = job.work_left if job.work_left >= 0 else next_time(state, node, place)
     if state.general and node.discipline != FCFS:
         job.unheld += node.held
@@ -93,11 +100,23 @@ def leave(state: State, node: Record, job: Record, now: float) -> None:
     place = state.places[job.place]
     response = now - job.arrived
     wait = job.wait if node.discipline == FCFS else max(0.0, response + job.unheld)
-    count_jobs(state, node, place, now, (-1, 0))
     note_departure(state.tallies[place.node], now, wait, response)
     if state.general and place.tally != place.node:
         note_departure(state.tallies[place.tally], now, wait, response)
-    note_response(state, node, place, response)
+    end_visit(state, node, job, now, wait)
+
+
+@inlined
+def end_visit(state: State, node: Record, job: Record, now: float, wait: float) -> None:
+    """What leaving and abandoning have in common."""
+    place = state.places[job.place]
+    count_jobs(state, node, place, now, (-1, 0))
+    note_time(state, place.response_histogram, now - job.arrived)
+    if state.clock[0].bins_waits:
+        note_time(state, place.wait_histogram, wait)
+    if place.journey:
+        end_journey(state, job, now, np.bool_(True))
+        begin_journey(job, place, now)
 
 
 @inlined

@@ -84,13 +84,21 @@ def note_abandonment(tally: Record, wait: float) -> None:
 
 
 @inlined
-def note_response(state: State, node: Record, place: Record, response: float) -> None:
-    """The leading bits of a float are its bin on a nearly logarithmic scale."""
-    clock = state.clock[0]
-    bits = np.float64(response - node.least_response).view(np.int64)
-    column = np.uint32(min(max((bits >> clock.bin_shift) - node.first_bin, 0), state.responses.shape[1] - 1))
-    state.responses[place.histogram, column] += 1
+def note_start(tally: Record, is_delayed: np.bool_, is_timely: np.bool_) -> None:
+    tally.starts += 1
+    tally.delayed_starts += is_delayed
+    tally.timely_starts += is_timely
+
+
+@inlined
+def note_time(state: State, index: np.uint32, time: float) -> None:
+    """Count a time in a histogram. The leading bits of a float are its bin on a nearly logarithmic scale."""
+    clock, histogram = state.clock[0], state.histograms[index]
+    excess = time - histogram.least
+    binned = (np.float64(excess).view(np.int64) >> histogram.shift) - histogram.bin_offset
+    binned = min(max(binned, histogram.first_cell + 1), histogram.last_cell)
+    cell = np.uint32(binned if excess > clock.rounding else histogram.first_cell)
+    state.counts[cell] += 1
     if clock.has_atoms:
-        row, extremes = place.histogram, state.extremes
-        extremes[row, column, 0] = min(extremes[row, column, 0], response)
-        extremes[row, column, 1] = max(extremes[row, column, 1], response)
+        state.extremes[cell, 0] = min(state.extremes[cell, 0], time)
+        state.extremes[cell, 1] = max(state.extremes[cell, 1], time)

@@ -1,0 +1,24 @@
+"""A job's time from end to end: from its source to its way out, or round one cycle."""
+
+import numpy as np
+
+from queuecraft.network.compiled import inlined
+from queuecraft.simulator.kernel.layout import Record, State
+from queuecraft.simulator.kernel.tallies import note_time
+
+
+@inlined
+def begin_journey(job: Record, place: Record, now: float) -> None:
+    job.journey, job.entered = place.journey, now
+
+
+@inlined
+def end_journey(state: State, job: Record, now: float, is_finished: np.bool_) -> None:
+    """A job that is not finished, because it is lost or abandons, has no time and misses its goal."""
+    if job.journey:
+        journey, time = state.journeys[job.journey], now - job.entered
+        tally = state.tallies[journey.tally]
+        tally.journeys += 1
+        tally.timely_journeys += is_finished & (time <= journey.goal)
+        if is_finished:
+            note_time(state, journey.histogram, time)
