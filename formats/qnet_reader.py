@@ -175,7 +175,10 @@ def _number(value: Any, place: str) -> float:
 
 
 def _count(value: Any, place: str) -> int:
-    return int(_require(_number(value, place).is_integer(), value, place, "a whole number"))
+    _require(_number(value, place).is_integer(), value, place, "a whole number")
+    # Past 2^53 a point or an exponent has already cost digits, which would make another seed.
+    is_exact = isinstance(value, int) or abs(value) <= 2**53
+    return int(_require(is_exact, value, place, "all its digits, with no point or exponent"))
 
 
 def _choice(choices: Iterable[str], value: Any, place: str) -> str:

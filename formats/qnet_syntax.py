@@ -5,6 +5,7 @@ import re
 
 _SLIPS = (
     (r"//|/\*|#", "JSON has no comments. Remove this one"),
+    (r"```", "remove the lines with ``` that frame the model"),
     (r"['“”„‘’«]", 'text needs straight double quotes, like "this"'),
     (r"(?:True|False|None|TRUE|FALSE|NULL)\b", "write true, false and null in small letters"),
     (r"[^\S \t\n\r]|[\u200b\ufeff]", "this is a special space, which may be invisible. Type a plain one"),

@@ -29,6 +29,8 @@ START = '{"format": "queuecraft", "version": 1'
         (', "name": "A}\n', "closing quote"),
         (', "percentiles": [50}', "does not match"),
         (', "percentiles": [50,\n', "cut short"),
+        ("}\n```", "frame the model"),
+        (', "simulation": {"seed": 9007199254740993e2}}', "all its digits"),
         ("}}", "something follows"),
     ],
 )
