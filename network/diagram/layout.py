@@ -1,8 +1,10 @@
-"""Where nodes go: a left-to-right layout in layers (after Sugiyama), and room for one more node."""
+"""Where nodes go: left to right in layers (after Sugiyama), folded into rows; and room for one more node."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import accumulate, pairwise
 from statistics import fmean
 
 from queuecraft.network.diagram.geometry import COLUMN, GRID, ROW, SIDES, Box, centre, footprint, snapped
@@ -11,6 +13,9 @@ from queuecraft.network.model import Network, Point, Queue, Route, Source
 from queuecraft.network.topology import closure
 
 _NOTE_SIZE = (200, 40)
+_SCREEN = (860, 340)
+"""The canvas in a window of 1280 by 720."""
+_READABLE, _COST_OF_A_RETURN, _SHORTEST_ROW = 0.56, 0.85, 4
 _Links = dict[str, list[tuple[str, float]]]
 """For each node, its neighbours in the next or last layer and how far below each it belongs."""
 
@@ -153,7 +158,67 @@ def _place(names: list[str], routes: list[Route], labelled: bool) -> dict[str, P
         rise = max((abs(heights[i] - heights[other]) for i in members for other, _ in before[i]), default=0)
         extra = max(min(8, rise // 60), *(room.get(name, 0) for name in members))
         lefts.append(lefts[-1] + COLUMN + GRID * extra)
-    return {name: (lefts[depth[name]], heights[name]) for name in names}
+    spans = {(r.origin, r.target): sorted((depth[r.origin], depth[r.target])) for r in routes}
+    return _folded(
+        [
+            {name: (left, heights[name]) for name in members}
+            for left, members in zip(lefts, layers, strict=True)
+        ],
+        list(spans.values()),
+    )
+
+
+def _folded(layers: list[dict[str, Point]], spans: list[list[int]]) -> dict[str, Point]:
+    """In as many rows as show it largest on a wide screen. Each row runs from left to right, like text.
+
+    `spans` has the first and the last layer of each link.
+    """
+    changes = [0] * (len(layers) + 1)
+    for first, last in spans:
+        changes[first + 1] += 1
+        changes[last + 1] -= 1
+    crossing = list(accumulate(changes))
+    boxes = [Box.around(layer.values()) for layer in layers]
+
+    def rows_of(count: int) -> list[range]:
+        """Of about equal length, and cut where few links cross."""
+        even = (math.ceil(len(layers) * row / count) for row in range(1, count))
+        cuts = [min((cut, cut - 1, cut + 1), key=crossing.__getitem__) for cut in even]
+        return [range(start, stop) for start, stop in pairwise([0, *cuts, len(layers)])]
+
+    def extent(row: range) -> Box:
+        return Box.union(boxes[row.start : row.stop])
+
+    def gap(row: range) -> float:
+        """Above it, with a lane for each link that comes from or goes to an earlier row."""
+        return ROW + GRID * crossing[row.start]
+
+    def zoom(rows: list[range]) -> float:
+        width = max(extent(row).width for row in rows) + COLUMN
+        height = sum(extent(row).height + gap(row) for row in rows)
+        fit = min(_SCREEN[0] / width, _SCREEN[1] / height)
+        # Every link that has to go back to the start of a row makes the picture harder to follow.
+        return fit * _COST_OF_A_RETURN ** max(crossing[row.start] for row in rows)
+
+    rows = rows_of(1)
+    if zoom(rows) < _READABLE:
+        counts = range(1, min(len(layers) // _SHORTEST_ROW, math.isqrt(len(layers)) + 1) + 1)
+        rows = max(map(rows_of, counts), key=zoom, default=rows)
+    # A plain ring closes best with its second row running back.
+    is_ring = len(rows) == 2 and [0, len(layers) - 1] in spans and max(crossing) == 2
+    turns = is_ring and extent(rows[1]).width <= extent(rows[0]).width
+    positions: dict[str, Point] = {}
+    bottom = 0.0
+    for row in rows:
+        box = extent(row)
+        top = bottom + gap(row) if row.start else box.top
+        start, way = (extent(rows[0]).width, -1) if turns and row.start else (0.0, 1)
+        for layer in layers[row.start : row.stop]:
+            positions |= {
+                name: (start + way * (x - box.left), y - box.top + top) for name, (x, y) in layer.items()
+            }
+        bottom = top + box.height
+    return positions
 
 
 def _spaced(wanted: list[float]) -> list[float]:

@@ -112,7 +112,37 @@ def test_only_nodes_without_a_position_are_placed():
 def test_a_very_long_line_needs_no_recursion():
     names = [f"Q{number}" for number in range(3000)]
     placed = laid_out(Network(map(Queue, names), [Route(*pair) for pair in pairwise(names)]))
-    assert placed.node("Q2999").position == (2999 * 180, 0)
+    in_reading_order = sorted(placed.nodes, key=lambda node: node.position[::-1])
+    assert [node.name for node in in_reading_order] == names
+
+
+def machines(count, *extra):
+    names = [f"M{number}" for number in range(count)]
+    return Network(map(Queue, names), [*(Route(*pair) for pair in pairwise(names)), *extra])
+
+
+@pytest.mark.parametrize("count", range(2, 16))
+def test_a_long_line_is_folded_until_it_can_be_read_in_a_small_window(count):
+    placed = laid_out(machines(count))
+    assert_clear(placed)
+    box = Box.union(map(footprint, placed.nodes))
+    assert min(860 / box.width, 340 / box.height) > 0.6
+    assert count > 7 or len({node.position[1] for node in placed.nodes}) == 1
+    assert set(routed(placed).facing.values()) == {1}
+
+
+@given(
+    st.integers(9, 30), st.lists(st.tuples(st.integers(0, 8), st.integers(0, 30)), max_size=3, unique=True)
+)
+def test_folded_rows_keep_routes_off_nodes_whatever_loops_they_have(count, loops):
+    ends = {(f"M{count - 1 - back}", f"M{target % count}") for back, target in loops}
+    assert_clear(laid_out(machines(count, *(Route(*pair, 0.1) for pair in sorted(ends)))))
+
+
+def test_a_folded_ring_runs_back_along_its_second_row():
+    router = routed(laid_out(machines(12, Route("M11", "M0"))))
+    assert list(router.facing.values()) == [1] * 6 + [-1] * 6
+    assert max(map(len, router.paths.values())) == 4
 
 
 def test_a_tangle_costs_a_bounded_effort():
