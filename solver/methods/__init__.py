@@ -6,7 +6,7 @@
   exact for this model, else None. Called only where it applies.
 - `seconds(topology) -> float`, if it can be slow also where it is not exact.
 - `load(topology)`, if it needs numba, SciPy or networkx: imports them before the clock starts.
-- `FEATURES`, if it models any of those in `solver.features`; the others are refused for it.
+- `FEATURES`, the features that it models beyond `solver.features.WEIGHED_BY_ALL`; any other is refused.
 
 No module imports those at its top, since the method menu imports every module.
 """
