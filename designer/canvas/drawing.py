@@ -14,6 +14,7 @@ from queuecraft.network.diagram.geometry import (
     Box,
     centre,
     distance_to_segment,
+    footprint,
     symbol_box,
 )
 from queuecraft.network.diagram.layout import with_positions
@@ -22,6 +23,7 @@ from queuecraft.network.diagram.routes import Link
 from queuecraft.network.diagram.symbols import NAME_SIZE
 from queuecraft.network.edits.nodes import shifted
 from queuecraft.network.edits.routes import streams_of
+from queuecraft.network.goals import response_goals_of
 from queuecraft.network.model import Network, Node, Point, RouteKey, RoutingNode, Stream
 
 PORT_RADIUS = 6.5
@@ -149,9 +151,16 @@ class Drawing(Plan):
 
 
 def _shape(network: Network) -> object:
-    nodes = [(node.kind, node.name, node.position) for node in network.nodes]
+    nodes = [(node.kind, node.name, node.position and footprint(node)) for node in network.nodes]
     policies = [(node.routing, node.class_routing) for node in network.nodes if isinstance(node, RoutingNode)]
-    return nodes, policies, network.routes, network.notes, len(network.classes)
+    return (
+        nodes,
+        policies,
+        network.routes,
+        network.notes,
+        len(network.classes),
+        len(list(response_goals_of(network))),
+    )
 
 
 def _note_box(words: str, corner: Point) -> Box:

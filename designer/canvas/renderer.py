@@ -11,22 +11,26 @@ from queuecraft.designer.canvas.drawing import Drawing, name_box
 from queuecraft.designer.canvas.symbols import paint_symbol
 from queuecraft.designer.document import Selection
 from queuecraft.designer.theme import Colours, blend
-from queuecraft.network.diagram.captions import Captions, Line
+from queuecraft.network.diagram.captions import Captions
 from queuecraft.network.diagram.geometry import CAPTION_REACH, Box, between, centre, symbol_box
 from queuecraft.network.diagram.plan import NOTE_PADDING, NOTE_SIZE, link_of
 from queuecraft.network.diagram.routes import Link, Path
 from queuecraft.network.diagram.symbols import (
+    CLASS_COLOURS,
     NAME_SIZE,
+    SMALL_SIZE,
     STREAM_COLOURS,
     arrow_head,
     arrow_shaft,
     round_corners,
+    side_by_side,
 )
+from queuecraft.network.diagram.wording import Line
 from queuecraft.network.model import Node, Point
 
 OVERHANG = 14
 """How far arrowheads, marks and highlights may reach beyond the boxes of a drawing."""
-_LINE_HEIGHT = 14
+_LINE_HEIGHT, _BADGE_SIZE = 14, 10
 _LONG_RETURN = 100
 
 
@@ -60,6 +64,10 @@ class Renderer:
             self._node(router.nodes[name])
         for link in sorted(router.labels.meeting(region)) if self.detailed else ():
             self._labels(link)
+        for row, line in zip(self.drawing.goal_rows, self.captions.network_lines(), strict=False):
+            size = _BADGE_SIZE if line.badge else SMALL_SIZE
+            width = min(row.width, text.width(line.text, size, line.badge) + 12)
+            self._caption((row.left + width / 2, row.centre[1]), line, width)
 
     def paint_overview(self, region: Box) -> None:
         """From so far away that a symbol is a few pixels: hairlines and blocks, in a few calls."""
@@ -96,15 +104,24 @@ class Renderer:
 
     def _link(self, link: Link) -> None:
         theme, path = self.theme, self.drawing.router.paths[link]
-        colour = getattr(theme, STREAM_COLOURS[link.stream])
-        width = self.captions.width(self.drawing.bundles[link])
+        strands = self.captions.strands(self.drawing.bundles[link])
+        widths, dashed = [width for _, width, _ in strands], link.stream != "served"
+        colours = [
+            blend(self._colour(role), theme.base, 1 if applies else 0.25) for role, _, applies in strands
+        ]
+        width, colour = sum(widths), colours[0]
+        if len(strands) > 1:
+            colour = blend(theme.muted, theme.base, 1 if self._applies(link) else 0.25)
         if self._is_selected(link):
-            colour = theme.accent
             halo = QPen(blend(theme.accent, theme.base, 0.2), width + 7)
             self.painter.strokePath(_rounded(path), halo)
-        elif not self._applies(link):
-            colour = blend(colour, theme.base, 0.25)
-        paint_arrow(self.painter, path, colour, width, dashed=link.stream != "served")
+            paint_arrow(self.painter, path, colour := theme.accent, width, dashed)
+        elif path[-2] != path[-1]:
+            for shaft, own, own_width in zip(
+                side_by_side(arrow_shaft(path), widths), colours, widths, strict=True
+            ):
+                _paint_shaft(self.painter, shaft, own, own_width, dashed)
+            _paint_head(self.painter, path[-2], path[-1], colour, width)
         # A line that runs against the flow says so on its way, since its head is shared and far off.
         for start, end in pairwise(path[1:-1]):
             if start[0] - end[0] > _LONG_RETURN:
@@ -119,7 +136,8 @@ class Renderer:
     def _labels(self, link: Link) -> None:
         theme = self.theme
         for route, label, box in self.drawing.labels(link):
-            colour = theme.text if route.stream == "served" else getattr(theme, STREAM_COLOURS[route.stream])
+            role = self.captions.colour(route)
+            colour = theme.text if role == STREAM_COLOURS["served"] else self._colour(role)
             if route.key in self.selection.routes:
                 colour = theme.accent
             elif not self.captions.applies(route):
@@ -152,14 +170,20 @@ class Renderer:
         for row, line in enumerate(captions.lines(node)):
             self._caption((x, y + 31 + _LINE_HEIGHT * row), line)
 
-    def _caption(self, middle: Point, line: Line) -> None:
-        colour = getattr(self.theme, line.tone)
+    def _caption(self, middle: Point, line: Line, room: float = 2 * CAPTION_REACH) -> None:
+        colour = self._colour(line.tone)
         if line.badge:
-            box = Box.at(middle, text.width(line.text, 10, bold=True) + 12, _LINE_HEIGHT - 1)
-            self._plate(box, colour, radius=6.5)
-            text.write(self.painter, box, line.text, self.theme.base, 10, bold=True)
+            width = min(room, text.width(line.text, _BADGE_SIZE, bold=True) + 12)
+            self._plate(Box.at(middle, width, _LINE_HEIGHT - 1), colour, radius=6.5)
+            box = Box.at(middle, width - 6, _LINE_HEIGHT - 1)
+            text.write(self.painter, box, line.text, self.theme.base, _BADGE_SIZE, bold=True)
         else:
-            text.write(self.painter, Box.at(middle, 2 * CAPTION_REACH, _LINE_HEIGHT), line.text, colour)
+            text.write(self.painter, Box.at(middle, room, _LINE_HEIGHT), line.text, colour)
+
+    def _colour(self, role: str) -> QColor:
+        if role in CLASS_COLOURS:
+            return QColor(CLASS_COLOURS[role][self.theme.base.lightness() < 128])
+        return getattr(self.theme, role)
 
     def _problem_mark(self, middle: Point, severity: str) -> None:
         """A disc for an error and a triangle for a warning."""
@@ -192,13 +216,16 @@ class Renderer:
 
 
 def paint_arrow(painter: QPainter, path: Path, colour: QColor, width: float, dashed: bool = False) -> None:
-    if path[-2] == path[-1]:
-        return
+    if path[-2] != path[-1]:
+        _paint_shaft(painter, arrow_shaft(path), colour, width, dashed)
+        _paint_head(painter, path[-2], path[-1], colour, width)
+
+
+def _paint_shaft(painter: QPainter, shaft: Path, colour: QColor, width: float, dashed: bool) -> None:
     pen = QPen(colour, width, Qt.PenStyle.SolidLine, Qt.PenCapStyle.FlatCap, Qt.PenJoinStyle.RoundJoin)
     if dashed:
         pen.setDashPattern([6 / width, 4 / width])
-    painter.strokePath(_rounded(arrow_shaft(path)), pen)
-    _paint_head(painter, path[-2], path[-1], colour, width)
+    painter.strokePath(_rounded(shaft), pen)
 
 
 def _paint_head(painter: QPainter, tail: Point, tip: Point, colour: QColor, width: float) -> None:

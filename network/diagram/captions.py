@@ -4,11 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple
+from itertools import cycle
+from typing import Literal
 
 from queuecraft.network.checks.distributions import distribution_fault
+from queuecraft.network.diagram.symbols import CLASS_COLOURS, STREAM_COLOURS
+from queuecraft.network.diagram.wording import Line, goal_line, percent, short
 from queuecraft.network.distributions import Distribution
 from queuecraft.network.edits.laws import takes_no_time
+from queuecraft.network.goals import Goal, response_goals_of, wait_goal_of
 from queuecraft.network.measures import MEASURES, STREAM_RATES
 from queuecraft.network.model import Fork, Join, Network, Node, Queue, Route, RouteKey, Sink, Source, Station
 from queuecraft.network.policies import POLICY_MARKS, POLICY_NAMES, policies_on, policy_of
@@ -16,9 +20,9 @@ from queuecraft.network.problems import Problem
 from queuecraft.network.results import Result
 from queuecraft.network.topology import PROBABILITY_SLACK
 
-Tone = Literal["text", "muted", "warning", "danger"]
-
 THIN, THICK = 1.2, 3.8
+MOST_GOAL_LINES = 5
+_MOST_STRANDS = 4
 _SMALLEST_LOSS = 1e-6
 _IN_TOOLTIP = (
     "utilization",
@@ -33,28 +37,16 @@ _IN_TOOLTIP = (
 
 @dataclass(frozen=True)
 class Analysis:
-    """What the canvas shows of `network`: a result, or by node why it never settles and what would help."""
+    """What the canvas shows of `network`: a result, or by node why it never settles and what would help.
+
+    A `simulation` beside an analysis has a say in whether the goals are met.
+    """
 
     network: Network
     result: Result | None = None
     faults: Mapping[str, str] = field(default_factory=dict)
     remedies: Mapping[str, Sequence[str]] = field(default_factory=dict)
-
-
-class Line(NamedTuple):
-    text: str
-    tone: Tone = "text"
-    badge: bool = False
-
-
-def short(value: float) -> str:
-    return f"{value:,.0f}" if 100 <= value < 1e6 else f"{value:.3g}"
-
-
-def percent(share: float) -> str:
-    """Three digits, or as many more as it takes not to read as 100%."""
-    texts = (f"{100 * share:.{digits}g}%" for digits in range(3, 10))
-    return next((text for text in texts if text != "100%"), "100%")
+    simulation: Result | None = None
 
 
 def route_label(network: Network, route: Route, only_route: bool) -> str:
@@ -83,6 +75,7 @@ class Captions:
     ) -> None:
         self._network, self._class = network, job_class
         self._result = analysis.result if analysis else None
+        self._results = [each for each in (analysis.result, analysis.simulation) if each] if analysis else []
         self._faults = analysis.faults if analysis else {}
         self._remedies = analysis.remedies if analysis else {}
         self._problems: dict[str | RouteKey | None, list[Problem]] = defaultdict(list)
@@ -111,7 +104,11 @@ class Captions:
         if node.name in self._faults:
             return _fault_lines(self._faults[node.name], self._remedies.get(node.name, ()))
         if isinstance(node, Source):
-            emits = [Line(f"class {node.job_class}", "muted")] if self._several and node.job_class else []
+            emits = (
+                [Line(f"class {node.job_class}", self._colour_of(node.job_class))]
+                if self._several and node.job_class
+                else []
+            )
             return [*self._law_line("rate", node.arrivals), *emits]
         if isinstance(node, Sink):
             rate = self._value(node, "arrival_rate")
@@ -121,7 +118,37 @@ class Captions:
         if isinstance(node, Join):
             return self._join_lines(node)
         assert isinstance(node, Station)
-        return self._station_lines(node)
+        goal = self._wait_goal(node)
+        return self._station_lines(node) + ([self._goal_line(goal)] if goal else [])
+
+    def network_lines(self) -> list[Line]:
+        """The response goals. Where there are too many, those that are missed come first."""
+        lines = []
+        for goal in response_goals_of(self._network):
+            line = self._goal_line(goal, in_full=True)
+            lines.append(line._replace(text=f"{goal.key.job_class or 'End to end'} · {line.text}"))
+        if len(lines) <= MOST_GOAL_LINES:
+            return lines
+        kept = sorted(lines, key=lambda line: (line.tone != "danger", line.tone != "warning"))[
+            : MOST_GOAL_LINES - 1
+        ]
+        return [*kept, Line(f"and {len(lines) - len(kept)} more goals", "muted")]
+
+    def colour(self, route: Route) -> str:
+        """That of its class where words name the class too: on its label, or under its source."""
+        origin = self._network.node(route.origin)
+        job_class = (
+            route.becomes or route.job_class or (origin.job_class if isinstance(origin, Source) else None)
+        )
+        return self._colour_of(job_class) if route.stream == "served" else STREAM_COLOURS[route.stream]
+
+    def strands(self, routes: Sequence[Route]) -> list[tuple[str, float, bool]]:
+        """The routes of one link side by side: each colour, its width, and whether it applies."""
+        by_colour: dict[str, list[Route]] = defaultdict(list)
+        for route in routes:
+            by_colour[self.colour(route)].append(route)
+        groups = by_colour if len(by_colour) <= _MOST_STRANDS else {STREAM_COLOURS["served"]: list(routes)}
+        return [(colour, self.width(own), any(map(self.applies, own))) for colour, own in groups.items()]
 
     def width(self, routes: Iterable[Route]) -> float:
         flow = sum(self.flow(route) or 0.0 for route in routes)
@@ -154,6 +181,8 @@ class Captions:
         for measure in (MEASURES[name] for name in _IN_TOOLTIP):
             if (value := self._value(node, measure.name)) is not None:
                 lines.append(f"{measure.label}: {value:.4g} {measure.unit(self._network.time_unit)}".strip())
+        if goal := self._wait_goal(node):
+            lines.append(f"Service level · {self._goal_line(goal, in_full=True).text}")
         lines += [self._faults[node.name]] if node.name in self._faults else []
         return "\n".join(lines + [problem.message for problem in self._problems.get(node.name, ())])
 
@@ -166,6 +195,20 @@ class Captions:
         if (flow := self.flow(route)) is not None:
             lines.append(f"Flow: {self._with_unit(flow, 'rate')}")
         return "\n".join(lines + [problem.message for problem in self._problems.get(route.key, ())])
+
+    def _colour_of(self, job_class: str | None) -> str:
+        return self._class_colours.get(job_class, STREAM_COLOURS["served"])
+
+    @cached_property
+    def _class_colours(self) -> dict[str | None, str]:
+        classes = self._network.classes if self._several else ()
+        return {c.name: colour for c, colour in zip(classes, cycle(CLASS_COLOURS))}
+
+    def _wait_goal(self, node: Node) -> Goal | None:
+        return wait_goal_of(node, self._class if self._several else None) if isinstance(node, Queue) else None
+
+    def _goal_line(self, goal: Goal, in_full: bool = False) -> Line:
+        return goal_line(goal, self._results, self._network.time_unit, in_full)
 
     @property
     def _several(self) -> bool:

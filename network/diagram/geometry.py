@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from typing import Generic, NamedTuple, TypeVar
 
-from queuecraft.network.model import Node, Point, Station, Stream
+from queuecraft.network.model import Node, Point, Queue, Station, Stream
 
 GRID = 20
 COLUMN, ROW = 180, 120
@@ -92,6 +92,7 @@ def footprint(node: Node) -> Box:
     """The symbol with its captions. It leaves room for results, so that routes stay put when they come."""
     x, y = centre(node)
     above, below = 40 if len(node.name) <= ONE_LINE_NAME else 54, 66 if isinstance(node, Station) else 52
+    below += 13 if isinstance(node, Queue) and node.wait_goal is not None else 0
     return Box(x - CAPTION_REACH, y - above, x + CAPTION_REACH, y + below)
 
 

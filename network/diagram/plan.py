@@ -3,16 +3,18 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
-from queuecraft.network.diagram.captions import route_label
+from queuecraft.network.diagram.captions import MOST_GOAL_LINES, route_label
 from queuecraft.network.diagram.geometry import CAPTION_REACH, ONE_LINE_NAME, Box, BoxIndex
 from queuecraft.network.diagram.layout import with_positions
 from queuecraft.network.diagram.routes import Link, Router
 from queuecraft.network.diagram.symbols import NAME_SIZE, SMALL_SIZE
+from queuecraft.network.goals import response_goals_of
 from queuecraft.network.model import Network, Point, Route, RouteKey
 
 LABEL_HEIGHT = 16
 NOTE_SIZE, NOTE_PADDING, NOTE_WIDTH = 12, 8, 224
 _WIDEST_LABEL = 150
+_GOAL_WIDTH, _GOAL_HEIGHT = 460, 17
 
 TextWidth = Callable[[str, int], float]
 """Of a text at a size."""
@@ -56,6 +58,14 @@ class Plan:
         for name, links in self.links_at.items():
             self.router.orient(name, links)
         self._draw({link: self.bends(link) for link in self.bundles})
+        self.goal_rows: list[Box] = []
+        """Above the drawing, the room for each line about the network's response goals."""
+        rows = min(MOST_GOAL_LINES, len(list(response_goals_of(network))))
+        if rows and (drawn := self.extent()):
+            tops = (drawn.top - 4 - _GOAL_HEIGHT * row for row in range(rows, 0, -1))
+            self.goal_rows = [
+                Box(drawn.left, top, drawn.left + _GOAL_WIDTH, top + _GOAL_HEIGHT) for top in tops
+            ]
 
     def bends(self, link: Link) -> Sequence[Point]:
         return next((route.bends for route in self.bundles[link] if route.bends), ())
@@ -77,7 +87,7 @@ class Plan:
     def extent(self) -> Box | None:
         router = self.router
         parts = (router.footprints.boxes, router.segments.boxes, router.labels.boxes, self.notes.boxes)
-        return union([box for boxes in parts for box in boxes.values()])
+        return union([*(box for boxes in parts for box in boxes.values()), *self.goal_rows])
 
     def _draw(self, bends: dict[Link, Sequence[Point]]) -> None:
         self.router.start_round(bends)

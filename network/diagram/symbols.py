@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from queuecraft.network.diagram.geometry import Box, between
@@ -14,7 +15,13 @@ LIGHT_COLOURS = {
     "note": "#fff6d1", "bottleneck": "#ffd27f",
 }  # fmt: skip
 STREAM_COLOURS = {"served": "muted", "lost": "danger", "abandoned": "warning"}
+CLASS_COLOURS = {
+    "teal": ("#00747f", "#4fd1d9"), "purple": ("#7d3cc8", "#c3a0ff"), "olive": ("#5c7200", "#b5cc4a"),
+    "magenta": ("#b8267f", "#ff8fcf"), "navy": ("#27408f", "#9db4f5"), "brown": ("#7a4a32", "#d9ab90"),
+}  # fmt: skip
+"""On a light and on a dark ground. They keep clear of the red and amber of lost and abandoning jobs."""
 _DISCIPLINE_MARKS = {"ps": "PS", "lcfs_pr": "LCFS PR", "lcfs": "LCFS", "random": "SIRO"}
+_STRAND_GAP = 0.7
 _CORNER_RADIUS = 12
 _SEGMENTS_PER_TURN = 48
 
@@ -149,3 +156,24 @@ def _compact(count: int) -> str:
         if count >= max(size, 10_000):
             return f"{count / size:.{2 if count < 10 * size else 3}g}{suffix}"
     return str(count)
+
+
+def side_by_side(path: Sequence[Point], widths: Sequence[float]) -> list[list[Point]]:
+    """Lines of these widths that run along `path` together, with a hair between them."""
+    if len(widths) == 1:
+        return [list(path)]
+    edges = list(accumulate((width + _STRAND_GAP for width in widths), initial=0.0))
+    return [_offset(path, (near + far - edges[-1]) / 2) for near, far in pairwise(edges)]
+
+
+def _offset(path: Sequence[Point], distance: float) -> list[Point]:
+    normals = []
+    for (x1, y1), (x2, y2) in pairwise(path):
+        length = math.hypot(x2 - x1, y2 - y1) or 1.0
+        normals.append(((y1 - y2) / length, (x2 - x1) / length))
+    moved = []
+    for (x, y), (before, after) in zip(path, pairwise([normals[0], *normals, normals[-1]]), strict=True):
+        # The corner lies on the bisector, and further out the sharper it is.
+        reach = distance / max(0.5, 1 + before[0] * after[0] + before[1] * after[1])
+        moved.append((x + reach * (before[0] + after[0]), y + reach * (before[1] + after[1])))
+    return moved

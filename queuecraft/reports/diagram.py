@@ -9,8 +9,10 @@ from queuecraft.network.diagram.geometry import CAPTION_REACH, Box, between, cen
 from queuecraft.network.diagram.plan import NOTE_PADDING, NOTE_SIZE, NOTE_WIDTH, Plan, broken_name
 from queuecraft.network.diagram.routes import Link
 from queuecraft.network.diagram.symbols import (
+    CLASS_COLOURS,
     LIGHT_COLOURS,
     NAME_SIZE,
+    SMALL_SIZE,
     STREAM_COLOURS,
     Outline,
     Plate,
@@ -19,13 +21,14 @@ from queuecraft.network.diagram.symbols import (
     arrow_head,
     arrow_shaft,
     round_corners,
+    side_by_side,
     symbol,
 )
 from queuecraft.network.model import Network, Node, Point
 from queuecraft.network.results import Result
 from queuecraft.reports.fonts import text_width
 
-COLOURS = LIGHT_COLOURS | {"busy": "#b7cef0"}
+COLOURS = LIGHT_COLOURS | {"busy": "#b7cef0"} | {role: light for role, (light, _) in CLASS_COLOURS.items()}
 BASELINE = 0.35
 """How far below the middle of a line its letters stand, as a share of their size."""
 _MARGIN, _LINE_HEIGHT, _SMALLEST_SIZE = 8, 14, 9
@@ -45,28 +48,33 @@ def diagram_of(network: Network, result: Result | None) -> Diagram:
     for index, note in enumerate(plan.network.notes):
         shapes += _note(note.text, plan.notes.boxes[index])
     for link in plan.bundles:
-        shapes += _arrow(plan.router.paths[link], link, captions.width(plan.bundles[link]))
+        shapes += _arrow(plan.router.paths[link], link, captions.strands(plan.bundles[link]))
     for node in plan.network.nodes:
         shapes += _node(node, plan.router.facing[node.name], captions)
     for link in plan.bundles:
         for route, label, box in plan.labels(link):
-            colour = "text" if route.stream == "served" else STREAM_COLOURS[route.stream]
+            colour = "text" if (own := captions.colour(route)) == STREAM_COLOURS["served"] else own
             shapes += [Plate(box, 5, edge=None), Words(box.grown(-2), label, colour=colour)]
+    for row, line in zip(plan.goal_rows, captions.network_lines(), strict=False):
+        right = row.left + min(row.width, text_width(line.text, SMALL_SIZE, line.badge))
+        shapes.append(Words(row._replace(right=right), line.text, colour=line.tone, bold=line.badge))
     extent = plan.extent() or Box(0, 0, 0, 0)
     return Diagram(extent.grown(_MARGIN), [_fitted(s) if isinstance(s, Words) else s for s in shapes])
 
 
-def _arrow(path: Sequence[Point], link: Link, width: float) -> Iterator[Shape]:
+def _arrow(path: Sequence[Point], link: Link, strands: list[tuple[str, float, bool]]) -> Iterator[Shape]:
     if path[-2] == path[-1]:
         return
-    colour, shaft = STREAM_COLOURS[link.stream], arrow_shaft(path)
-    curves = [
-        between(between(entry, corner, step / 4), between(corner, leave, step / 4), step / 4)
-        for entry, corner, leave in round_corners(shaft)
-        for step in range(5)
-    ]
-    yield Outline([shaft[0], *curves, shaft[-1]], colour, width=width, dashed=link.stream != "served")
-    yield Outline(arrow_head(path[-2], path[-1], width), None, colour)
+    widths = [width for _, width, _ in strands]
+    for shaft, (colour, width, _) in zip(side_by_side(arrow_shaft(path), widths), strands, strict=True):
+        curves = [
+            between(between(entry, corner, step / 4), between(corner, leave, step / 4), step / 4)
+            for entry, corner, leave in round_corners(shaft)
+            for step in range(5)
+        ]
+        yield Outline([shaft[0], *curves, shaft[-1]], colour, width=width, dashed=link.stream != "served")
+    colour = strands[0][0] if len(strands) == 1 else STREAM_COLOURS[link.stream]
+    yield Outline(arrow_head(path[-2], path[-1], sum(widths)), None, colour)
 
 
 def _node(node: Node, facing: int, captions: Captions) -> Iterator[Shape]:
