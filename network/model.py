@@ -1,6 +1,6 @@
 """The model: an immutable value. It may be unfinished or wrong; `validation` says how.
 
-Each field is declared here and nowhere else; `declarations` says how.
+Each field is declared here or in `nodes`, and nowhere else; `declarations` says how.
 """
 
 from __future__ import annotations
@@ -9,257 +9,64 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from queuecraft.network import limits
-from queuecraft.network.declarations import ABOVE_ZERO, BELOW_ONE, Need, Part, Range, about, signature
-from queuecraft.network.declarations import Point as Point
-from queuecraft.network.distributions import Distribution
+from queuecraft.network.declarations import BELOW_ONE, Need, Part, Point, Range, about, signature
+from queuecraft.network.nodes import (
+    A_CLASS,
+    DRAWING,
+    GOAL,
+    GOAL_SHARE,
+    NODE_KINDS,
+    NON_PREEMPTIVE,
+    Delay,
+    Discipline,
+    Fork,
+    Join,
+    Node,
+    Queue,
+    Routing,
+    RoutingNode,
+    Sink,
+    Source,
+    Station,
+    WhenFull,
+)
 from queuecraft.network.sweeps import Sweep
 
+__all__ = [
+    "FIRST_POPULATION",
+    "NODE_KINDS",
+    "NON_PREEMPTIVE",
+    "Delay",
+    "Discipline",
+    "Fork",
+    "JobClass",
+    "Join",
+    "Network",
+    "Node",
+    "Note",
+    "Point",
+    "Queue",
+    "Route",
+    "RouteKey",
+    "Routing",
+    "RoutingNode",
+    "SimulationSettings",
+    "Sink",
+    "Source",
+    "Station",
+    "Stream",
+    "WhenFull",
+]
+
 Stream = Literal["served", "lost", "abandoned"]
-Discipline = Literal["fcfs", "ps", "lcfs_pr", "lcfs", "random"]
-Routing = Literal["probability", "shortest_queue", "round_robin"]
-WhenFull = Literal["drop", "block", "repeat"]
-
-NON_PREEMPTIVE: tuple[Discipline, ...] = ("fcfs", "lcfs", "random")
-"""The disciplines under which a job waits and then is served, so that priorities and patience apply."""
-
-_DRAWING = about(affects="nothing", section=None)
-_A_NODE = about(refers_to="node", section=None)
-_A_CLASS = about(refers_to="class", section=None)
-_TIMES = Range(limits.SHORTEST_MEAN, limits.LONGEST_MEAN)
-_GOAL = about(unit="time", limits=_TIMES, affects="measures", section="Goal", blank="none")
-_GOAL_SHARE = about(
-    unit="share",
-    limits=Range(ABOVE_ZERO, 1, "be above 0 and at most 1, which is 100%"),
-    affects="nothing",
-    section="Goal",
-    short_label="for",
-    shares_row=True,
-    blank="share",
-)
 
 FIRST_POPULATION = 10
 """The jobs that a network starts with when it is first closed."""
 
-
-@dataclass(frozen=True)
-class Node(Part):
-    kind: ClassVar[str]
-    name: str = field(metadata=about(file_rank=-4, section=None))
-    _: KW_ONLY
-    position: Point | None = field(default=None, metadata=_DRAWING | about(file_rank=2))
-
-
-@dataclass(frozen=True, kw_only=True)
-class RoutingNode(Node):
-    """A node that picks one route for each job that it sends on. Lost and abandoned jobs go by probability.
-
-    `class_routing` may be given as a dict; it is kept as sorted pairs.
-    """
-
-    routing: Routing = field(
-        default="probability",
-        metadata=about(
-            "Routing",
-            "How a job's next node is chosen among the routes: by their probabilities, as the one with the "
-            "fewest jobs, or each in turn.",
-            choices={
-                "probability": "Probability",
-                "shortest_queue": "Shortest queue",
-                "round_robin": "Round robin",
-            },
-            file_rank=1,
-            section=None,
-        ),
-    )
-    class_routing: Mapping[str, Routing] | tuple[tuple[str, Routing], ...] = field(
-        default=(), metadata=about(noun="routing", file_rank=1, section=None)
-    )
-
-    def routing_for(self, job_class: str | None) -> Routing:
-        return self.routing if job_class is None else dict(self.class_routing).get(job_class, self.routing)
-
-
-@dataclass(frozen=True)
-class Source(RoutingNode):
-    kind = "source"
-    arrivals: Distribution | None = field(
-        default=None, metadata=about("Time between arrivals", law_may_be="correlated", section=None)
-    )
-    _: KW_ONLY
-    job_class: str | None = field(
-        default=None,
-        metadata=_A_CLASS | about("Emits", "The open class of the jobs from this source.", file_name="class"),
-    )
-
-
-@dataclass(frozen=True)
-class Sink(Node):
-    kind = "sink"
-
-
-@dataclass(frozen=True)
-class Fork(Node):
-    """Sends `tasks` tasks down each route, whose probability is the chance that its branch is taken."""
-
-    kind = "fork"
-    tasks: int = field(
-        default=1,
-        metadata=about(
-            "Tasks", "How many tasks a job sends down each branch.", limits=Range(1, limits.TASKS), section=""
-        ),
-    )
-
-
-@dataclass(frozen=True)
-class Join(RoutingNode):
-    """Lets a forked job go on once all its tasks have come, in the class in which they came."""
-
-    kind = "join"
-
-
-@dataclass(frozen=True)
-class Station(RoutingNode):
-    """A queue or a delay. `class_service` may be given as a dict; it is kept as sorted pairs."""
-
-    service: Distribution | None = field(
-        default=None, metadata=about("Service time", law_may_be="zero", section=None)
-    )
-    _: KW_ONLY
-    class_service: Mapping[str, Distribution] | tuple[tuple[str, Distribution], ...] = field(
-        default=(), metadata=about(noun="distribution", law_may_be="zero", section=None)
-    )
-    multiplication: float = field(
-        default=1.0,
-        metadata=about(
-            "Multiplication",
-            "The mean number of jobs that leave for each job served. For open networks.",
-            limits=Range(
-                ABOVE_ZERO, limits.MULTIPLICATION, f"be above 0 and at most {limits.MULTIPLICATION:,}"
-            ),
-        ),
-    )
-
-    def service_for(self, job_class: str | None) -> Distribution | None:
-        return self.service if job_class is None else dict(self.class_service).get(job_class, self.service)
-
-
-@dataclass(frozen=True)
-class Delay(Station):
-    """A station with a server for every job."""
-
-    kind = "delay"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Queue(Station):
-    """`capacity` counts the jobs in service. With n jobs present, work goes `speed[n - 1]` times as fast.
-
-    A job abandons if its service has not begun within its `patience`. `by_priority` heeds priorities.
-    "80% within 20 s" is a `wait_goal` of 20 with a `wait_goal_share` of 0.8.
-    """
-
-    kind = "queue"
-    servers: int = field(
-        default=1,
-        metadata=about(
-            "Servers", "How many jobs can be in service at once.", limits=Range(1, limits.SERVERS), section=""
-        ),
-    )
-    capacity: int | None = field(
-        default=None,
-        metadata=about(
-            "Capacity",
-            "The most jobs at the station, those in service included. Leave it empty for no limit.",
-            limits=Range(1, limits.CAPACITY),
-            blank="unlimited",
-            section="",
-            shares_row=True,
-        ),
-    )
-    discipline: Discipline = field(
-        default="fcfs",
-        metadata=about(
-            "Discipline",
-            "The order in which jobs are served.",
-            choices={
-                "fcfs": "First come first served",
-                "ps": "Processor sharing",
-                "lcfs": "Last come first served",
-                "lcfs_pr": "Preemptive LCFS",
-                "random": "Random order",
-            },
-            section="Order of service",
-        ),
-    )
-    when_full: WhenFull = field(
-        default="drop",
-        metadata=about(
-            "When full",
-            "A dropped job joins the lost stream. A blocked sender holds its job until there is room. "
-            "Or the sender serves it again and routes it anew. Jobs from a source are always dropped.",
-            choices={"drop": "Drop the job", "block": "Block the sender", "repeat": "Repeat the service"},
-            needs=Need(lambda queue, _: queue.capacity is not None, "it has no capacity to fill"),
-            section="",
-        ),
-    )
-    speed: Sequence[float] = field(
-        default=(),
-        metadata=about(
-            "Speed",
-            "How many times as fast the server works with 1, 2, 3... jobs present, such as 1; 1.8; 2.4. "
-            "The last holds from there on.",
-            limits=Range(limits.SLOWEST_SPEED, limits.FASTEST_SPEED),
-            most_entries=limits.SPEEDS,
-            noun="speed",
-            blank="constant",
-            needs=Need(lambda queue, _: queue.servers == 1, "it has several servers"),
-        ),
-    )
-    by_priority: bool = field(
-        default=True,
-        metadata=about(
-            "Priorities",
-            "Whether the priorities of the classes come before the discipline here.",
-            choices={True: "Larger first", False: "Ignored"},
-            needs=Need(lambda _, network: network.has_priorities, "the classes do not differ in priority"),
-            section="Order of service",
-        ),
-    )
-    patience: Distribution | None = field(
-        default=None,
-        metadata=about(
-            "Patience",
-            "How long a job waits for its service to start before it abandons.",
-            blank="unlimited",
-            needs=Need(lambda queue, _: queue.discipline in NON_PREEMPTIVE, "no job waits for its service"),
-            section="Abandonment",
-        ),
-    )
-    wait_goal: float | None = field(
-        default=None,
-        metadata=_GOAL
-        | about(
-            "Wait goal",
-            'The time within which service should begin: the 20 s of "80% answered in 20 s". '
-            "It gives the service level.",
-            limits=_TIMES._replace(least=0),
-        ),
-    )
-    wait_goal_share: float | None = field(
-        default=None,
-        metadata=_GOAL_SHARE
-        | about(
-            "Goal share",
-            "The goal is met if at least this share of the offered jobs, such as 80%, starts in time.",
-            needs=Need(lambda queue, _: queue.wait_goal is not None, "it has no wait_goal"),
-        ),
-    )
-
-    def speed_at(self, jobs: int) -> float:
-        return self.speed[min(jobs, len(self.speed)) - 1] if self.speed else 1.0
+_A_NODE = about(refers_to="node", section=None)
 
 
 class RouteKey(NamedTuple):
@@ -290,10 +97,10 @@ class Route(Part):
     )
     _: KW_ONLY
     stream: Stream = field(default="served", metadata=about(section=None))
-    job_class: str | None = field(default=None, metadata=_A_CLASS | about("Class", file_name="class"))
-    becomes: str | None = field(default=None, metadata=_A_CLASS)
-    bends: Sequence[Point] = field(default=(), metadata=_DRAWING)
-    automatic: bool = field(default=False, metadata=_DRAWING)
+    job_class: str | None = field(default=None, metadata=A_CLASS | about("Class", file_name="class"))
+    becomes: str | None = field(default=None, metadata=A_CLASS)
+    bends: Sequence[Point] = field(default=(), metadata=DRAWING)
+    automatic: bool = field(default=False, metadata=DRAWING)
 
     @property
     def key(self) -> RouteKey:
@@ -334,7 +141,7 @@ class JobClass(Part):
     _: KW_ONLY
     response_goal: float | None = field(
         default=None,
-        metadata=_GOAL
+        metadata=GOAL
         | about(
             "Response goal",
             "The response goal of this class, in place of the network's.",
@@ -428,14 +235,14 @@ class Network(Part):
             section="",
         ),
     )
-    notes: Sequence[Note] = field(default=(), metadata=_DRAWING | about(noun="note"))
+    notes: Sequence[Note] = field(default=(), metadata=DRAWING | about(noun="note"))
     simulation: SimulationSettings = field(
         default=SimulationSettings(), metadata=about(affects="nothing", section=None)
     )
     sweeps: Sequence[Sweep] = field(default=(), metadata=about(affects="nothing", noun="sweep", section=None))
     response_goal: float | None = field(
         default=None,
-        metadata=_GOAL
+        metadata=GOAL
         | about(
             "Response goal",
             "The time within which a job should get through the network, or round a cycle. "
@@ -445,7 +252,7 @@ class Network(Part):
     )
     response_goal_share: float | None = field(
         default=None,
-        metadata=_GOAL_SHARE
+        metadata=GOAL_SHARE
         | about(
             "Goal share",
             "A response goal is met if at least this share of the jobs, such as 95%, is on time.",
@@ -533,6 +340,3 @@ class Network(Part):
     def behaves_like(self, other: Network) -> bool:
         """Whether results hold for both: they differ at most in fields that affect nothing."""
         return self is other or self._signature == other._signature
-
-
-NODE_KINDS: dict[str, type[Node]] = {kind.kind: kind for kind in (Source, Queue, Delay, Fork, Join, Sink)}

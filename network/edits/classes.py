@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from queuecraft.network import limits
 from queuecraft.network.distributions import Distribution
@@ -11,6 +10,7 @@ from queuecraft.network.edits.routes import merged
 from queuecraft.network.edits.sweeps import sweeps_after, sweeps_of_one_class
 from queuecraft.network.errors import InputError
 from queuecraft.network.model import JobClass, Network, Node, Queue, RoutingNode, Source, Station
+from queuecraft.network.parts import with_mentions_renamed
 from queuecraft.network.policies import policy_of, with_policy
 
 
@@ -116,22 +116,5 @@ def _single_class(network: Network) -> Network:
 
 def _with_mentions(network: Network, names: Mapping[str | None, str | None]) -> Network:
     """Nodes and routes with the classes that they mention renamed, or forgotten where the name is None."""
-
-    def by_new_names(by_class: Any) -> dict[str, Any]:
-        entries = ((names.get(name, name), entry) for name, entry in dict(by_class).items())
-        return {name: entry for name, entry in entries if name is not None}
-
-    def renamed(node: Node) -> Node:
-        if isinstance(node, RoutingNode):
-            node = replace(node, class_routing=by_new_names(node.class_routing))
-        if isinstance(node, Source):
-            return replace(node, job_class=names.get(node.job_class, node.job_class))
-        if isinstance(node, Station):
-            return replace(node, class_service=by_new_names(node.class_service))
-        return node
-
-    routes = (
-        replace(r, job_class=names.get(r.job_class, r.job_class), becomes=names.get(r.becomes, r.becomes))
-        for r in network.routes
-    )
-    return replace(network, nodes=[renamed(node) for node in network.nodes], routes=merged(routes))
+    renamed = with_mentions_renamed(network, "class", names)
+    return replace(renamed, routes=merged(renamed.routes))

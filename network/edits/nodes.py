@@ -11,6 +11,7 @@ from queuecraft.network.edits.routes import remove_routes
 from queuecraft.network.edits.sweeps import sweeps_after
 from queuecraft.network.errors import InputError
 from queuecraft.network.model import NODE_KINDS, Network, Node, Note, Point, RouteKey, Source, Station
+from queuecraft.network.parts import with_mentions_renamed
 
 Alignment = Literal["row", "column", "spread across", "spread down"]
 
@@ -63,14 +64,10 @@ def rename_node(network: Network, old: str, new: str) -> Network:
 
 
 def rename_nodes(network: Network, names: Mapping[str, str]) -> Network:
-    def renamed(name: str) -> str:
-        return names.get(name, name)
-
+    renamed = with_mentions_renamed(network, "node", names)
     return replace(
-        network,
-        nodes=[replace(node, name=renamed(node.name)) for node in network.nodes],
-        routes=[replace(r, origin=renamed(r.origin), target=renamed(r.target)) for r in network.routes],
-        classes=[replace(c, reference=c.reference and renamed(c.reference)) for c in network.classes],
+        renamed,
+        nodes=[replace(node, name=names.get(node.name, node.name)) for node in renamed.nodes],
         sweeps=sweeps_after(network, nodes=names),
     )
 
@@ -80,10 +77,10 @@ def remove(
 ) -> Network:
     """A node takes its routes with it."""
     attached = [route.key for route in network.routes if route.origin in nodes or route.target in nodes]
+    rest = with_mentions_renamed(remove_routes(network, {*routes, *attached}), "node", dict.fromkeys(nodes))
     return replace(
-        remove_routes(network, {*routes, *attached}),
-        nodes=[node for node in network.nodes if node.name not in nodes],
-        classes=[replace(c, reference=None) if c.reference in nodes else c for c in network.classes],
+        rest,
+        nodes=[node for node in rest.nodes if node.name not in nodes],
         notes=[note for index, note in enumerate(network.notes) if index not in notes],
         sweeps=sweeps_after(network, nodes=dict.fromkeys(nodes)),
     )

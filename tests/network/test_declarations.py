@@ -12,6 +12,7 @@ from queuecraft.formats.qnet_reader import loads
 from queuecraft.formats.qnet_writer import dumps
 from queuecraft.network.declarations import fields_of
 from queuecraft.network.distributions import DISTRIBUTIONS
+from queuecraft.network.edits.nodes import remove, rename_node
 from queuecraft.network.features import beyond
 from queuecraft.network.model import NODE_KINDS
 from queuecraft.network.validation import prepare
@@ -147,6 +148,12 @@ def test_results_go_stale_with_behaviour_and_with_what_is_measured():
     for changes in ({"percentiles": [99]}, {"response_goal": 5}):
         assert not base.behaves_like(replace(base, **changes))
     assert base.behaves_like(base.with_node("Desk", colour="red", wait_goal_share=0.8))
+
+
+def test_a_declared_reference_follows_a_rename_and_a_removal():
+    network = zoned(Zone("Pool", ("Desk", "Out")))
+    assert rename_node(network, "Desk", "Counter").zones == (Zone("Pool", ("Counter", "Out")),)
+    assert remove(network, ["Out"]).zones == (Zone("Pool", ("Desk",)),)
 
 
 def test_an_export_says_that_it_leaves_a_goal_out(tmp_path):
