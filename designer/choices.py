@@ -1,9 +1,12 @@
-"""Drop-down lists of the model's classes and stations that keep up with the document."""
+"""Drop-down lists of the model's classes, stations and measures that keep up with the document."""
+
+from collections.abc import Mapping
 
 from PySide6.QtWidgets import QComboBox, QWidget
 
 from queuecraft.designer.document import Document, one_node
 from queuecraft.exports.text_formats import printable
+from queuecraft.network.measures import measures_of
 
 
 class _NameChoice(QComboBox):
@@ -57,3 +60,26 @@ class StationChoice(_NameChoice):
         names = [station.name for station in self._document.network.stations]
         selected = [name for name in names if name in self._document.selection.nodes]
         self._offer([*names], selected[0] if len(selected) == 1 else self.name)
+
+
+class MeasureList(QComboBox):
+    """The measures of the model as it stands, by name, after some entries of the owner's."""
+
+    def __init__(self, document: Document, first: Mapping[str, str], of_stations: bool = False) -> None:
+        super().__init__(maxVisibleItems=30)
+        self._document, self._first, self._of_stations = document, first, of_stations
+        self._entries: dict[str, str] = {}
+        document.network_changed.connect(self._follow)
+        self._follow()
+
+    def _follow(self) -> None:
+        measures = (m for m in measures_of(self._document.network) if m.definition or not self._of_stations)
+        entries = {**self._first, **{measure.name: measure.label for measure in measures}}
+        if entries != self._entries:
+            self._entries, chosen = entries, self.currentData()
+            self.blockSignals(True)
+            self.clear()
+            for name, label in entries.items():
+                self.addItem(label, name)
+            self.setCurrentIndex(max(self.findData(chosen), 0))
+            self.blockSignals(False)

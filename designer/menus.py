@@ -43,6 +43,7 @@ class Parts(NamedTuple):
     simulate: Callable[[], None]
     stop: Callable[[], None]
     export_results: Callable[[], None]
+    export_overview: Callable[[], None]
     export_picture: Callable[[], None]
     reset_layout: Callable[[], None]
 
@@ -58,6 +59,7 @@ class Menus(QObject):
         self.open = action("&Open…", files.choose_and_open, "Ctrl+O", "open")
         self.save = action("&Save", files.save, "Ctrl+S", "save")
         self.export = action("&Export Results…", parts.export_results, "Ctrl+E", "export")
+        self.export_overview = action("Export O&verview…", parts.export_overview)
         self.undo = action("&Undo", history.undo, "Ctrl+Z", "undo")
         self.redo = action("&Redo", history.redo, "Ctrl+Shift+Z; Ctrl+Y", "redo")
         self.run_both = action("&Run Both", parts.run_both, "F5", "run")
@@ -101,6 +103,7 @@ class Menus(QObject):
                 action("Save &As…", parts.files.save_as, "Ctrl+Shift+S"),
                 None,
                 self.export,
+                self.export_overview,
                 action("Export &Diagram…", parts.export_picture),
                 action("Export to &JMT…", parts.files.export_to_jmt),
                 None,

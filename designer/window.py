@@ -1,6 +1,7 @@
 """The main window: the palette, the canvas and the properties above, and the results below."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QEvent, QSize, Qt, QTimer, Signal
@@ -17,7 +18,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from queuecraft import Comparison, exports, plots
+from queuecraft import Comparison, Overview, exports, plots
 from queuecraft.designer import dialogs, settings
 from queuecraft.designer.canvas.palette import Palette
 from queuecraft.designer.canvas.picture import save_picture
@@ -34,7 +35,7 @@ from queuecraft.designer.plots.pane import PlotsPane
 from queuecraft.designer.problems import ProblemList
 from queuecraft.designer.results.pane import ResultsPane
 from queuecraft.designer.results.runner import Runner
-from queuecraft.designer.results.status import RunStatus
+from queuecraft.designer.results.status import PreviewLabel, RunStatus
 from queuecraft.designer.studies.scenario_pane import ScenarioPane
 from queuecraft.designer.studies.sizing_pane import SizingPane
 from queuecraft.designer.studies.sweep_pane import SweepPane
@@ -93,11 +94,14 @@ class MainWindow(QMainWindow):
             simulate=self.simulate,
             stop=self.stop,
             export_results=self.export_results,
+            export_overview=partial(self.export_results, overview=True),
             export_picture=self.export_picture,
             reset_layout=self.reset_layout,
         )
         self.menus = Menus(self, parts)
         self.statusBar().addPermanentWidget(RunStatus(self.runner))
+        self.preview_label = PreviewLabel(self.runner, self.canvas)
+        self.results.overview.addAction(self.menus.export_overview)
         self.setAcceptDrops(True)
         self._splitters = self._arrange()
         self._restore_layout()
@@ -134,7 +138,7 @@ class MainWindow(QMainWindow):
         for study in self.studies:
             study.stop()
 
-    def export_results(self) -> None:
+    def export_results(self, overview: bool = False) -> None:
         if not self._commit_pending():
             return
         findings = self.runner.findings
@@ -148,7 +152,13 @@ class MainWindow(QMainWindow):
             if dialogs.ask(self, f"Export without the {stale}?", why, answers) != dialogs.Role.AcceptRole:
                 return
         # A run may refine its numbers while the file is being chosen.
-        self._export(lambda: self.runner.findings.comparison)
+        if overview:
+            tables = {extension: known.label for extension, known in exports.FORMATS.items()}
+            self._export(
+                lambda: Overview(self.runner.findings.comparison, self.document.class_filter), tables
+            )
+        else:
+            self._export(lambda: self.runner.findings.comparison)
 
     def export_picture(self) -> None:
         chosen = dialogs.choose_file_to_write(
@@ -167,7 +177,7 @@ class MainWindow(QMainWindow):
         self._splitters["rows"].setSizes([round(0.52 * height), round(0.48 * height)])
         side = self.properties.sizeHint().width()
         self._splitters["columns"].setSizes([width - side, side])
-        self.results.setSizes([round(0.72 * width), round(0.28 * width)])
+        self.results.splitter.setSizes([round(0.72 * width), round(0.28 * width)])
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if not self.files.may_discard():
@@ -224,7 +234,7 @@ class MainWindow(QMainWindow):
         stack.addWidget(self.notices)
         stack.addWidget(rows, 1)
         self.setCentralWidget(centre)
-        return {"rows": rows, "columns": columns, "results": self.results}
+        return {"rows": rows, "columns": columns, "results": self.results.splitter}
 
     def _restore_layout(self) -> None:
         if not self.restoreGeometry(settings.recall("geometry", QByteArray())):
@@ -261,10 +271,10 @@ class MainWindow(QMainWindow):
         for step in steps:
             step()
 
-    def _export(self, results: Callable[[], exports.Exportable]) -> None:
-        path = dialogs.choose_file_to_write(
-            self, "Export the results", self.files.suggested_name, exports.LABELS
-        )
+    def _export(
+        self, results: Callable[[], exports.Exportable], formats: Mapping[str, str] = exports.LABELS
+    ) -> None:
+        path = dialogs.choose_file_to_write(self, "Export the results", self.files.suggested_name, formats)
         if path is not None:
             has_sweep = path.suffix.lower() in exports.REPORTS and isinstance(results(), Comparison)
             dialog = ExportDialog(results(), self.sweep.current_result if has_sweep else None, path, self)

@@ -47,6 +47,7 @@ from queuecraft.network.problems import Problem
 from queuecraft.network.results import Result
 from queuecraft.network.sweeps import Axis, Plotted, Sweep
 from queuecraft.network.validation import validate
+from queuecraft.overview.overview import Overview
 from queuecraft.solver.fitting.fit import Fit
 from queuecraft.studies.names import parameters, with_parameters
 from queuecraft.studies.scenarios import BeforeAfter, before_after
@@ -81,6 +82,7 @@ __all__ = [
     "Normal",
     "NotApplicableError",
     "Note",
+    "Overview",
     "Pareto",
     "PhaseType",
     "Plotted",

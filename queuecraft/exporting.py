@@ -19,7 +19,7 @@ def export(results: Exportable, path: PathLike, *, sweep: SweepResult | None = N
     if extension in REPORTS:
         write_report(results, path, sweep)
     elif sweep is None:
-        _write(FORMATS[extension].render(table_of(results)), path)
+        _write(FORMATS[extension].render(table_of(results, extension)), path)
     else:
         raise InputError(f"Only a report holds a sweep beside the results. Use {' or '.join(REPORTS)}.")
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QListWidget, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QLabel, QListWidget, QPushButton, QVBoxLayout, QWidget
 
 from queuecraft import plots
-from queuecraft.designer.choices import ClassChoice, StationChoice
+from queuecraft.designer.choices import ClassChoice, MeasureList, StationChoice
 from queuecraft.designer.document import Document
 from queuecraft.designer.plots.bounds_panel import BoundsPanel
 from queuecraft.designer.plots.view import PlotView
@@ -19,7 +19,6 @@ from queuecraft.designer.results.runner import Runner
 from queuecraft.designer.theme import icon
 from queuecraft.designer.workers import tasks
 from queuecraft.designer.workers.worker import Worker
-from queuecraft.network.measures import MEASURES
 from queuecraft.network.model import Network
 
 _SIDE_WIDTH = 220
@@ -29,14 +28,17 @@ class _Kind(NamedTuple):
     label: str
     function: Callable[..., Any]
     is_of_station: bool = False
+    is_of_class: bool = False
 
 
-_BY_STATION = _Kind("Measure by station", plots.by_station)
-_BOUNDS = _Kind("Bounds", plots.by_population)
+_BY_STATION = _Kind("Measure by station", plots.by_station, is_of_class=True)
+_BOUNDS = _Kind("Bounds", plots.by_population, is_of_class=True)
 _KINDS = (
     _BY_STATION,
     _Kind("Distribution of jobs", plots.job_distribution, is_of_station=True),
     _Kind("Distribution of response time", plots.response_distribution, is_of_station=True),
+    _Kind("Time from end to end", plots.end_to_end_distribution, is_of_class=True),
+    _Kind("Where the time goes", plots.time_breakdown, is_of_class=True),
     _Kind("Convergence", plots.convergence),
     _BOUNDS,
 )
@@ -56,10 +58,8 @@ class PlotsPane(QWidget):
         self.kinds.setAccessibleName("Kind of plot")
         self.kinds.addItems([kind.label for kind in _KINDS])
         self.kinds.setCurrentRow(0)
-        self.measures = QComboBox(maxVisibleItems=len(MEASURES))
+        self.measures = MeasureList(document, {}, of_stations=True)
         self.measures.setAccessibleName("Measure")
-        for measure in MEASURES.values():
-            self.measures.addItem(measure.label, measure.name)
         self.stations = StationChoice(document)
         self.classes = ClassChoice(document)
         self.remark = QLabel("The stale simulation is left out.", wordWrap=True)
@@ -101,7 +101,7 @@ class PlotsPane(QWidget):
         kind, findings = _KINDS[self.kinds.currentRow()], self._runner.findings
         self.measures.setVisible(kind is _BY_STATION)
         self.stations.setVisible(kind.is_of_station)
-        self.classes.setVisible(kind in (_BY_STATION, _BOUNDS) and len(findings.network.classes) > 1)
+        self.classes.setVisible(kind.is_of_class and len(findings.network.classes) > 1)
         self.remark.setVisible(findings.simulation is not None and findings.simulation_is_stale)
         if kind is _BOUNDS:
             self._show_bounds(findings)
@@ -119,8 +119,8 @@ class PlotsPane(QWidget):
 
     def _show_results(self, kind: _Kind, findings: Findings) -> None:
         choices: tuple[object, ...] = (self.stations.name,) if kind.is_of_station else ()
-        if kind is _BY_STATION:
-            choices = self.measures.currentData(), self._document.class_filter
+        choices += (self.measures.currentData(),) if kind is _BY_STATION else ()
+        choices += (self._document.class_filter,) if kind.is_of_class else ()
         if findings.comparison.results:
             self._show(partial(kind.function, findings.comparison, *choices), (kind, choices))
         elif findings.analysing or findings.has_stale_results:

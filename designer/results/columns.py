@@ -1,38 +1,20 @@
-"""The rows and columns of the results table, and what each cell says."""
+"""The rows and columns of the table of all values, and what each cell says."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Literal, NamedTuple
 
 from queuecraft.comparison import ComparisonRow
 from queuecraft.designer.results.findings import Findings
 from queuecraft.exports.text_formats import printable
-from queuecraft.network.measures import MEASURES
+from queuecraft.network.measures import MEASURES, measures_of
 from queuecraft.network.model import Network, Queue
 from queuecraft.network.results import Key, Result, in_table_order
+from queuecraft.overview.cells import Cell, Column, gap_cell, interval_in_words, missing_cell
+from queuecraft.overview.digits import rounded, supported
+from queuecraft.overview.gaps import Gap, gap_at
 
 HEADLINE, ALL = "headline", "all"
 _BOTTLENECK = "  ◆ bottleneck"
-
-
-class Cell(NamedTuple):
-    """`exact` is what is copied, where `text` rounds or decorates it."""
-
-    text: str = ""
-    exact: str | float | None = None
-    tooltip: str = ""
-    tone: Literal["text", "muted", "good", "warning"] = "text"
-
-
-class Column(NamedTuple):
-    """Neighbours with the same `section` stand under one title. Room is kept for the text `longest`."""
-
-    section: str
-    heading: str
-    cell: Callable[[Key], Cell]
-    numeric: bool = True
-    stale: bool = False
-    longest: str = "−0.000000"
 
 
 def visible_keys(findings: Findings, measures: str, job_class: str | None) -> list[Key]:
@@ -56,7 +38,7 @@ def visible_keys(findings: Findings, measures: str, job_class: str | None) -> li
 
 def _wanted_measures(network: Network, measures: str) -> set[str]:
     if measures != HEADLINE:
-        return set(MEASURES) if measures == ALL else {measures}
+        return {measure.name for measure in measures_of(network)} if measures == ALL else {measures}
     closed = any(job_class.population is not None for job_class in network.classes)
     return {name for name, measure in MEASURES.items() if measure.headline or (closed and name == "visits")}
 
@@ -90,17 +72,20 @@ def _simulation_columns(findings: Findings) -> Iterator[Column]:
     simulation = findings.simulation
     stale = findings.simulation_is_stale and simulation is not None
     section = "Simulation" + (" (stale)" if stale else " (running)" if findings.simulating else "")
+    section += " (short)" if findings.is_preview else ""
     cells = [partial(cell, simulation) if simulation else _empty for cell in (_value_cell, _interval_cell)]
     yield Column(section, "Estimate", cells[0], stale=stale)
     yield Column(section, "95% interval", cells[1], stale=stale)
 
 
 def _error_columns(findings: Findings) -> Iterator[Column]:
-    def column(heading: str, cell: Callable[[ComparisonRow], Cell], index: int = 0) -> Column:
+    def column(heading: str, cell: Callable[[ComparisonRow, Gap | None], Cell], index: int = 0) -> Column:
         def compare(key: Key) -> Cell:
             # Only results of the model as it stands are ever compared.
-            rows = findings.comparison.rows_at(key)
-            return cell(rows[index]) if index < len(rows) else Cell()
+            current = findings.comparison
+            if current.simulation is None or index >= len(current.analyses):
+                return Cell()
+            return cell(current.rows_at(key)[index], gap_at(key, current.analyses[index], current.simulation))
 
         return Column("Relative error", heading, compare, longest="−00.00% ✓")
 
@@ -108,16 +93,8 @@ def _error_columns(findings: Findings) -> Iterator[Column]:
         for index, analysis in enumerate(findings.analyses):
             yield column(analysis.method, _marked_error_cell, index)
     else:
-        yield column("Error", _error_cell)
+        yield column("Error", lambda _, gap: gap_cell(gap))
         yield column("Within interval", _verdict_cell)
-
-
-def rounded(value: float, digits: int = 4) -> str:
-    if value == 0:
-        return "0"
-    if 10**digits - 0.5 <= abs(value) < 1e9:
-        return f"{value:.0f}"
-    return f"{value:#.{digits}g}".removesuffix(".")
 
 
 def _empty(_: Key) -> Cell:
@@ -144,38 +121,32 @@ def _measure_cell(time_unit: str, bottleneck: str | None, key: Key) -> Cell:
 def _value_cell(result: Result, key: Key) -> Cell:
     value = result.values.get(key)
     if value is None:
-        source = result.method if result.run is None else "The simulation"
-        return Cell("–", "", f"{source} gives no value for this.", "muted")
+        return missing_cell(result)
     hint = result.hints.get(key.node or "", "") if key.measure == "mean_jobs" else ""
-    return Cell(("⚠ " if hint else "") + rounded(value), value, f"{value:.10g}\n{hint}".strip())
+    text = rounded(value) if result.run is None else supported(value, result.half_widths.get(key))[0]
+    return Cell(("⚠ " if hint else "") + text, value, f"{value:.10g}\n{hint}".strip(), rank=value)
 
 
 def _interval_cell(simulation: Result, key: Key) -> Cell:
     value, half_width = simulation.values.get(key), simulation.half_widths.get(key)
     if value is None or half_width is None:
         return Cell()
-    span = f"From {value - half_width:.6g} to {value + half_width:.6g}, with 95% confidence."
-    return Cell(f"± {rounded(half_width, 2)}", half_width, span, "muted")
+    text = f"± {supported(value, half_width)[1]}"
+    return Cell(text, half_width, interval_in_words(value, half_width), "muted", rank=half_width)
 
 
-def _error_cell(row: ComparisonRow) -> Cell:
-    if (error := row.relative_error) is None:
-        return Cell()
-    return Cell(f"{error:+z.2%}".replace("-", "−"), error, "(analysis − simulation) / simulation")
-
-
-def _verdict_cell(row: ComparisonRow) -> Cell:
+def _verdict_cell(row: ComparisonRow, gap: Gap | None) -> Cell:
     if row.within_interval is None:
         return Cell()
     if row.within_interval:
-        return Cell("✓ within", "within", "The analysis lies within the simulation's 95% interval.", "good")
+        why = "The analysis lies within the simulation's 95% interval."
+        return Cell("✓ within", "within", why, "good", rank=0)
     why = "The analysis lies outside the simulation's 95% interval, as even an exact one does one time in 20."
-    return Cell("✗ outside", "outside", why, "warning")
+    return Cell("✗ outside", "outside", why, "warning" if gap and gap.is_real else "muted", rank=1)
 
 
-def _marked_error_cell(row: ComparisonRow) -> Cell:
+def _marked_error_cell(row: ComparisonRow, gap: Gap | None) -> Cell:
     """Both in one, to leave room for several methods."""
-    error, verdict = _error_cell(row), _verdict_cell(row)
-    return verdict._replace(
-        text=f"{error.text} {verdict.text[:1]}".strip(), exact="" if error.exact is None else error.exact
-    )
+    error, verdict = gap_cell(gap), _verdict_cell(row, gap)
+    tooltip = f"{error.tooltip}\n{verdict.tooltip}".strip()
+    return error._replace(text=f"{error.text} {verdict.text[:1]}".strip(), tooltip=tooltip)

@@ -1,23 +1,62 @@
 """The words beside the numbers: which method ran and why, how far to trust it, or why there is none."""
 
 import html
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from queuecraft.designer.results.findings import Findings
 from queuecraft.designer.theme import colours
-from queuecraft.exports.captions import caption
-from queuecraft.network.errors import ModelError, QueuecraftError, list_messages, name_list
+from queuecraft.exports.captions import caption, weak_spots
+from queuecraft.network.errors import ModelError, QueuecraftError, list_messages
 from queuecraft.network.results import Result
 
 
-def details_html(findings: Findings) -> str:
-    paragraphs = [*_analysis(findings), *_simulation(findings), *_bottleneck(findings), *_cautions(findings)]
+def details_html(findings: Findings, goals: Sequence[str]) -> str:
+    paragraphs = [*_analysis(findings), *_simulation(findings), *_bottleneck(findings)]
+    if goals:
+        paragraphs.append(_paragraph("Goals:" if len(goals) > 1 else "Goal:", list_messages([*goals])))
+    if warnings := _warnings(findings):
+        label = "⚠ Warning:" if len(warnings) == 1 else "⚠ Warnings:"
+        paragraphs.append(_paragraph(label, list_messages(warnings), "warning"))
     for result in findings.comparison.results:
         if result.assumptions:
             who = result.method if result.run is None else "The simulation"
             paragraphs.append(_paragraph(f"{who} assumes:", list_messages(list(result.assumptions)), "muted"))
     return "".join(paragraphs)
+
+
+def folded_details(findings: Findings) -> str:
+    """The title of the details, which counts what they hold."""
+    counts = {
+        "assumption": len({each for result in findings.comparison.results for each in result.assumptions}),
+        "warning": len(_warnings(findings)),
+    }
+    counted = ", ".join(f"{n:,} {noun}{'s' * (n > 1)}" for noun, n in counts.items() if n)
+    return f"Details: {counted}" if counted else "Details"
+
+
+def sources(findings: Findings) -> str:
+    """In one line, where the numbers come from."""
+    parts = [f"{a.method} ({'exact' if a.exact else 'approximate'})" for a in findings.comparison.analyses]
+    words = [f"Analysis: {', '.join(parts)}."] if parts else []
+    if (simulation := findings.comparison.simulation) and simulation.run:
+        state = " so far" if findings.simulating else ", stopped" * (simulation.run.ended_by == "stopped")
+        kind = "Short simulation" if findings.is_preview else "Simulation"
+        words.append(f"{kind}: {simulation.run.events:,} events{state}.")
+    return "  ".join(words)
+
+
+def first_caution(findings: Findings) -> str:
+    """Folded details must not hide that something is amiss."""
+    outcomes = findings.current_outcomes
+    errors = [str(outcome.error) for outcome in outcomes if outcome.error]
+    refusals = [why for outcome in outcomes for why in outcome.refusals.values()]
+    return next((text.splitlines()[0] for text in [*errors, *refusals, *_warnings(findings)]), "")
+
+
+def _warnings(findings: Findings) -> list[str]:
+    results = findings.comparison.results
+    warnings = [warning for result in results for warning in result.warnings]
+    return list(dict.fromkeys([*warnings, *(spot for result in results for spot in weak_spots(result))]))
 
 
 def _analysis(findings: Findings) -> Iterator[str]:
@@ -56,20 +95,6 @@ def _bottleneck(findings: Findings) -> Iterator[str]:
     if (name := findings.bottleneck) is not None:
         busy = findings.comparison.results[0].value(name, "utilization")
         yield _paragraph("Bottleneck:", f"{name}, {busy:.1%} busy.")
-
-
-def _cautions(findings: Findings) -> Iterator[str]:
-    results = findings.comparison.results
-    if warnings := list(dict.fromkeys(warning for result in results for warning in result.warnings)):
-        yield _paragraph(
-            "Warning:" if len(warnings) == 1 else "Warnings:", list_messages(warnings), "warning"
-        )
-    for result in results:
-        stations = defaultdict(list)
-        for station, hint in result.hints.items():
-            stations[hint].append(station)
-        if hints := [f"{name_list(names)}: {hint}" for hint, names in stations.items()]:
-            yield _paragraph(f"⚠ Where {result.method} is weak:", list_messages(hints), "warning")
 
 
 def _headline(result: Result) -> str:

@@ -38,13 +38,14 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """`network` is the model as it stands."""
+    """`network` is the model as it stands. With `is_preview`, the simulation is a short one, run unasked."""
 
     network: Network
     analysed: Outcome | None = None
     simulated: Outcome | None = None
     analysing: bool = False
     simulating: bool = False
+    is_preview: bool = False
 
     @property
     def analyses(self) -> tuple[Result, ...]:
@@ -68,10 +69,13 @@ class Findings:
         return [outcome for outcome, is_stale in both if outcome and not is_stale]
 
     @property
+    def stale_results(self) -> list[Result]:
+        both = (self.analysed, self.analysis_is_stale), (self.simulated, self.simulation_is_stale)
+        return [result for outcome, is_stale in both if outcome and is_stale for result in outcome.results]
+
+    @property
     def has_stale_results(self) -> bool:
-        return bool(
-            (self.analyses and self.analysis_is_stale) or (self.simulation and self.simulation_is_stale)
-        )
+        return bool(self.stale_results)
 
     @property
     def why_empty(self) -> str:

@@ -1,50 +1,63 @@
-"""The Results tab: the table, its filters, and the details."""
+"""The Results tab: the overview or all values, a sentence above them, and details that fold away."""
 
 from PySide6.QtCore import QEvent, Qt
-from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QSplitter, QTextBrowser, QVBoxLayout, QWidget
+from PySide6.QtGui import QPalette, QShowEvent
+from PySide6.QtWidgets import (
+    QButtonGroup,
+    QHBoxLayout,
+    QSplitter,
+    QTextBrowser,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
 
-from queuecraft.designer.choices import ClassChoice
+from queuecraft.designer import settings
+from queuecraft.designer.choices import ClassChoice, MeasureList
 from queuecraft.designer.document import Document
+from queuecraft.designer.elided_label import ElidedLabel
 from queuecraft.designer.results.columns import ALL, HEADLINE, columns_of, visible_keys
-from queuecraft.designer.results.details import details_html
+from queuecraft.designer.results.details import details_html, first_caution, folded_details, sources
+from queuecraft.designer.results.findings import Findings
+from queuecraft.designer.results.overview_table import OverviewTable
 from queuecraft.designer.results.runner import Runner
 from queuecraft.designer.results.table_view import ResultsTable
-from queuecraft.network.measures import MEASURES
+from queuecraft.designer.theme import colours
+from queuecraft.overview.overview import Overview
 
 
-class ResultsPane(QSplitter):
+class ResultsPane(QWidget):
     def __init__(self, document: Document, runner: Runner, parent: QWidget | None = None) -> None:
-        super().__init__(Qt.Orientation.Horizontal, parent, childrenCollapsible=False)
+        super().__init__(parent)
         self._document, self._runner = document, runner
         self._html = ""
-        self.table = ResultsTable(document)
+        self.overview = OverviewTable(document)
+        self.table = ResultsTable(document, "All values")
+        self.sentence, self.sources, self.caution = ElidedLabel(), ElidedLabel(), ElidedLabel()
         self.details = QTextBrowser()
         self.details.setAccessibleName("About these results")
-        self.measures = QComboBox(maxVisibleItems=len(MEASURES) + 3)
+        self.measures = MeasureList(document, {HEADLINE: "Headline measures", ALL: "All measures"})
         self.measures.setAccessibleName("Measures shown")
-        self.measures.addItem("Headline measures", HEADLINE)
-        self.measures.addItem("All measures", ALL)
-        self.measures.insertSeparator(self.measures.count())
-        for measure in MEASURES.values():
-            self.measures.addItem(measure.label, measure.name)
         self.classes = ClassChoice(document)
+        self.overview_button, self.all_button = _switch("Overview"), _switch("All values")
+        views = QButtonGroup(self)
+        views.addButton(self.overview_button)
+        views.addButton(self.all_button)
+        self.overview_button.setChecked(True)
+        self.details_button = _switch("Details")
+        self.details_button.setAutoRaise(True)
+        self.details_button.setChecked(settings.recall("results_details", False))
+        self.splitter = QSplitter(Qt.Orientation.Horizontal, childrenCollapsible=False)
+        self._arrange()
 
-        side = QWidget()
-        filters = QHBoxLayout()
-        filters.addWidget(self.measures, 1)
-        filters.addWidget(self.classes, 1)
-        column = QVBoxLayout(side)
-        column.setContentsMargins(0, 4, 4, 4)
-        column.setSpacing(4)
-        column.addLayout(filters)
-        column.addWidget(self.details)
-        self.addWidget(self.table)
-        self.addWidget(side)
-        self.setStretchFactor(0, 1)
-        self.setSizes([900, 360])
-
-        for signal in (runner.changed, document.class_filter_changed, self.measures.currentIndexChanged):
+        self.details_button.toggled.connect(lambda shown: settings.remember("results_details", shown))
+        for signal in (
+            runner.changed,
+            document.class_filter_changed,
+            self.measures.currentIndexChanged,
+            self.all_button.toggled,
+            self.details_button.toggled,
+        ):
             signal.connect(self._refresh)
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -56,18 +69,85 @@ class ResultsPane(QSplitter):
         if event.type() == QEvent.Type.PaletteChange:
             self._refresh()
 
+    def _arrange(self) -> None:
+        tables = QWidget()
+        either = QVBoxLayout(tables)
+        either.setContentsMargins(0, 0, 0, 0)
+        either.addWidget(self.overview)
+        either.addWidget(self.table)
+        self.splitter.addWidget(tables)
+        self.splitter.addWidget(self.details)
+        self.splitter.setStretchFactor(0, 1)
+        above, below = QHBoxLayout(), QHBoxLayout()
+        above.addWidget(self.sentence, 1)
+        for control in (self.measures, self.classes, self.overview_button, self.all_button):
+            above.addWidget(control)
+        below.addWidget(self.sources, 1)
+        below.addWidget(self.caution, 1)
+        below.addWidget(self.details_button)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 2, 0, 0)
+        column.setSpacing(2)
+        for row in (above, below):
+            row.setContentsMargins(0, 0, 4, 0)
+        column.addLayout(above)
+        column.addWidget(self.splitter, 1)
+        column.addLayout(below)
+
     def _refresh(self) -> None:
         if not self.isVisible():
             return
-        findings = self._runner.findings
+        findings, job_class = self._runner.findings, self._document.class_filter
+        overview = Overview(findings.comparison, job_class, findings.stale_results)
+        has_results, shows_all = bool(findings.analyses or findings.simulation), self.all_button.isChecked()
         self.classes.setVisible(len(findings.network.classes) > 1)
-        if findings.analyses or findings.simulation:
-            self.table.placeholder = "These results have no value for the chosen measure and class."
+        self.measures.setVisible(shows_all)
+        self.overview.setVisible(not shows_all)
+        self.table.setVisible(shows_all)
+        nothing = "These results have no value for the chosen measure and class."
+        self.table.placeholder = self.overview.placeholder = nothing if has_results else findings.why_empty
+        if shows_all:
+            keys = visible_keys(findings, self.measures.currentData(), job_class)
+            self.table.show_contents(keys, columns_of(findings))
         else:
-            self.table.placeholder = findings.why_empty
-        keys = visible_keys(findings, self.measures.currentData(), self._document.class_filter)
-        self.table.show_contents(keys, columns_of(findings))
-        if (html := details_html(findings)) != self._html:
+            self.overview.show_overview(overview, findings.bottleneck)
+        self.sentence.say(overview.agreement or _why_not_compared(findings))
+        self._show_details(findings, overview)
+
+    def _show_details(self, findings: Findings, overview: Overview) -> None:
+        caution = first_caution(findings)
+        # Where a failure leaves no result, its cause is all there is to see.
+        has_failed = any(each.error for each in findings.current_outcomes) and not findings.comparison.results
+        is_open = self.details_button.isChecked() or has_failed
+        self.details.setVisible(is_open)
+        self.details_button.setText(f"{'▾' if is_open else '▸'} {folded_details(findings)}")
+        self.sources.say(sources(findings))
+        self.caution.setVisible(bool(caution) and not is_open)
+        self.caution.say(f"⚠ {caution}")
+        palette = QPalette()
+        palette.setColor(QPalette.ColorRole.WindowText, colours().warning)
+        self.caution.setPalette(palette)
+        if (html := details_html(findings, overview.goals)) != self._html:
             self._html, scrolled = html, self.details.verticalScrollBar().value()
             self.details.setHtml(html)
             self.details.verticalScrollBar().setValue(scrolled)
+
+
+def _switch(text: str) -> QToolButton:
+    button = QToolButton()
+    button.setText(text)
+    button.setCheckable(True)
+    return button
+
+
+def _why_not_compared(findings: Findings) -> str:
+    current = findings.comparison
+    if findings.is_preview and current.simulation:
+        return "No analysis applies, so these figures are from a short simulation. F5 runs a full one."
+    if findings.has_stale_results:
+        return "Stale figures belong to an older model, and are not compared. F5 runs it as it stands."
+    if current.analyses and not current.simulation:
+        return "Simulating…" if findings.simulating else "Press F5 to check the analysis by simulation."
+    return (
+        "These figures are from the simulation alone." if current.simulation and not current.analyses else ""
+    )

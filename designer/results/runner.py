@@ -216,6 +216,42 @@ class Simulation(QObject):
         self.changed.emit()
 
 
+class Preview(QObject):
+    """A short simulation that stands in for the live analysis where no method gives one."""
+
+    changed = Signal()
+
+    def __init__(self, worker: Worker, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.outcome: Outcome | None = None
+        self._worker = worker
+        self._job: Job | None = None
+        self._asked: Network | None = None
+
+    def follow(self, network: Network | None) -> None:
+        """None says that no short run is wanted."""
+        if network is None or self._asked is None or not self._asked.behaves_like(network):
+            self.stop()
+            self._asked, self.outcome = network, None
+            if network is not None:
+                job = Job(
+                    tasks.preview,
+                    (network,),
+                    on_done=lambda result: self._finish(Outcome(network, (result,))),
+                    on_failure=lambda error: self._finish(Outcome(network, error=error)),
+                )
+                self._job = self._worker.submit(job)
+
+    def stop(self) -> None:
+        if self._job is not None:
+            self._worker.cancel(self._job, _SIMULATION_PATIENCE)
+        self._job = None
+
+    def _finish(self, outcome: Outcome) -> None:
+        self._job, self.outcome = None, outcome
+        self.changed.emit()
+
+
 class Runner(QObject):
     """`changed` is emitted once for any burst of changes to the model, the analysis and the simulation."""
 
@@ -225,34 +261,52 @@ class Runner(QObject):
         super().__init__(parent)
         self.analysis = LiveAnalysis(document, self)
         self.simulation = Simulation(document, self)
+        self.preview = Preview(self.simulation.worker, self)
         self._document = document
         self._findings: Findings | None = None
         self._announcement = QTimer(self, singleShot=True, interval=0)
+        self._announcement.timeout.connect(self._keep_preview)
         self._announcement.timeout.connect(self._show_simulation)
         self._announcement.timeout.connect(self.changed)
-        for signal in (document.network_changed, self.analysis.changed, self.simulation.changed):
+        for signal in (
+            document.network_changed,
+            self.analysis.changed,
+            self.simulation.changed,
+            self.preview.changed,
+        ):
             signal.connect(self._note_change)
 
     @property
     def findings(self) -> Findings:
         if self._findings is None:
-            analysis, simulation = self.analysis, self.simulation
-            self._findings = Findings(
-                self._document.network,
-                analysis.outcome,
-                simulation.outcome,
-                analysis.running,
-                simulation.running,
-            )
+            self._findings = asked = self._asked_findings()
+            short = self.preview.outcome
+            if short and short.network.behaves_like(asked.network) and self._lacks_figures(asked):
+                self._findings = replace(asked, simulated=short, is_preview=True)
         return self._findings
 
     def stop(self) -> None:
         self.analysis.stop()
         self.simulation.stop()
+        self.preview.stop()
 
     def clear(self) -> None:
         self.analysis.clear()
         self.simulation.clear()
+
+    def _asked_findings(self) -> Findings:
+        analysis, simulation, network = self.analysis, self.simulation, self._document.network
+        return Findings(network, analysis.outcome, simulation.outcome, analysis.running, simulation.running)
+
+    def _lacks_figures(self, asked: Findings) -> bool:
+        """Every method has declined the model as it stands, and no simulation of it is there or running."""
+        is_declined = asked.analysed and asked.analysed.refusals and not asked.analyses
+        is_simulated = asked.simulating or (asked.simulated and not asked.simulation_is_stale)
+        return bool(self.analysis.live and is_declined and not (asked.analysis_is_stale or is_simulated))
+
+    def _keep_preview(self) -> None:
+        asked = self._asked_findings()
+        self.preview.follow(asked.network if self._lacks_figures(asked) else None)
 
     def _show_simulation(self) -> None:
         """The canvas takes the simulation's figures where the model has no analysis."""
@@ -265,6 +319,8 @@ class Runner(QObject):
             and not (findings.analyses or shown.faults)
         ):
             self._document.set_analysis(Analysis(simulation.network, simulation))
+        elif findings.is_preview and shown and findings.faults and not shown.faults:
+            self._document.set_analysis(Analysis(findings.network, None, findings.faults))
 
     def _note_change(self) -> None:
         self._findings = None

@@ -1,6 +1,7 @@
-"""The status bar's account of a run."""
+"""The status bar's account of a run, and the canvas's label for a short one."""
 
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QPalette
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QWidget
 
 from queuecraft.designer.results.runner import Runner
@@ -48,6 +49,22 @@ class RunStatus(QWidget):
                 parts.append(f"Simulated in {_duration(current.simulation.seconds)}.")
         self.label.setText("   ".join(parts))
         self.bar.setVisible(findings.simulating)
+
+
+class PreviewLabel(QLabel):
+    def __init__(self, runner: Runner, canvas: QWidget) -> None:
+        super().__init__("Figures from a short simulation. F5 runs a full one.", canvas, margin=4)
+        self._runner = runner
+        self.setAutoFillBackground(True)
+        self.setBackgroundRole(QPalette.ColorRole.Window)
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.move(6, 6)
+        self.hide()
+        runner.changed.connect(self._refresh)
+
+    def _refresh(self) -> None:
+        findings = self._runner.findings
+        self.setVisible(findings.is_preview and findings.simulation is not None)
 
 
 def _duration(seconds: float) -> str:

@@ -5,9 +5,9 @@ from typing import Any
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QObject, QPersistentModelIndex, Qt
 from PySide6.QtGui import QFont
 
-from queuecraft.designer.results.columns import Cell, Column
 from queuecraft.designer.theme import colours, plain_tooltip
 from queuecraft.network.results import Key
+from queuecraft.overview.cells import Cell, Column
 
 Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
@@ -52,6 +52,8 @@ class ResultsModel(QAbstractTableModel):
         column = self.columns[section]
         if role == _Role.AccessibleTextRole:
             return f"{column.section} {column.heading}".strip()
+        if role == _Role.ToolTipRole:
+            return plain_tooltip(f"{column.about}\nClick to sort.".strip())
         return column.heading if role == _Role.DisplayRole else None
 
     def data(self, index: Index, role: int = _Role.DisplayRole) -> Any:

@@ -1,7 +1,7 @@
 """Controls that choose a parameter, a method or measures."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 from PySide6.QtCore import QStringListModel, Qt, Signal
@@ -12,7 +12,7 @@ from queuecraft.designer.document import Document
 from queuecraft.designer.theme import plain_tooltip
 from queuecraft.exports.text_formats import printable
 from queuecraft.network.errors import InputError
-from queuecraft.network.measures import MEASURES
+from queuecraft.network.measures import MEASURES, asking_for, measures_of
 from queuecraft.network.model import Fork, Network, Source
 from queuecraft.network.numbers import parse_number
 from queuecraft.network.parameter_names import Parameter, find_parameters, parameters_of
@@ -21,6 +21,7 @@ from queuecraft.studies.names import place_label
 from queuecraft.studies.sweeps import USUAL_MEASURES
 
 _MOST_TIED = 12
+_USUAL_PERCENTILES = ("p50_wait", "p95_wait", "p99_wait")
 _FEW_MEASURES = {
     "sink": ("arrival_rate", "arrival_scv"),
     "join": ("mean_jobs", "throughput", "mean_response", "p95_response"),
@@ -48,10 +49,10 @@ class NumberEdit(QLineEdit):
         self.setAccessibleName(name)
         self.setMinimumWidth(40)
 
-    def number(self, text: str | None = None) -> float:
-        """That in the field, or in a part of its text."""
+    def number(self, text: str | None = None, read: Callable[[str], float] = parse_number) -> float:
+        """That in the field, or in a part of its text. `read` may know the unit."""
         try:
-            return parse_number(self.text() if text is None else text)
+            return read(self.text() if text is None else text)
         except InputError as error:
             self.setFocus()
             raise InputError(f"{self.accessibleName()}: {error}") from None
@@ -154,8 +155,10 @@ class MeasureChoice(QPushButton):
         _empty(menu)
         network = self._document.network
         kind = network.node(node).kind if node and node in network.nodes_by_name else ""
-        for measure in MEASURES.values():
-            if measure.of_network if node is None else measure.name in _FEW_MEASURES.get(kind, MEASURES):
+        # A study asks for the percentiles that it needs, so the usual levels are always on offer.
+        for measure in measures_of(asking_for(network, _USUAL_PERCENTILES)):
+            is_of_node = measure.definition and measure.name in _FEW_MEASURES.get(kind, MEASURES)
+            if measure.of_network if node is None else is_of_node:
                 plotted = Plotted(measure.name, node, job_class)
                 action = menu.addAction(measure.label, partial(self._choose, plotted))
                 action.setCheckable(True)

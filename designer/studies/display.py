@@ -4,15 +4,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, Qt
-from PySide6.QtGui import QResizeEvent
-from PySide6.QtWidgets import QLabel, QPlainTextEdit, QSizePolicy
+from PySide6.QtWidgets import QPlainTextEdit
 
 from queuecraft.designer.copying import EXACT_ROLE, CopyableTable
-from queuecraft.designer.results.columns import rounded
 from queuecraft.designer.results.table_model import Index
-from queuecraft.designer.theme import plain_tooltip
 from queuecraft.exports.table import Table, is_number, shown
 from queuecraft.exports.text_formats import printable
+from queuecraft.overview.digits import rounded
 
 _ROOT = QModelIndex()
 _ROWS_MEASURED = 50
@@ -98,22 +96,3 @@ class NotesDisplay(QPlainTextEdit):
             scrolled = self.verticalScrollBar().value()
             self.setPlainText(text)
             self.verticalScrollBar().setValue(scrolled)
-
-
-class ElidedLabel(QLabel):
-    """One line that takes the room there is. The tooltip has all of it."""
-
-    def __init__(self) -> None:
-        super().__init__(textFormat=Qt.TextFormat.PlainText, indent=6)
-        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.whole_text = ""
-
-    def say(self, text: str) -> None:
-        self.whole_text = printable(text)
-        self.setToolTip(plain_tooltip(text))
-        self.setText(
-            self.fontMetrics().elidedText(self.whole_text, Qt.TextElideMode.ElideRight, self.width() - 12)
-        )
-
-    def resizeEvent(self, event: QResizeEvent) -> None:
-        self.say(self.whole_text)

@@ -19,9 +19,10 @@ from queuecraft.exports.sizing_table import sizing_notes
 from queuecraft.network.errors import InputError
 from queuecraft.network.parameter_names import parameters_of
 from queuecraft.network.sweeps import Plotted
-from queuecraft.studies.names import measure_name, with_parameters
+from queuecraft.overview.goals import goals_of
+from queuecraft.studies.names import measure_name, read_value, with_parameters
 from queuecraft.studies.sizing import Sizing, usual_range
-from queuecraft.studies.targets import RELATIONS
+from queuecraft.studies.targets import RELATIONS, read_amount
 
 _INVITATION = (
     "Say what to find, and press Search. An analysis leads the way, and simulation has the last word."
@@ -64,11 +65,12 @@ class SizingPane(StudyPane):
         self.clear()
 
     def request(self) -> tuple[Callable[..., Any], object]:
-        self.parameter.parameters(self.document.network)
-        between = self.low.number(), self.high.number()
-        target = (
-            f"{measure_name(self.measure.measures[0])}{self.relation.currentData()}{self.goal.number()!r}"
-        )
+        network, measure = self.document.network, self.measure.measures[0]
+        self.parameter.parameters(network)
+        read_end = partial(read_value, network, self.parameter.currentText())
+        between = self.low.number(read=read_end), self.high.number(read=read_end)
+        amount = self.goal.number(read=partial(read_amount, network, measure))
+        target = f"{measure_name(measure)}{self.relation.currentData()}{amount!r}"
         return study_tasks.run_sizing, {
             "parameter": self.parameter.currentText(),
             "target": target,
@@ -92,6 +94,7 @@ class SizingPane(StudyPane):
         network, result = self.document.network, self._relabelled_result
         known = parameters_of(network)
         self.parameter.follow(known)
+        self._suggest_goal()
         if not self.parameter.currentText() and not self.parameter.hasFocus():
             self.parameter.show_name(next((name for name in known if name.endswith(".servers")), ""))
             self._suggest_range()
@@ -134,6 +137,18 @@ class SizingPane(StudyPane):
         findings.addLayout(words, 4)
         findings.addWidget(self.view, 5)
         self.arrange(form, findings)
+
+    def _suggest_goal(self) -> None:
+        """Until the user states a target, the question is how many servers meet the model's first goal."""
+        goal = next((goal for goal in goals_of(self.document.network) if goal.share is not None), None)
+        if goal is None or goal.share is None or self.goal.text() or self.goal.hasFocus():
+            return
+        self.measure.show_measures([Plotted(goal.key.measure, goal.key.node, goal.key.job_class)])
+        self.relation.setCurrentIndex(self.relation.findData(">="))
+        self.goal.setText(f"{100 * goal.share:.10g}%")
+        if goal.key.node is not None:
+            self.parameter.show_name(f"{goal.key.node}.servers")
+            self._suggest_range()
 
     def _suggest_range(self) -> None:
         network = self.document.network

@@ -1,6 +1,7 @@
 """The fields of one axis of a sweep."""
 
 import re
+from functools import partial
 
 from PySide6.QtWidgets import QComboBox, QLabel
 
@@ -13,6 +14,7 @@ from queuecraft.network.model import Network
 from queuecraft.network.parameter_names import SHARE, Parameter
 from queuecraft.network.parameters import value_of
 from queuecraft.network.sweeps import Axis
+from queuecraft.studies.names import read_value
 
 _POINTS = 11
 
@@ -36,10 +38,11 @@ class AxisFields:
 
     def axis(self, network: Network) -> Axis:
         name = ",".join(parameter.name for parameter in self.parameter.parameters(network))
+        read = partial(read_value, network, name)
         if self.kind.currentIndex():
             texts = re.split(r",?[\s;]+", self.values.text().strip("; "))
-            return Axis(name, values=[self.values.number(text) for text in texts])
-        ends = self.start.number(), self.stop.number()
+            return Axis(name, values=[self.values.number(text, read) for text in texts])
+        ends = self.start.number(read=read), self.stop.number(read=read)
         return Axis(
             name, *ends, read_count(self.points.text(), "The number of points", 1, limits.SWEEP_POINTS)
         )

@@ -18,8 +18,9 @@ from PySide6.QtWidgets import (
 
 from queuecraft import plots
 from queuecraft.designer.document import Document
+from queuecraft.designer.elided_label import ElidedLabel
 from queuecraft.designer.studies.choices import MeasureChoice, method_choice, narrow
-from queuecraft.designer.studies.display import ElidedLabel, NotesDisplay, TableDisplay
+from queuecraft.designer.studies.display import NotesDisplay, TableDisplay
 from queuecraft.designer.studies.pane import StudyPane, button, row_of
 from queuecraft.designer.studies.sweep_form import AxisFields
 from queuecraft.designer.theme import icon

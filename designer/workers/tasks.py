@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _DOTS_PER_INCH = 96
 _POLL_SECONDS = 0.05
+_PREVIEW_EVENTS = 300_000
 _POPULATIONS = 30
 _SIMULATION_NICENESS = 3
 
@@ -80,6 +81,13 @@ def give_way() -> None:
 def simulate(channel: Channel, network: Network) -> Result:
     give_way()
     return api.simulate(network, progress=channel.report, stop=channel.stop_asked.is_set)
+
+
+def preview(channel: Channel, network: Network) -> Result:
+    give_way()
+    result = api.simulate(network, events=_PREVIEW_EVENTS, stop=channel.stop_asked.is_set)
+    remark = "No analysis applies, so these are the figures of a short simulation."
+    return replace(result, warnings=(remark, *result.warnings))
 
 
 def find_bounds(channel: Channel, network: Network) -> Bounds:

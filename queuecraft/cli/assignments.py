@@ -4,8 +4,8 @@ import argparse
 
 from queuecraft.network.errors import InputError
 from queuecraft.network.model import Network
-from queuecraft.network.numbers import parse_number
-from queuecraft.studies.names import with_parameters
+from queuecraft.network.numbers import is_number, parse_number
+from queuecraft.studies.names import read_value, with_parameters
 
 
 def add_changes(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +20,7 @@ def add_changes(parser: argparse.ArgumentParser) -> None:
 
 def with_changes(network: Network, options: argparse.Namespace) -> Network:
     changes = (split_assignment(text, "Disk.servers=2") for text in options.set)
-    return with_parameters(network, {name: _number(name, text) for name, text in changes})
+    return with_parameters(network, {name: _number(network, name, text) for name, text in changes})
 
 
 def split_assignment(text: str, example: str) -> tuple[str, str]:
@@ -30,12 +30,13 @@ def split_assignment(text: str, example: str) -> tuple[str, str]:
     return name.strip(), value
 
 
-def numbers_in(name: str, text: str, separator: str) -> list[float]:
-    return [_number(name, part) for part in text.split(separator)]
+def numbers_in(network: Network, name: str, text: str, separator: str) -> list[float]:
+    return [_number(network, name, part) for part in text.split(separator)]
 
 
-def _number(name: str, text: str) -> float:
+def _number(network: Network, name: str, text: str) -> float:
+    has_unit = not is_number(text) and any(map(str.isalpha, text))
     try:
-        return parse_number(text, ".")
+        return read_value(network, name, text) if has_unit else parse_number(text, ".")
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

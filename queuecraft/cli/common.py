@@ -3,23 +3,31 @@
 import argparse
 import errno
 import os
+import shutil
 import sys
 import warnings
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import TextIO
 
 from queuecraft.api import methods
 from queuecraft.catalogue import read_file_or_example
+from queuecraft.comparison import Comparison
 from queuecraft.exporting import export, write_report
 from queuecraft.exports import LABELS, REPORTS, Exportable, extension_of, table_of
+from queuecraft.exports.overview_tables import overview_as_terminal_text
 from queuecraft.exports.table import Table
 from queuecraft.exports.text_formats import as_json, as_terminal_text, printable
 from queuecraft.formats import keep_original
-from queuecraft.network.errors import FileError
+from queuecraft.network import limits
+from queuecraft.network.errors import FileError, InputError
 from queuecraft.network.model import Network
+from queuecraft.network.numbers import parse_number
+from queuecraft.network.results import Result
+from queuecraft.overview.overview import Overview
 
 
 def complain(message: str) -> None:
@@ -64,7 +72,28 @@ def read_model(name: str, options: argparse.Namespace, saved_as: Path | None = N
     for note in reading.notes:
         complain(note)
     options.reading_notes = [*options.reading_notes, *reading.notes]
-    return reading.network
+    levels = getattr(options, "percentiles", None)
+    return reading.network if levels is None else replace(reading.network, percentiles=levels)
+
+
+def add_percentiles(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--percentiles",
+        metavar="LIST",
+        type=_percentiles,
+        help="those of the wait and the response to give, such as 50,95,99.9 (default: the model's)",
+    )
+
+
+def _percentiles(text: str) -> list[float]:
+    try:
+        levels = sorted({parse_number(word.strip().removesuffix("%"), ".") for word in text.split(",")})
+    except InputError as error:
+        raise argparse.ArgumentTypeError(f"{error} Write it like 50,95,99.9") from None
+    lowest, highest, most = limits.LOWEST_PERCENTILE, limits.HIGHEST_PERCENTILE, limits.PERCENTILES
+    if len(levels) > most or not lowest <= levels[0] <= levels[-1] <= highest:
+        raise argparse.ArgumentTypeError(f"give at most {most} levels, each from {lowest:g} to {highest:g}.")
+    return levels
 
 
 def describe_methods(parser: argparse.ArgumentParser) -> None:
@@ -97,23 +126,48 @@ def keep_inputs(options: argparse.Namespace) -> None:
         raise FileError(f"{output} cannot hold both the model and the results. Give --output another name.")
 
 
-def show(results: Exportable, options: argparse.Namespace, printed: Table | None = None) -> None:
-    """`printed` is a shorter table for the terminal."""
-    table = table_of(results)
-    printed = printed or table
-    if notes := options.reading_notes:
+def add_overview(parser: argparse.ArgumentParser) -> None:
+    shape = parser.add_mutually_exclusive_group()
+    shape.add_argument("--all", action="store_true", help="print every value, as is done into a pipe")
+    shape.add_argument(
+        "--overview", action="store_true", help="a row for each station, also in a pipe, in JSON and in files"
+    )
+
+
+def show_results(results: Result | Comparison, options: argparse.Namespace) -> None:
+    """A terminal gets the overview, and a program everything, unless a flag says otherwise."""
+    overview, printed = Overview(results), None
+    if options.overview or (not options.all and sys.stdout is not None and sys.stdout.isatty()):
+        printed = partial(overview_as_terminal_text, overview, shutil.get_terminal_size().columns)
+    show(overview if options.overview else results, options, printed)
+
+
+def show(
+    results: Exportable, options: argparse.Namespace, printed: Table | Callable[[], str] | None = None
+) -> None:
+    """`printed` is a shorter table for the terminal, or gives its text."""
+    notes, whole = options.reading_notes, cache(partial(table_of, results))
+
+    def noted(extension: str) -> Table:
+        table = table_of(results, extension) if isinstance(results, Overview) else whole()
+        if not notes:
+            return table
         summary = {**table.summary, "warnings": [*notes, *table.summary.get("warnings", ())]}
-        table = replace(table, summary=summary, notes=[*table.notes, *(f"Warning: {note}" for note in notes)])
+        return replace(table, summary=summary, notes=[*table.notes, *(f"Warning: {note}" for note in notes)])
+
     # Each of the two happens even if the other fails: a long run is not lost to a full disk or a closed pipe.
     try:
-        emit(as_json(table) if options.json else as_terminal_text(printed))
+        if options.json:
+            emit(as_json(noted(".json")))
+        else:
+            emit(printed() if callable(printed) else as_terminal_text(printed or whole()))
     finally:
         if options.output is not None:
             with warnings.catch_warnings(record=True) as caught:
                 if extension_of(options.output) in REPORTS:
                     write_report(results, options.output, reading_notes=notes)
                 else:
-                    export(table, options.output)
+                    export(noted(extension_of(options.output)), options.output)
             for warning in caught:
                 complain(f"{options.output}: {warning.message}")
 

@@ -3,7 +3,15 @@
 import argparse
 
 from queuecraft.api import compare
-from queuecraft.cli.common import add_model, add_output, describe_methods, read_model, show
+from queuecraft.cli.common import (
+    add_model,
+    add_output,
+    add_overview,
+    add_percentiles,
+    describe_methods,
+    read_model,
+    show_results,
+)
 from queuecraft.cli.simulate import add_run_flags, run_arguments
 
 
@@ -17,7 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     describe_methods(parser)
     add_run_flags(parser)
+    add_percentiles(parser)
     add_output(parser)
+    add_overview(parser)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -27,4 +37,4 @@ def run(options: argparse.Namespace) -> None:
         comparison = compare(network, names, **arguments)
     if not comparison.results:
         raise KeyboardInterrupt
-    show(comparison, options)
+    show_results(comparison, options)

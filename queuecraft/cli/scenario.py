@@ -6,7 +6,14 @@ from typing import Any
 
 from queuecraft.api import STOPPED, compare, solve
 from queuecraft.cli.assignments import add_changes, with_changes
-from queuecraft.cli.common import add_model, add_output, describe_methods, read_model, show
+from queuecraft.cli.common import (
+    add_model,
+    add_output,
+    add_percentiles,
+    describe_methods,
+    read_model,
+    show,
+)
 from queuecraft.cli.simulate import add_run_flags, run_arguments, warn_of_idle_flags
 from queuecraft.cli.watching import interruptible
 from queuecraft.comparison import Comparison
@@ -23,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--simulate", action="store_true", help="also simulate both, with one seed")
     describe_methods(parser)
     add_run_flags(parser)
+    add_percentiles(parser)
     add_output(parser)
 
 

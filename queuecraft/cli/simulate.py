@@ -6,7 +6,15 @@ from contextlib import contextmanager
 from typing import Any
 
 from queuecraft.api import run_settings, simulate
-from queuecraft.cli.common import add_model, add_output, complain, read_model, show
+from queuecraft.cli.common import (
+    add_model,
+    add_output,
+    add_overview,
+    add_percentiles,
+    complain,
+    read_model,
+    show_results,
+)
 from queuecraft.cli.watching import watched
 from queuecraft.network.model import Network
 from queuecraft.network.results import Result
@@ -16,14 +24,16 @@ from queuecraft.progress import share_done
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
     add_run_flags(parser)
+    add_percentiles(parser)
     add_output(parser)
+    add_overview(parser)
 
 
 def run(options: argparse.Namespace) -> None:
     network = read_model(options.model, options)
     with run_arguments(network, options) as arguments:
         result = simulate(network, **arguments)
-    show(result, options)
+    show_results(result, options)
 
 
 def add_run_flags(parser: argparse.ArgumentParser, cluster: bool = True) -> None:

@@ -8,6 +8,7 @@ from queuecraft.cli.assignments import add_changes, numbers_in, split_assignment
 from queuecraft.cli.common import (
     add_model,
     add_output,
+    add_percentiles,
     complain,
     describe_methods,
     file_to_write,
@@ -43,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_changes(parser)
     describe_methods(parser)
     add_run_flags(parser, cluster=False)
+    add_percentiles(parser)
     add_output(parser)
 
 
@@ -51,7 +53,7 @@ def run(options: argparse.Namespace) -> None:
     name, between = options.vary, None
     if "=" in name and name not in parameters_of(network):
         name, text = split_assignment(name, _EXAMPLE)
-        if len(ends := numbers_in(name, text, ":")) != 2:
+        if len(ends := numbers_in(network, name, text, ":")) != 2:
             raise InputError(f"{name}: a range has two ends. Write it like {_EXAMPLE}")
         between = ends[0], ends[1]
     if options.no_simulate:

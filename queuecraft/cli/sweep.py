@@ -4,7 +4,15 @@ import argparse
 
 from queuecraft import plots
 from queuecraft.cli.assignments import add_changes, numbers_in, split_assignment, with_changes
-from queuecraft.cli.common import add_model, add_output, describe_methods, file_to_write, read_model, show
+from queuecraft.cli.common import (
+    add_model,
+    add_output,
+    add_percentiles,
+    describe_methods,
+    file_to_write,
+    read_model,
+    show,
+)
 from queuecraft.cli.simulate import add_run_flags, run_flags, warn_of_idle_flags
 from queuecraft.cli.watching import watched
 from queuecraft.exports.study_tables import sweep_overview
@@ -45,12 +53,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_changes(parser)
     describe_methods(parser)
     add_run_flags(parser)
+    add_percentiles(parser)
     add_output(parser)
 
 
 def run(options: argparse.Namespace) -> None:
     network = with_changes(read_model(options.model, options), options)
-    plan = Sweep([_axis(text) for text in options.vary]) if options.vary else _saved(network, options.saved)
+    plan = (
+        Sweep([_axis(network, text) for text in options.vary])
+        if options.vary
+        else _saved(network, options.saved)
+    )
     if not (options.simulate or plan.simulate):
         warn_of_idle_flags(options, "without --simulate", but=("workers", "scheduler"))
     with watched("Starting the sweep", _describe) as watching:
@@ -75,11 +88,11 @@ def run(options: argparse.Namespace) -> None:
         raise NotApplicableError(f"{options.plot} was not written, because no point is finished.")
 
 
-def _axis(text: str) -> Axis:
+def _axis(network: Network, text: str) -> Axis:
     name, values = split_assignment(text, _EXAMPLE)
     if ":" not in values:
-        return Axis(name, values=numbers_in(name, values, ","))
-    numbers = numbers_in(name, values, ":")
+        return Axis(name, values=numbers_in(network, name, values, ","))
+    numbers = numbers_in(network, name, values, ":")
     if len(numbers) != 3 or not numbers[2].is_integer():
         raise InputError(f"{name}: a range needs a whole number of points. Write it like {_EXAMPLE}")
     return Axis(name, numbers[0], numbers[1], int(numbers[2]))

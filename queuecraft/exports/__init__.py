@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from queuecraft.comparison import Comparison
 from queuecraft.exports.fit_tables import fit_table
+from queuecraft.exports.overview_tables import overview_for_people, overview_table
 from queuecraft.exports.result_tables import comparison_table, result_table
 from queuecraft.exports.sizing_table import sizing_table
 from queuecraft.exports.study_tables import before_after_table, sweep_table
@@ -15,12 +16,13 @@ from queuecraft.exports.workbook import as_workbook
 from queuecraft.formats import PathLike
 from queuecraft.network.errors import FileError
 from queuecraft.network.results import Result
+from queuecraft.overview.overview import Overview
 from queuecraft.solver.fitting.fit import Fit
 from queuecraft.studies.scenarios import BeforeAfter
 from queuecraft.studies.sizing import Sizing
 from queuecraft.studies.sweeps import SweepResult
 
-Exportable = Result | Comparison | Fit | SweepResult | Sizing | BeforeAfter | Table
+Exportable = Result | Comparison | Overview | Fit | SweepResult | Sizing | BeforeAfter | Table
 
 
 class Format(NamedTuple):
@@ -46,7 +48,9 @@ def extension_of(path: PathLike) -> str:
     return extension
 
 
-def table_of(results: Exportable) -> Table:
+def table_of(results: Exportable, extension: str = "") -> Table:
+    if isinstance(results, Overview):
+        return overview_for_people(results) if extension in (".md", ".tex") else overview_table(results)
     if isinstance(results, Table):
         return results
     if isinstance(results, Fit):

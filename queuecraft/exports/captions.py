@@ -1,5 +1,6 @@
 """The sentences that say where a result's numbers come from and how far to trust them."""
 
+from queuecraft.network.errors import name_list
 from queuecraft.network.results import Result, Run
 
 
@@ -11,9 +12,17 @@ def caption(result: Result) -> list[str]:
     return [
         headline.strip(),
         *(f"Assumed: {assumption}" for assumption in result.assumptions),
-        *(f"{node}: {hint}" for node, hint in result.hints.items()),
+        *weak_spots(result),
         *(f"Warning: {warning}" for warning in result.warnings),
     ]
+
+
+def weak_spots(result: Result) -> list[str]:
+    """Each hint once, after the stations that it is about."""
+    stations: dict[str, list[str]] = {}
+    for station, hint in result.hints.items():
+        stations.setdefault(hint, []).append(station)
+    return [f"{name_list(names)}: {hint}" for hint, names in stations.items()]
 
 
 def _how_it_ran(run: Run) -> str:

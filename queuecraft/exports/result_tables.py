@@ -48,8 +48,13 @@ def comparison_table(comparison: Comparison) -> Table:
             line += [cell for row in rows if analyses for cell in (row.relative_error, row.within_interval)]
         cells.append(line)
         records += [key_record(key) | dict(zip(row._fields[3:], row[3:], strict=True)) for row in rows]
+    notes = comparison_notes(comparison)
+    return Table(title_of(network), columns, cells, notes, _comparison_summary(comparison), records)
+
+
+def comparison_notes(comparison: Comparison) -> list[str]:
     notes = [
-        *(note for analysis in analyses for note in caption(analysis)),
+        *(note for analysis in comparison.analyses for note in caption(analysis)),
         *(
             line
             for refusal in comparison.refusals.values()
@@ -57,7 +62,7 @@ def comparison_table(comparison: Comparison) -> Table:
         ),
         *(caption(comparison.simulation) if comparison.simulation else []),
     ]
-    return Table(title_of(network), columns, cells, _unique(notes), _comparison_summary(comparison), records)
+    return _unique(notes)
 
 
 def title_of(network: Network) -> str:

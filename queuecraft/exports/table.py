@@ -2,17 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 Cell = str | int | float | bool | None
 
 
 class Column(NamedTuple):
-    """`key` names it for programs and `heading` for people. A `percent` column holds fractions."""
+    """`key` names it for programs and `heading` for people. A `percent` column holds fractions.
+
+    Neighbours with the same `group` stand under that title, and hold numbers that are already written out.
+    """
 
     key: str
     heading: str
     percent: bool = False
+    group: str = ""
+
+    @property
+    def whole_heading(self) -> str:
+        return f"{self.group}: {self.heading}" if self.group else self.heading
 
 
 @dataclass(frozen=True)
@@ -40,7 +49,13 @@ class Table:
         return replace(self, columns=[self.columns[k] for k in kept], rows=rows)
 
     def is_numeric(self, column: int) -> bool:
-        return any(is_number(row[column]) for row in self.rows)
+        return bool(self.columns[column].group) or any(is_number(row[column]) for row in self.rows)
+
+    def groups(self) -> list[tuple[str, range]]:
+        """Each title with its columns; none if no column has a group."""
+        starts = [k for k, c in enumerate(self.columns) if k == 0 or c.group != self.columns[k - 1].group]
+        spans = (range(*ends) for ends in pairwise([*starts, len(self.columns)]))
+        return [(self.columns[span[0]].group, span) for span in spans] if len(starts) > 1 else []
 
 
 def is_number(cell: object) -> bool:

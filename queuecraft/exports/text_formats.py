@@ -10,6 +10,7 @@ from typing import Any
 
 from queuecraft.exports.table import Table, is_number, shown
 
+_GROUP_COLUMN = len("sim.  ")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _MARKDOWN_SPECIAL = re.compile(r"[\\`*_\[\]|~$#!]")
 _LATEX = str.maketrans(
@@ -29,6 +30,13 @@ _LATEX = str.maketrans(
         "∞": r"$\infty$",
         "≤": r"$\le$",
         "≥": r"$\ge$",
+        "−": "$-$",
+        "×": r"$\times$",
+        "·": r"$\cdot$",
+        "■": r"\rule{1ex}{1ex}",
+        "✓": r"$\surd$",
+        "✗": r"$\times$",
+        "⚠": "(!)",
     }
 )
 
@@ -64,11 +72,21 @@ def defused(cell: Any) -> Any:
 
 
 def as_terminal_text(table: Table) -> str:
-    notes = [printable(note) for note in table.notes]
-    widths, rows = _padded(table, printable)
+    return "\n".join([*map(printable, [table.title, *table.notes]), "", *as_terminal_grid(table), ""])
+
+
+def as_terminal_grid(table: Table) -> list[str]:
+    titles = [(printable(title), span) for title, span in table.groups()]
+    # A group's last column is widened until the title fits above the group.
+    least = {span[-1]: terminal_width(title) - _GROUP_COLUMN * (len(span) - 1) for title, span in titles}
+    widths, rows = _padded(table, printable, least)
     lines = ["  ".join(row).rstrip() for row in rows]
     lines.insert(1, "  ".join("-" * width for width in widths))
-    return "\n".join([printable(table.title), *notes, "", *lines, ""])
+    if titles:
+        rooms = [sum(widths[k] + 2 for k in span) - 2 for _, span in titles]
+        above = (" " * (room - terminal_width(t)) + t for (t, _), room in zip(titles, rooms, strict=True))
+        lines[:2] = "  ".join(above), lines[0], "  ".join("-" * room for room in rooms)
+    return lines
 
 
 def as_markdown(table: Table) -> str:
@@ -93,7 +111,7 @@ def as_latex(table: Table) -> str:
             rf"\begin{{longtable}}{{{alignment}}}",
             rf"\caption{{{_latex(table.title)}}} \\",
             r"\toprule",
-            line([_latex(column.heading) for column in table.columns]),
+            line([_latex(column.whole_heading) for column in table.columns]),
             r"\midrule",
             r"\endhead",
             *map(line, _cells(table, _latex, _latex_number)),
@@ -133,23 +151,34 @@ def _cells(table: Table, text: Callable[[str], str], number: Callable[[str], str
     ]
 
 
-def _padded(table: Table, escape: Callable[[str], str]) -> tuple[list[int], Iterator[tuple[str, ...]]]:
-    """The columns' widths, and the headings and rows. A result can have a million, so this is kept lean."""
+def _padded(
+    table: Table, escape: Callable[[str], str], least: Mapping[int, int] | None = None
+) -> tuple[list[int], Iterator[tuple[str, ...]]]:
+    """The columns' widths, and the headings and rows. A result can have a million, so this is kept lean.
+
+    `least` has the least widths of a table whose groups get a line of their own.
+    """
     escape = cache(escape)
     widths, columns = [], []
     for number, column in enumerate(table.columns):
         cells = [row[number] for row in table.rows]
         texts = [escape(cell).strip() if isinstance(cell, str) else shown(cell, column) for cell in cells]
-        heading = escape(column.heading)
-        width = max([_width(heading) + 2, *map(_width, texts)])
+        heading = escape(column.whole_heading if least is None else column.heading)
+        width = max(
+            [
+                terminal_width(heading) + (0 if least else 2),
+                (least or {}).get(number, 0),
+                *map(terminal_width, texts),
+            ]
+        )
         pad = str.rjust if table.is_numeric(number) else str.ljust
-        padded = {text: pad(text, width + len(text) - _width(text)) for text in {heading, *texts}}
+        padded = {text: pad(text, width + len(text) - terminal_width(text)) for text in {heading, *texts}}
         widths.append(width)
         columns.append([padded[heading], *map(padded.__getitem__, texts)])
     return widths, zip(*columns, strict=True)
 
 
-def _width(text: str) -> int:
+def terminal_width(text: str) -> int:
     """In a terminal's cells, of which an ideograph takes two."""
     if text.isascii():
         return len(text)

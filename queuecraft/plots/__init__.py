@@ -3,7 +3,8 @@
 A function that has nothing to show raises NotApplicableError with the reason.
 """
 
-from queuecraft.plots.distributions import job_distribution, response_distribution
+from queuecraft.plots.breakdown import time_breakdown
+from queuecraft.plots.distributions import end_to_end_distribution, job_distribution, response_distribution
 from queuecraft.plots.figures import FORMATS, save
 from queuecraft.plots.fits import fitted
 from queuecraft.plots.measures import by_station, convergence
@@ -16,9 +17,11 @@ __all__ = [
     "by_population",
     "by_station",
     "convergence",
+    "end_to_end_distribution",
     "fitted",
     "job_distribution",
     "response_distribution",
     "save",
     "search",
+    "time_breakdown",
 ]

@@ -1,4 +1,4 @@
-"""The distributions at one station, each analysis drawn over the simulation."""
+"""The distributions at one station and from end to end, each analysis drawn over the simulation."""
 
 from __future__ import annotations
 
@@ -11,12 +11,13 @@ from queuecraft.comparison import Comparison
 from queuecraft.network.distributions import Array
 from queuecraft.network.errors import InputError, NotApplicableError
 from queuecraft.network.problems import suggestion
-from queuecraft.network.results import Result
+from queuecraft.network.results import Curve, Result
 from queuecraft.plots.figures import (
     SIMULATED,
     add_legend,
     analysis_style,
     as_comparison,
+    checked_class,
     dashes,
     label_axes,
     marker,
@@ -79,6 +80,31 @@ def response_distribution(results: Result | Comparison, station: str) -> Figure:
     """The share of visits that end within each time."""
     comparison = as_comparison(results)
     found = _distributions(comparison, station, lambda result: result.response_distributions, "response time")
+    return _curves(comparison, found, f"Response time at {short(station)}", "Share of visits within")
+
+
+def end_to_end_distribution(results: Result | Comparison, job_class: str | None = None) -> Figure:
+    """The share of the finished jobs, or of the cycles, that took at most each time."""
+    comparison = as_comparison(results)
+    job_class = checked_class(comparison, job_class)
+    found = {
+        result: result.end_to_end_distributions[job_class]
+        for result in comparison.results
+        if job_class in result.end_to_end_distributions
+    }
+    if not found:
+        advice = "" if comparison.simulation else " Try a simulation."
+        if job_class is None and any(result.end_to_end_distributions for result in comparison.results):
+            advice = " Choose a class."
+        raise NotApplicableError(f"These results have no distribution of the time from end to end.{advice}")
+    label = "Time from end to end" + ("" if job_class is None else f", class {short(job_class)}")
+    goal = comparison.network.response_goal_for(job_class)
+    return _curves(comparison, found, label, "Share of finished jobs within", goal)
+
+
+def _curves(
+    comparison: Comparison, found: Mapping[Result, Curve], x: str, y: str, goal: float | None = None
+) -> Figure:
     figure, (axes,) = new_figure()
     for index, (result, curve) in enumerate(found.items()):
         if result is comparison.simulation:
@@ -88,9 +114,11 @@ def response_distribution(results: Result | Comparison, station: str) -> Figure:
     longest = max(
         times[min(int(np.searchsorted(shares, _IN_VIEW)), len(times) - 1)] for times, shares in found.values()
     )
+    if goal is not None:
+        axes.axvline(goal, color="C3", linestyle=":", label="Goal")
+        longest = max(longest, min(1.05 * goal, 3 * longest))
     axes.set(xlim=(0, longest or None), ylim=(0, 1.02))
-    x = with_unit(f"Response time at {short(station)}", comparison.network.time_unit)
-    label_axes(axes, x, "Share of visits within")
+    label_axes(axes, with_unit(x, comparison.network.time_unit), y)
     add_legend(figure)
     return figure
 

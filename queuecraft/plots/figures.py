@@ -11,7 +11,8 @@ from queuecraft.comparison import Comparison
 from queuecraft.exports.text_formats import printable
 from queuecraft.formats import PathLike
 from queuecraft.formats.files import write_atomically
-from queuecraft.network.errors import FileError, NotApplicableError
+from queuecraft.network.errors import FileError, InputError, NotApplicableError
+from queuecraft.network.problems import suggestion
 from queuecraft.network.results import Result
 
 if TYPE_CHECKING:
@@ -49,6 +50,14 @@ def as_comparison(results: Result | Comparison) -> Comparison:
     if not results.results:
         raise NotApplicableError("There is neither an analysis nor a simulation of this model.")
     return results
+
+
+def checked_class(comparison: Comparison, job_class: str | None) -> str | None:
+    """As results name it: a model's only class is None."""
+    names = [known.name for known in comparison.network.classes]
+    if job_class is not None and job_class not in names:
+        raise InputError(f'There is no class "{job_class}".{suggestion(job_class, names)}')
+    return job_class if len(names) > 1 else None
 
 
 def new_figure(panels: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:

@@ -13,13 +13,15 @@ from matplotlib.figure import Figure
 from queuecraft import plots
 from queuecraft.comparison import Comparison
 from queuecraft.exports import Exportable, table_of
+from queuecraft.exports.overview_tables import overview_in_words
 from queuecraft.exports.result_tables import title_of
 from queuecraft.exports.study_tables import sweep_overview
 from queuecraft.exports.table import Cell, Column, Table
 from queuecraft.network.errors import InputError, NotApplicableError
-from queuecraft.network.measures import MEASURES
+from queuecraft.network.measures import MEASURES, measure_rank
 from queuecraft.network.model import Network
 from queuecraft.network.results import Result
+from queuecraft.overview.overview import Overview
 from queuecraft.plots.figures import as_comparison, rendered
 from queuecraft.plots.studies import by_parameter, search
 from queuecraft.reports.diagram import Diagram, diagram_of
@@ -31,7 +33,7 @@ from queuecraft.studies.sizing import Sizing
 from queuecraft.studies.sweeps import SweepResult
 from queuecraft.version import __version__
 
-_MOST_ROWS, _MOST_COLUMNS = 2_000, 9
+_MOST_ROWS, _MOST_COLUMNS = 2_000, 10
 _MEASURES_ACROSS = 6
 _STATIONS_IN_DETAIL, _STATIONS_AT_A_GLANCE = 3, 10
 _PLOT_HEIGHT = 2.4
@@ -61,7 +63,7 @@ class Report(NamedTuple):
         words = {self.title}
         for block in (block for section in self.sections for block in section.blocks):
             if isinstance(block, Table):
-                words.update([block.title, *block.notes, *(column.heading for column in block.columns)])
+                words.update([block.title, *block.notes, *(column.whole_heading for column in block.columns)])
                 words.update(cell for row in block.rows for cell in row if isinstance(cell, str))
             elif isinstance(block, Diagram):
                 words.update(getattr(shape, "text", "") for shape in block.shapes)
@@ -74,9 +76,13 @@ def report_of(
     results: Exportable, sweep: SweepResult | None = None, reading_notes: Sequence[str] = ()
 ) -> Report:
     sections: list[Section]
+    opening: list[Section] = []
+    results = results.comparison if isinstance(results, Overview) else results
     if isinstance(results, Result | Comparison):
         comparison = as_comparison(results)
         network, shown, table = comparison.network, comparison.results[0], table_of(results)
+        overview = Overview(comparison)
+        opening = [_overview_section(overview), Section("Goals", overview.goals)]
         sections = [
             Section("Method and assumptions", [*table.notes, *_method_summaries(comparison)]),
             Section("Results", list(_result_tables(results, table))),
@@ -106,12 +112,14 @@ def report_of(
         sections.append(_sweep_section(sweep))
     if network is not None:
         sections = [
+            *opening,
             _network_section(network, shown),
-            *([] if shown is None else [_at_a_glance(shown)]),
             Section("Parameters", list(parameter_tables(network))),
             *sections,
         ]
-    sections.insert(0, Section("Notes on the model file", [f"Warning: {note}" for note in reading_notes]))
+    sections.insert(
+        len(opening), Section("Notes on the model file", [f"Warning: {note}" for note in reading_notes])
+    )
     title = table.title if network is None else title_of(network)
     return Report(title, [s._replace(blocks=list(_on_pages(s.blocks))) for s in sections if s.blocks])
 
@@ -145,22 +153,21 @@ def _sweep_section(sweep: SweepResult) -> Section:
     return _section(f"Sweep of {sweep.sweep.title}", table, Plot("", partial(by_parameter, sweep)))
 
 
-def _at_a_glance(result: Result) -> Section:
-    """For a model so large that its tables run over pages."""
-    network, count = result.network, _STATIONS_AT_A_GLANCE
-    if len(network.stations) <= 2 * count:
-        return Section("", [])
-    names = [None, *_fullest(result)[:count]]
-    measures = [m for m in MEASURES.values() if m.headline and any(result.get(n, m.name) for n in names)]
-    columns = [
-        Column("node", "Node"),
-        *(Column(m.name, m.label_with_unit(network.time_unit)) for m in measures),
-    ]
-    rows = [
-        [name or "Whole network", *(result.get(name, measure.name) for measure in measures)] for name in names
-    ]
-    note = f"The {count} stations with the most jobs, by {_source(result)}."
-    return Section("At a glance", [Table("", columns, rows, [note])])
+def _overview_section(overview: Overview) -> Section:
+    """Of a model so large that its tables run over pages, only the fullest stations."""
+    rows, notes, count = overview.rows, [], _STATIONS_AT_A_GLANCE
+    if len(overview.places) > 2 * count:
+        shown = overview.comparison.results[0]
+        by_name = {place.node: place for place in overview.places}
+        rows = [by_name[name] for name in [*_fullest(shown)[:count], None] if name in by_name]
+        notes = [f"These are the {count} stations with the most jobs, by {_source(shown)}."]
+    elif len(rows) > 3 * count:
+        rows = overview.places
+    measures = overview.measures
+    across = max(1, (_MOST_COLUMNS - 1) // max((len([*overview.columns(m)]) for m in measures), default=1))
+    parts = (measures[start : start + across] for start in range(0, len(measures), across))
+    tables = [replace(overview_in_words(overview, part, rows), title="") for part in parts]
+    return Section("Overview", [*filter(None, [overview.agreement]), *notes, *tables])
 
 
 def _fullest(result: Result) -> list[str]:
@@ -187,7 +194,10 @@ def _result_tables(results: Result | Comparison, table: Table) -> Iterator[Table
     rows_of: dict[str, list[Sequence[Cell]]] = defaultdict(list)
     for key, row in zip(comparison.keys, table.rows, strict=True):
         rows_of[key.measure].append([*row[:split], *row[split + 1 :]])
-    measures = [measure for measure in MEASURES.values() if measure.name in rows_of]
+    nonzero = {key.measure for result in comparison.results for key, value in result.values.items() if value}
+    # A goal that no job meets is news, unlike a loss that never happens.
+    kept = rows_of.keys() & {*nonzero, "service_level", "on_time"}
+    measures = [MEASURES[name] for name in sorted(kept, key=measure_rank)]
     definitions = {
         m: m.definition + (f" For the whole network: {m.of_network}" if m.of_network else "")
         for m in measures
@@ -219,10 +229,15 @@ def _result_plots(comparison: Comparison) -> Iterator[Plot]:
     def plot(caption: str, draw: Callable[..., Figure], *arguments: str) -> Plot:
         return Plot(caption, partial(_low, partial(draw, comparison, *arguments)))
 
-    for measure in MEASURES.values():
-        if measure.headline and any(
-            result.get(name, measure.name) for result in results for name in stations
-        ):
+    def is_at_several(measure: str) -> bool:
+        return sum(any(result.get(name, measure) for result in results) for name in stations) > 1
+
+    if is_at_several("residence_time"):
+        yield Plot("Where a job's time goes.", partial(plots.time_breakdown, comparison))
+    if len(stations) > 1 and any(None in result.end_to_end_distributions for result in results):
+        yield plot("The time from end to end.", plots.end_to_end_distribution)
+    for measure in Overview(comparison).measures:
+        if is_at_several(measure.name):
             yield plot(f"{measure.label} by station.", plots.by_station, measure.name)
     for rank, name in enumerate(_fullest(results[0])[:_STATIONS_IN_DETAIL]):
         which = "" if len(stations) <= _STATIONS_IN_DETAIL else f", number {rank + 1} by mean jobs"
@@ -249,7 +264,7 @@ def _on_pages(blocks: Sequence[Block]) -> Iterator[Block]:
             yield block
             continue
         count, rows, notes = len(block.columns), block.rows[:_MOST_ROWS], list(block.notes)
-        step = count if count <= _MOST_COLUMNS else _MOST_COLUMNS - 3
+        step = count if count <= _MOST_COLUMNS else _MEASURES_ACROSS
         # Each part repeats the columns that say what a row is about, which in a sweep end with its status.
         repeated = 3 if count > 2 and block.columns[2].key == "status" else 2
         starts = range(repeated, count, step)[: max(1, 10 * _MOST_ROWS // (step * len(rows) or 1))]

@@ -22,6 +22,7 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size
 th, td { padding: .15rem .7rem; text-align: left; max-width: 22rem;
   border-bottom: 1px solid %(border)s }
 th { background: %(window)s; position: sticky; top: 0; vertical-align: bottom }
+.g { text-align: center; border-left: 1px solid %(border)s; position: static }
 .n { text-align: right }
 td.n { white-space: nowrap }
 .remark, figcaption { color: %(muted)s; font-size: 13px; margin: .2rem 0 }
@@ -80,6 +81,9 @@ def _table(table: Table) -> str:
         return f"<tr>{inner}</tr>\n"
 
     head = line("th", [column.heading for column in table.columns])
+    if groups := table.groups():
+        titles = (f'<th class="g" colspan="{len(span)}">{_text(title)}</th>' for title, span in groups)
+        head = f"<tr>{''.join(titles)}</tr>\n{head}"
     body = "".join(line("td", list(map(shown, row, table.columns))) for row in table.rows)
     title = f"<h3>{_text(table.title)}</h3>\n" if table.title else ""
     notes = "".join(f'\n<p class="remark">{_text(note)}</p>' for note in table.notes)

@@ -131,9 +131,11 @@ def _flowables(block: Block, families: Sequence[str]) -> Iterator[Any]:
 
 def _table(table: Table) -> Any:
     headings = [printable(column.heading) for column in table.columns]
+    # A title over one column alone needs that column's room.
+    needs = {span[0]: title for title, span in table.groups() if title and len(span) == 1}
     rows = [[printable(text) for text in map(shown, row, table.columns)] for row in table.rows]
     numeric = [table.is_numeric(k) for k in range(len(headings))]
-    widths = _column_widths(headings, rows, numeric)
+    widths = _column_widths([needs.get(k, heading) for k, heading in enumerate(headings)], rows, numeric)
     styles = ["number" if is_numeric else "cell" for is_numeric in numeric]
 
     def cell(text: str, k: int) -> Any:
@@ -155,9 +157,17 @@ def _table(table: Table) -> Any:
         *((f"{side}PADDING", *whole, 1.3) for side in ("TOP", "BOTTOM")),
         *(("ALIGN", (k, 0), (k, -1), "RIGHT") for k, is_numeric in enumerate(numeric) if is_numeric),
     ]
-    return platypus.LongTable(
-        [head, *body], widths, heights, style=look, repeatRows=1, hAlign="LEFT", spaceBefore=4, spaceAfter=4
-    )
+    heads = [head]
+    if groups := table.groups():
+        heads.insert(0, [""] * len(head))
+        heights.insert(0, None)
+        look.append(("BACKGROUND", (0, 1), (-1, 1), COLOURS["window"]))
+        for title, span in groups:
+            heads[0][span[0]] = _paragraph(title, "number", bold=True)
+            look.append(("SPAN", (span[0], 0), (span[-1], 0)))
+            look.append(("LINEBEFORE", (span[0], 0), (span[0], -1), 0.3, COLOURS["border"]))
+    layout = {"repeatRows": len(heads), "hAlign": "LEFT", "spaceBefore": 4, "spaceAfter": 4}
+    return platypus.LongTable([*heads, *body], widths, heights, style=look, **layout)
 
 
 def _column_widths(headings: list[str], rows: list[list[str]], numeric: list[bool]) -> list[float]:

@@ -100,7 +100,9 @@ def simulate_at(
 
 def _attempt(compute: Callable[[], Result]) -> Result | Failure:
     try:
-        return replace(compute(), job_distributions={}, response_distributions={})
+        return replace(
+            compute(), job_distributions={}, response_distributions={}, end_to_end_distributions={}
+        )
     except MemoryError:
         return Failure("unsolved", "There is not enough memory.")
     except QueuecraftError as error:

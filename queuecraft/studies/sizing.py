@@ -9,11 +9,12 @@ from typing import Literal
 
 from queuecraft import api
 from queuecraft.network.errors import InputError, NotApplicableError
+from queuecraft.network.measures import asking_for
 from queuecraft.network.model import Network, Queue
 from queuecraft.network.parameter_names import SHARE, Parameter, find_parameters, parameters_of
 from queuecraft.network.parameters import value_of, with_values
 from queuecraft.studies.grid import nearest_to_all
-from queuecraft.studies.names import measure_name
+from queuecraft.studies.names import check_goal, measure_name
 from queuecraft.studies.points import Point, error_for, half_width, measured
 from queuecraft.studies.search import Search
 from queuecraft.studies.sweeps import checked_method, with_run_settings
@@ -137,7 +138,9 @@ def size(
         raise InputError("between must be two numbers, the ends of the range to search.")
     low, high = sorted(nearest_to_all(network, tied, end) for end in between or usual_range(network, tied))
     checked_method(method)
+    check_goal(network, wanted.measure, tied)
     running = with_run_settings(network, seed, precision, events, max_events)
+    running = asking_for(running, [wanted.measure.measure])
     ends, nearest = (high, low) if largest else (low, high), partial(nearest_to_all, network, tied)
     is_stepped = any(p.whole for p in tied) or nearest(1 / math.pi) != 1 / math.pi
     trials = Trials(running, tied, wanted, workers, progress, stop)

@@ -17,12 +17,13 @@ from queuecraft.executors import Cluster, ClusterError, Cores, open_executor
 from queuecraft.network.checks.fields import setting_problems
 from queuecraft.network.errors import InputError
 from queuecraft.network.limits import SWEEP_POINTS
+from queuecraft.network.measures import asking_for
 from queuecraft.network.model import Network
 from queuecraft.network.results import Result
 from queuecraft.network.sweeps import Axis, Plotted, Sweep
 from queuecraft.solver.registry import method_named
 from queuecraft.studies.grid import Scale, scales_of
-from queuecraft.studies.names import find_measure
+from queuecraft.studies.names import check_goal, find_measure
 from queuecraft.studies.points import Failure, Point, analyse_at, measured, simulate_at
 
 _POLL_SECONDS = 0.05
@@ -94,6 +95,8 @@ def sweep(
         simulate=plan.simulate if simulate is None else simulate,
         measures=[find_measure(network, name) for name in (plan.measures if measures is None else measures)],
     )
+    for plotted in plan.measures:
+        check_goal(network, plotted, (parameter for scale in scales for parameter in scale.parameters))
     network = with_run_settings(network, seed, precision, events, max_events)
     # Each solve limits the BLAS threads itself, but would lift the limit under another that still runs.
     with open_executor(workers, scheduler) as executor, threadpool_limits(1, "blas"):
@@ -141,16 +144,15 @@ def _run(
         for at in itertools.product(*(scale.values for scale in scales))
     ]
     points = [Point({parameter.name: value for parameter, value in at.items()}) for at in settings]
-    ended = threading.Event()
+    ended, asked = threading.Event(), asking_for(network, (plotted.measure for plotted in plan.measures))
     tasks: list[_Task] = [
-        (index, "analysis", partial(analyse_at, network, at, plan.method))
-        for index, at in enumerate(settings)
+        (index, "analysis", partial(analyse_at, asked, at, plan.method)) for index, at in enumerate(settings)
     ]
     if plan.simulate:
         how = (
             (-(-executor.workers // len(points)), ended.is_set) if isinstance(executor, Cores) else (1, None)
         )
-        tasks += [(i, "simulation", partial(simulate_at, network, at, *how)) for i, at in enumerate(settings)]
+        tasks += [(i, "simulation", partial(simulate_at, asked, at, *how)) for i, at in enumerate(settings)]
 
     def so_far() -> SweepResult:
         return SweepResult(network, plan, tuple(points), time.perf_counter() - started)

@@ -4,12 +4,13 @@ import math
 import re
 from dataclasses import dataclass
 
+from queuecraft.network.declarations import Unit
 from queuecraft.network.errors import InputError
 from queuecraft.network.measures import MEASURES
 from queuecraft.network.model import Network
-from queuecraft.network.numbers import parse_number
 from queuecraft.network.results import Result
 from queuecraft.network.sweeps import Plotted
+from queuecraft.quantities import parse_quantity
 from queuecraft.studies.names import find_measure, measure_name
 from queuecraft.studies.points import half_width, measured
 
@@ -62,4 +63,11 @@ def read_target(network: Network, text: str) -> Target:
     parts = _TARGET.fullmatch(text[:1000].replace("≤", "<=").replace("≥", ">="))
     if not parts:
         raise InputError(f'"{text[:200]}" is not a target. Write it like "Disk.mean_response <= 2".')
-    return Target(find_measure(network, parts[1]), parts[2].replace("==", "="), parse_number(parts[3]))
+    measure = find_measure(network, parts[1])
+    return Target(measure, parts[2].replace("==", "="), read_amount(network, measure, parts[3]))
+
+
+def read_amount(network: Network, plotted: Plotted, text: str) -> float:
+    """A value of the measure, such as 80%, or 250 ms if the model has a time unit."""
+    units: dict[str, Unit] = {"time": "time", "rate": "rate"}
+    return parse_quantity(text, units.get(MEASURES[plotted.measure].dimension, ""), network.time_unit)

@@ -89,7 +89,8 @@ def wait_for_results(qtbot, window):
 
 
 def table_rows(window):
-    """The results table as it is shown: {(node, measure): {heading: text}}."""
+    """The table of all values as it is shown: {(node, measure): {heading: text}}."""
+    window.results.all_button.click()
     model = window.results.table.results
     headings = [f"{column.section} {column.heading}".strip() for column in model.columns]
     return {

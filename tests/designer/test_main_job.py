@@ -63,7 +63,7 @@ def test_draw_run_read_and_export_the_feedback_network(qtbot, window, tmp_path):
             float(row["Analysis fifiqueues (approx.)"]), rel=0.04
         )
         assert row["Simulation 95% interval"].startswith("± ")
-        assert row["Relative error Error"].endswith("%")
+        assert row["Relative error Error"].endswith(("%", "%)"))
         assert row["Relative error Within interval"] in ("✓ within", "✗ outside")
 
     with answering(tmp_path / "results"):

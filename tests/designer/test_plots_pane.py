@@ -29,9 +29,9 @@ def test_plots_follow_the_selection_and_say_why_they_are_empty(qtbot, window, in
     assert axes.get_xlabel() == "Jobs at Disk"
     assert axes.lines[0].get_ydata()[:2] == pytest.approx([0.2, 0.16])
 
-    window.plots.kinds.setCurrentRow(3)
+    window.plots.kinds.setCurrentRow(5)
     wait_for_message(qtbot, window, "jackson needed no iteration")
-    window.plots.kinds.setCurrentRow(4)
+    window.plots.kinds.setCurrentRow(6)
     wait_for_message(qtbot, window, "no population")
     assert window.plots.bounds.rows.rowCount() > 0
 
@@ -43,7 +43,7 @@ def test_plots_follow_the_selection_and_say_why_they_are_empty(qtbot, window, in
 def test_a_worker_draws_the_bounds_around_the_solution_and_saves_them(qtbot, window, tmp_path):
     show(window, queuecraft.example("machine-repair"))
     press(window, "Alt+2")
-    for axes in wait_for_plot(qtbot, window, 4).axes:
+    for axes in wait_for_plot(qtbot, window, 6).axes:
         *limits, exact = [line.get_ydata() for line in axes.lines]
         for lower, upper in zip(limits[::2], limits[1::2], strict=True):
             assert (lower <= exact * (1 + 1e-9)).all()

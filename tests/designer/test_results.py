@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QApplication
 import queuecraft
 from queuecraft import Exponential, JobClass, Network, Queue, Route, Sink, Source
 from queuecraft.designer.document import Selection
-from queuecraft.designer.results.columns import rounded
 from queuecraft.network.edits import nodes as node_edits
+from queuecraft.overview.digits import rounded
 from tests.designer import gestures
 from tests.designer.driving import (
     answering,
@@ -144,7 +144,7 @@ def test_several_methods_stand_beside_one_simulation_and_others_say_why_not(qtbo
     row = table_rows(window)["Disk", "mean_jobs"]
     assert [text for heading, text in row.items() if heading.startswith("Analysis")] == ["4.000"] * 2
     assert row["Relative error qna"] == row["Relative error jackson"]
-    assert row["Relative error qna"][-3:] in ("% ✓", "% ✗")
+    assert row["Relative error qna"][-3:] in ("% ✓", "% ✗", ") ✓", ") ✗")
     (nbc,) = [action for action in menu.actions() if action.data() == "nbc"]
     assert not nbc.isEnabled()
     assert "closed network" in nbc.text()

@@ -106,7 +106,7 @@ def test_a_large_diagram_gets_a_page_of_its_own_without_qt(tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     first, *_, last = PdfReader(tmp_path / "report.pdf").pages
     assert last.mediabox.width > first.mediabox.width
-    assert "At a glance" in first.extract_text()
+    assert "10 stations with the most jobs" in first.extract_text()
     assert "Stage 29" in last.extract_text()
 
 
