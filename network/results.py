@@ -51,6 +51,7 @@ class Run:
 class Result:
     """Finite values by (node, class, measure). A measure that a method cannot compute is absent.
 
+    `estimates` are the values that are only approximate although the result is `exact`.
     `job_distributions[station][n]` is P(n jobs), cut off where the rest is negligible.
     `end_to_end_distributions` has the time through the network, or of a cycle, by class; None is all jobs.
     `reason` says why `auto` took the method, `hints` names stations where it is known to be weak,
@@ -63,6 +64,7 @@ class Result:
     seconds: float
     values: Mapping[Key, float] = field(repr=False)
     half_widths: Mapping[Key, float] = field(default_factory=dict, repr=False)
+    estimates: frozenset[Key] = field(default=frozenset(), repr=False)
     warnings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
     reason: str = ""
@@ -87,6 +89,9 @@ class Result:
             self.network.node(node)
         of_class = "" if job_class is None else f", class {job_class}"
         raise KeyError(f"{self.method} gives no {measure} for {node or 'the network'}{of_class}.")
+
+    def is_exact(self, node: str | None, measure: str, job_class: str | None = None) -> bool:
+        return self.exact and self._key(node, measure, job_class) not in self.estimates
 
     def half_width(self, node: str | None, measure: str, job_class: str | None = None) -> float | None:
         """Half the width of the 95% interval of a simulated value."""

@@ -3,34 +3,47 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from queuecraft.network.errors import ConvergenceError
 from queuecraft.network.measures import MEASURES, STREAM_RATES
 from queuecraft.network.model import Fork, Sink, Stream
-from queuecraft.network.results import Key
+from queuecraft.network.results import Curve, Key
 from queuecraft.network.topology import Place, Topology
 from queuecraft.network.traffic import load_per_job, multiplication
+from queuecraft.solver.passage_times.journeys import multiplied_classes
+from queuecraft.solver.passage_times.measures import Row, TimeMeasures
+from queuecraft.solver.passage_times.stays import accepted
 from queuecraft.solver.solution import Solution
 
 _Measures = dict[str, float]
 _ADDITIVE = ("throughput", "mean_jobs", "loss_rate", "arrival_rate", "offered_load", "utilization")
 
 
-def complete(topology: Topology, solution: Solution) -> dict[Key, float]:
+class Completed(NamedTuple):
+    """The fields of a `Result` with these names."""
+
+    values: dict[Key, float]
+    estimates: frozenset[Key]
+    response_distributions: dict[str, Curve]
+    end_to_end_distributions: dict[str | None, Curve]
+
+
+def complete(topology: Topology, solution: Solution) -> Completed:
     """Every measure that the solution gives or implies. Raises ConvergenceError if one is not a number."""
     joined = {place: given for place, given in solution.per_class.items() if place[0] in topology.joins}
     places = {p: _by_class(topology, p, given) for p, given in solution.per_class.items() if p not in joined}
     entering = _entering_rates(topology, places)
     sinks, leaving = _exits(topology, places | joined)
-    table: dict[tuple[int | None, int | None], _Measures] = {}
+    table: dict[Row, _Measures] = {}
     for station in topology.stations:
         classes = topology.classes_at(station)
         parts = [places[station, c] for c in classes]
         additive = (*_ADDITIVE, "abandonment_rate") if topology.patience(station) else _ADDITIVE
         total = dict(parts[0]) if len(parts) == 1 else _summed(parts, additive)
-        if all("mean_wait" in part for part in parts) and _accepted(total) > 0:
-            waiting = sum(part["mean_wait"] * _accepted(part) for part in parts)
-            total["mean_wait"] = waiting / _accepted(total)
+        if all("mean_wait" in part for part in parts) and accepted(total) > 0:
+            waiting = sum(part["mean_wait"] * accepted(part) for part in parts)
+            total["mean_wait"] = waiting / accepted(total)
         total |= solution.totals.get(station, {})
         table[station, None] = _with_times(topology, station, total, sum(entering.values()))
         for c, part in zip(classes, parts, strict=True):
@@ -44,15 +57,27 @@ def complete(topology: Topology, solution: Solution) -> dict[Key, float]:
         table[sink, None] = {"arrival_rate": rate, **solution.totals.get(sink, {})}
     table |= _whole_network(topology, places | joined, entering, leaving)
     table[None, None] |= solution.network
-    return _checked(topology, table)
+    _checked(topology, table)  # The laws of the times rest on the means.
+    times = TimeMeasures(topology, solution, table)
+    return Completed(
+        _checked(topology, table),
+        frozenset(_key(topology, row, name) for row, name in times.estimated if solution.exact),
+        {topology.names[node]: curve for (node, _), curve in times.curves.items() if node is not None},
+        {_key(topology, row, "").job_class: curve for row, curve in times.curves.items() if row[0] is None},
+    )
 
 
-def _joins(
-    topology: Topology, joined: dict[Place, _Measures]
-) -> dict[tuple[int | None, int | None], _Measures]:
-    table: dict[tuple[int | None, int | None], _Measures] = {
-        place: dict(given) for place, given in joined.items()
-    }
+def _key(topology: Topology, row: Row, measure: str) -> Key:
+    node, c = row
+    return Key(
+        None if node is None else topology.names[node],
+        None if c is None else topology.class_names[c],
+        measure,
+    )
+
+
+def _joins(topology: Topology, joined: dict[Place, _Measures]) -> dict[Row, _Measures]:
+    table: dict[Row, _Measures] = {place: dict(given) for place, given in joined.items()}
     for join in topology.joins:
         parts = [joined[join, c] for c in topology.classes_at(join)]
         total = table[join, None] = _summed(parts, ("throughput", "mean_jobs"))
@@ -71,15 +96,10 @@ def _summed(parts: Iterable[_Measures], names: Iterable[str]) -> _Measures:
     return {name: sum(part[name] for part in parts) for name in names}
 
 
-def _accepted(measures: _Measures) -> float:
-    """The rate of the visits, which end in service or in abandonment."""
-    return measures["throughput"] + measures.get("abandonment_rate", 0.0)
-
-
 def _by_class(topology: Topology, place: Place, given: _Measures) -> _Measures:
     queue, load = topology.queue(place[0]), load_per_job(topology, *place)
     servers, served = queue.servers if queue else 1, given["throughput"]
-    offered = _accepted(given) + given.get("loss_rate", 0.0)
+    offered = accepted(given) + given.get("loss_rate", 0.0)
     measures = {
         "loss_rate": 0.0,
         "arrival_rate": offered,
@@ -106,12 +126,12 @@ def _with_times(topology: Topology, station: int, given: _Measures, entering: fl
         measures.setdefault("loss_probability", measures["loss_rate"] / measures["arrival_rate"])
         if "abandonment_rate" in measures:
             measures["abandonment_probability"] = measures["abandonment_rate"] / measures["arrival_rate"]
-    if _accepted(measures) > 0:
-        measures.setdefault("mean_response", measures["mean_jobs"] / _accepted(measures))
+    if accepted(measures) > 0:
+        measures.setdefault("mean_response", measures["mean_jobs"] / accepted(measures))
     else:
         measures.pop("mean_wait", None)
     if entering > 0:
-        measures["visits"] = _accepted(measures) / entering
+        measures["visits"] = accepted(measures) / entering
         measures["residence_time"] = measures["mean_jobs"] / entering
     queue = topology.queue(station)
     if not topology.sources and (queue is None or queue.capacity is None):
@@ -168,13 +188,12 @@ def _whole_network(
     places: dict[Place, _Measures],
     entering: dict[int, float],
     leaving: dict[tuple[int, str], float],
-) -> dict[tuple[int | None, int | None], _Measures]:
+) -> dict[Row, _Measures]:
     jobs: dict[int, float] = defaultdict(float)
     for (node, c), measures in places.items():
         if (node, c) not in topology.task_places:
             jobs[c] += _forked_jobs(measures) if node in topology.joins else measures["mean_jobs"]
-    multiplied = {c for station, c in places if multiplication(topology, station) != 1}
-    multiplied |= {c for (_, c), span in topology.spans.items() if not span.joins}
+    multiplied = multiplied_classes(topology)
     by_class: dict[int | None, _Measures] = {}
     for chain in topology.chains:
         for c in chain.classes:
@@ -197,7 +216,7 @@ def _whole_network(
     return {(None, c): measures for c, measures in by_class.items()}
 
 
-def _checked(topology: Topology, table: dict[tuple[int | None, int | None], _Measures]) -> dict[Key, float]:
+def _checked(topology: Topology, table: dict[Row, _Measures]) -> dict[Key, float]:
     values = {}
     for (node, c), measures in table.items():
         if c is not None and not topology.has_classes:
@@ -210,5 +229,5 @@ def _checked(topology: Topology, table: dict[tuple[int | None, int | None], _Mea
                     f"({MEASURES[measure].label.lower()} came out as {value:g}). Try another method.",
                     [name] if name else [],
                 )
-            values[Key(name, None if c is None else topology.class_names[c], measure)] = float(value)
+            values[_key(topology, (node, c), measure)] = float(value)
     return values

@@ -132,7 +132,8 @@ def _run(method: Method, model: Reduction) -> Result:
             solution = method.solve(model)
         except np.linalg.LinAlgError as error:
             raise ConvergenceError(f"{method.name} met a singular matrix. Try another method.") from error
-        values = complete(topology, solution) | unreached_values(topology)
+        completed = complete(topology, solution)
+        values = completed.values | unreached_values(topology)
         seconds = time.perf_counter() - started
     names = topology.names
     impossible = [
@@ -145,12 +146,12 @@ def _run(method: Method, model: Reduction) -> Result:
         exact=solution.exact,
         seconds=seconds,
         values=values,
+        estimates=completed.estimates,
         warnings=(*solution.warnings, *impossible),
         assumptions=tuple(solution.assumptions),
         hints={names[node]: hint for node, hint in solution.hints.items()},
         job_distributions={names[node]: jobs for node, jobs in solution.job_distributions.items()},
-        response_distributions={
-            names[node]: curve for node, curve in solution.response_distributions.items()
-        },
+        response_distributions=completed.response_distributions,
+        end_to_end_distributions=completed.end_to_end_distributions,
         convergence=tuple(solution.convergence),
     )

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from queuecraft.network.distributions import Array
-from queuecraft.network.results import Curve
 from queuecraft.network.topology import Place
+from queuecraft.solver.times.law import Visit
 
 
 class WaitShape(NamedTuple):
@@ -33,15 +33,19 @@ class Solution:
     totals: dict[int, dict[str, float]] = field(default_factory=dict)
     network: dict[str, float] = field(default_factory=dict)
     """Measures of the whole network that flow balance cannot give: `repeat` skews the routing shares."""
+    times: dict[Place, Visit] = field(default_factory=dict)
+    """The laws of the wait and the response, under first come, first served, where a method has them."""
     waits: dict[Place, WaitShape] = field(default_factory=dict)
-    """With `mean_wait`, what a method knows of the wait where it has no whole distribution."""
+    """With `mean_wait`, what a method knows of the wait where it has no whole distribution.
+
+    In an exact solution, the probability must be exact.
+    """
     branch_dependence: dict[Place, float] = field(default_factory=dict)
     """By the place of a fork: the weight, 0 to 1, of branches that take their longest times together.
 
     The rest is that of independent branches. The join's own `mean_response` is the time since the fork.
     """
     job_distributions: dict[int, Array] = field(default_factory=dict)
-    response_distributions: dict[int, Curve] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     hints: dict[int, str] = field(default_factory=dict)

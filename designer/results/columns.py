@@ -122,6 +122,10 @@ def _value_cell(result: Result, key: Key) -> Cell:
     value = result.values.get(key)
     if value is None:
         return missing_cell(result)
+    if key in result.estimates:
+        return Cell(
+            f"≈ {rounded(value)}", value, f"{value:.10g}\nThis value is only approximate.", rank=value
+        )
     hint = result.hints.get(key.node or "", "") if key.measure == "mean_jobs" else ""
     text = rounded(value) if result.run is None else supported(value, result.half_widths.get(key))[0]
     return Cell(("⚠ " if hint else "") + text, value, f"{value:.10g}\n{hint}".strip(), rank=value)

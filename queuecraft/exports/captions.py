@@ -1,7 +1,8 @@
 """The sentences that say where a result's numbers come from and how far to trust them."""
 
 from queuecraft.network.errors import name_list
-from queuecraft.network.results import Result, Run
+from queuecraft.network.measures import MEASURES
+from queuecraft.network.results import Result, Run, in_table_order
 
 
 def caption(result: Result) -> list[str]:
@@ -11,6 +12,7 @@ def caption(result: Result) -> list[str]:
         headline = f"Analysis: {result.method}, {'exact' if result.exact else 'approximate'}. {result.reason}"
     return [
         headline.strip(),
+        *_estimates(result),
         *(f"Assumed: {assumption}" for assumption in result.assumptions),
         *weak_spots(result),
         *(f"Warning: {warning}" for warning in result.warnings),
@@ -23,6 +25,17 @@ def weak_spots(result: Result) -> list[str]:
     for station, hint in result.hints.items():
         stations.setdefault(hint, []).append(station)
     return [f"{name_list(names)}: {hint}" for hint, names in stations.items()]
+
+
+def _estimates(result: Result) -> list[str]:
+    """One line for the measures that are approximate at the same nodes."""
+    places: dict[str, dict[str, None]] = {}
+    for node, _, measure in in_table_order(result.network, result.estimates):
+        places.setdefault(MEASURES[measure].label.lower(), {})[node or "the whole network"] = None
+    labels: dict[str, list[str]] = {}
+    for label, nodes in places.items():
+        labels.setdefault(name_list(nodes), []).append(label)
+    return [f"Only approximate: {', '.join(each)} ({nodes})." for nodes, each in labels.items()]
 
 
 def _how_it_ran(run: Run) -> str:

@@ -1,6 +1,7 @@
 """Results and comparisons as tables."""
 
 from collections.abc import Iterable
+from itertools import zip_longest
 from typing import Any
 
 from queuecraft.comparison import Comparison
@@ -20,6 +21,7 @@ def result_table(result: Result) -> Table:
     records = [
         key_record(Key(*row[:3]))
         | {"value": row.value}
+        | _estimate_mark(result, Key(*row[:3]))
         | ({"half_width": row.half_width} if result.run else {})
         for row in rows
     ]
@@ -47,7 +49,10 @@ def comparison_table(comparison: Comparison) -> Table:
             line += [rows[0].simulation, rows[0].half_width]
             line += [cell for row in rows if analyses for cell in (row.relative_error, row.within_interval)]
         cells.append(line)
-        records += [key_record(key) | dict(zip(row._fields[3:], row[3:], strict=True)) for row in rows]
+        records += [
+            key_record(key) | dict(zip(row._fields[3:], row[3:], strict=True)) | _estimate_mark(analysis, key)
+            for row, analysis in zip_longest(rows, analyses)
+        ]
     notes = comparison_notes(comparison)
     return Table(title_of(network), columns, cells, notes, _comparison_summary(comparison), records)
 
@@ -63,6 +68,10 @@ def comparison_notes(comparison: Comparison) -> list[str]:
         *(caption(comparison.simulation) if comparison.simulation else []),
     ]
     return _unique(notes)
+
+
+def _estimate_mark(result: Result | None, key: Key) -> dict[str, bool]:
+    return {"approximate": True} if result and key in result.estimates else {}
 
 
 def title_of(network: Network) -> str:

@@ -62,7 +62,8 @@ def gap_at(key: Key, analysis: Result, simulation: Result) -> Gap | None:
     if abs(difference) <= _NEGLIGIBLE * _scale(key, simulation):
         return Gap(error, "tiny")
     # One exact value in twenty lies outside its interval, and a table has dozens.
-    if abs(difference) <= (2 if analysis.exact else 1) * simulation.half_widths.get(key, 0.0):
+    is_exact = analysis.is_exact(key.node, key.measure, key.job_class)
+    if abs(difference) <= (2 if is_exact else 1) * simulation.half_widths.get(key, 0.0):
         return Gap(error, "noise")
     return Gap(error, "moderate" if error is not None and abs(error) <= LARGE else "large")
 

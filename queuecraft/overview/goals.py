@@ -42,10 +42,11 @@ def goal_in_words(goal: Goal, comparison: Comparison) -> str:
     results = [result for result in comparison.results if key in result.values]
     if not results:
         return f"{place}: these results do not say how many jobs {deed}. A simulation does."
-    result = min(results, key=lambda result: (not result.exact, result.run is None))
+    where = key.node, key.measure, key.job_class
+    result = min(results, key=lambda result: (not result.is_exact(*where), result.run is None))
     if result.run is None:
         share = brief(result.values[key], is_share=True)
-        source = "exact analysis" if result.exact else "approximate analysis"
+        source = "exact analysis" if result.is_exact(*where) else "approximate analysis"
     else:
         share, reach = supported(result.values[key], result.half_widths.get(key), is_share=True)
         share, source = f"{share} ±{reach}" if reach else share, "simulation"

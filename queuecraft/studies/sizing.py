@@ -148,7 +148,7 @@ def size(
     search = Search(partial(trials.analyse, method=method), wanted.side, wanted.value, nearest)
     is_complete = search.run(ends, lambda: trials.stopped() or (simulate and trials.has_guessed_enough()))
     is_handed_over = not is_complete and not trials.stopped()
-    basis: Basis = "exact" if _is_exact(search, trials.points) and not is_handed_over else "estimate"
+    basis: Basis = "exact" if _is_exact(search, trials.points, wanted) and not is_handed_over else "estimate"
     best = search.best()
     if simulate and is_complete and basis == "exact" and best and best[1]:
         trials.settle(best[0], lengthen=False)
@@ -203,13 +203,13 @@ def usual_range(network: Network, tied: Sequence[Parameter]) -> tuple[float, flo
     return least, max(_MOST_COUNTED, 10 * now, 10 * least)
 
 
-def _is_exact(search: Search, points: dict[float, Point]) -> bool:
+def _is_exact(search: Search, points: dict[float, Point], target: Target) -> bool:
     """Whether the analysis is exact at the answer and its neighbour; without an answer, everywhere."""
-    best = search.best()
+    best, where = search.best(), (target.measure.node, target.measure.measure, target.measure.job_class)
     deciding = [best[0], search.neighbour(best[0])] if best and best[1] else list(search.values)
     return all(
         points[x].status in _NO_ANSWER
-        or (search.values[x] is not None and any(result.exact for result in points[x].results))
+        or (search.values[x] is not None and any(result.is_exact(*where) for result in points[x].results))
         for x in deciding
         if x is not None
     )

@@ -81,12 +81,9 @@ def add_distributions(solution: Solution, topology: Topology, node: int, solved:
         solution.job_distributions[node] = jobs
     if station.speed or not station.in_order:
         return  # A job's times then depend on those that arrive after it.
-    service = fitting.as_phase_type(station.service)
     if queue.capacity is None or affordable:
-        times = (waiting.unlimited_times if queue.capacity is None else waiting.finite_times)(queue, service)
-        totals["variance_wait"] = times.variance_wait
-        if times.p95_response is not None and times.response is not None:
-            totals["p95_response"], solution.response_distributions[node] = times.p95_response, times.response
-    if "p95_response" not in totals:
-        message = "it has too many states for the distribution of the response time, which is left out"
-        solution.warnings.append(f"{topology.names[node]}: {message}.")
+        # An approximate wait is better followed by each class's true service time than by the fitted one.
+        service = fitting.as_phase_type(station.service) if solution.exact else None
+        visit = (waiting.unlimited_times if queue.capacity is None else waiting.finite_times)(queue, service)
+        totals["variance_wait"] = visit.wait.variance
+        solution.times |= {(node, c): visit for c in topology.classes_at(node)}

@@ -13,7 +13,7 @@ from queuecraft.network.traffic import long_run_load, multiplication
 from queuecraft.solver import requirements
 from queuecraft.solver.features import undeclared
 from queuecraft.solver.methods import fifiqueues
-from queuecraft.solver.product_form import conditions, impatience, priorities, report
+from queuecraft.solver.product_form import conditions, impatience, priorities, report, response_times
 from queuecraft.solver.product_form.pollaczek_khinchine import mg1
 from queuecraft.solver.solution import Solution
 
@@ -116,6 +116,9 @@ def _add_mg1(topology: Topology, solution: Solution, station: int) -> None:
         )
     for part, law in parts:
         part |= {**waits, "mean_jobs": part["throughput"] * (queue.mean_wait + law.mean)}
+    flows = [(part["throughput"], law) for part, law in parts]
+    visits = response_times.in_mg1(flows, queue.mean_wait, queue.variance_wait)
+    solution.times |= {(station, c): visit for c, visit in zip(classes, visits, strict=True)}
 
 
 def _sink_scv(topology: Topology, solution: Solution, sink: int) -> float | None:

@@ -1,34 +1,29 @@
 """Waiting and response times of a solved first-come, first-served queue whose speed is constant.
 
 A job that finds j jobs waiting and no server free waits for j + 1 completions. Its own service follows,
-independent of that wait.
+independent of that wait. The response is given only with a phase-type `service`.
 """
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from queuecraft.network.distributions import Array, Distribution
-from queuecraft.network.results import Curve
-from queuecraft.solver.phase_type import percentiles, slabs
+from queuecraft.solver.phase_type import slabs
 from queuecraft.solver.phase_type.fitting import exit_rates, kron, matrices
 from queuecraft.solver.phase_type.queue import PhaseTypeQueue
+from queuecraft.solver.times.families import delayed, matrix_survival
+from queuecraft.solver.times.law import ZERO, Law, Visit, mixture
+from queuecraft.solver.times.windows import of_transform
 
 _Complex = NDArray[np.complex128]
 _CHUNK_ENTRIES = 2_000_000
 
 
-class Times(NamedTuple):
-    """The percentile and the curve are None where they cannot be had to full accuracy at a fair cost."""
-
-    variance_wait: float
-    p95_response: float | None
-    response: Curve | None
-
-
-def unlimited_times(queue: PhaseTypeQueue, service: Distribution) -> Times:
+def unlimited_times(queue: PhaseTypeQueue, service: Distribution | None) -> Visit:
     """P(W > t) = w exp(T t) 1 with T = work + R completions, since R commutes with that sum.
 
     R carries the upward flow from one level to the next. See Horváth, Van Houdt and Telek, Commuting
@@ -45,19 +40,23 @@ def unlimited_times(queue: PhaseTypeQueue, service: Distribution) -> Times:
     mean_ahead = np.linalg.solve(-decay, np.ones(size))
     mean = float(waiting @ mean_ahead)
     variance = max(0.0, float(2 * waiting @ np.linalg.solve(-decay, mean_ahead)) - mean**2)
-
+    wait = Law(mean, variance, matrix_survival(waiting, decay), exact=True)
+    if service is None:
+        return Visit(wait)
     alpha, generator = matrices(service)
     start = np.concatenate([waiting, (1 - waiting.sum()) * alpha])
     whole = np.block(
         [[decay, np.outer(-decay.sum(axis=1), alpha)], [np.zeros((len(alpha), size)), generator]]
     )
-    return Times(
-        variance, *percentiles.of_matrix_law(start, whole, *_response_spread(mean, variance, service))
-    )
+    variance += service.scv * service.mean**2
+    return Visit(wait, Law(mean + service.mean, variance, matrix_survival(start, whole), exact=True))
 
 
-def finite_times(queue: PhaseTypeQueue, service: Distribution) -> Times:
-    """The wait's transform is a polynomial in that of the time between completions."""
+def finite_times(queue: PhaseTypeQueue, service: Distribution | None) -> Visit:
+    """The wait's transform is a polynomial in that of the time between completions.
+
+    Where inverting it costs too much, only the wait's chance and moments are exact.
+    """
     servers = queue.servers[-1]
     size = len(servers.work)
     found = (
@@ -66,7 +65,7 @@ def finite_times(queue: PhaseTypeQueue, service: Distribution) -> Times:
     occurring = np.flatnonzero(found.sum(axis=1) > 1e-18)
     skipped = int(occurring[0]) if occurring.size else 0
     found = found[skipped : occurring[-1] + 1] if occurring.size else np.zeros((1, size))
-    at_once = max(0.0, 1 - found.sum())
+    chance = min(1.0, float(found.sum()))
 
     def waits(first: NDArray[Any], step: NDArray[Any], ahead: Array) -> NDArray[Any]:
         """Σ_j ahead[j] first step^j, for a batch of (first, step)."""
@@ -85,24 +84,35 @@ def finite_times(queue: PhaseTypeQueue, service: Distribution) -> Times:
     _, mean, half_square = (
         waits(np.hstack(series)[None], np.array([step]), found).reshape(3, -1).sum(axis=1).real
     )
-    variance = max(0.0, float(2 * half_square - mean**2))
+    if not chance * mean > 0:
+        return Visit(ZERO)
+    mean, variance = float(mean), max(0.0, float(2 * half_square - mean**2))
+    positive = mean / chance
+    spread = max(1e-12 * positive**2, (variance + mean**2) / chance - positive**2)
+    estimate = Visit(delayed(chance, mean, spread / positive**2))
+    cost = size**3 + len(found) * size * len(servers.resume)
 
-    alpha, generator = matrices(service)
-
-    def transform(points: _Complex) -> _Complex:
+    def of_wait(points: _Complex) -> _Complex:
         values = []
         chunks = math.ceil(len(points) * (size**2 + len(found) * len(servers.resume)) / _CHUNK_ENTRIES)
         for s in np.array_split(points[:, None, None], chunks):
             first = np.linalg.solve(s * np.eye(size) - servers.work, servers.finish)
-            own = np.linalg.solve(s * np.eye(len(alpha)) - generator, exit_rates(generator)[:, None])[:, :, 0]
-            values.append((own @ alpha) * (at_once + waits(first, servers.resume @ first, found).sum(axis=1)))
-        return np.concatenate(values)
+            values.append(waits(first, servers.resume @ first, found).sum(axis=1))
+        return np.concatenate(values) / chance
 
-    cost = size**3 + len(found) * size * len(servers.resume)
-    return Times(
-        variance, *percentiles.of_transform(transform, *_response_spread(mean, variance, service), cost)
+    if (waited := of_transform(of_wait, positive, spread, cost)) is None:
+        return estimate
+    wait = replace(mixture([(1 - chance, ZERO), (chance, waited)]), mean=mean, variance=variance)
+    if service is None:
+        return Visit(wait)
+    alpha, generator = matrices(service)
+
+    def of_response(points: _Complex) -> _Complex:
+        own = np.linalg.solve(
+            points[:, None, None] * np.eye(len(alpha)) - generator, exit_rates(generator)[:, None]
+        )
+        return np.asarray((own[:, :, 0] @ alpha) * (1 - chance + chance * of_wait(points)))
+
+    return Visit(
+        wait, of_transform(of_response, mean + service.mean, variance + service.scv * service.mean**2, cost)
     )
-
-
-def _response_spread(mean_wait: float, variance_wait: float, service: Distribution) -> tuple[float, float]:
-    return mean_wait + service.mean, math.sqrt(variance_wait + service.scv * service.mean**2)

@@ -1,5 +1,7 @@
 """M/M/m(/K) whose waiting jobs abandon after an exponential time (Palm's Erlang A), with any priorities."""
 
+import math
+
 import numpy as np
 
 from queuecraft.network.distributions import Array
@@ -15,7 +17,8 @@ from queuecraft.solver.product_form.rates import (
     normalized,
     trimmed,
 )
-from queuecraft.solver.solution import Solution
+from queuecraft.solver.solution import Solution, WaitShape
+from queuecraft.solver.times.law import Visit, tabulated
 
 _MOST_STATES = 4_000_000
 
@@ -61,9 +64,56 @@ def add_station(topology: Topology, solution: Solution, station: int) -> None:
                 "mean_wait": own / (rates[c] * accepted),
             }
         ahead_waiting = waiting
+    chance = float(jobs[queue.servers : queue.capacity].sum()) / accepted
+    if chance > 0 and (queue.speed or topology.has_priorities(station)):
+        solution.waits |= {(station, c): WaitShape(chance, 1.0) for c in parts}
+    elif chance > 0:
+        solution.times |= dict.fromkeys(
+            ((station, c) for c in parts), _visit(queue, rate, service_time, chance)
+        )
     solution.totals[station]["variance_jobs"] = mean_and_variance(jobs)[1]
     if len(distribution := trimmed(jobs)) <= LONGEST_DISTRIBUTION:
         solution.job_distributions[station] = distribution
+
+
+def _visit(queue: Queue, rate: float, service_time: float, chance: float) -> Visit:
+    """Under FCFS. The offered wait has a density in proportion to exp(-c t) Σ x^j / j!.
+
+    Here x = rate × E[min(t, patience)], c is the rate of all servers, and j stays below the waiting places.
+    """
+    assert queue.patience is not None
+    pace, impatience = queue.servers / service_time, queue.patience.rate
+    places = math.inf if queue.capacity is None else queue.capacity - queue.servers
+
+    def log_density(times: Array) -> Array:
+        return _log_exponential_sum(rate * -np.expm1(-impatience * times) / impatience, places) - pace * times
+
+    # The density is log-concave. Each pass narrows the times to where it is not negligible.
+    times = np.append(0.0, np.geomspace(1e-3, 1e12, 300)) / pace
+    for points in (257, 257, 8193):
+        logs = log_density(times)
+        kept = np.flatnonzero(logs > logs.max() - 30)
+        times = np.linspace(times[max(kept[0] - 1, 0)], times[min(kept[-1] + 1, len(times) - 1)], points)
+    masses = normalized(log_density((times[1:] + times[:-1]) / 2))
+    late = chance * np.append(np.cumsum(masses[::-1])[::-1], 0.0)
+    if times[0]:
+        early = np.linspace(0.0, times[0], 1024, endpoint=False)
+        times, late = np.append(early, times), np.append(np.full(len(early), chance), late)
+    wait = tabulated(times, late * np.exp(-impatience * times), exact=True)
+    return Visit(wait, offered_wait=tabulated(times, late, exact=True))
+
+
+def _log_exponential_sum(x: Array, terms: float) -> Array:
+    """The logarithm of Σ x^j / j! over j < `terms`."""
+    if math.isinf(terms):
+        return x
+    from scipy.special import gammaincc
+
+    share = gammaincc(terms, x)
+    # Where that underflows, the last terms make the sum, and fall off nearly geometrically.
+    large = np.maximum(x, terms)
+    last = (terms - 1) * np.log(large) - math.lgamma(terms) - np.log1p(-(terms - 1) / (large + 1))
+    return np.where(share > 1e-280, x + np.log(np.maximum(share, 1e-280)), last)
 
 
 def _pace(queue: Queue, jobs: int) -> Array:

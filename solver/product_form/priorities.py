@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from queuecraft.network.topology import Topology
-from queuecraft.solver.solution import Solution
+from queuecraft.solver.solution import Solution, WaitShape
 
 
 def levels(topology: Topology, station: int) -> list[list[int]]:
@@ -22,11 +22,13 @@ def reorder(topology: Topology, solution: Solution, station: int, wait_probabili
     rates = {c: part["throughput"] for c, part in parts.items()}
     totals, total_mean, total_square = solution.totals[station], 0.0, 0.0
     for measures in (totals, *parts.values()):
-        for name in ("mean_wait", "variance_wait", "p95_response"):
+        for name in ("mean_wait", "variance_wait"):
             measures.pop(name, None)
-    solution.response_distributions.pop(station, None)
     for c, mean, square in _wait_moments(topology, station, rates, wait_probability):
         parts[c] |= {"mean_wait": mean, "mean_jobs": rates[c] * (mean + topology.service(station, c).mean)}
+        solution.times.pop((station, c), None)
+        if mean:
+            solution.waits[station, c] = WaitShape(wait_probability, wait_probability * square / mean**2 - 1)
         if math.isfinite(square):
             parts[c]["variance_wait"] = square - mean**2
         total_mean += mean * rates[c] / sum(rates.values())

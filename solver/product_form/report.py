@@ -8,8 +8,8 @@ from queuecraft.solver.product_form import conditions, mixing, response_times
 from queuecraft.solver.product_form.birth_death import BirthDeath, poisson_distribution
 from queuecraft.solver.product_form.demands import Demands, Equilibrium
 from queuecraft.solver.product_form.rates import LONGEST_DISTRIBUTION, Rates, mean_and_variance
-from queuecraft.solver.product_form.response_times import Visit
 from queuecraft.solver.solution import Solution
+from queuecraft.solver.times.law import Visit
 
 NO_CLOSED_CHAINS = Equilibrium(np.zeros(0), np.zeros((0, 0)))
 

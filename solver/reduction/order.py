@@ -10,15 +10,15 @@ from queuecraft.network.edits.nodes import replace_nodes
 from queuecraft.network.model import Network, Queue
 from queuecraft.network.topology import Topology
 from queuecraft.network.traffic import long_run_load
+from queuecraft.solver.passage_times.waits import SPREAD_OF_ORDER
 from queuecraft.solver.product_form import conditions
 from queuecraft.solver.solution import Solution
 
-_SPREAD = {"lcfs": 1.0, "random": 0.5}
-"""In M/G/1 and M/M/m, E[W²] is that of FCFS over 1 - this × the load (Takács, 1963)."""
-
 
 def in_order_of_arrival(network: Network) -> Network:
-    queues = [node for node in network.nodes if isinstance(node, Queue) and node.discipline in _SPREAD]
+    queues = [
+        node for node in network.nodes if isinstance(node, Queue) and node.discipline in SPREAD_OF_ORDER
+    ]
     return replace_nodes(network, (replace(q, discipline="fcfs") for q in queues)) if queues else network
 
 
@@ -42,23 +42,21 @@ def why_order_matters(topology: Topology, plain: Topology) -> str | None:
 
 
 def mend_times(topology: Topology, plain: Topology, solution: Solution) -> None:
-    """Corrects the variance of the wait where theory has it, and drops the rest that depends on the order."""
+    """Corrects the variance of the wait where theory has it, and else drops it."""
     for station in plain.stations:
         queue = topology.queue(station)
-        if queue is None or queue.discipline not in _SPREAD or conditions.never_waits(plain, station):
+        if queue is None or queue.discipline not in SPREAD_OF_ORDER or conditions.never_waits(plain, station):
             continue
         parts = {c: solution.per_class[station, c] for c in plain.classes_at(station)}
         rates = {c: part["throughput"] for c, part in parts.items()}
         load = long_run_load(plain, station, rates)
         is_known = solution.exact and _is_classic(plain, station)
-        solution.response_distributions.pop(station, None)
         for measures in (*parts.values(), solution.totals.get(station, {})):
-            measures.pop("p95_response", None)
             variance = measures.pop("variance_wait", None)
             if is_known and variance is not None:
                 waiting = sum(part["mean_jobs"] for part in parts.values()) - load * queue.servers
                 square = (waiting / sum(rates.values())) ** 2
-                stretch = 1 / (1 - _SPREAD[queue.discipline] * load)
+                stretch = 1 / (1 - SPREAD_OF_ORDER[queue.discipline] * load)
                 measures["variance_wait"] = (variance + square) * stretch - square
 
 

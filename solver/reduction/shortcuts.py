@@ -97,7 +97,7 @@ def add_bypassed(topology: Topology, solution: Solution) -> None:
             if (target, job_class) in passages:
                 for passed, visits in passages.visits((target, job_class)).items():
                     flows[passed] += rate * probability * visits
-    times = {"variance_wait": 0.0, "p95_response": 0.0}
+    times = {"variance_wait": 0.0}
     for place, flow in flows.items():
         solution.per_class[place] = {"throughput": flow, "mean_jobs": 0.0, "mean_wait": 0.0}
         solution.per_class[place] |= times if flow else {}

@@ -30,7 +30,7 @@ def assert_agrees(result, node, job_class=None, *, within=0.15, **expected):
 def assert_matches(result, exact):
     """Every exact value is there. Among so many intervals, some are bound to miss by a little."""
     assert {key for key in exact.values if key.measure != "loss_scv"} <= result.values.keys()
-    for key in exact.values.keys() & result.half_widths.keys():
+    for key in (exact.values.keys() - exact.estimates) & result.half_widths.keys():
         assert abs(result.values[key] - exact.values[key]) <= 3.5 * result.half_widths[key] + 1e-9, key
 
 

@@ -59,7 +59,7 @@ def disagreements(network, method):
 
 def misses(exact, **run):
     simulated = simulate(exact.network, workers=1, **run)
-    compared = [key for key in exact.values if key in simulated.half_widths]
+    compared = [key for key in exact.values if key in simulated.half_widths and key not in exact.estimates]
     assert {key.measure for key in compared} >= {"mean_jobs", "throughput", "utilization", "mean_wait"}
     # An interval for the SCV of a stream with few jobs means little.
     rare = {key.node for key in compared if key.measure == "loss_rate" and exact.values[key] < 0.01}

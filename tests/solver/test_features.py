@@ -79,7 +79,8 @@ def test_priorities_at_several_servers_match_the_chain(rates, abandon):
     for c, rate, waiting in zip("AB", rates, two_priorities(rates, 3, abandon, 22), strict=True):
         assert result.value("Desk", "mean_wait", c) == pytest.approx(waiting / rate, rel=1e-6)
         assert result.value("Desk", "throughput", c) == pytest.approx(rate - abandon * waiting, rel=1e-6)
-    assert result.get("Desk", "p95_response") is None
+    assert not result.is_exact("Desk", "p95_response")
+    assert result.is_exact("Desk", "wait_probability")
 
 
 @settings(max_examples=25, deadline=None)
@@ -132,7 +133,7 @@ def test_an_overload_of_very_patient_jobs_is_refused():
 
 @pytest.mark.parametrize("discipline", ["lcfs", "random"])
 @pytest.mark.parametrize("name", ["feedback", "overflow", "closed-cycle", "gordon-newell"])
-def test_every_method_gives_the_means_of_fcfs_and_no_percentile(name, discipline):
+def test_every_method_gives_the_means_of_fcfs_and_no_exact_percentile(name, discipline):
     plain = network = qc.example(name)
     queues = [s.name for s in plain.stations if s.kind == "queue"]
     for queue in queues:
@@ -141,12 +142,13 @@ def test_every_method_gives_the_means_of_fcfs_and_no_percentile(name, discipline
     assert methods == [method.name for method in qc.methods(plain) if method.why_not is None]
     method = next(method for method in methods if method not in ("correlated", "ctmc"))
     result, expected = qc.solve(network, method=method), qc.solve(plain, method=method)
-    assert result.values == {
-        key: value
-        for key, value in expected.values.items()
-        if key.node not in queues or key.measure not in ("variance_wait", "p95_response")
-    }
-    assert result.response_distributions.keys().isdisjoint(queues)
+    means = {key for key in expected.values if key.measure not in ("variance_wait", "p95_response")}
+    assert {key: result.values[key] for key in means} == pytest.approx(
+        {key: expected.values[key] for key in means}, rel=1e-12
+    )
+    for queue in queues:
+        assert result.get(queue, "variance_wait") is None
+        assert not result.is_exact(queue, "p95_response")
 
 
 @pytest.mark.parametrize(("discipline", "square"), [("fcfs", 4), ("lcfs", 8), ("random", 16 / 3)])

@@ -41,7 +41,7 @@ def test_every_measure_matches_the_plain_chain(arrivals, scv, load, servers, roo
     dwell = np.linalg.inv(-waiting)
     times = finite_times(queue, service)
     variance = 2 * (start @ dwell @ dwell).sum() - (start @ dwell).sum() ** 2
-    assert times.variance_wait == pytest.approx(variance, rel=1e-8, abs=1e-12)
+    assert times.wait.variance == pytest.approx(variance, rel=1e-8, abs=1e-12)
     whole = np.block(
         [
             [waiting, np.outer(-waiting.sum(axis=1), chain.alpha)],
@@ -49,10 +49,18 @@ def test_every_measure_matches_the_plain_chain(arrivals, scv, load, servers, roo
         ]
     )
     entry = np.concatenate([start, (1 - start.sum()) * chain.alpha])
-    assert (entry @ expm(whole * times.p95_response)).sum() == pytest.approx(0.05, abs=1e-6)
-    middle = len(times.response.times) // 3
-    late = (entry @ expm(whole * times.response.times[middle])).sum()
-    assert times.response.probabilities[middle] == pytest.approx(1 - late, abs=1e-3)
+    if not room:
+        assert times.wait.mean == 0
+        return
+    for share in (0.05, 0.5, 0.95, 0.999):
+        assert (entry @ expm(whole * times.response.percentile(share))).sum() == pytest.approx(
+            1 - share, abs=1e-6
+        )
+    for time in (0, 0.01 * service.mean, service.mean):
+        assert times.wait.beyond(time) == pytest.approx((start @ expm(waiting * time)).sum(), abs=2e-6)
+    curve = times.response.curve()
+    late = (entry @ expm(whole * curve.times[40])).sum()
+    assert curve.probabilities[40] == pytest.approx(1 - late, abs=1e-3)
 
 
 @pytest.mark.parametrize("arrivals", [Moments(1, scv=0.3), Moments(1, scv=4), BURSTY.with_mean(1)])
@@ -61,7 +69,12 @@ def test_an_unlimited_queue_is_the_limit_of_a_long_one(arrivals, servers):
     service = Moments(0.6 * servers, scv=0.4)
     unlimited, long = solved(arrivals, service, servers), solved(arrivals, service, servers, 2000)
     assert unlimited.mean_jobs == pytest.approx(long.mean_jobs, rel=1e-10)
-    assert unlimited_times(unlimited, service)[:2] == pytest.approx(finite_times(long, service)[:2], rel=1e-5)
+    for one, other in zip(
+        unlimited_times(unlimited, service)[:2], finite_times(long, service)[:2], strict=True
+    ):
+        assert (one.variance, one.percentile(0.95)) == pytest.approx(
+            (other.variance, other.percentile(0.95)), rel=1e-5
+        )
 
 
 @pytest.mark.parametrize("scv", [0.1, 0.99999, 1.0, 1000.0])
@@ -88,7 +101,7 @@ def test_rare_losses_keep_their_digits():
 
 def test_percentile_of_a_flooded_buffer_is_that_of_its_erlang_time():
     times = finite_times(solved(Exponential(rate=1e6), Exponential(1), capacity=5000), Exponential(1))
-    assert times.p95_response == pytest.approx(stats.gamma.ppf(0.95, 5000), rel=1e-6)
+    assert times.response.percentile(0.95) == pytest.approx(stats.gamma.ppf(0.95, 5000), rel=1e-6)
 
 
 def test_a_thousand_idle_servers_do_not_overflow():

@@ -59,7 +59,10 @@ def test_mvablo_without_blocking_is_mva():
     network = ring([Delay("Think", Exponential(3)), queue("A", 1, capacity=9), queue("B", 0.4)], 6)
     result, exact = solve(network, "mvablo"), solve(network, "mva")
     assert result.exact
-    assert dict(result.values) == pytest.approx({key: exact.values[key] for key in result.values})
+    keys = result.values.keys() - result.estimates
+    assert {key: result.values[key] for key in keys} == pytest.approx(
+        {key: exact.values[key] for key in keys}
+    )
 
 
 def test_mvablo_names_a_deadlock():

@@ -184,6 +184,7 @@ def test_the_simulator_agrees_on_networks_with_class_switching(seed):
     comparison = queuecraft.compare(network, "mva", seed=seed, events=1_000_000, workers=1)
     assert comparison.analysis.exact
     rows = [row for row in comparison.rows if row.analysis is not None and row.half_width is not None]
+    rows = [row for row in rows if row[:3] not in comparison.analysis.estimates]
     assert {"mean_jobs", "throughput", "utilization", "variance_jobs"} <= {row.measure for row in rows}
     for row in rows:
         assert abs(row.analysis - row.simulation) <= 2.5 * row.half_width + 1e-3 * row.analysis + 1e-9, row

@@ -1,0 +1,1 @@
+"""Percentiles, service levels and times from end to end, for the solution of any method."""

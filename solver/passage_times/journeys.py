@@ -1,0 +1,162 @@
+"""The ways that jobs take through a network, as graphs whose links take the times of the stations.
+
+A node is a place, which a job has been accepted at, or a door, at which it may still be lost.
+"""
+
+from collections import defaultdict
+from collections.abc import Container, Hashable, Iterable, Iterator, Mapping
+
+import numpy as np
+
+from queuecraft.network.measures import STREAM_RATES
+from queuecraft.network.model import Stream
+from queuecraft.network.topology import Hop, Place, Topology
+from queuecraft.network.traffic import multiplication
+from queuecraft.solver.passage_times.paths import END, START, Link, leading_to_the_end, passage
+from queuecraft.solver.passage_times.stays import Measures, Stay, accepted
+from queuecraft.solver.times.law import ZERO, Law, scaled, tabulated
+
+_GONE = "gone"
+
+
+def multiplied_classes(topology: Topology) -> set[int]:
+    """Those whose jobs can turn into several, or none, and so have no time from end to end."""
+    stations = [station for station in topology.stations if multiplication(topology, station) != 1]
+    multiplied = {c for station in stations for c in topology.classes_at(station)}
+    return multiplied | {c for (_, c), span in topology.spans.items() if not span.joins}
+
+
+class Journeys:
+    """`since_fork` has the law of the time from a fork to its join, by the place of the fork."""
+
+    def __init__(
+        self,
+        topology: Topology,
+        measures: Mapping[Place, Measures],
+        stays: Mapping[Place, Stay],
+        branch_dependence: Mapping[Place, float],
+    ) -> None:
+        self._topology, self._measures, self._stays = topology, measures, stays
+        self._sinks, self._joins = set(topology.sinks), set(topology.joins)
+        self._losing = self._loss_shares()
+        self.since_fork: dict[Place, Law] = {}
+        for fork, span in topology.spans.items():
+            if span.join:
+                self.since_fork[fork] = self._slowest_branch(
+                    fork, span.join, branch_dependence.get(fork, 0.0)
+                )
+
+    def through(self, sources: Iterable[int]) -> list[Link]:
+        """The ways of the jobs that these sources emit, to where they leave as served."""
+        topology = self._topology
+        rates = {
+            (source, topology.classes_at(source)[0]): topology.arrivals(source).rate for source in sources
+        }
+        return self._explored(
+            [Link(START, place, rate / sum(rates.values())) for place, rate in rates.items()]
+        )
+
+    def around(self, home: Place) -> list[Link]:
+        """The cycles from leaving this place to leaving its station again, in any class."""
+        links = [
+            Link(START, target, share * chance)
+            for stream, share, _ in self._outcomes(home)
+            for target, chance in self._onward(home, stream)
+        ]
+        return self._explored(links, homes={(home[0], c) for c in self._topology.classes_at(home[0])})
+
+    def _explored(self, links: list[Link], homes: Container[Hashable] = ()) -> list[Link]:
+        seen: set[Hashable] = {END, _GONE}
+        for link in links:  # It grows as nodes are met.
+            if link.target not in seen:
+                seen.add(link.target)
+                links += self._links_from(link.target, link.target in homes)
+        return leading_to_the_end(links)
+
+    def _links_from(self, node: Hashable, is_home: bool) -> Iterator[Link]:
+        assert isinstance(node, tuple)
+        place: Place = node[:2]
+        if len(node) == 3:
+            yield Link(node, place, 1 - self._losing[place])
+            yield from (Link(node, to, self._losing[place] * p) for to, p in self._onward(place, "lost"))
+        elif place in self.since_fork:
+            join = self._topology.spans[place].join
+            assert join is not None
+            yield Link(node, (*join, "joined", None), 1.0, self.since_fork[place])
+        elif len(node) == 4 or place[0] in self._topology.sources:
+            yield from (Link(node, target, chance) for target, chance in self._onward(place, "served"))
+        elif place in self._stays:
+            for stream, share, law in self._outcomes(place):
+                onward = [(END, 1.0)] if is_home else self._onward(place, stream)
+                yield from (Link(node, target, share * chance, law) for target, chance in onward)
+
+    def _outcomes(self, place: Place) -> list[tuple[Stream, float, Law]]:
+        share, stay = (
+            self._measures[place]["throughput"] / accepted(self._measures[place]),
+            self._stays[place],
+        )
+        outcomes: list[tuple[Stream, float, Law]] = [("served", share, stay.served)]
+        return [*outcomes, ("abandoned", 1 - share, stay.abandoned)] if share < 1 else outcomes
+
+    def _onward(self, place: Place, stream: Stream) -> list[tuple[Hashable, float]]:
+        out = END if stream == "served" else _GONE
+        targets = [
+            (self._entry(place, stream, hop) or out, hop.probability) for hop in self._hops(place, stream)
+        ]
+        return [*targets, (out, self._topology.leaving(*place, stream))]
+
+    def _entry(self, sender: Place, stream: Stream, hop: Hop) -> Hashable | None:
+        """None at a sink. A task that reaches its join is at the end of its way."""
+        place = hop.target, hop.job_class
+        if hop.target in self._sinks:
+            return None
+        if hop.target in self._joins:
+            return END
+        return (*place, "door") if place in self._losing and self._may_lose(sender, stream, place) else place
+
+    def _hops(self, place: Place, stream: Stream) -> Iterable[Hop]:
+        """Only the solution knows how the shortest queue shares the jobs out."""
+        hops = self._topology.hops(*place, stream)
+        if stream != "served" or self._topology.routing_rules.get(place) != "shortest_queue":
+            return hops
+        rates = [self._measures.get((hop.target, hop.job_class), {}).get("arrival_rate", 0.0) for hop in hops]
+        return [
+            hop._replace(probability=rate / (sum(rates) or 1.0))
+            for hop, rate in zip(hops, rates, strict=True)
+        ]
+
+    def _may_lose(self, sender: Place, stream: Stream, place: Place) -> bool:
+        queue = self._topology.queue(place[0])
+        has_server = stream == "served" and sender in self._stays
+        return queue is not None and (queue.when_full == "drop" or not has_server)
+
+    def _loss_shares(self) -> dict[Place, float]:
+        """Of the jobs that may be lost at each place. That leaves out those that a server holds back."""
+        losing = {place: m for place, m in self._measures.items() if m.get("loss_rate", 0.0) > 0}
+        kept: dict[Place, float] = defaultdict(float)
+        for sender in self._stays if losing else ():
+            for target, c, share in self._hops(sender, "served"):
+                if (target, c) in losing and not self._may_lose(sender, "served", (target, c)):
+                    kept[target, c] += share * self._measures[sender][STREAM_RATES["served"]]
+        return {
+            place: m["loss_rate"] / max(m["arrival_rate"] - kept[place], m["loss_rate"])
+            for place, m in losing.items()
+        }
+
+    def _slowest_branch(self, fork: Place, join: Place, dependence: float) -> Law:
+        """Between independent branches and those that are slow together, and scaled to the method's mean."""
+        tasks, branches = multiplication(self._topology, fork[0]), []
+        for hop in self._topology.hops(*fork):
+            links = self._explored([Link(START, self._entry(fork, "served", hop), 1.0)])
+            branches.append((hop.probability, passage(links, exact=False).law))
+        widest = max((law for _, law in branches), key=lambda law: law.mean)
+        times = np.unique(
+            np.concatenate([law.table[0] for law in (widest, *(law for _, law in branches[:8]))])
+        )
+        late = np.array([law.rough(times) for _, law in branches])
+        chances = np.array([[chance] for chance, _ in branches])
+        apart = 1 - np.prod(1 - chances * (1 - (1 - late) ** tasks), axis=0)
+        law = tabulated(times, dependence * (chances * late).max(axis=0) + (1 - dependence) * apart)
+        forks = sum(span.join == join for span in self._topology.spans.values())
+        mean = self._measures.get(join, {}).get("mean_response")
+        return scaled(law, mean / law.mean) if mean and law.mean and forks == 1 else law if law.mean else ZERO

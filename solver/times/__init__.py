@@ -1,0 +1,1 @@
+"""Laws of waits and response times, and the arithmetic on them. Nothing here knows a network."""
