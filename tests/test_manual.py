@@ -43,20 +43,23 @@ def readers_files(tmp_path, monkeypatch):
     book.save("log.xlsx")
 
 
-# The studies page has a test of its own, which also checks the output that it quotes.
+# The studies page has a test of its own.
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if examples(p) and p.stem != "studies"], ids=lambda page: page.stem
 )
 @pytest.mark.usefixtures("readers_files")
-def test_the_examples_run(page):
-    names = {}
-    for language, block in examples(page):
+def test_the_examples_run_and_print_what_is_quoted(page, capsys):
+    names, previous = {}, None
+    for language, block in re.findall(r"```(\w*)\n(.*?)```", text(page), re.DOTALL):
         if language == "python":
             exec(block, names)
         for line in block.splitlines() if language == "sh" else ():
             program, *arguments = shlex.split(line, comments=True) or [""]
             if program == "queuecraft" and arguments and arguments[0] in COMMANDS:
                 assert main(arguments) == 0, line
+        if (previous, language) == ("sh", "text"):
+            assert block in capsys.readouterr().out
+        previous = language
 
 
 def test_the_model_file_example_is_valid():

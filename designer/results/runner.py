@@ -309,17 +309,15 @@ class Runner(QObject):
         self.preview.follow(asked.network if self._lacks_figures(asked) else None)
 
     def _show_simulation(self) -> None:
-        """The canvas takes the simulation's figures where the model has no analysis."""
+        """The canvas judges goals by the simulation, and takes its figures where there is no analysis."""
         findings, shown = self.findings, self._document.analysis
         simulation = None if findings.simulating else findings.comparison.simulation
-        if (
-            simulation
-            and shown
-            and shown.result is not simulation
-            and not (findings.analyses or shown.faults)
-        ):
-            self._document.set_analysis(Analysis(simulation.network, simulation))
-        elif findings.is_preview and shown and findings.faults and not shown.faults:
+        if shown is None or shown.faults:
+            return
+        if simulation and shown.simulation is not simulation:
+            result = shown.result if findings.analyses else simulation
+            self._document.set_analysis(replace(shown, result=result, simulation=simulation))
+        elif findings.is_preview and findings.faults:
             self._document.set_analysis(Analysis(findings.network, None, findings.faults))
 
     def _note_change(self) -> None:

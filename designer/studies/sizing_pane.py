@@ -17,9 +17,9 @@ from queuecraft.designer.workers import study_tasks
 from queuecraft.designer.workers.worker import Worker
 from queuecraft.exports.sizing_table import sizing_notes
 from queuecraft.network.errors import InputError
+from queuecraft.network.goals import goals_of
 from queuecraft.network.parameter_names import parameters_of
 from queuecraft.network.sweeps import Plotted
-from queuecraft.overview.goals import goals_of
 from queuecraft.studies.names import measure_name, read_value, with_parameters
 from queuecraft.studies.sizing import Sizing, usual_range
 from queuecraft.studies.targets import RELATIONS, read_amount

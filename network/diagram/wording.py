@@ -34,7 +34,7 @@ def percent(share: float) -> str:
 
 def goal_line(goal: Goal, results: Sequence[Result], time_unit: str, in_full: bool = False) -> Line:
     """Such as "Goal met: 88.8%". `in_full` adds the time, the share wanted and the source of the figure."""
-    within, result = f"in {_duration(goal.time, time_unit)}", goal.judge(results)
+    within, result = f"in {duration(goal.time, time_unit)}", goal.judge(results)
     wanted = "" if goal.share is None else f"{percent(goal.share)} "
     if result is None:
         return Line(
@@ -53,7 +53,7 @@ def goal_line(goal: Goal, results: Sequence[Result], time_unit: str, in_full: bo
     )
 
 
-def _duration(time: float, unit: str) -> str:
+def duration(time: float, unit: str) -> str:
     """A third of a minute reads as 20 s."""
     while 0 < time < 1 and unit in _SMALLER:
         time, unit = time * _SMALLER[unit][0], _SMALLER[unit][1]

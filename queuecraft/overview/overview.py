@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 
 from queuecraft.comparison import Comparison
+from queuecraft.network.goals import Goal, goals_of
 from queuecraft.network.measures import MEASURES, Measure, percentiles_of
 from queuecraft.network.model import Delay, Join, Queue, Station
 from queuecraft.network.results import Key, Result
 from queuecraft.overview.cells import Cell, Column, Tone, gap_cell, interval_in_words, missing_cell
 from queuecraft.overview.digits import brief, supported
 from queuecraft.overview.gaps import CLOSE, Gap, gap_at
-from queuecraft.overview.goals import Goal, goal_in_words, goals_of
+from queuecraft.overview.goals import goal_in_words
 
 _SHARES = ("utilization", "service_level", "on_time", "loss_probability", "abandonment_probability")
 _ONLY_IF_NOT_ZERO = ("mean_wait", "loss_probability", "abandonment_probability")

@@ -3,6 +3,7 @@ import re
 import sys
 from dataclasses import replace
 
+import numpy as np
 import openpyxl
 import pytest
 from hypothesis import given
@@ -152,3 +153,38 @@ def test_the_breakdown_splits_a_jobs_time_into_waiting_and_service():
     (axes,) = plots.time_breakdown(qc.solve(two_ways())).axes
     assert [label.get_text() for label in axes.get_yticklabels()] == ["A", "B"]
     assert [bar.get_width() for bar in axes.patches] == pytest.approx([1 / 2, 1 / 56, 1 / 2, 1 / 8])
+
+
+def test_the_time_from_end_to_end_is_drawn_against_its_goal():
+    # The response time of M/M/1 with rates 1 and 2 is exponential with rate 1.
+    (axes,) = plots.end_to_end_distribution(
+        qc.simulate(replace(one_queue(), response_goal=2), events=200_000)
+    ).axes
+    outline = axes.collections[0].get_paths()[0].vertices
+    times, shares = outline[outline[:, 1] > 0].T
+    assert shares == pytest.approx(1 - np.exp(-times), abs=0.02)
+    assert list(axes.lines[-1].get_xdata()) == [2, 2]
+
+
+def test_percentiles_are_given_swept_and_sized_for(capsys):
+    # At rate r, the response of this M/M/1 queue is exponential with rate 2 - r.
+    swept = qc.sweep(
+        one_queue(), {"In.arrivals.rate": [0.5, 1]}, measures="p90_response", simulate=True, events=200_000
+    )
+    assert swept.values("p90_response", simulated=True) == pytest.approx(np.log(10) / [1.5, 1], rel=0.05)
+    assert swept.network.behaves_like(one_queue())
+    sizing = qc.size(
+        one_queue(), "In.arrivals.rate", "Disk.p90_response < 2000 ms", largest=True, events=200_000
+    )
+    assert sizing.value == pytest.approx(2 - np.log(10) / 2, rel=0.05)
+    assert main(["simulate", "call-centre", "--events", "1e5", "--percentiles", "50,99.9", "--json"]) == 0
+    assert {"p50_wait", "p99_9_response"} <= {
+        row["measure"] for row in json.loads(capsys.readouterr().out)["rows"]
+    }
+    assert main(["solve", "call-centre", "--percentiles", "100"]) == 2
+
+
+@pytest.mark.parametrize("target", ["Disk.service_level > 80%", "on_time > 80%", "Disk.on_time > 80%"])
+def test_a_target_that_lacks_its_goal_is_refused_at_once(target):
+    with pytest.raises(qc.InputError, match=r"_goal|whole network"):
+        qc.size(one_queue(), "Disk.servers", target)
