@@ -202,7 +202,11 @@ class Surface(Viewport):
     def _follow_network(self) -> None:
         self._close_prompt()
         self.say("")
+        before = self.drawing.goal_rows
         self.redraw()
+        # A first response goal is written above the drawing, which may be just out of view.
+        if (rows := self.drawing.goal_rows) and not before and rows[-1].grown(GRID).meets(self.region()):
+            self.bring_into_view(Box.union(rows))
 
     def _follow_selection(self) -> None:
         """A screen reader learns from the description what is selected."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QAbstractButton,
@@ -76,6 +76,9 @@ class Section(QAbstractButton):
 
 class Form(QWidget):
     """Its rows are made once, so that an edit never takes the focus away."""
+
+    unfolded = Signal(QWidget)
+    """The user has opened this section."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -226,3 +229,5 @@ class Form(QWidget):
         if not section.isChecked() and not all(field.commit() for field in inside):
             section.setChecked(True)
         self.refresh()
+        if section.isChecked():
+            self.unfolded.emit(section)

@@ -1,6 +1,6 @@
 """The panel that shows the properties of whatever is selected."""
 
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import QPoint, QSize, Qt, QTimer
 from PySide6.QtWidgets import QFrame, QLineEdit, QPlainTextEdit, QScrollArea, QVBoxLayout, QWidget
 
 from queuecraft.designer.document import Document
@@ -36,6 +36,7 @@ class PropertyPanel(QScrollArea):
         ):
             layout.addWidget(form)
             form.setVisible(form is self.form)
+            form.unfolded.connect(self._show_section)
         layout.addStretch()
         self.setWidget(page)
         self.setWidgetResizable(True)
@@ -83,6 +84,17 @@ class PropertyPanel(QScrollArea):
             self.form = form
         form.refresh(discard_typing=is_new or form.isHidden())
         form.show()
+
+    def _show_section(self, heading: QWidget) -> None:
+        """Brings the rows under it into view, once the layout has made room for them."""
+        reach = self.viewport().height() // 3
+
+        def scroll() -> None:
+            self.ensureVisible(
+                0, heading.mapTo(self.form.parentWidget() or self, QPoint(0, reach)).y(), 0, reach
+            )
+
+        QTimer.singleShot(30, self, scroll)
 
     def _start_afresh(self) -> None:
         self.form.refresh(discard_typing=True)

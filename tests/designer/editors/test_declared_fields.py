@@ -104,6 +104,19 @@ def test_a_queues_everyday_fields_need_no_scrolling_in_a_small_window(window, qt
     assert panel.horizontalScrollBar().maximum() == 0
 
 
+def test_an_unfolded_section_comes_into_view_and_squeezes_no_message(window, qtbot):
+    window.document.reset(CALLS)
+    window.document.select(one_node("Agents"))
+    panel = window.properties
+    do.fill(panel, "Goal share", "80")
+    for label in ("Discipline", "Mean patience"):
+        QTest.mouseClick(panel.form.sections[label], do.LEFT)
+    qtbot.waitUntil(lambda: not panel.form.fields["Mean patience"].editor.visibleRegion().isEmpty())
+    complaint = panel.form.fields["Goal share"].complaint
+    assert complaint.height() >= 2 * complaint.fontMetrics().height()
+    panel.form.refresh(discard_typing=True)
+
+
 def test_a_declared_field_has_its_row_its_column_and_its_place_in_the_report(qtbot, monkeypatch):
     monkeypatch.setitem(NODE_KINDS, "queue", TrialQueue)
     network = replace(line(Exponential(1), TrialQueue("Desk", Exponential(0.5))), time_unit="s")
