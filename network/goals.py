@@ -21,10 +21,15 @@ class Goal(NamedTuple):
             return None
         return value >= self.share - 1e-12
 
+    def is_exact_in(self, result: Result) -> bool:
+        return result.is_exact(self.key.node, self.key.measure, self.key.job_class)
+
     def judge(self, results: Iterable[Result]) -> Result | None:
         """The result to go by: an exact analysis, or else the simulation, or else an approximation."""
         giving = (result for result in results if self.key in result.values)
-        return min(giving, key=lambda result: (not result.exact, result.run is None), default=None)
+        return min(
+            giving, key=lambda result: (not self.is_exact_in(result), result.run is None), default=None
+        )
 
 
 def goals_of(network: Network) -> Iterator[Goal]:

@@ -40,7 +40,7 @@ def goal_line(goal: Goal, results: Sequence[Result], time_unit: str, in_full: bo
         return Line(
             f"goal {wanted}{within}" + (", which needs a simulation" if in_full and results else ""), "muted"
         )
-    value, is_estimate = result.values[goal.key], not result.exact and result.run is None
+    value, is_estimate = result.values[goal.key], not goal.is_exact_in(result) and result.run is None
     share = ("≈" if is_estimate else "") + _beside(value, goal.share)
     if in_full:
         reach = result.half_widths.get(goal.key)

@@ -17,7 +17,7 @@ def goal_in_words(goal: Goal, comparison: Comparison) -> str:
         return f"{place}: these results do not say how many jobs {deed}.{advice}"
     if result.run is None:
         share = brief(result.values[key], is_share=True)
-        source = "exact analysis" if result.exact else "approximate analysis"
+        source = "exact analysis" if goal.is_exact_in(result) else "approximate analysis"
     else:
         share, reach = supported(result.values[key], result.half_widths.get(key), is_share=True)
         share, source = f"{share} ±{reach}" if reach else share, "simulation"

@@ -113,7 +113,7 @@ def report_of(
     if network is not None:
         sections = [
             *opening,
-            _network_section(network, shown),
+            _network_section(network, shown, results.simulation if isinstance(results, Comparison) else None),
             Section("Parameters", list(parameter_tables(network))),
             *sections,
         ]
@@ -135,8 +135,8 @@ def picture(plot: Plot, file_format: str, families: Sequence[str]) -> bytes | st
             return f"There is no plot. {reason}"
 
 
-def _network_section(network: Network, result: Result | None) -> Section:
-    blocks: list[Block] = [diagram_of(network, result)]
+def _network_section(network: Network, result: Result | None, simulation: Result | None) -> Section:
+    blocks: list[Block] = [diagram_of(network, result, simulation)]
     if result is not None:
         blocks.append(f"The figures in the diagram are from {_source(result)}.")
     return Section("Network", blocks)

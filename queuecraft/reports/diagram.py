@@ -41,9 +41,9 @@ class Diagram(NamedTuple):
     shapes: list[Shape]
 
 
-def diagram_of(network: Network, result: Result | None) -> Diagram:
+def diagram_of(network: Network, result: Result | None, simulation: Result | None = None) -> Diagram:
     plan = Plan(network, text_width, _note_box)
-    captions = Captions(network, Analysis(network, result), None)
+    captions = Captions(network, Analysis(network, result, simulation=simulation), None)
     shapes: list[Shape] = []
     for index, note in enumerate(plan.network.notes):
         shapes += _note(note.text, plan.notes.boxes[index])

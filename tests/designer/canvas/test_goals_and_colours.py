@@ -12,6 +12,7 @@ from queuecraft.network.diagram.symbols import CLASS_COLOURS, side_by_side
 from queuecraft.network.results import Key, Result, Run
 from queuecraft.reports.diagram import diagram_of
 from tests.designer.canvas.bench import Bench
+from tests.designer.driving import press, show, wait_for_results
 from tests.models import by_class, plus, single
 
 ONE = Exponential(1)
@@ -45,6 +46,7 @@ def goal_line(*results, network=DESK):
         (result({LEVEL: 0.7996}, exact=True), ("Goal missed: 79.96%", "danger")),
         (result({LEVEL: 0.9996}, exact=True), ("Goal met: 99.96%", "good")),
         (result({LEVEL: 0.72}), ("Goal missed: ≈72%", "danger")),
+        (replace(result({LEVEL: 0.9}, exact=True), estimates={LEVEL}), ("Goal met: ≈90%", "good")),
         (result({LEVEL: 0.81}, reach=0.02), ("Too close: 81%", "warning")),
         (result({LEVEL: 0.81}, reach=0.002), ("Goal met: 81%", "good")),
         (result({}), ("goal 80% in 20 s", "muted")),
@@ -58,6 +60,21 @@ def test_a_simulation_outranks_an_approximation_but_not_an_exact_analysis():
     simulated = result({LEVEL: 0.7}, reach=0.01)
     assert goal_line(result({LEVEL: 0.9}), simulated)[0] == "Goal missed: 70%"
     assert goal_line(result({LEVEL: 0.9}, exact=True), simulated)[0] == "Goal met: 90%"
+
+
+@pytest.mark.usefixtures("inline_workers")
+def test_the_canvas_takes_a_verdict_from_the_simulation_that_the_analysis_cannot_give(qtbot, window):
+    # In M/D/1 at a load of one half, just half the jobs start at once.
+    network = single(ONE, qc.Deterministic(0.5), wait_goal=0, wait_goal_share=0.6)
+    network = replace(
+        network, response_goal=0.4, response_goal_share=0.5, simulation=qc.SimulationSettings(events=400_000)
+    )
+    show(window, network)
+    press(window, "F5")
+    wait_for_results(qtbot, window)
+    qtbot.waitUntil(lambda: window.document.analysis.simulation is not None)
+    assert window.canvas.captions.lines(network.node("Desk"))[-1].text == "Goal missed: 50%"
+    assert "Goal missed: 0%" in window.canvas.captions.network_lines()[0].text
 
 
 def test_a_goal_without_a_share_gets_its_figure_and_no_verdict():
