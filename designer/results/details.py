@@ -36,7 +36,7 @@ def folded_details(findings: Findings) -> str:
 
 def sources(findings: Findings) -> str:
     """In one line, where the numbers come from."""
-    parts = [f"{a.method} ({'exact' if a.exact else 'approximate'})" for a in findings.comparison.analyses]
+    parts = [f"{analysis.method} ({_accuracy(analysis)})" for analysis in findings.comparison.analyses]
     words = [f"Analysis: {', '.join(parts)}."] if parts else []
     if (simulation := findings.comparison.simulation) and simulation.run:
         state = " so far" if findings.simulating else ", stopped" * (simulation.run.ended_by == "stopped")
@@ -51,6 +51,12 @@ def first_caution(findings: Findings) -> str:
     errors = [str(outcome.error) for outcome in outcomes if outcome.error]
     refusals = [why for outcome in outcomes for why in outcome.refusals.values()]
     return next((text.splitlines()[0] for text in [*errors, *refusals, *_warnings(findings)]), "")
+
+
+def _accuracy(analysis: Result) -> str:
+    if not analysis.exact:
+        return "approximate"
+    return "exact, unless marked ≈" if analysis.estimates else "exact"
 
 
 def _warnings(findings: Findings) -> list[str]:

@@ -80,10 +80,11 @@ class ResultsPane(QWidget):
         self.splitter.setStretchFactor(0, 1)
         above, below = QHBoxLayout(), QHBoxLayout()
         above.addWidget(self.sentence, 1)
-        for control in (self.measures, self.classes, self.overview_button, self.all_button):
+        for control in (self.classes, self.overview_button, self.all_button):
             above.addWidget(control)
         below.addWidget(self.sources, 1)
         below.addWidget(self.caution, 1)
+        below.addWidget(self.measures)
         below.addWidget(self.details_button)
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 2, 0, 0)

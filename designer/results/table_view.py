@@ -117,6 +117,7 @@ class ResultsTable(CopyableTable):
                     self.initViewItemOption(option)
                     option.rect = QRect(0, top, self.columnWidth(0), self.rowHeight(row))
                     self._cells.paint(painter, option, self.results.index(row, 0))
+                    painter.drawLine(option.rect.topRight(), option.rect.bottomRight())
                 if row and self.results.starts_node(row):
                     painter.drawLine(0, top, area.right(), top)
 

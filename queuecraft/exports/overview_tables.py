@@ -79,22 +79,23 @@ def overview_as_terminal_text(overview: Overview, width: int) -> str:
         rows = [row for row in rows if row.node is not None or row.job_class is None]
     more += [f"{assumed} assumption{'s' * (assumed > 1)}"] * bool(assumed)
     lines = [*map(printable, [title_of(overview.network), *notes]), ""]
-    for grid in _grids(overview, rows, width):
-        lines += [*grid, ""]
+    for part in overview_in_parts(overview, rows, width):
+        lines += [*as_terminal_grid(part), ""]
     return "\n".join([*lines, f"--all adds: {', '.join(more)}.", ""])
 
 
-def _grids(overview: Overview, rows: Sequence[Key], width: int) -> Iterator[list[str]]:
+def overview_in_parts(overview: Overview, rows: Sequence[Key], letters: int) -> Iterator[Table]:
+    """As many measures in each table as fit a width of so many letters."""
     measures: list[Measure] = []
-    grid: list[str] = []
+    part = None
     for measure in overview.measures:
-        wider = as_terminal_grid(overview_in_words(overview, [*measures, measure], rows))
-        if measures and max(map(terminal_width, wider)) > width:
-            yield grid
-            measures, wider = [], as_terminal_grid(overview_in_words(overview, [measure], rows))
-        measures, grid = [*measures, measure], wider
-    if measures:
-        yield grid
+        wider = overview_in_words(overview, [*measures, measure], rows)
+        if part and max(map(terminal_width, as_terminal_grid(wider))) > letters:
+            yield part
+            measures, wider = [], overview_in_words(overview, [measure], rows)
+        measures, part = [*measures, measure], wider
+    if part:
+        yield part
 
 
 def _notes(overview: Overview) -> list[str]:

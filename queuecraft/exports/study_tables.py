@@ -41,9 +41,9 @@ def sweep_table(result: SweepResult) -> Table:
             values = [getattr(row, column.key) for column in numbers] if simulated else [row.analysis]
             key = Key(*row[:3])
             rows.append([*_tidy(place), *key_cells(network, key), *values, method, point.status])
-            records.append(
-                at | key_record(key) | {c.key: v for c, v in zip(numbers, values, strict=True)} | ending
-            )
+            found = {column.key: value for column, value in zip(numbers, values, strict=True)}
+            rough = {"approximate": True} if point.analysis and key in point.analysis.estimates else {}
+            records.append(at | key_record(key) | found | ending | rough)
         if compared is None:
             rows.append([*_tidy(place), *[None] * (len(keys) + len(numbers) + 1), point.status])
             blank = dict.fromkeys(["node", "class", "measure", *(column.key for column in numbers)])
@@ -83,6 +83,9 @@ def sweep_notes(result: SweepResult) -> list[str]:
     )
     if methods:
         notes.append(f"Analysis: {'; '.join(methods)}.")
+    estimates = {key for point in points if point.analysis for key in point.analysis.estimates}
+    if rough := [measure_name(m) for m in result.measures if (m.node, m.job_class, m.measure) in estimates]:
+        notes.append(f"Only approximate: {', '.join(rough)}.")
     if result.sweep.simulate:
         notes.append(f"Simulation: seed {result.network.simulation.seed} at every point. Intervals are 95%.")
 

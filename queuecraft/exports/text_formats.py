@@ -37,6 +37,7 @@ _LATEX = str.maketrans(
         "✓": r"$\surd$",
         "✗": r"$\times$",
         "⚠": "(!)",
+        "≈": r"$\approx$",
     }
 )
 

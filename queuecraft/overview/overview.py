@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 from queuecraft.comparison import Comparison
 from queuecraft.network.goals import Goal, goals_of
-from queuecraft.network.measures import MEASURES, Measure, percentiles_of
+from queuecraft.network.measures import MEASURES, Measure, percentile_of, percentiles_of
 from queuecraft.network.model import Delay, Join, Queue, Station
 from queuecraft.network.results import Key, Result
 from queuecraft.overview.cells import Cell, Column, Tone, gap_cell, interval_in_words, missing_cell
@@ -17,6 +17,8 @@ _SHARES = ("utilization", "service_level", "on_time", "loss_probability", "aband
 _ONLY_IF_NOT_ZERO = ("mean_wait", "loss_probability", "abandonment_probability")
 # These follow from the flows, so they get a column of errors only where there is one to see.
 _SELDOM_OFF = ("utilization", "throughput")
+# The window works the sentence out several times a second, so beyond this it counts only the totals.
+_MOST_CLASS_ROWS_COMPARED = 2_000
 _SHORT_LABELS = {
     "mean_response": "Mean response",
     "loss_probability": "Lost",
@@ -82,7 +84,9 @@ class Overview:
         analysis, simulation = self.comparison.analysis, self.comparison.simulation
         if analysis is None or simulation is None:
             return {}
-        keys = (row._replace(measure=measure.name) for row in self.rows for measure in self.measures)
+        is_huge = len(self.places) * len(self.network.classes) > _MOST_CLASS_ROWS_COMPARED
+        rows = self.places if is_huge else self.rows
+        keys = (Key(*row[:2], measure.name) for row in rows for measure in self.measures)
         return {k: gap for k in keys if self._applies(k) and (gap := gap_at(k, analysis, simulation))}
 
     @property
@@ -111,6 +115,8 @@ class Overview:
 
     def title(self, measure: Measure) -> str:
         label = _SHORT_LABELS.get(measure.name, measure.label)
+        if percentile := percentile_of(measure.name):
+            label = f"{percentile.kind.capitalize()} p{percentile.level:g}"
         return measure.label_with_unit(self.network.time_unit).replace(measure.label, label, 1)
 
     def columns(self, measure: Measure) -> Iterator[Column]:
@@ -175,6 +181,8 @@ class Overview:
         if result.run is None:
             hint = result.hints.get(key.node or "", "") if measure == "mean_jobs" else ""
             text, reach, tooltip = "⚠ " * bool(hint) + brief(value, is_share), "", f"{value:.10g}\n{hint}"
+            if key in result.estimates:
+                text, tooltip = f"≈ {text}", f"{tooltip}This value is only approximate."
         else:
             text, reach = supported(value, result.half_widths.get(key), is_share)
             tooltip = interval_in_words(value, result.half_widths.get(key))

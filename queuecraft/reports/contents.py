@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from queuecraft import plots
 from queuecraft.comparison import Comparison
 from queuecraft.exports import Exportable, table_of
-from queuecraft.exports.overview_tables import overview_in_words
+from queuecraft.exports.overview_tables import overview_in_parts
 from queuecraft.exports.result_tables import title_of
 from queuecraft.exports.study_tables import sweep_overview
 from queuecraft.exports.table import Cell, Column, Table
@@ -33,8 +33,8 @@ from queuecraft.studies.sizing import Sizing
 from queuecraft.studies.sweeps import SweepResult
 from queuecraft.version import __version__
 
-_MOST_ROWS, _MOST_COLUMNS = 2_000, 10
-_MEASURES_ACROSS = 6
+_MOST_ROWS, _MOST_COLUMNS = 2_000, 9
+_MEASURES_ACROSS, _LETTERS_ACROSS = 6, 96
 _STATIONS_IN_DETAIL, _STATIONS_AT_A_GLANCE = 3, 10
 _PLOT_HEIGHT = 2.4
 
@@ -163,10 +163,7 @@ def _overview_section(overview: Overview) -> Section:
         notes = [f"These are the {count} stations with the most jobs, by {_source(shown)}."]
     elif len(rows) > 3 * count:
         rows = overview.places
-    measures = overview.measures
-    across = max(1, (_MOST_COLUMNS - 1) // max((len([*overview.columns(m)]) for m in measures), default=1))
-    parts = (measures[start : start + across] for start in range(0, len(measures), across))
-    tables = [replace(overview_in_words(overview, part, rows), title="") for part in parts]
+    tables = [replace(part, title="") for part in overview_in_parts(overview, rows, _LETTERS_ACROSS)]
     return Section("Overview", [*filter(None, [overview.agreement]), *notes, *tables])
 
 
@@ -260,7 +257,7 @@ def _low(draw: Callable[[], Figure]) -> Figure:
 def _on_pages(blocks: Sequence[Block]) -> Iterator[Block]:
     """A table that is too wide goes on in another, and one that is too long is cut, which it says."""
     for block in blocks:
-        if not isinstance(block, Table):
+        if not isinstance(block, Table) or block.groups():
             yield block
             continue
         count, rows, notes = len(block.columns), block.rows[:_MOST_ROWS], list(block.notes)

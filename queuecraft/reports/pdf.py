@@ -45,7 +45,7 @@ def as_pdf(report: Report) -> bytes:
         story.append(_paragraph(note, "warning"))
     pages, large, families = [_page("usual", *A4)], [], fonts.families_for(text)
     for section in report.sections:
-        room = 230 if isinstance(section.blocks[0], Plot) else 110
+        room = 230 if isinstance(section.blocks[0], Plot | Table) else 110
         story += [platypus.CondPageBreak(room), _Heading(section.heading)]
         for block in section.blocks:
             story += _flowables(block, families)

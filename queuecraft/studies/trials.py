@@ -42,7 +42,10 @@ class Trials:
     def has_guessed_enough(self) -> bool:
         """An approximation only shows the simulation where to start, which is not worth a long wait."""
         analyses = (point.analysis for point in self.points.values())
-        return sum(each.seconds for each in analyses if each and not each.exact) > _GUESSING_SECONDS
+        wanted = self._target.measure
+        where = wanted.node, wanted.measure, wanted.job_class
+        seconds = (each.seconds for each in analyses if each and not each.is_exact(*where))
+        return sum(seconds) > _GUESSING_SECONDS
 
     def analyse(self, value: float, method: str) -> float | None:
         self._announce("Analysing", value)
