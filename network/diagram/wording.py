@@ -43,8 +43,7 @@ def goal_line(goal: Goal, results: Sequence[Result], time_unit: str, in_full: bo
     value, is_estimate = result.values[goal.key], not goal.is_exact_in(result) and result.run is None
     share = ("≈" if is_estimate else "") + _beside(value, goal.share)
     if in_full:
-        reach = result.half_widths.get(goal.key)
-        share += f" ±{100 * reach:.2g} {within}, simulated" if reach is not None else f" {within}"
+        share += f" {within}" + (", simulated" if result.run else "")
     if goal.share is None:
         return Line(share if in_full else f"{share} {within}")
     verdict, tone = _VERDICTS[goal.is_met(result)]
