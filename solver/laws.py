@@ -57,10 +57,12 @@ def complete(topology: Topology, solution: Solution) -> Completed:
         table[sink, None] = {"arrival_rate": rate, **solution.totals.get(sink, {})}
     table |= _whole_network(topology, places | joined, entering, leaving)
     table[None, None] |= solution.network
-    _checked(topology, table)  # The laws of the times rest on the means.
+    _check(topology, table)  # The laws of the times rest on the means.
     times = TimeMeasures(topology, solution, table)
+    _check(topology, table)
+    rows = [row for row in table if row[1] is None or topology.has_classes]
     return Completed(
-        _checked(topology, table),
+        {_key(topology, row, name): float(value) for row in rows for name, value in table[row].items()},
         frozenset(_key(topology, row, name) for row, name in times.estimated if solution.exact),
         {topology.names[node]: curve for (node, _), curve in times.curves.items() if node is not None},
         {_key(topology, row, "").job_class: curve for row, curve in times.curves.items() if row[0] is None},
@@ -216,18 +218,13 @@ def _whole_network(
     return {(None, c): measures for c, measures in by_class.items()}
 
 
-def _checked(topology: Topology, table: dict[Row, _Measures]) -> dict[Key, float]:
-    values = {}
-    for (node, c), measures in table.items():
-        if c is not None and not topology.has_classes:
-            continue
-        name = None if node is None else topology.names[node]
+def _check(topology: Topology, table: dict[Row, _Measures]) -> None:
+    for (node, _), measures in table.items():
         for measure, value in measures.items():
             if not 0 <= value < math.inf:
+                name = None if node is None else topology.names[node]
                 raise ConvergenceError(
                     f"{name or 'The network'}: rounding errors overwhelmed the computation "
                     f"({MEASURES[measure].label.lower()} came out as {value:g}). Try another method.",
                     [name] if name else [],
                 )
-            values[_key(topology, (node, c), measure)] = float(value)
-    return values

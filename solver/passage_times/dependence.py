@@ -8,6 +8,7 @@ import numpy as np
 
 from queuecraft.network.distributions import Array
 from queuecraft.network.topology import Place, Topology, closure
+from queuecraft.solver.passage_times.journeys import Door
 from queuecraft.solver.passage_times.paths import END, START, Link
 from queuecraft.solver.passage_times.stays import Stay, servers_at
 from queuecraft.solver.product_form import conditions
@@ -64,13 +65,21 @@ def covariance(
 
     A job that comes back meets much the same queue again: in M/M/1 with feedback p, one less the correlation
     is about (1 - p) (1 - load), and it grows with the time between the visits. Closed jobs that crowd one
-    station are missing at the others, as with independent normal variables whose sum is then fixed.
+    station are missing at the others, as with independent normal variables whose sum is then fixed. Lost jobs
+    that try again get in as if served in random order, which stretches a wait's square by 2 / (2 - load).
     """
     rows = {node: row for row, node in enumerate(dict.fromkeys([START, *(link.target for link in links)]))}
     places = [node for node in rows if isinstance(node, tuple) and node in stays and stays[node].wait.mean]
-    if len(rows) > _MOST_NODES or not places:
+    doors = [node for node in rows if isinstance(node, Door)]
+    if len(rows) > _MOST_NODES or not (places or doors):
         return 0.0
-    pairs, later, gaps = _pairs_of_visits(links, rows, [rows[place] for place in places])
+    found = _pairs_of_visits(links, rows, [rows[node] for node in (*doors, *places)])
+    retries, later_tries, pauses = (matrix.diagonal()[: len(doors)] for matrix in found)
+    loads = np.minimum(1.0, [utilizations[door.place[0]] for door in doors])
+    retrying = 2 * float(np.sum(retries * (pauses / (1 + later_tries)) ** 2 * loads / (2 - loads)))
+    if not places:
+        return retrying
+    pairs, later, gaps = (matrix[len(doors) :, len(doors) :] for matrix in found)
     stations = [place[0] for place in places]
     same = np.equal.outer(stations, stations)
     waits, variances, responses = np.array(
@@ -90,7 +99,9 @@ def covariance(
     crowding = np.minimum(1.0, np.outer(odds, odds)) * np.outer(by_queue, by_queue)
 
     deviations = np.sqrt(variances)
-    return 2 * float((pairs * np.where(same, again * np.outer(deviations, deviations), -crowding)).sum())
+    return retrying + 2 * float(
+        (pairs * np.where(same, again * np.outer(deviations, deviations), -crowding)).sum()
+    )
 
 
 def _pairs_of_visits(

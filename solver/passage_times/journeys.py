@@ -5,10 +5,10 @@ A node is a place, which a job has been accepted at, or a door, at which it may 
 
 from collections import defaultdict
 from collections.abc import Container, Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from queuecraft.network.measures import STREAM_RATES
 from queuecraft.network.model import Stream
 from queuecraft.network.topology import Hop, Place, Topology
 from queuecraft.network.traffic import multiplication
@@ -17,6 +17,14 @@ from queuecraft.solver.passage_times.stays import Measures, Stay, accepted
 from queuecraft.solver.times.law import ZERO, Law, scaled, tabulated
 
 _GONE = "gone"
+_MOST_GRIDS = 4
+
+
+@dataclass(frozen=True)
+class Door:
+    """Before a place at which a job may be lost."""
+
+    place: Place
 
 
 def multiplied_classes(topology: Topology) -> set[int]:
@@ -37,7 +45,9 @@ class Journeys:
         branch_dependence: Mapping[Place, float],
     ) -> None:
         self._topology, self._measures, self._stays = topology, measures, stays
-        self._sinks, self._joins = set(topology.sinks), set(topology.joins)
+        self._stations, self._sinks, self._joins = map(
+            set, (topology.stations, topology.sinks, topology.joins)
+        )
         self._losing = self._loss_shares()
         self.since_fork: dict[Place, Law] = {}
         for fork, span in topology.spans.items():
@@ -74,21 +84,20 @@ class Journeys:
         return leading_to_the_end(links)
 
     def _links_from(self, node: Hashable, is_home: bool) -> Iterator[Link]:
+        if isinstance(node, Door):
+            lost = self._losing[node.place]
+            yield Link(node, node.place, 1 - lost)
+            yield from (Link(node, to, lost * chance) for to, chance in self._onward(node.place, "lost"))
+            return
         assert isinstance(node, tuple)
-        place: Place = node[:2]
-        if len(node) == 3:
-            yield Link(node, place, 1 - self._losing[place])
-            yield from (Link(node, to, self._losing[place] * p) for to, p in self._onward(place, "lost"))
-        elif place in self.since_fork:
-            join = self._topology.spans[place].join
-            assert join is not None
-            yield Link(node, (*join, "joined", None), 1.0, self.since_fork[place])
-        elif len(node) == 4 or place[0] in self._topology.sources:
-            yield from (Link(node, target, chance) for target, chance in self._onward(place, "served"))
-        elif place in self._stays:
-            for stream, share, law in self._outcomes(place):
-                onward = [(END, 1.0)] if is_home else self._onward(place, stream)
+        if node in self.since_fork:
+            yield Link(node, self._topology.spans[node].join, 1.0, self.since_fork[node])
+        elif node in self._stays:
+            for stream, share, law in self._outcomes(node):
+                onward = [(END, 1.0)] if is_home else self._onward(node, stream)
                 yield from (Link(node, target, share * chance, law) for target, chance in onward)
+        elif node[0] not in self._stations:
+            yield from (Link(node, target, chance) for target, chance in self._onward(node, "served"))
 
     def _outcomes(self, place: Place) -> list[tuple[Stream, float, Law]]:
         share, stay = (
@@ -112,7 +121,7 @@ class Journeys:
             return None
         if hop.target in self._joins:
             return END
-        return (*place, "door") if place in self._losing and self._may_lose(sender, stream, place) else place
+        return Door(place) if place in self._losing and self._may_lose(sender, stream, place) else place
 
     def _hops(self, place: Place, stream: Stream) -> Iterable[Hop]:
         """Only the solution knows how the shortest queue shares the jobs out."""
@@ -137,7 +146,7 @@ class Journeys:
         for sender in self._stays if losing else ():
             for target, c, share in self._hops(sender, "served"):
                 if (target, c) in losing and not self._may_lose(sender, "served", (target, c)):
-                    kept[target, c] += share * self._measures[sender][STREAM_RATES["served"]]
+                    kept[target, c] += share * self._measures[sender]["throughput"]
         return {
             place: m["loss_rate"] / max(m["arrival_rate"] - kept[place], m["loss_rate"])
             for place, m in losing.items()
@@ -149,10 +158,8 @@ class Journeys:
         for hop in self._topology.hops(*fork):
             links = self._explored([Link(START, self._entry(fork, "served", hop), 1.0)])
             branches.append((hop.probability, passage(links, exact=False).law))
-        widest = max((law for _, law in branches), key=lambda law: law.mean)
-        times = np.unique(
-            np.concatenate([law.table[0] for law in (widest, *(law for _, law in branches[:8]))])
-        )
+        longest = sorted((law for _, law in branches), key=lambda law: -law.mean)[:_MOST_GRIDS]
+        times = np.unique(np.concatenate([law.table[0] for law in longest]))
         late = np.array([law.rough(times) for _, law in branches])
         chances = np.array([[chance] for chance, _ in branches])
         apart = 1 - np.prod(1 - chances * (1 - (1 - late) ** tasks), axis=0)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from queuecraft.network.distributions import Gamma, Lognormal
+from queuecraft.network.distributions import Weibull
 from queuecraft.network.topology import Place, Topology
 from queuecraft.solver.passage_times import waits
 from queuecraft.solver.product_form import conditions, response_times
+from queuecraft.solver.product_form.rates import Rates
 from queuecraft.solver.solution import Solution, WaitShape
 from queuecraft.solver.times.families import delayed, of_distribution
 from queuecraft.solver.times.law import ZERO, Law, Survival, Visit, mixture, plus, scaled, times_factor
@@ -72,6 +73,8 @@ class Station:
         visit = self._solution.times.get((self._node, c)) or self._by_level_crossing
         shape = self._solution.waits.get((self._node, c))
         exact_chance = bool(visit or shape)
+        if (visit.wait.mean if visit else mean_wait) < waits.NEGLIGIBLE * service.mean:
+            return Stay(0.0, exact_chance, ZERO, ZERO, plus(service, held))
         if visit and self._discipline != "fcfs":
             shape, visit = waits.shape_of(visit.wait, visit.wait.beyond(0.0)), None
         if visit is None:
@@ -111,35 +114,43 @@ class Station:
         return mixture([(share, served), (1 - share, abandoned)]), served
 
     def _interrupted(self, c: int, service: Law, held: Law) -> Stay:
-        """A job's wait is its service time multiplied by a factor, which the other jobs decide.
+        """Every job starts at once, and its wait is the time by which the others hold it up."""
+        wait, response = ZERO, service
+        if self._mean_wait(c) > waits.NEGLIGIBLE * service.mean > 0:
+            slowness, found = (
+                self._mean_wait(c) / service.mean,
+                max(self._shape_of_all.probability, waits.NEGLIGIBLE),
+            )
+            load = max(0.0, 1 - found / (self._servers * slowness))
+            laws = self._sharing if self._discipline == "ps" else self._preempted
+            wait, response = laws(service, slowness, found, min(load, 1 - 1e-9))
+        return Stay(0.0, True, wait, ZERO, plus(response, held))
 
-        In M/M/1 at load ρ, the response has an SCV of (2 + ρ) / (2 - ρ) under processor sharing, so
-        1 + factor has ρ / (2 - ρ). Under preemptive LCFS the response is a busy period. All start at once.
+    def _sharing(self, service: Law, slowness: float, found: float, load: float) -> tuple[Law, Law]:
+        """The wait is the service time multiplied by an independent factor, which the other jobs decide.
+
+        In M/M/1 at load ρ the response has an SCV of (2 + ρ) / (2 - ρ), so the factor has a variance of
+        ρ / ((2 - ρ) (1 - ρ)²). A job is slowed if it finds the servers busy, or another comes while it stays.
         """
-        slowness = self._mean_wait(c) / service.mean if service.mean else 0.0
-        if slowness <= 0:
-            return Stay(0.0, True, ZERO, ZERO, plus(service, held))
-        found = (self._solution.waits.get((self._node, c)) or self._shape_of_all).probability
-        load = self._servers * slowness / (self._servers * slowness + found)
-        if self._discipline == "ps":
-            chance = min(1.0, found * (2 - found))
-            square = 2 * slowness**2 / (found * (2 - load)) * (
-                1 + self._narrowing
-            ) / 2 + slowness / self._servers / 3 * (1 - load)
-            factor = delayed(chance, slowness, max(0.02, chance * square / slowness**2 - 1), Gamma)
-        else:
-            chance = min(1.0, found / (1 + found) * (1 + (self._servers > 1)))
-            length = (self._all_services.variance + self._all_services.mean**2) / self._all_services.mean
-            variance = slowness * service.mean * length / (self._servers * (1 - load) ** 2) * self._narrowing
-            square = slowness**2 + variance / (service.variance + service.mean**2)
-            factor = delayed(chance, slowness, max(0.02, chance * square / slowness**2 - 1), Lognormal)
-        return Stay(
-            0.0,
-            True,
-            times_factor(service, factor, 0.0),
-            ZERO,
-            plus(times_factor(service, factor, 1.0), held),
-        )
+        chance = found * (2 - found)
+        square = slowness**2 * (1 + self._narrowing / (found * (2 - load)))
+        factor = delayed(chance, slowness, max((1 - load) / 3, chance * square / slowness**2 - 1))
+        return times_factor(service, factor, 0.0), times_factor(service, factor, 1.0)
+
+    def _preempted(self, service: Law, slowness: float, found: float, load: float) -> tuple[Law, Law]:
+        """The wait is a busy period for each job that comes during the service, with the moments of M/G/1."""
+        others, mean = self._all_services, slowness * service.mean
+        length = (others.variance + others.mean**2) / others.mean
+        variance = mean * length / (self._servers * (1 - load) ** 2) * max(self._narrowing, 0.1)
+        scv = max(service.variance / service.mean**2, 1e-6)
+        chance = -math.expm1(-math.log1p(self._servers**0.5 * found * service.mean / others.mean * scv) / scv)
+
+        def with_spread(factor: float) -> Law:
+            square = mean**2 + variance + factor * service.variance
+            return delayed(chance, mean, max(0.02, chance * square / mean**2 - 1), Weibull)
+
+        # A long service meets more of them, which the sum takes for a wider spread of the wait.
+        return with_spread(slowness**2), plus(service, with_spread(slowness * (2 + slowness)))
 
     def _service(self, c: int) -> Law:
         """Speeds and repeats stretch it to the time for which a job keeps a server busy."""
@@ -199,7 +210,9 @@ class Station:
             return None
         if not self._solution.exact or self._solution.waits:
             return None
-        return response_times.behind(waits.found_on_arrival(jobs, queue.servers), queue.servers, law.mean)
+        return response_times.behind(
+            waits.found_on_arrival(jobs, Rates.of_station(topology, self._node)), queue.servers, law.mean
+        )
 
     @cached_property
     def _shape_of_all(self) -> WaitShape:
@@ -211,9 +224,14 @@ class Station:
         shared = self._discipline in ("ps", "lcfs_pr")
         if shared:  # Only the mean of a service time matters there.
             service = delayed(1.0, service.mean, 1.0)
-        scv = service.variance / service.mean**2
-        if jobs is not None and jobs[1:].any() and (shape := waits.from_jobs(jobs, self._servers, scv)):
-            return shape
+        if jobs is not None and jobs[1:].any():
+            scv, queue = service.variance / service.mean**2, self._queue
+            found = waits.found_on_arrival(jobs, Rates.of_station(self._topology, self._node))
+            held = sum(rate * self._held(c).mean for c, rate in rates.items()) / sum(rates.values())
+            is_rough = abs(scv - 1) > _ROUNDING and not (queue and (queue.speed or queue.patience))
+            stages = wait * self._servers / (service.mean + held) if is_rough else None
+            if shape := waits.from_found(found, self._servers, scv, stages):
+                return shape
         shape = waits.from_mean(wait, self._servers, service, self._narrowing)
         most = self._topology.most_jobs(self._node)
         if math.isfinite(most):

@@ -5,15 +5,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from queuecraft.network.distributions import Array, Gamma, Lognormal
+from queuecraft.network.distributions import Array, Lognormal, Weibull
 from queuecraft.network.topology import Topology
-from queuecraft.solver.product_form.rates import mean_and_variance
+from queuecraft.solver.product_form.rates import Rates, mean_and_variance
 from queuecraft.solver.solution import WaitShape
 from queuecraft.solver.times.families import delayed
 from queuecraft.solver.times.law import Law, grid, tabulated
 
 SPREAD_OF_ORDER = {"lcfs": 1.0, "random": 0.5}
 """In M/G/1 and M/M/m, E[W²] is that of FCFS over 1 - this × the load (Takács, 1963)."""
+NEGLIGIBLE = 1e-60
+"""A chance of waiting below which the squares of the times may underflow."""
 _LOADS = 1 / (1 + np.exp(-np.linspace(-12.0, 20.0, 129)))
 
 
@@ -21,20 +23,24 @@ def shape_of(wait: Law, chance: float) -> WaitShape:
     return WaitShape(chance, chance * (1 + wait.variance / wait.mean**2) - 1 if wait.mean else 1.0)
 
 
-def found_on_arrival(jobs: Array, servers: int) -> Array:
+def found_on_arrival(jobs: Array, rates: Rates) -> Array:
     """From P(n jobs), for exponential servers: as many arrivals find n as departures leave n."""
-    leaving = (jobs * np.minimum(np.arange(len(jobs)), servers))[1:]
+    leaving = jobs[1:] * rates.up_to(len(jobs) - 1)
     return np.asarray(leaving / leaving.sum())
 
 
-def from_jobs(jobs: Array, servers: int, service_scv: float) -> WaitShape | None:
-    """A wait is a residual service, and then one more for each job ahead."""
-    waiting = found_on_arrival(jobs, servers)[servers:]
-    if (chance := float(waiting.sum())) < 1e-100:
+def from_found(found: Array, servers: int, service_scv: float, stages: float | None) -> WaitShape | None:
+    """A wait is a residual service, and then one more for each job ahead.
+
+    `stages` is the mean wait over the mean time between departures from busy servers. Where `found` is rough,
+    it gives a better chance of waiting.
+    """
+    if (chance := float(found[servers:].sum())) < NEGLIGIBLE:
         return None
-    ahead, variance = mean_and_variance(waiting / chance)
+    ahead, variance = mean_and_variance(found[servers:] / chance)
     residual = _residual(service_scv, servers)
     spread = variance + ahead * service_scv + residual**2 * _residual_scv(service_scv)
+    chance = chance if stages is None else stages / (ahead + residual)
     return WaitShape(min(chance, 1.0), spread / (ahead + residual) ** 2)
 
 
@@ -90,10 +96,11 @@ def population_shares(topology: Topology, jobs: Mapping[int, float]) -> dict[int
 
 def with_shape(mean: float, shape: WaitShape, discipline: str, load: float) -> Law:
     """`shape` is that under first come, first served."""
-    chance, scv = min(1.0, max(shape.probability, 1e-100)), min(max(shape.scv, 0.0), 100.0)
+    chance, scv = min(1.0, max(shape.probability, NEGLIGIBLE)), min(max(shape.scv, 0.0), 100.0)
     if discipline not in SPREAD_OF_ORDER:
-        return delayed(chance, mean, scv, Gamma)
-    return delayed(chance, mean, (1 + scv) / (1 - SPREAD_OF_ORDER[discipline] * load) - 1, Lognormal)
+        return delayed(chance, mean, scv)
+    scv = max(0.02, (1 + scv) / (1 - SPREAD_OF_ORDER[discipline] * load) - 1)
+    return delayed(chance, mean, scv, Lognormal if discipline == "lcfs" else Weibull)
 
 
 def offered_wait(wait: Law, patience: Law) -> Law:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from queuecraft.network.results import Curve
 Survival = Callable[[Array], Array]
 
 TINY = 1e-300
+_LEAST_LOG = -600.0
 _CURVE_POINTS, _CURVE_TAIL = 129, 1e-3
 _STEPS = np.linspace(0.0, 1.0, 17)
 _DEVIATIONS = np.linspace(-4.0, 6.0, 31)
@@ -23,7 +24,8 @@ _DEVIATIONS = np.linspace(-4.0, 6.0, 31)
 class Law:
     """`exact` says that `survival` is the true one, to about five digits or more.
 
-    `sketch` stands in for a costly `survival` where three digits will do. `variance` may be infinite.
+    `sketch` stands in for a costly `survival` where three digits will do. An approximate law may be
+    just the `points` that it interpolates. `variance` may be infinite.
     """
 
     mean: float
@@ -31,6 +33,7 @@ class Law:
     survival: Survival
     exact: bool = False
     sketch: Survival | None = None
+    points: tuple[Array, Array] | None = None
 
     def beyond(self, time: float) -> float:
         """P(T > time). A constant time that equals `time` but for rounding is not beyond it."""
@@ -39,22 +42,28 @@ class Law:
     @cached_property
     def table(self) -> tuple[Array, Array]:
         """Times that cover the law, and the survival at them."""
+        if self.points:
+            return self.points
         times = grid(self.mean, self.variance)
         return times, falling((self.sketch or self.survival)(times))
 
     @cached_property
     def rough(self) -> Survival:
         """A quick survival function, to about three digits."""
-        return interpolation(*self.table)
+        return self.survival if self.points else interpolation(*self.table)
 
     def percentile(self, share: float) -> float:
         """The least time that this share of the law stays within."""
         tail, (times, late) = 1 - share, self.table
-        if late[0] <= tail:
+        if late[0] <= tail and (self.sketch is None or self.beyond(0.0) <= tail):
             return 0.0
-        step = min(int(np.count_nonzero(late > tail)), len(times) - 1)
+        step = min(max(1, int(np.count_nonzero(late > tail))), len(times) - 1)
         low, high = float(times[step - 1]), float(times[step])
-        straight = (1e-5 if self.exact else 2e-2) * min(tail, share)
+        if self.points and late[step] <= tail:
+            return low + (high - low) * math.log(late[step - 1] / tail) / math.log(
+                late[step - 1] / max(late[step], TINY)
+            )
+        straight = (1e-5 if self.exact else 5e-2) * min(tail, share)
         for _ in range(60):
             times = low + (high - low) * _STEPS
             late = self.survival(times)
@@ -102,9 +111,15 @@ def grid(mean: float, variance: float, density: int = 7) -> Array:
         return np.array([0.0, TINY])
     scv = min(variance / mean**2, 1e6) if math.isfinite(variance) else 1e3
     reach = math.asinh(100 * (20 + 40 * scv) * density)
-    spread = 0.01 * np.sinh(np.arange(int(reach * density) + 2) / density)
     around = 1 + max(math.sqrt(min(scv, 0.3)), 1e-13) * _DEVIATIONS
-    return mean * np.unique(np.concatenate((spread, around[around > 0])))
+    times = np.concatenate((_spread(density)[: int(reach * density) + 2], around[around > 0]))
+    times.sort()
+    return mean * times
+
+
+@cache
+def _spread(density: int) -> Array:
+    return 0.01 * np.sinh(np.arange(30 * density) / density)
 
 
 def falling(values: Array) -> Array:
@@ -117,8 +132,14 @@ def interpolation(times: Array, late: Array) -> Survival:
     logs = np.log(np.maximum(late, TINY))
     last = int(0.9 * (len(times) - 1))
     slope = min((logs[-1] - logs[last]) / (times[-1] - times[last] + TINY), -2 / times[-1])
-    times, logs = np.append(times, times[-1] - 700 / slope), np.append(logs, logs[-1] - 700)
-    return lambda at: np.exp(np.maximum(np.interp(at, times, logs), -700.0))
+    if logs[-1] > _LEAST_LOG:
+        times = np.concatenate((times, [times[-1] + (_LEAST_LOG - logs[-1]) / slope]))
+        logs = np.concatenate((logs, [_LEAST_LOG]))
+    return lambda at: np.exp(np.interp(at, times, logs, left=0.0))
+
+
+def _through(mean: float, variance: float, times: Array, late: Array) -> Law:
+    return Law(mean, variance, interpolation(times, late), points=(times, late))
 
 
 def tabulated(times: Array, late: Array, exact: bool = False) -> Law:
@@ -130,10 +151,11 @@ def tabulated(times: Array, late: Array, exact: bool = False) -> Law:
     middles = (times[1:] + times[:-1]) / 2
     within = survival(middles)
     # Simpson's rule on the integrals of S(t) and 2 t S(t).
-    mean = float(np.diff(times) @ (late[:-1] + 4 * within + late[1:])) / 6
+    widths = times[1:] - times[:-1]
+    mean = float(widths @ (late[:-1] + 4 * within + late[1:])) / 6
     moment = times * late
-    square = float(np.diff(times) @ (moment[:-1] + 4 * middles * within + moment[1:])) / 3
-    return Law(mean, max(0.0, square - mean**2), survival, exact)
+    square = float(widths @ (moment[:-1] + 4 * middles * within + moment[1:])) / 3
+    return Law(mean, max(0.0, square - mean**2), survival, exact, points=None if exact else (times, late))
 
 
 def mixture(parts: Iterable[tuple[float, Law]]) -> Law:
@@ -162,7 +184,7 @@ def scaled(law: Law, factor: float) -> Law:
     """An approximation: `factor` times the time."""
     if not law.mean or factor <= 0:
         return ZERO
-    return Law(law.mean * factor, law.variance * factor**2, lambda times: law.rough(times / factor))
+    return _through(law.mean * factor, law.variance * factor**2, law.table[0] * factor, law.table[1])
 
 
 def plus(first: Law, second: Law) -> Law:
@@ -173,9 +195,7 @@ def plus(first: Law, second: Law) -> Law:
     values, weights = _points(narrow)
     mean, variance = first.mean + second.mean, first.variance + second.variance
     times = grid(mean, variance)
-    left = times[:, None] - values
-    late = np.where(left < 0, 1.0, wide.rough(left)) @ weights
-    return Law(mean, variance, interpolation(times, falling(late)))
+    return _through(mean, variance, times, falling(weights @ wide.rough(times - values[:, None])))
 
 
 def times_factor(law: Law, factor: Law, offset: float) -> Law:
@@ -188,21 +208,21 @@ def times_factor(law: Law, factor: Law, offset: float) -> Law:
     # The quadrature goes over the one that is narrower in proportion.
     if law.variance / law.mean**2 < factor.variance / (offset + factor.mean) ** 2:
         values, weights = _points(law)
-        needed = times[:, None] / (values + TINY**0.5) - offset
-        late = np.where(needed < 0, 1.0, factor.rough(needed)) @ weights
+        late = weights @ factor.rough(times / (values[:, None] + TINY**0.5) - offset)
     else:
         values, weights = _points(factor)
         late = law.rough(times[:, None] / np.maximum(offset + values, TINY**0.5)) @ (
             weights * (offset + values > 0)
         )
-    return Law(mean, variance, interpolation(times, falling(late)))
+    return _through(mean, variance, times, falling(late))
 
 
 def _points(law: Law) -> tuple[Array, Array]:
     """Values and their probabilities: 0, and the middle of each step of the table."""
     times, late = law.table
     values = np.concatenate(([0.0], (times[1:] + times[:-1]) / 2, times[-1:]))
-    weights = -np.diff(np.concatenate(([1.0], late, [0.0])))
-    values, weights = values[weights > 1e-9], weights[weights > 1e-9]
+    late = np.concatenate(([1.0], late, [0.0]))
+    weights = late[:-1] - late[1:]
+    values, weights = values[kept := weights > 1e-9], weights[kept]
     found = float(values @ weights)
     return values * (law.mean / found if found else 1.0), weights / weights.sum()

@@ -19,6 +19,7 @@ Spectrum = NDArray[np.complex128]
 ROUGH_CELLS, FINE_CELLS = 256, 4096
 _DAMPING = 10.0
 """Over a window. What wraps round the Fourier period of two windows is damped by exp(-20)."""
+_GAUSS_NODES = 0.5 + np.array([[-0.5], [0.5]]) / math.sqrt(3)
 _MOST_WORK = 3e9
 _SHORTEST_WINDOW = -8
 
@@ -40,8 +41,9 @@ class Lattice:
         own = grid(law.mean, law.variance, 30) if self._exact else law.table[0]
         times = np.sort(np.concatenate((self._edges, own[own < self._edges[-1]])))
         areas = integral(law.survival if self._exact else law.rough, times)
-        late = np.diff(np.interp(self._edges, times, areas)) / self._edges[1]
-        return np.fft.rfft(-np.diff(late, prepend=1.0) * self._damping, 2 * self._cells)
+        # The mass at a step is the second difference of the integral of the survival function.
+        areas = np.concatenate(([-self._edges[1]], np.interp(self._edges, times, areas))) / self._edges[1]
+        return np.fft.rfft((2 * areas[1:-1] - areas[:-2] - areas[2:]) * self._damping, 2 * self._cells)
 
     def survival(self, spectrum: Spectrum) -> Survival:
         late = 1 - np.cumsum(np.fft.irfft(spectrum)[: self._cells] / self._damping)
@@ -51,9 +53,9 @@ class Lattice:
 
 def integral(survival: Survival, times: Array) -> Array:
     """From the first of the times to each, by Gauss's two-point rule, which never touches a jump at one."""
-    widths = np.diff(times)
-    nodes = times[:-1] + widths * np.array([[0.5 - 3**-0.5 / 2], [0.5 + 3**-0.5 / 2]])
-    return np.append(0.0, np.cumsum(widths * survival(nodes.ravel()).reshape(2, -1).mean(axis=0)))
+    widths = times[1:] - times[:-1]
+    values = survival((times[:-1] + widths * _GAUSS_NODES).ravel())
+    return np.concatenate(([0.0], (widths * (values[: len(widths)] + values[len(widths) :])).cumsum() / 2))
 
 
 def reach(mean: float, variance: float) -> float:
