@@ -17,7 +17,7 @@ from queuecraft.designer.workers import study_tasks
 from queuecraft.designer.workers.worker import Worker
 from queuecraft.exports.sizing_table import sizing_notes
 from queuecraft.network.errors import InputError
-from queuecraft.network.goals import goals_of
+from queuecraft.network.goals import Goal, goals_of
 from queuecraft.network.parameter_names import parameters_of
 from queuecraft.network.sweeps import Plotted
 from queuecraft.studies.names import measure_name, read_value, with_parameters
@@ -33,6 +33,7 @@ class SizingPane(StudyPane):
     def __init__(self, document: Document, plot_worker: Worker) -> None:
         super().__init__(document, plot_worker, "Search")
         self.result: Sizing | None = None
+        self._suggested: Goal | None = None
         self._step = self._drawn_unit = ""
         self.end = QComboBox()
         self.end.setAccessibleName("Smallest or largest")
@@ -61,6 +62,7 @@ class SizingPane(StudyPane):
         """Start on another model."""
         self.parameter.show_name("")
         self.goal.clear()
+        self._suggested = None
         self.measure.show_measures(())
         self.clear()
 
@@ -141,8 +143,10 @@ class SizingPane(StudyPane):
     def _suggest_goal(self) -> None:
         """Until the user states a target, the question is how many servers meet the model's first goal."""
         goal = next((goal for goal in goals_of(self.document.network) if goal.share is not None), None)
-        if goal is None or goal.share is None or self.goal.text() or self.goal.hasFocus():
+        is_users = self.goal.isModified() and bool(self.goal.text())
+        if goal is None or goal.share is None or goal == self._suggested or is_users:
             return
+        self._suggested = goal
         self.measure.show_measures([Plotted(goal.key.measure, goal.key.node, goal.key.job_class)])
         self.relation.setCurrentIndex(self.relation.findData(">="))
         self.goal.setText(f"{100 * goal.share:.10g}%")

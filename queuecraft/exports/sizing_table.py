@@ -7,6 +7,7 @@ from queuecraft.exports.captions import caption
 from queuecraft.exports.result_tables import HALF_WIDTH, title_of
 from queuecraft.exports.study_tables import METHOD, STATUS, measure_heading, method_at
 from queuecraft.exports.table import Cell, Column, Table
+from queuecraft.overview.digits import supported
 from queuecraft.studies.names import measure_name
 from queuecraft.studies.points import Point, half_width, measured
 from queuecraft.studies.sizing import Sizing
@@ -120,4 +121,4 @@ def _by_simulation(sizing: Sizing) -> Iterator[str]:
 
 def _simulated(sizing: Sizing, point: Point) -> str:
     value, reach = (of(point.simulation, sizing.target.measure) for of in (measured, half_width))
-    return "" if value is None else f"{value:.6g}" + ("" if reach is None else f" ± {reach:.2g}")
+    return "" if value is None else " ± ".join(filter(None, supported(value, reach)))

@@ -25,8 +25,11 @@ def brief(value: float, is_share: bool = False) -> str:
 
 def supported(value: float, half_width: float | None, is_share: bool = False) -> tuple[str, str]:
     """The value and the half-width, to the half-width's first digit, or its second if the first is a 1."""
-    if not half_width or half_width < 1e-9 * abs(value):
-        return brief(value, is_share), "" if half_width is None else "0"
+    if half_width is None:
+        # A run too short for an interval supports two digits at best.
+        return supported(value, abs(value) / 5, is_share)[0], ""
+    if half_width <= 1e-9 * abs(value):
+        return brief(value, is_share), "0"
     if is_share and not 0 < value < _SMALLEST_PERCENT:
         number, reach = supported(100 * value, 100 * half_width)
         return f"{number}%", reach

@@ -165,3 +165,22 @@ def test_a_refused_entry_holds_up_the_save(window, tmp_path):
     assert not window.files.save()
     assert queuecraft.load(path) == tandem()
     assert "Mend the marked field" in window.statusBar().currentMessage()
+
+
+def test_stop_keeps_what_a_search_by_simulation_has_found(qtbot, window):
+    # The short runs find 2 servers, and the model's own run there would never end.
+    show(window, tandem(events=10**13))
+    press(window, "Alt+4")
+    pane, steps = window.sizing, []
+    enter(pane.parameter, "Disk.servers")
+    enter(pane.goal, "2500 ms")
+    pane.method.setCurrentText("nbc")  # It takes only closed networks.
+    take = pane.take
+    pane.take = lambda news: (steps.append(news), take(news))
+    click_button(pane, "Search")
+    qtbot.waitUntil(lambda: steps.count("Simulating Disk.servers = 2") == 2, timeout=PATIENCE)
+    click_button(pane, "Stop")
+    qtbot.waitUntil(lambda: pane.result is not None, timeout=PATIENCE)
+    assert (pane.result.value, pane.result.basis) == (2, "simulation")
+    assert "The search was stopped" in pane.answer.toPlainText()
+    assert pane.apply_button.isEnabled()

@@ -38,7 +38,7 @@ def pretended(analysis, half_width=0.0, **values):
         (1.0000003, 1e-6, False, ("1.000", "0.001")),
         (6.2e-6, 3e-6, True, ("6e-06", "3e-06")),
         (2.5, 0, False, ("2.50", "0")),
-        (2.5, None, False, ("2.50", "")),
+        (2.468, None, False, ("2.5", "")),
     ],
 )
 def test_a_simulated_value_has_the_digits_that_its_interval_supports(value, half_width, is_share, texts):
