@@ -31,16 +31,15 @@ class Family(NamedTuple):
     """
 
     row_of: dict[Subject, int]
-    first_histogram: int
     histograms: Records
 
     @property
     def is_by_class(self) -> bool:
         return len(self.row_of) == len(self.histograms)
 
-    def number(self, subject: Subject) -> int:
-        """Among all of the state's histograms; 0 for a subject that has none."""
-        return self.first_histogram + self.row_of[subject] if subject in self.row_of else 0
+    def fields(self, name: str, subject: Subject) -> Fields:
+        """For the record that keeps a subject's histogram under `name`; empty if it has none."""
+        return {name: self.histograms[self.row_of[subject]]} if subject in self.row_of else {}
 
     def cut(self, cells: Array) -> Array:
         """[..., cell] of the whole state, as [..., histogram, bin] of this family."""
@@ -51,7 +50,7 @@ class Family(NamedTuple):
         """[row, edge], in ticks. The first bin has no width, and the last no upper edge."""
         chosen = self.histograms[rows][:, None]
         cells = chosen["first_cell"] + np.arange(chosen["last_cell"][0, 0] - chosen["first_cell"][0, 0] + 2)
-        excess = ((cells + chosen["bin_offset"]) << chosen["shift"]).view(np.float64)
+        excess = ((cells + chosen["bin_offset"]).astype(np.int64) << chosen["shift"]).view(np.float64)
         excess[:, :2], excess[:, -1] = 0.0, np.nan
         return np.asarray(excess + chosen["least"])
 
@@ -68,7 +67,6 @@ class Binning:
         means = [law.mean / tick for at_node in self._laws.values() for law in at_node if law.mean]
         speeds = [speed for s in rows.stations if (queue := self._topology.queue(s)) for speed in queue.speed]
         self.shortest, self._longest = min(means) / max([1.0, *speeds]), max(means) / min([1.0, *speeds])
-        self._fields: list[Fields] = []
         self.cells = 0
 
         places = rows.places_at(rows.timed)
@@ -88,7 +86,6 @@ class Binning:
         self.journeys = self._add(
             {(None, c): _Scale(0.0, self.shortest) for c in rows.journey_of}, True, bits
         )
-        self.histograms = records(HISTOGRAM, self._fields)
 
     def _response_scale(self, node: int) -> _Scale:
         queue, laws = self._topology.queue(node), self._laws.get(node, [])
@@ -102,14 +99,11 @@ class Binning:
         own_scales = {owners[subject]: scale for subject, scale in scales.items()}
         lowest = {o: math.floor(math.log2(scale.typical)) - _OCTAVES_BELOW for o, scale in own_scales.items()}
         octaves = math.ceil(math.log2(self._longest)) + _OCTAVES_ABOVE - min(lowest.values(), default=0)
-        size, shift, first = (
-            1 + (min(octaves, _MOST_OCTAVES) << bits),
-            _MANTISSA_BITS - bits,
-            len(self._fields),
-        )
+        size, shift = 1 + (min(octaves, _MOST_OCTAVES) << bits), _MANTISSA_BITS - bits
+        fields: list[Fields] = []
         for owner, scale in own_scales.items():
             first_bin = int(np.exp2(float(lowest[owner])).view(np.int64)) >> shift
-            self._fields.append(
+            fields.append(
                 {
                     "least": scale.least,
                     "shift": shift,
@@ -121,4 +115,4 @@ class Binning:
             self.cells += size
         row = {owner: number for number, owner in enumerate(own_scales)}
         row_of = {subject: row[owner] for subject, owner in owners.items()}
-        return Family(row_of, first, records(HISTOGRAM, self._fields[first:]))
+        return Family(row_of, records(HISTOGRAM, fields))

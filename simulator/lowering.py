@@ -131,7 +131,6 @@ class Model(Rows):
             extremes=np.full((binning.cells if has_atoms else 0, 2), [np.inf, -np.inf]),
             hops=records(layout.HOP, self._hops),
             hop_odds=np.array(self._hop_odds),
-            histograms=binning.histograms,
             journeys=records(layout.JOURNEY, [{}, *map(self._journey, self.journey_of)]),
             phases=records(layout.PHASE, samplers.phases),
             jumps=records(layout.JUMP, samplers.jumps),
@@ -147,7 +146,7 @@ class Model(Rows):
         return {
             "goal": self._goal(self.response_goal(job_class)),
             "tally": self.tally_of[None, job_class],
-            "histogram": self.binning.journeys.number((None, job_class)),
+            **self.binning.journeys.fields("times", (None, job_class)),
         }
 
     def _goal(self, time: float | None) -> float:
@@ -207,8 +206,8 @@ class Model(Rows):
         fields: dict[str, Any] = {
             "node": self.node_row[place[0]],
             "tally": self.tally_of.get(place, self.tally_of[None, place[1]]),
-            "response_histogram": self.binning.responses.number(place),
-            "wait_histogram": self.binning.waits.number(place),
+            **self.binning.responses.fields("responses", place),
+            **self.binning.waits.fields("waits", place),
             "journey": self.journey_of[place[1]] if place in self.journey_starts else 0,
             **(self._add_branches(place) if place in topology.spans else self._add_hops(place, "served")),
         }

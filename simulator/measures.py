@@ -161,7 +161,11 @@ def _of_stations(
     has_goal = per_subject([1 if queue and queue.wait_goal is not None else np.nan for queue in queues])
     if np.isfinite(has_goal).any():
         yield _share(
-            "service_level", subjects, has_goal * of["timely_starts"], accepted + lost, at_once & never_loses
+            "service_level",
+            subjects,
+            has_goal * (of["starts"] - of["late_starts"]),
+            accepted + lost,
+            at_once & never_loses,
         )
     variance = _variance(wait / ended, wait2 / ended) * (waited > 0)
     yield measured("variance_wait", variance * tick**2, waiting)

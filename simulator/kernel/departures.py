@@ -22,7 +22,15 @@ from queuecraft.simulator.kernel.heaps import append, link, unlink
 from queuecraft.simulator.kernel.jobs import discard, new_job, set_moving
 from queuecraft.simulator.kernel.layout import Record, Records, State
 from queuecraft.simulator.kernel.routing import next_hop, route_by_chance
-from queuecraft.simulator.kernel.service import end_visit, has_room, leave, reschedule, serve, stop_serving
+from queuecraft.simulator.kernel.service import (
+    end_visit,
+    end_wait,
+    has_room,
+    leave,
+    reschedule,
+    serve,
+    stop_serving,
+)
 from queuecraft.simulator.kernel.tallies import catch_up, note_abandonment
 from queuecraft.simulator.kernel.waiting import withdraw
 
@@ -146,6 +154,8 @@ def complete(state: State, tickets: Records, station: np.uint32, now: float) -> 
                 withdraw(state, tickets, node, starting, np.bool_(True))
             elif starting:
                 node.first_waiting = jobs[starting].next
+            if starting:
+                end_wait(state, node, jobs[starting], now)
         if starting:
             if node.discipline == LCFS_PR:
                 link(tickets, node, starting, older, newer)
@@ -170,5 +180,6 @@ def complete_leanly(state: State, station: np.uint32, now: float) -> None:
     leave(state, node, jobs[index], now)
     if starting:
         node.first_waiting = jobs[starting].next
+        end_wait(state, node, jobs[starting], now)
         serve(state, node, starting, now)
     reschedule(state, station, now)

@@ -19,10 +19,11 @@ Fields = Mapping[str, Any]
 _PADDING = 128
 
 
-def _record(*slots: str) -> np.dtype[Any]:
+def _record(*slots: str, **nested: np.dtype[Any]) -> np.dtype[Any]:
     """Each string is a type and its fields. Names joined by | are meanings of the same bytes, of which one
     holds at a time. A name can have a type of its own, as in `i8 serial|lot:f8`."""
-    fields, end = {}, 0
+    fields: dict[str, tuple[Any, int]] = {}
+    end = 0
     for kind, *groups in map(str.split, slots):
         size = np.dtype(kind).itemsize
         for group in groups:
@@ -30,6 +31,9 @@ def _record(*slots: str) -> np.dtype[Any]:
             for name, _, own_kind in (meaning.partition(":") for meaning in group.split("|")):
                 fields[name] = own_kind or kind, offset
             end = offset + size
+    for name, record in nested.items():
+        offset = -(-end // record.alignment) * record.alignment
+        fields[name], end = (record, offset), offset + record.itemsize
     formats, offsets = zip(*fields.values(), strict=True)
     return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets}, align=True)
 
@@ -45,6 +49,10 @@ def records(kind: np.dtype[Any], rows: Sequence[Fields]) -> Records:
         array[name][list(column)] = list(column.values())
     return array
 
+
+# A time's cell follows from the leading bits of its excess over `least`, less the `bin_offset`. The
+# `first_cell` is for no excess, and the next and the last also take what is beyond them.
+HISTOGRAM = _record("f8 least", "i4 shift bin_offset first_cell last_cell")
 
 CLOCK = _record(
     # Rebasing moves `now` back to about `origin` whenever it passes `horizon`.
@@ -62,6 +70,7 @@ CLOCK = _record(
 NODE = _record(
     # `work` and `held` are clocks: the work done on, and the server time given to, a job in service.
     # They run at `rate` and `share` at a `paced` station, and are the time itself elsewhere.
+    # The lean loop does without them.
     "f8 work held rate share",
     "f8 multiplication wait_goal",
     "u8 timing_stream routing_stream",
@@ -92,8 +101,9 @@ PLACE = _record(
     "f8 load drawn",
     # The least `rank` is served first. Places of one rank share the `lottery` clock of their `peer`.
     "f8 rank lottery",
+    # Kept where the place has a tally of its own.
     "i8 jobs serving|forked",
-    "u4 node tally response_histogram wait_histogram",
+    "u4 node tally",
     # A fork's one `idle_hop` follows its branches, and is for a job that takes none.
     "u4 first_hop hops first_lost_hop|idle_hop lost_hops",
     # `phase` is where a Markovian law stands.
@@ -107,6 +117,8 @@ PLACE = _record(
     "u1 journey",
     # Whether a served job is one job that goes by probability, and needs no place kept for it anywhere.
     "b1 lets_go",
+    responses=HISTOGRAM,
+    waits=HISTOGRAM,
 )
 
 HOP = _record(
@@ -120,12 +132,8 @@ HOP = _record(
     "u1 stream junction",
 )
 
-# A time's cell follows from the leading bits of its excess over `least`, less the `bin_offset`. The
-# `first_cell` is for no excess, and the next and the last also take what is beyond them.
-HISTOGRAM = _record("f8 least", "i8 shift bin_offset first_cell last_cell")
-
 # One for each class in which jobs set out. Journey 0 stands for a job that is not timed.
-JOURNEY = _record("f8 goal", "u4 tally histogram")
+JOURNEY = _record("f8 goal", "u4 tally", times=HISTOGRAM)
 
 PHASE = _record("f8 mean", "u4 first_jump jumps")
 JUMP = _record("u4 phase", "b1 ends")
@@ -172,9 +180,9 @@ _SUMS = (
     "f8 departures departure_gap departure_gap2",
     "f8 losses loss_gap loss_gap2",
     "f8 abandonments",
-    # At a station: the visits whose service began, of those the ones that waited, and the ones within the
-    # goal. For a class of the whole network: the journeys that ended, and those within the goal.
-    "f8 starts|journeys delayed_starts timely_starts|timely_journeys",
+    # At a station: the visits whose service began, of those the ones that waited, and the ones past the
+    # goal. For a class of the whole network with a goal: the journeys that ended, and those within it.
+    "f8 starts|journeys delayed_starts late_starts|timely_journeys",
 )
 # Areas are summed about `centre`, so that the variance of a million jobs keeps its digits.
 TALLY = _record(*_SUMS, "f8 centre changed_at held_at last_arrival last_departure last_loss")
@@ -200,12 +208,11 @@ class State(NamedTuple):
     occupancy: Array
     """The time that each station has spent with each number of jobs."""
     counts: Array
-    """The cells of all `histograms`."""
+    """The cells of all histograms."""
     extremes: Array
     """The least and greatest time of each cell, kept where constant times can pile up on one value."""
     hops: Records
     hop_odds: Array
-    histograms: Records
     journeys: Records
     phases: Records
     jumps: Records

@@ -19,7 +19,7 @@ from queuecraft.simulator.kernel.draws import next_time
 from queuecraft.simulator.kernel.heaps import link, meld, unlink, without
 from queuecraft.simulator.kernel.journeys import begin_journey, end_journey
 from queuecraft.simulator.kernel.layout import Record, Records, State
-from queuecraft.simulator.kernel.tallies import catch_up, count_jobs, note_departure, note_start, note_time
+from queuecraft.simulator.kernel.tallies import catch_up, count_jobs, note_departure, note_time, note_wait
 from queuecraft.simulator.kernel.waiting import push_waiting
 
 
@@ -43,21 +43,28 @@ def serve(state: State, node: Record, index: np.uint32, now: float) -> None:
     """Start, resume or repeat a service."""
     clock, job = state.clock[0], state.jobs[index]
     place = state.places[job.place]
-    if job.status == WAITING and (not state.general or job.work_left < 0):
-        wait = now - job.arrived
-        is_delayed, is_timely = wait > clock.rounding, wait <= node.wait_goal
-        note_start(state.tallies[place.node], is_delayed, is_timely)
-        if state.general and place.tally != place.node:
-            note_start(state.tallies[place.tally], is_delayed, is_timely)
     work = job.work_left if job.work_left >= 0 else next_time(state, node, place)
     if state.general and node.discipline != FCFS:
         job.unheld += node.held
-    elif job.status == WAITING:
-        job.wait = now - job.arrived
+    finish = (node.work if state.general else now) + work
     clock.serial += 1
-    job.finish, job.serial, job.status, job.child = node.work + work, clock.serial, SERVING, NONE
+    job.finish, job.serial, job.status, job.child = finish, clock.serial, SERVING, NONE
     node.soonest = meld(state.jobs, node.soonest, index) if node.soonest else index
     count_jobs(state, node, place, now, (0, 1))
+
+
+@inlined
+def end_wait(state: State, node: Record, job: Record, now: float) -> None:
+    """A job from the queue has its turn. That of a preempted one is not its first."""
+    if state.general and job.work_left >= 0:
+        return
+    place, wait = state.places[job.place], now - job.arrived
+    if not state.general or node.discipline == FCFS:
+        job.wait = wait
+    is_delayed, is_late = wait > state.clock[0].rounding, wait > node.wait_goal
+    note_wait(state.tallies[place.node], is_delayed, is_late)
+    if state.general and place.tally != place.node:
+        note_wait(state.tallies[place.tally], is_delayed, is_late)
 
 
 @inlined
@@ -72,12 +79,14 @@ def stop_serving(state: State, node: Record, index: np.uint32, now: float) -> No
 @inlined
 def admit(state: State, tickets: Records | None, index: np.uint32, hop: Record, now: float) -> None:
     jobs, node = state.jobs, state.nodes[hop.node]
-    job = jobs[index]
+    job, place = jobs[index], state.places[hop.place]
     catch_up(state, hop.node, now)
-    count_jobs(state, node, state.places[hop.place], now, (1, 0))
+    count_jobs(state, node, place, now, (1, 0))
     job.place, job.arrived, job.work_left, job.wait, job.copies = hop.place, now, UNDRAWN, 0.0, 0
     job.status = WAITING
-    starts = node.serving + node.blocked < node.servers or node.discipline == PS
+    starts = node.serving + node.blocked < node.servers
+    if state.general and node.discipline == PS:
+        starts = True
     if tickets is not None and node.discipline == LCFS_PR:
         if not starts and node.oldest:
             preempted, starts = node.oldest, True
@@ -88,6 +97,9 @@ def admit(state: State, tickets: Records | None, index: np.uint32, hop: Record, 
         if starts:
             link(tickets, node, index, node.newest, NONE)
     if starts:
+        state.tallies[hop.node].starts += 1
+        if state.general and place.tally != hop.node:
+            state.tallies[place.tally].starts += 1
         serve(state, node, index, now)
     else:
         push_waiting(state, tickets, node, index)
@@ -99,7 +111,9 @@ def admit(state: State, tickets: Records | None, index: np.uint32, hop: Record, 
 def leave(state: State, node: Record, job: Record, now: float) -> None:
     place = state.places[job.place]
     response = now - job.arrived
-    wait = job.wait if node.discipline == FCFS else max(0.0, response + job.unheld)
+    wait = job.wait
+    if state.general and node.discipline != FCFS:
+        wait = max(0.0, response + job.unheld)
     note_departure(state.tallies[place.node], now, wait, response)
     if state.general and place.tally != place.node:
         note_departure(state.tallies[place.tally], now, wait, response)
@@ -111,9 +125,9 @@ def end_visit(state: State, node: Record, job: Record, now: float, wait: float) 
     """What leaving and abandoning have in common."""
     place = state.places[job.place]
     count_jobs(state, node, place, now, (-1, 0))
-    note_time(state, place.response_histogram, now - job.arrived)
+    note_time(state, place.responses, now - job.arrived)
     if state.clock[0].bins_waits:
-        note_time(state, place.wait_histogram, wait)
+        note_time(state, place.waits, wait)
     if place.journey:
         end_journey(state, job, now, np.bool_(True))
         begin_journey(job, place, now)

@@ -25,9 +25,9 @@ def catch_up(state: State, index: np.uint32, now: float) -> None:
     if state.general and node.paced:
         node.work += span * node.rate
         node.held += span * node.share
-    else:
+    elif state.general:
         node.work = node.held = now
-    integrate(tally, node.jobs, node.serving, now, node.held)
+    integrate(tally, node.jobs, node.serving, now, node.held if state.general else now)
 
 
 @inlined
@@ -35,10 +35,10 @@ def count_jobs(state: State, node: Record, place: Record, now: float, change: tu
     """Add `change` to the jobs present and the jobs in service."""
     if state.general and place.tally != place.node:
         integrate(state.tallies[place.tally], place.jobs, place.serving, now, node.held)
+        place.jobs += change[0]
+        place.serving += change[1]
     node.jobs += change[0]
-    place.jobs += change[0]
     node.serving += change[1]
-    place.serving += change[1]
 
 
 @inlined
@@ -84,20 +84,21 @@ def note_abandonment(tally: Record, wait: float) -> None:
 
 
 @inlined
-def note_start(tally: Record, is_delayed: np.bool_, is_timely: np.bool_) -> None:
+def note_wait(tally: Record, is_delayed: np.bool_, is_late: np.bool_) -> None:
+    """Service begins for a job that was in the queue."""
     tally.starts += 1
     tally.delayed_starts += is_delayed
-    tally.timely_starts += is_timely
+    tally.late_starts += is_late
 
 
 @inlined
-def note_time(state: State, index: np.uint32, time: float) -> None:
+def note_time(state: State, histogram: Record, time: float) -> None:
     """Count a time in a histogram. The leading bits of a float are its bin on a nearly logarithmic scale."""
-    clock, histogram = state.clock[0], state.histograms[index]
-    excess = time - histogram.least
+    clock, excess = state.clock[0], time - histogram.least
     binned = (np.float64(excess).view(np.int64) >> histogram.shift) - histogram.bin_offset
-    binned = min(max(binned, histogram.first_cell + 1), histogram.last_cell)
-    cell = np.uint32(binned if excess > clock.rounding else histogram.first_cell)
+    # Whether a job waited is as good as random, so this must not be a branch.
+    lowest = histogram.first_cell + np.int64(excess > clock.rounding)
+    cell = np.uint32(min(max(binned, lowest), histogram.last_cell))
     state.counts[cell] += 1
     if clock.has_atoms:
         state.extremes[cell, 0] = min(state.extremes[cell, 0], time)
