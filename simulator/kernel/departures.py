@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from queuecraft.network.compiled import called, inlined
+from queuecraft.network.compiled import inlined
 from queuecraft.simulator.kernel.codes import (
     BLOCK,
     BLOCKED,
@@ -86,7 +86,7 @@ def _finish_service(state: State, tickets: Records, node: Record, now: float) ->
     return index
 
 
-@called
+@inlined
 def _abandon(state: State, tickets: Records, timer: np.uint32, now: float) -> np.uint32:
     """Set the job whose deadline has come moving. Gives its station."""
     index = state.nodes[timer].soonest

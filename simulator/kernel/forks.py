@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from queuecraft.network.compiled import called, inlined
+from queuecraft.network.compiled import inlined
 from queuecraft.simulator.kernel.codes import FORK, FORKED, MOVING, NONE
 from queuecraft.simulator.kernel.draws import draw_chance
 from queuecraft.simulator.kernel.jobs import discard, new_job, set_moving
@@ -30,7 +30,7 @@ def _fork(state: State, tickets: Records, index: np.uint32, node: Record, place:
     return tasks
 
 
-@called
+@inlined
 def pass_junction(state: State, tickets: Records, hop: Record, now: float) -> bool:
     """Fork the first moving job, or join it if it is a task. False if there are too few records for that."""
     clock, jobs = state.clock[0], state.jobs

@@ -20,7 +20,7 @@ from queuecraft.simulator.kernel.heaps import link, meld, unlink, without
 from queuecraft.simulator.kernel.journeys import begin_journey, end_journey
 from queuecraft.simulator.kernel.layout import Record, Records, State
 from queuecraft.simulator.kernel.tallies import catch_up, count_jobs, note_departure, note_time, note_wait
-from queuecraft.simulator.kernel.waiting import push_waiting
+from queuecraft.simulator.kernel.waiting import push_waiting, stack
 
 
 @inlined
@@ -93,7 +93,7 @@ def admit(state: State, tickets: Records | None, index: np.uint32, hop: Record, 
             stop_serving(state, node, preempted, now)
             unlink(tickets, node, preempted)
             jobs[preempted].work_left = max(0.0, jobs[preempted].finish - node.work)
-            push_waiting(state, tickets, node, preempted)
+            stack(jobs, node, preempted)
         if starts:
             link(tickets, node, index, node.newest, NONE)
     if starts:

@@ -25,7 +25,7 @@ def _set_timer(due: Records, winner: Records, jobs: Records, timer: Record, inde
     schedule(due, winner, index, jobs[timer.soonest].deadline if timer.soonest else math.inf)
 
 
-@called
+@inlined
 def _line_up(state: State, tickets: Records, node: Record, index: np.uint32) -> None:
     """Give a waiting job its ticket and its deadline."""
     clock, job, ticket = state.clock[0], state.jobs[index], tickets[index]
@@ -45,7 +45,7 @@ def _line_up(state: State, tickets: Records, node: Record, index: np.uint32) -> 
         _set_timer(state.due, state.winner, state.jobs, timer, node.timer)
 
 
-@called
+@inlined
 def withdraw(state: State, tickets: Records, node: Record, index: np.uint32, is_called: np.bool_) -> None:
     """Take back a job's ticket and deadline, because it `is_called` to be served or else abandons."""
     job = state.jobs[index]
@@ -61,13 +61,19 @@ def withdraw(state: State, tickets: Records, node: Record, index: np.uint32, is_
 
 
 @inlined
+def stack(jobs: Records, node: Record, index: np.uint32) -> None:
+    """Make a job the first that waits."""
+    jobs[index].status, jobs[index].next = WAITING, node.first_waiting
+    node.first_waiting = index
+
+
+@inlined
 def push_waiting(state: State, tickets: Records | None, node: Record, index: np.uint32) -> None:
     jobs = state.jobs
     jobs[index].status = WAITING
     if tickets is None or node.order == LISTED:
         node.first_waiting, node.last_waiting = append(jobs, node.first_waiting, node.last_waiting, index)
     elif node.order == STACKED:
-        jobs[index].next = node.first_waiting
-        node.first_waiting = index
+        stack(jobs, node, index)
     else:
         _line_up(state, tickets, node, index)
