@@ -44,7 +44,7 @@ def kernel(**options: Any) -> Callable[[_Function], _Function]:
 
 
 # For code that allocates nothing. Without numba's runtime, passing an array counts no references.
-entry = kernel(_nrt=False)
+entry = kernel(_nrt=False, no_cfunc_wrapper=True)
 called = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 inlined = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 """Python can call an `entry`. Only other kernels can call the rest, which makes them quicker to compile."""

@@ -150,7 +150,7 @@ def _markovian_time(node: Record, place: Record, phases: Records, jumps: Records
 
 
 @inlined
-def draw_time(state: State, node: Record, place: Record) -> float:
+def _draw_time(state: State, node: Record, place: Record) -> float:
     if place.law == ERLANG:
         return place.stage_mean * _erlang(node, place.stages)
     if place.law == MARKOVIAN:
@@ -161,5 +161,5 @@ def draw_time(state: State, node: Record, place: Record) -> float:
 @inlined
 def next_time(state: State, node: Record, place: Record) -> float:
     """Times are drawn one ahead, so that the next event need not wait for a logarithm."""
-    time, place.drawn = place.drawn, draw_time(state, node, place)
+    time, place.drawn = place.drawn, _draw_time(state, node, place)
     return time

@@ -9,7 +9,7 @@ from queuecraft.simulator.kernel.jobs import discard, new_job, set_moving
 from queuecraft.simulator.kernel.layout import Record, Records, State
 from queuecraft.simulator.kernel.routing import next_hop
 from queuecraft.simulator.kernel.service import leave
-from queuecraft.simulator.kernel.tallies import catch_up, count_jobs
+from queuecraft.simulator.kernel.tallies import BEGINS, COMES, Change, catch_up, count_jobs
 
 
 @inlined
@@ -45,7 +45,7 @@ def pass_junction(state: State, tickets: Records, hop: Record, now: float) -> bo
             return True
         job.status, job.place, job.arrived = FORKED, place.join, now
         job.tasks, job.tasks_joined = tasks, 0
-        place, change = state.places[place.join], (0, 1)
+        place, change = state.places[place.join], BEGINS
     else:
         task, index = index, tickets[index].parent
         tickets[task].parent = NONE
@@ -53,7 +53,7 @@ def pass_junction(state: State, tickets: Records, hop: Record, now: float) -> bo
         job = jobs[index]
         job.tasks_joined += 1
         # The last task stands for the job, until that leaves.
-        change = (1, 0) if job.tasks_joined < job.tasks else (2 - job.tasks, -1)
+        change = COMES if job.tasks_joined < job.tasks else Change(2 - job.tasks, -1)
     node = state.nodes[place.node]
     catch_up(state, place.node, now)
     count_jobs(state, node, place, now, change)

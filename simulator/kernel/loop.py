@@ -15,7 +15,7 @@ from queuecraft.simulator.kernel.codes import (
     STUCK,
 )
 from queuecraft.simulator.kernel.departures import complete, complete_leanly
-from queuecraft.simulator.kernel.draws import draw_time, next_time
+from queuecraft.simulator.kernel.draws import next_time
 from queuecraft.simulator.kernel.layout import Records, State
 from queuecraft.simulator.kernel.rebasing import needs_rebasing, rebase
 
@@ -25,9 +25,12 @@ def start(state: State) -> None:
     """Draw each place's first time, and schedule each source's first arrival."""
     for place in state.places:
         node = state.nodes[place.node]
-        place.drawn = draw_time(state, node, place)
-        if node.event == SOURCE_EMITS:
-            schedule(state.due, state.winner, place.node, next_time(state, node, place))
+        # Times are drawn one ahead, so the first that a place gives is no draw.
+        emits, first = node.event == SOURCE_EMITS, 0.0
+        for _ in range(1 + emits):
+            first = next_time(state, node, place)
+        if emits:
+            schedule(state.due, state.winner, place.node, first)
 
 
 @entry

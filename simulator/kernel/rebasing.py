@@ -6,7 +6,7 @@ from queuecraft.network.compiled import entry, inlined
 from queuecraft.simulator.kernel.calendar import schedule
 from queuecraft.simulator.kernel.codes import FCFS, SERVING, WAITING
 from queuecraft.simulator.kernel.layout import State
-from queuecraft.simulator.kernel.tallies import catch_up, integrate
+from queuecraft.simulator.kernel.tallies import catch_up, catch_up_class
 
 
 @entry
@@ -17,7 +17,7 @@ def rebase(state: State) -> None:
         catch_up(state, np.uint32(index), clock.now)
     for place in state.places:
         if place.node < clock.tallied_nodes and place.tally != place.node:
-            integrate(tallies[place.tally], place.jobs, place.serving, clock.now, nodes[place.node].held)
+            catch_up_class(tallies[place.tally], place, clock.now, nodes[place.node].held)
     shift = np.floor(clock.now) - clock.origin if clock.origin else clock.now
     now = clock.now - shift
     for index in range(1, clock.used + 1):

@@ -19,7 +19,17 @@ from queuecraft.simulator.kernel.draws import next_time
 from queuecraft.simulator.kernel.heaps import link, meld, unlink, without
 from queuecraft.simulator.kernel.journeys import begin_journey, end_journey
 from queuecraft.simulator.kernel.layout import Record, Records, State
-from queuecraft.simulator.kernel.tallies import catch_up, count_jobs, note_departure, note_time, note_wait
+from queuecraft.simulator.kernel.tallies import (
+    BEGINS,
+    COMES,
+    GOES,
+    STOPS,
+    catch_up,
+    count_jobs,
+    note_departure,
+    note_time,
+    note_wait,
+)
 from queuecraft.simulator.kernel.waiting import push_waiting, stack
 
 
@@ -43,14 +53,14 @@ def serve(state: State, node: Record, index: np.uint32, now: float) -> None:
     """Start, resume or repeat a service."""
     clock, job = state.clock[0], state.jobs[index]
     place = state.places[job.place]
-    work = job.work_left if job.work_left >= 0 else next_time(state, node, place)
+    work = job.work_left if state.general and job.work_left >= 0 else next_time(state, node, place)
     if state.general and node.discipline != FCFS:
         job.unheld += node.held
     finish = (node.work if state.general else now) + work
     clock.serial += 1
     job.finish, job.serial, job.status, job.child = finish, clock.serial, SERVING, NONE
     node.soonest = meld(state.jobs, node.soonest, index) if node.soonest else index
-    count_jobs(state, node, place, now, (0, 1))
+    count_jobs(state, node, place, now, BEGINS)
 
 
 @inlined
@@ -73,7 +83,7 @@ def stop_serving(state: State, node: Record, index: np.uint32, now: float) -> No
     node.soonest = without(state.jobs, node.soonest, index)
     if state.general and node.discipline != FCFS:
         job.unheld -= node.held
-    count_jobs(state, node, state.places[job.place], now, (0, -1))
+    count_jobs(state, node, state.places[job.place], now, STOPS)
 
 
 @inlined
@@ -81,7 +91,7 @@ def admit(state: State, tickets: Records | None, index: np.uint32, hop: Record, 
     jobs, node = state.jobs, state.nodes[hop.node]
     job, place = jobs[index], state.places[hop.place]
     catch_up(state, hop.node, now)
-    count_jobs(state, node, place, now, (1, 0))
+    count_jobs(state, node, place, now, COMES)
     job.place, job.arrived, job.work_left, job.wait, job.copies = hop.place, now, UNDRAWN, 0.0, 0
     job.status = WAITING
     starts = node.serving + node.blocked < node.servers
@@ -124,7 +134,7 @@ def leave(state: State, node: Record, job: Record, now: float) -> None:
 def end_visit(state: State, node: Record, job: Record, now: float, wait: float) -> None:
     """What leaving and abandoning have in common."""
     place = state.places[job.place]
-    count_jobs(state, node, place, now, (-1, 0))
+    count_jobs(state, node, place, now, GOES)
     note_time(state, place.responses, now - job.arrived)
     if state.clock[0].bins_waits:
         note_time(state, place.waits, wait)

@@ -1,18 +1,36 @@
 """The sums and histograms from which every measure is made."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from queuecraft.network.compiled import inlined
 from queuecraft.simulator.kernel.layout import Record, State
 
 
+class Change(NamedTuple):
+    """In the jobs present and the jobs in service. Plain numbers would each be compiled for on their own."""
+
+    jobs: int
+    serving: int
+
+
+COMES, GOES, BEGINS, STOPS = Change(1, 0), Change(-1, 0), Change(0, 1), Change(0, -1)
+
+
 @inlined
-def integrate(tally: Record, jobs: int, serving: int, now: float, held: float) -> None:
+def _add_areas(tally: Record, jobs: int, span: float, busy: float) -> None:
     excess = jobs - tally.centre
-    area = excess * (now - tally.changed_at)
+    area = excess * span
     tally.area += area
     tally.area2 += excess * area
-    tally.busy += serving * (held - tally.held_at)
+    tally.busy += busy
+
+
+@inlined
+def catch_up_class(tally: Record, place: Record, now: float, held: float) -> None:
+    """The same as `catch_up` for a place with a tally of its own. `held` is its station's clock."""
+    _add_areas(tally, place.jobs, now - tally.changed_at, place.serving * (held - tally.held_at))
     tally.changed_at, tally.held_at = now, held
 
 
@@ -20,25 +38,27 @@ def integrate(tally: Record, jobs: int, serving: int, now: float, held: float) -
 def catch_up(state: State, index: np.uint32, now: float) -> None:
     """Bring a station's clocks and sums up to now. This comes before any change to it."""
     node, tally = state.nodes[index], state.tallies[index]
-    span = now - tally.changed_at
-    state.occupancy[np.uint32(min(node.first_cell + node.jobs, node.last_cell))] += span
+    jobs, span = node.jobs, now - tally.changed_at
+    held = span
     if state.general and node.paced:
+        held = span * node.share
         node.work += span * node.rate
-        node.held += span * node.share
+        node.held += held
     elif state.general:
         node.work = node.held = now
-    integrate(tally, node.jobs, node.serving, now, node.held if state.general else now)
+    _add_areas(tally, jobs, span, node.serving * held)
+    tally.changed_at = now
+    state.occupancy[np.uint32(min(node.first_cell + jobs, node.last_cell))] += span
 
 
 @inlined
-def count_jobs(state: State, node: Record, place: Record, now: float, change: tuple[int, int]) -> None:
-    """Add `change` to the jobs present and the jobs in service."""
+def count_jobs(state: State, node: Record, place: Record, now: float, change: Change) -> None:
     if state.general and place.tally != place.node:
-        integrate(state.tallies[place.tally], place.jobs, place.serving, now, node.held)
-        place.jobs += change[0]
-        place.serving += change[1]
-    node.jobs += change[0]
-    node.serving += change[1]
+        catch_up_class(state.tallies[place.tally], place, now, node.held)
+        place.jobs += change.jobs
+        place.serving += change.serving
+    node.jobs += change.jobs
+    node.serving += change.serving
 
 
 @inlined
