@@ -5,7 +5,6 @@ texts are then read as arrays, so a million cost little more than a few.
 """
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
@@ -15,21 +14,12 @@ from numpy.typing import NDArray
 
 from queuecraft.network.errors import CellError
 from queuecraft.network.numbers import is_number
+from queuecraft.network.time_units import SECONDS as SECONDS
+from queuecraft.network.time_units import unit_named as unit_named
 
 Form = Literal["number", "quantity", "clock", "date"]
 Integers = NDArray[np.int64]
 
-SECONDS = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-_UNIT_WORDS = {
-    "ns": "ns nsec nanos nanosecond nanoseconds",
-    "µs": "μs us usec micros microsecond microseconds",
-    "ms": "ms msec msecs millis millisecond milliseconds",
-    "s": "s sec secs second seconds sek sekunden",
-    "min": "min mins minute minutes minuten",
-    "h": "h hr hrs hour hours std stunden",
-    "d": "d day days tage",
-}
-_UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
 QUANTITY = re.compile(r"(.*[0-9])\s*([^\W\d]+)\.?")
 
 # How each month starts in English, German, French, Spanish, Italian, Portuguese and Dutch.
@@ -106,11 +96,6 @@ class Shape(NamedTuple):
 
 class Unreadable(CellError):
     """Its message is the rest of a sentence that starts with the cell's text."""
-
-
-def unit_named(word: str) -> str | None:
-    """The key in `SECONDS` for a unit of time, however it is spelled."""
-    return _UNITS.get(unicodedata.normalize("NFKC", word).strip(" .").lower())
 
 
 def month_named(word: str) -> int | None:

@@ -95,6 +95,8 @@ class Field:
     limits: Range | None = None
     """Of a number, or of each number in a list."""
     most_entries: int | None = None
+    by_step: bool = False
+    """Whether it is a list with an entry for each step of the timeline."""
     noun: str = ""
     """What one entry of a list or a table is called."""
     choices: Mapping[Any, str] = dataclasses.field(default_factory=dict, hash=False)

@@ -19,9 +19,9 @@ BASIC = frozenset(
     {"source", "queue", "delay", "sink", "arrivals", "service", "probability"}
     | {"exponential", "deterministic", "erlang", "moments", "lognormal", "gamma", "weibull", "pareto"}
     | {"normal", "uniform", "ph", "map", "mean", "scv", "phases"}
-    | {"join", "tasks", "abandoned"}
+    | {"join", "tasks", "abandoned", "timeline.repeats", "profile", "shifts"}
 )
-"""What needs no listing: stations, their laws, routes by chance, and what `fork` or `patience` brings."""
+"""What needs no listing: stations, laws, routes by chance, and what a fork, patience or timeline brings."""
 
 CLASSES = frozenset({"job_class", "class_service", "becomes", "population", "reference"})
 """Open and closed classes, with their own times and routes."""
@@ -38,6 +38,7 @@ _PHRASES = {
     "priorities": "serves by class priority",
     "zero_service": "has a service time of zero",
     "patience": "has jobs that abandon",
+    "timeline": "changes over time by its timeline",
 }
 """Better words than "uses patience". A feature needs no entry."""
 

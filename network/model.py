@@ -34,6 +34,7 @@ from queuecraft.network.nodes import (
     WhenFull,
 )
 from queuecraft.network.sweeps import Sweep
+from queuecraft.network.timeline import Timeline
 
 __all__ = [
     "FIRST_POPULATION",
@@ -58,6 +59,7 @@ __all__ = [
     "Source",
     "Station",
     "Stream",
+    "Timeline",
     "WhenFull",
 ]
 
@@ -235,6 +237,7 @@ class Network(Part):
             section="",
         ),
     )
+    timeline: Timeline | None = field(default=None, metadata=about("Timeline", file_rank=-2, section=None))
     notes: Sequence[Note] = field(default=(), metadata=DRAWING | about(noun="note"))
     simulation: SimulationSettings = field(
         default=SimulationSettings(), metadata=about(affects="nothing", section=None)
@@ -301,6 +304,11 @@ class Network(Part):
     @property
     def has_response_goal(self) -> bool:
         return self.response_goal is not None or any(c.response_goal is not None for c in self.classes)
+
+    @property
+    def step_labels(self) -> list[str]:
+        """When each step of the timeline begins, such as 08:30. Empty without a timeline."""
+        return self.timeline.labels(self.time_unit) if self.timeline else []
 
     def response_goal_for(self, job_class: str | None) -> float | None:
         """The class's own goal, or else the network's. None stands for a model's only class too."""

@@ -82,6 +82,23 @@ class Source(RoutingNode):
         default=None,
         metadata=A_CLASS | about("Emits", "The open class of the jobs from this source.", file_name="class"),
     )
+    profile: Sequence[float] = field(
+        default=(),
+        metadata=about(
+            "Profile",
+            "By step of the timeline, how many times as fast as usual the source's clock runs. 0 is closed.",
+            limits=Range(0, limits.FASTEST_PROFILE),
+            by_step=True,
+            section=None,
+        ),
+    )
+
+    def pace_in(self, step: int) -> float:
+        return self.profile[step] if self.profile else 1.0
+
+    @property
+    def mean_pace(self) -> float:
+        return sum(self.profile) / len(self.profile) if self.profile else 1.0
 
 
 @dataclass(frozen=True)
@@ -154,7 +171,22 @@ class Queue(Station):
     servers: int = field(
         default=1,
         metadata=about(
-            "Servers", "How many jobs can be in service at once.", limits=Range(1, limits.SERVERS), section=""
+            "Servers",
+            "How many jobs can be in service at once.",
+            limits=Range(1, limits.SERVERS),
+            needs=Need(lambda queue, _: not queue.shifts, "its shifts give the servers"),
+            section="",
+        ),
+    )
+    shifts: Sequence[int] = field(
+        default=(),
+        metadata=about(
+            "Shifts",
+            "The servers in each step of the timeline; 0 is closed. When the number falls, services in "
+            "progress finish, and none begins while the busy servers are at or above the number.",
+            limits=Range(0, limits.SERVERS),
+            by_step=True,
+            section=None,
         ),
     )
     capacity: int | None = field(
@@ -204,7 +236,7 @@ class Queue(Station):
             most_entries=limits.SPEEDS,
             noun="speed",
             blank="constant",
-            needs=Need(lambda queue, _: queue.servers == 1, "it has several servers"),
+            needs=Need(lambda queue, _: queue.most_servers == 1, "it has several servers"),
         ),
     )
     by_priority: bool = field(
@@ -246,6 +278,17 @@ class Queue(Station):
             needs=Need(lambda queue, _: queue.wait_goal is not None, "it has no wait_goal"),
         ),
     )
+
+    def servers_in(self, step: int) -> int:
+        return self.shifts[step] if self.shifts else self.servers
+
+    @property
+    def most_servers(self) -> int:
+        return max(self.shifts) if self.shifts else self.servers
+
+    @property
+    def mean_servers(self) -> float:
+        return sum(self.shifts) / len(self.shifts) if self.shifts else self.servers
 
     def speed_at(self, jobs: int) -> float:
         return self.speed[min(jobs, len(self.speed)) - 1] if self.speed else 1.0

@@ -123,7 +123,8 @@ def _of_node(network: Network, node: Node) -> Iterator[Parameter]:
             for name, whole in (dict.fromkeys(moments, False) | own).items():
                 yield Parameter(name, node.name, law, job_class, whole=whole)
     for field in _numbers(node):
-        yield Parameter(field.name, node.name, whole=_is_whole(field))
+        if field.name != "servers" or field.has_effect(node, network):
+            yield Parameter(field.name, node.name, whole=_is_whole(field))
 
 
 def class_meant(network: Network, job_class: str | None) -> str | None:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from queuecraft.network.distributions import Array
+from queuecraft.network.errors import InputError
 from queuecraft.network.measures import MEASURES, measure_rank
 from queuecraft.network.model import Fork, Join, Network, Sink, Station
 from queuecraft.network.problems import suggestion
@@ -56,6 +58,9 @@ class Result:
     `end_to_end_distributions` has the time through the network, or of a cycle, by class; None is all jobs.
     `reason` says why `auto` took the method, `hints` names stations where it is known to be weak,
     `convergence` is the change in each round of a fixed point, and `run` is set by the simulator.
+
+    Under a timeline `values` are for the whole period. `step_values` and `step_half_widths` have an array by
+    key, with NaN for a step that has no such value; `over_time` and `at_step` read them.
     """
 
     network: Network = field(repr=False)
@@ -74,6 +79,10 @@ class Result:
     end_to_end_distributions: Mapping[str | None, Curve] = field(default_factory=dict, repr=False)
     convergence: tuple[float, ...] = field(default=(), repr=False)
     run: Run | None = None
+    step_values: Mapping[Key, Array] = field(default_factory=dict, repr=False)
+    step_half_widths: Mapping[Key, Array] = field(default_factory=dict, repr=False)
+    step: int | None = None
+    """Set in the view that `at_step` gives."""
 
     def get(self, node: str | None, measure: str, job_class: str | None = None) -> float | None:
         return self.values.get(self._key(node, measure, job_class))
@@ -97,6 +106,35 @@ class Result:
         """Half the width of the 95% interval of a simulated value."""
         return self.half_widths.get(self._key(node, measure, job_class))
 
+    def over_time(self, node: str | None, measure: str, job_class: str | None = None) -> list[float | None]:
+        """The value in each step; None where there is none, such as a wait in a step when no job comes."""
+        key = self._key(node, measure, job_class)
+        self._steps()
+        if key not in self.step_values:
+            self.value(node, measure, job_class)
+            raise KeyError(f"{self.method} gives {measure} only for the whole period.")
+        return _listed(self.step_values[key])
+
+    def half_widths_over_time(
+        self, node: str | None, measure: str, job_class: str | None = None
+    ) -> list[float | None]:
+        widths = self.step_half_widths.get(self._key(node, measure, job_class))
+        return [None] * self._steps() if widths is None else _listed(widths)
+
+    def at_step(self, step: int) -> Result:
+        """One step, counted from 0, as an ordinary result of the same model."""
+        if not 0 <= step < (steps := self._steps()):
+            raise InputError(f"There is no step {step}: the steps count from 0 to {steps - 1}.")
+        return replace(
+            self,
+            step=step,
+            values=_column(self.step_values, step),
+            half_widths=_column(self.step_half_widths, step),
+            job_distributions={},
+            response_distributions={},
+            end_to_end_distributions={},
+        )
+
     @property
     def rows(self) -> list[Row]:
         keys = in_table_order(self.network, self.values)
@@ -109,9 +147,22 @@ class Result:
         busy = {name: round(self.get(name, "utilization") or 0.0, 9) for name in queues}
         return max(busy, key=busy.__getitem__) if any(busy.values()) else None
 
+    def _steps(self) -> int:
+        if self.network.timeline is None:
+            raise InputError("The model has no timeline, so its results have no steps.")
+        return self.network.timeline.steps
+
     def _key(self, node: str | None, measure: str, job_class: str | None) -> Key:
         only_class = [c.name for c in self.network.classes] == [job_class]
         return Key(node, None if only_class else job_class, measure)
+
+
+def _listed(values: Array) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values.tolist()]
+
+
+def _column(table: Mapping[Key, Array], step: int) -> dict[Key, float]:
+    return {key: float(values[step]) for key, values in table.items() if math.isfinite(values[step])}
 
 
 def in_table_order(network: Network, keys: Iterable[Key]) -> list[Key]:

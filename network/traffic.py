@@ -8,7 +8,8 @@ import numpy as np
 
 from queuecraft.network.distributions import Array
 from queuecraft.network.errors import NoSteadyStateError
-from queuecraft.network.model import Fork, Join, Station, Stream
+from queuecraft.network.model import Fork, Join, Queue, Source, Station, Stream
+from queuecraft.network.shifts import working_servers
 from queuecraft.network.topology import Chain, Hop, Place, Topology, closure
 
 _LARGEST_DENSE_SYSTEM = 400
@@ -65,6 +66,13 @@ def flow_hops(topology: Topology, place: Place, stream: Stream = "served") -> Se
     return [hop for hop in hops if not isinstance(topology.nodes[hop.target], Join)] + whole
 
 
+def emission_rate(topology: Topology, source: int) -> float:
+    """Under a timeline, the mean over the period."""
+    node = topology.nodes[source]
+    assert isinstance(node, Source)
+    return topology.arrivals(source).rate * node.mean_pace
+
+
 def open_flows(topology: Topology, cut: Iterable[int] = (), evenly: bool = False) -> dict[Place, float]:
     """The rate into each open place (out of it, at a source) if no job is lost or abandons.
 
@@ -85,7 +93,7 @@ def open_flows(topology: Topology, cut: Iterable[int] = (), evenly: bool = False
     row = {place: number for number, place in enumerate(places)}
     inflow = np.zeros(len(places))
     for place in emitting:
-        inflow[row[place]] = topology.arrivals(place[0]).rate
+        inflow[row[place]] = emission_rate(topology, place[0])
     links = [
         (row[place], row[hop.target, hop.job_class], hop.probability * multiplication(topology, place[0]))
         for place in places
@@ -143,7 +151,8 @@ def server_time(topology: Topology, station: int, job_class: int) -> float:
 def load_per_job(topology: Topology, station: int, job_class: int) -> float:
     """The utilization that a throughput of 1 causes. At a delay it is the mean number of jobs."""
     queue = topology.queue(station)
-    return server_time(topology, station, job_class) / (queue.servers if queue else 1)
+    time, servers = server_time(topology, station, job_class), queue.mean_servers if queue else 1
+    return time / servers if servers else math.inf
 
 
 def long_run_load(topology: Topology, station: int, rates: Mapping[int, float]) -> float:
@@ -151,18 +160,28 @@ def long_run_load(topology: Topology, station: int, rates: Mapping[int, float]) 
     queue = topology.queue(station)
     if queue is None:
         return 0.0
-    load = sum(rate * each for c, rate in rates.items() if (each := load_per_job(topology, station, c)))
-    return load / (queue.speed[-1] if queue.speed else 1.0)
+    load = sum(
+        rate * each for c, rate in rates.items() if rate and (each := load_per_job(topology, station, c))
+    )
+    load /= queue.speed[-1] if queue.speed else 1.0
+    if queue.shifts and SATURATED <= load < math.inf and (timeline := topology.network.timeline):
+        service_time = load * queue.mean_servers / sum(rates.values())
+        load *= queue.mean_servers / working_servers(queue, timeline, service_time)
+    return load
 
 
 def overload_error(
     topology: Topology, loads: Mapping[int, float], at_least: bool = False
 ) -> NoSteadyStateError:
     """The error for stations with a load of 1 or more, with what would make each stable."""
-    lines, in_short = [], {}
+    lines, in_short = [], dict[str, tuple[str, ...]]()
     for station, load in loads.items():
         queue = topology.queue(station)
         assert queue is not None
+        if topology.network.timeline:
+            lines.append(_overloaded_period(queue, load, at_least))
+            in_short[queue.name] = ("more servers",)
+            continue
         remedies = {f"service more than {load:.4g} times as fast": f"speed > {load:.4g}×"}
         if not topology.has_classes:
             rate = load * topology.service(station).rate
@@ -178,14 +197,27 @@ def overload_error(
     return NoSteadyStateError("\n".join(lines), list(in_short), in_short)
 
 
+def _overloaded_period(queue: Queue, load: float, at_least: bool) -> str:
+    if load == math.inf:
+        return f"{queue.name} is overloaded: its shifts are 0 in every step, so its queue only grows."
+    bound = "at least " if at_least else ""
+    return (
+        f"{queue.name} is overloaded over the period as a whole: its load is {bound}"
+        f"{load:.4g}, so its queue grows from each period to the next. It needs more than "
+        f"{load * queue.mean_servers:.4g} servers on average, faster service, a capacity, "
+        "or a timeline that does not repeat."
+    )
+
+
 def check_steady_state(topology: Topology) -> None:
     """Raise NoSteadyStateError where rates alone prove that there is none.
 
     What passes a finite queue, one with patience or a choice of the shortest queue depends on the method, so
-    stations behind those may still be overloaded.
+    stations behind those may still be overloaded. Of a timeline, only a repeating period's mean counts.
     """
     _check_loss_loops(topology)
-    if not topology.sources:
+    timeline = topology.network.timeline
+    if not topology.sources or (timeline and not timeline.repeats):
         return
     shedding = {s for s in topology.stations if topology.capacity(s) or topology.patience(s)}
     choosing = [place for place, rule in topology.routing_rules.items() if rule == "shortest_queue"]

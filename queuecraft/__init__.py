@@ -42,6 +42,7 @@ from queuecraft.network.model import (
     SimulationSettings,
     Sink,
     Source,
+    Timeline,
 )
 from queuecraft.network.problems import Problem
 from queuecraft.network.results import Result
@@ -97,6 +98,7 @@ __all__ = [
     "Source",
     "Sweep",
     "SweepResult",
+    "Timeline",
     "Uniform",
     "Weibull",
     "__version__",

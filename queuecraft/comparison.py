@@ -66,6 +66,13 @@ class Comparison:
         """A row for each key and each analysis."""
         return [row for key in self.keys for row in self.rows_at(key)]
 
+    def at_step(self, step: int) -> "Comparison":
+        """One step of a timeline, counted from 0, as an ordinary comparison."""
+        analyses = [analysis.at_step(step) for analysis in self.analyses]
+        return Comparison(
+            self.network, analyses, self.simulation and self.simulation.at_step(step), self.refusals
+        )
+
     def rows_at(self, key: Key) -> list[ComparisonRow]:
         """A row for each analysis, or one without a method if there is no analysis."""
         return [self._row(key, analysis) for analysis in self.analyses] or [self._row(key, None)]

@@ -97,7 +97,7 @@ def name_problems(network: Network) -> Iterator[Problem]:
 def value_problems(network: Network) -> Iterator[Problem]:
     for part in parts_of(network):
         if not isinstance(part, Fork | JobClass):
-            yield from _range_problems(part)
+            yield from _range_problems(part, network=network)
         if isinstance(part, Source) and part.arrivals is None:
             yield Problem(f"{part.name}, arrivals: a distribution is needed.", part.name)
         elif isinstance(part, Queue):
@@ -118,7 +118,18 @@ def problem_at(part: Any, fault: str, within: str = "", **details: Any) -> Probl
     return Problem(message, part.name if isinstance(part, Node) else None, **details)
 
 
-def _range_problems(part: Any, record: Any = None, path: str = "") -> Iterator[Problem]:
+def step_name(network: Network | None, step: int) -> str:
+    """Steps count from 0, as in results, so a message adds the clock time and the place in the list."""
+    timeline = network and network.timeline
+    clock = ""
+    if network and timeline and timeline.step_seconds(network.time_unit):
+        clock = f"{timeline.label(step, network.time_unit)}, "
+    return f"step {step} ({clock}entry {step + 1})"
+
+
+def _range_problems(
+    part: Any, record: Any = None, path: str = "", network: Network | None = None
+) -> Iterator[Problem]:
     """What the declarations alone forbid, in a part or in a `record` that is nested in it under `path`."""
     record = part if record is None else record
     for field in fields_of(record):
@@ -136,6 +147,9 @@ def _range_problems(part: Any, record: Any = None, path: str = "") -> Iterator[P
         for number, (job_class, value) in enumerate(entries, 1):
             if fault := _fault(field, value):
                 what = name if job_class is None else f"{name.removeprefix('class_')} of class {job_class}"
+                if field.by_step:
+                    yield problem_at(part, f"{name} in {step_name(network, number - 1)} {fault}")
+                    break
                 if field.shape.form == "list":
                     yield problem_at(
                         part, f"every {field.noun or 'entry'} {fault} (entry {number} of {name})"
@@ -161,7 +175,8 @@ def _fault(field: Field, value: Any) -> str | None:
 
 def _queue_problems(queue: Queue) -> Iterator[Problem]:
     """Settings that rule one another out."""
-    if is_count(queue.servers, 1, limits.SERVERS) and is_count(queue.capacity, 1, queue.servers - 1):
+    is_fixed = not queue.shifts and is_count(queue.servers, 1, limits.SERVERS)
+    if is_fixed and is_count(queue.capacity, 1, queue.servers - 1):
         yield problem_at(
             queue,
             f"capacity {queue.capacity} is below its {queue.servers} servers, but counts the jobs in service",
@@ -174,7 +189,7 @@ def _queue_problems(queue: Queue) -> Iterator[Problem]:
             queue,
             f"patience is for jobs that wait for service to begin, and under {queue.discipline} none does",
         )
-    if queue.speed and queue.servers != 1:
+    if queue.speed and not queue.shifts and queue.servers != 1:
         yield problem_at(queue, f"speed is for one server only, but it has {queue.servers}")
 
 

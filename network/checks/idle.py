@@ -128,7 +128,7 @@ def _room(topology: Topology, index: int, queue: Queue, senders: set[int]) -> It
 
 
 def _order(topology: Topology, index: int, queue: Queue) -> Iterator[Problem]:
-    if queue.capacity == queue.servers:
+    if queue.capacity == queue.mean_servers:
         for name, is_set in (("discipline", queue.discipline != "fcfs"), ("patience", queue.patience)):
             if is_set:
                 yield _idle(queue, name, "its capacity leaves no room to wait")

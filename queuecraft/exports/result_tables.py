@@ -1,6 +1,6 @@
 """Results and comparisons as tables."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from itertools import zip_longest
 from typing import Any
 
@@ -26,7 +26,10 @@ def result_table(result: Result) -> Table:
         for row in rows
     ]
     summary = _summary(result) | _distributions(result)
-    return Table(title_of(network), columns, cells, caption(result), summary, records)
+    steps = (
+        None if result.step is not None else _step_records(network, lambda k: result_table(result.at_step(k)))
+    )
+    return Table(title_of(network), columns, cells, caption(result), summary, records, steps)
 
 
 def comparison_table(comparison: Comparison) -> Table:
@@ -54,7 +57,18 @@ def comparison_table(comparison: Comparison) -> Table:
             for row, analysis in zip_longest(rows, analyses)
         ]
     notes = comparison_notes(comparison)
-    return Table(title_of(network), columns, cells, notes, _comparison_summary(comparison), records)
+    is_whole = all(result.step is None for result in comparison.results)
+    steps = _step_records(network, lambda k: comparison_table(comparison.at_step(k))) if is_whole else None
+    return Table(title_of(network), columns, cells, notes, _comparison_summary(comparison), records, steps)
+
+
+def _step_records(
+    network: Network, table_at: Callable[[int], Table]
+) -> Callable[[], Iterable[Mapping[str, Any]]] | None:
+    if network.timeline is None:
+        return None
+    steps = range(network.timeline.steps)
+    return lambda: ({"step": step, **record} for step in steps for record in table_at(step).as_records())
 
 
 def comparison_notes(comparison: Comparison) -> list[str]:

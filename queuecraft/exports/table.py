@@ -1,6 +1,6 @@
 """A table with its caption, ready for any of the export formats."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -37,6 +37,8 @@ class Table:
     notes: Sequence[str] = ()
     summary: Mapping[str, Any] = field(default_factory=dict)
     records: Sequence[Mapping[str, Any]] | None = None
+    step_records: Callable[[], Iterable[Mapping[str, Any]]] | None = None
+    """Under a timeline, the records of every step. They are many, so they are made on demand."""
 
     def as_records(self) -> Sequence[Mapping[str, Any]]:
         if self.records is not None:

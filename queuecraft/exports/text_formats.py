@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -44,8 +44,12 @@ _LATEX = str.maketrans(
 
 def as_json(table: Table) -> str:
     head = json.dumps({**table.summary, "rows": []}, allow_nan=False).removesuffix("]}")
-    rows = ",\n".join(f" {json.dumps(record, allow_nan=False)}" for record in table.as_records())
-    return f"{head}\n{rows}\n]}}\n"
+    steps = f', "timeline": [\n{_json_lines(table.step_records())}\n]' if table.step_records else ""
+    return f"{head}\n{_json_lines(table.as_records())}\n]{steps}}}\n"
+
+
+def _json_lines(records: Iterable[Mapping[str, Any]]) -> str:
+    return ",\n".join(f" {json.dumps(record, allow_nan=False)}" for record in records)
 
 
 def as_csv(table: Table) -> str:
