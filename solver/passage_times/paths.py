@@ -79,6 +79,9 @@ def passage(links: Sequence[Link], exact: bool) -> Passage:
     exact = (
         exact and all(link.law.exact for link in timed) and blur(FINE_CELLS) <= _LARGEST_EXACT_BLUR * variance
     )
+    # A lattice also blurs a jump, which a way of constant times alone would give.
+    constant = leading_to_the_end([link for link in links if not link.law.variance])
+    exact = exact and not any(link.law.mean for link in constant)
     steps = _eliminated(links) if exact or blur(ROUGH_CELLS) <= _LARGEST_BLUR * variance else None
     if steps is None:
         return Passage(flows.chance, delayed(1.0, mean, min(variance / mean**2, 100.0)))

@@ -145,8 +145,11 @@ def test_times_that_differ_a_millionfold_each_keep_their_digits():
         models.line(ONE, Queue("A", Exponential(0.3)), extra=[Route("A", "A", 0.5)]),
         models.line(ONE, Queue("A", Exponential(0.3), discipline="ps")),
         models.cycle(3, Queue("A", ONE), Queue("B", ONE)),
+        models.rerouted(
+            models.line(ONE, *(Delay(name, Deterministic(1)) for name in "AB")), "A", Route("A", "B", 0.5)
+        ),
     ],
-    ids=["overtaking", "feedback", "sharing", "closed"],
+    ids=["overtaking", "feedback", "sharing", "closed", "jumps"],
 )
 def test_what_is_only_approximate_is_marked(network, tmp_path, capsys):
     result = qc.solve(network)
