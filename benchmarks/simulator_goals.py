@@ -8,7 +8,7 @@ from dataclasses import replace
 import queuecraft as qc
 
 EVENTS, REPEATS = 5_000_000, 15
-SEEDS, RUN_LENGTHS = 200, (5_000, 20_000, 100_000, 500_000)
+SEEDS, RUN_LENGTHS = 200, (20_000, 100_000, 500_000)
 
 
 def with_goals(network: qc.Network) -> qc.Network:

@@ -40,7 +40,7 @@ class Estimate:
         self._stations = self.sums[:, : len(self.model.stations)]
         self._empty: Mask = self._stations[0, :, COLUMN["area"]] == 0
         self.unvisited: Mask = self._empty & (self._stations[0, :, COLUMN["departures"]] == 0)
-        self._relaxations = self.ticks[0] * self.model.tick / outlook.known_relaxations
+        self.relaxations = self.ticks[0] * self.model.tick / outlook.known_relaxations
 
     def by_group(self, part: str) -> Array:
         """One part of the batches, summed within each group."""
@@ -90,9 +90,9 @@ class Estimate:
         """Where the run says nothing reliable about its own error."""
         misled = {node for node, _ in closure(self.undersampled, self.model.topology.successors)}
         # A run of few relaxation times is bound to have correlated batches; `widening` allows for it.
-        drifting = self.warmup.unsettled & (self._relaxations >= _LONG_ENOUGH)
+        drifting = self.warmup.unsettled & (self.relaxations >= _LONG_ENOUGH)
         is_misled = np.array([station in misled for station in self.model.stations])
-        return drifting | is_misled | (self._relaxations < _TOO_SHORT) | (not self.has_intervals)
+        return drifting | is_misled | (self.relaxations < _TOO_SHORT) | (not self.has_intervals)
 
     @cached_property
     def widening(self) -> Array:
@@ -105,8 +105,8 @@ class Estimate:
         factor = np.fmax(factor, np.minimum(2 * self.warmup.error / half_widths, 1.5))
         # The mean of a reflected Brownian motion over n relaxation times has a relative variance of 2 / n.
         waiting = self._mean_jobs[0] - self._stations[0, :, COLUMN["busy"]] / self.ticks[0]
-        foreseen = 1.96 * np.sqrt(2 / self._relaxations) * waiting / half_widths
-        factor = np.where(self._relaxations < _LONG_ENOUGH, np.fmax(factor, foreseen), factor)
+        foreseen = 1.96 * np.sqrt(2 / self.relaxations) * waiting / half_widths
+        factor = np.where(self.relaxations < _LONG_ENOUGH, np.fmax(factor, foreseen), factor)
         return np.where(self.too_short, np.nan, factor)
 
     @property
@@ -118,6 +118,12 @@ class Estimate:
         if not jobs[known].sum() > 0.99 * jobs.sum():
             return np.nan
         return float(np.average(self.widening[known], weights=jobs[known]))
+
+    @property
+    def network_relaxations(self) -> float:
+        """The run's length in relaxation times of the whole, to which the stations add by their jobs."""
+        jobs = self._mean_jobs[0]
+        return float(jobs.sum() / (jobs / self.relaxations).sum())
 
     @cached_property
     def precisions(self) -> Array:

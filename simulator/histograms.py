@@ -1,6 +1,7 @@
 """The distributions of jobs and of times, and the percentiles with their intervals."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from queuecraft.simulator.lowering import Model
 from queuecraft.simulator.measures import journey_classes, subjects_of
 from queuecraft.simulator.rows import Subject
 
-_FEWEST_IN_TAIL = 10
+_FEWEST_IN_TAIL, _FEWEST_SPELLS = 10, 5
 _NEGLIGIBLE = 1e-4
 
 
@@ -52,6 +53,7 @@ class Times:
         is_same = len(parts) == len(rows) and np.array_equal(parts, np.arange(groups.shape[1]))
         self._groups = groups if is_same else np.add.reduceat(groups[:, parts], starts, axis=1)
         self._counts = self._groups.sum(axis=0)
+        self._totals = self._groups.sum(axis=2)
         self._below = self._counts.cumsum(axis=1)
         self._each = np.arange(len(rows))
 
@@ -70,24 +72,24 @@ class Times:
             )
         self._lower, self._upper = self._lower * tick, self._upper * tick
 
-    def sampling_errors(self, share: float) -> Array:
+    def sampling_errors(self, share: float, relaxations: Array) -> Array:
         """Woodruff's half-widths: the interval for the share of the times in the tail, read back as times.
 
-        NaN where the tail has too few times, or fewer than half of the groups have any.
+        NaN where the run has too few times in the tail, or too few separate spells of them. A calm
+        run overrates itself, so it counts for no more than its length in `relaxations`, where that is known.
         """
         column, part = self._locate(share)
         tail, outwards = (1 - share, 1) if share >= 0.5 else (share, -1)
-        is_beyond = outwards * (np.arange(self._counts.shape[1]) - column[:, None]) > 0
-        in_tail = np.einsum("gsb,sb->gs", self._groups, is_beyond)
-        in_tail += (1 - part if outwards > 0 else part) * self._groups[:, self._each, column]
-        margin = jackknife(leave_one_out(in_tail) / leave_one_out(self._groups.sum(axis=2)))
-        margin = np.maximum(margin, 1.96 * np.sqrt(tail * (1 - tail) / self._below[:, -1]))
+        within = (1 - part if outwards > 0 else part) * self._groups[:, self._each, column]
+        margin = jackknife(self._shares(self._beyond(column, outwards) + within))
+        spells, count = tail * np.fmin(self._independent, relaxations), self._below[:, -1]
+        margin = np.maximum(margin, 1.96 * np.sqrt(tail * (1 - tail) / count))
         inner = self.quantiles(np.clip(share - outwards * allow_for_skew(tail, margin), 0.0, 1.0))
         # The tail shrinks by a factor, so that a wide margin does not reach past the most extreme time.
         outer = self.quantiles(share - outwards * tail * np.expm1(-margin / tail))
         quantiles = self.quantiles(share)
-        enough = (tail * self._below[:, -1] >= _FEWEST_IN_TAIL) & ((in_tail > 0).mean(axis=0) >= 0.5)
-        return np.where(enough, np.maximum(np.abs(inner - quantiles), np.abs(outer - quantiles)), np.nan)
+        errors = np.maximum(np.abs(inner - quantiles), np.abs(outer - quantiles))
+        return np.where((tail * count >= _FEWEST_IN_TAIL) & ~(spells < _FEWEST_SPELLS), errors, np.nan)
 
     def binning_errors(self, share: float) -> Array:
         """How far interpolation can be off: up to the bin's width, where the density is not smooth."""
@@ -113,6 +115,24 @@ class Times:
         column, part = self._locate(share)
         lower = self._lower[self._each, column]
         return lower + part * (self._upper[self._each, column] - lower)
+
+    @cached_property
+    def _independent(self) -> Array:
+        """How many independent times the run is worth; NaN or infinite where they do not vary.
+
+        Long times come in spells. A run that has missed the worst ones cannot tell from its tail, so this is
+        judged by the share above the median.
+        """
+        shares = self._shares(self._beyond(self._locate(0.5)[0], 1))
+        return np.asarray(shares[0] * (1 - shares[0]) * (1.96 / jackknife(shares)) ** 2)
+
+    def _beyond(self, column: np.ndarray, outwards: int) -> Array:
+        """[group, subject]: the count in the bins above each subject's `column`, or for -1 below it."""
+        is_beyond = outwards * (np.arange(self._counts.shape[1]) - column[:, None]) > 0
+        return np.asarray(np.einsum("gsb,sb->gs", self._groups, is_beyond.astype(float)))
+
+    def _shares(self, counts: Array) -> Array:
+        return leave_one_out(counts) / leave_one_out(self._totals)
 
     def _locate(self, share: Array | float) -> tuple[np.ndarray, Array]:
         """The bin of each subject's quantile, and how far into that bin it lies."""

@@ -1,6 +1,6 @@
 """Turns an estimate into the rows and distributions of a result."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,7 @@ from queuecraft.simulator.cautions import unbounded_measures
 from queuecraft.simulator.estimate import Estimate
 from queuecraft.simulator.histograms import Distributions, job_distributions, time_distributions
 from queuecraft.simulator.intervals import allow_for_skew, jackknife
+from queuecraft.simulator.lowering import Model
 from queuecraft.simulator.measures import measure
 from queuecraft.simulator.rows import Subject
 
@@ -58,12 +59,8 @@ def _estimates(
 ) -> Iterator[tuple[str, list[Subject], Array, Array]]:
     """(measure, subjects, values, half-widths), with NaN for what is left out."""
     model = estimate.model
-    of_station: dict[int | None, float] = dict(zip(model.stations, estimate.widening.tolist(), strict=True))
-    of_others = estimate.network_widening
-
-    def widening(subjects: list[Subject]) -> Array:
-        return np.array([of_station.get(node, of_others) for node, _ in subjects])
-
+    widening = _by_subject(model, estimate.widening, estimate.network_widening)
+    relaxations = _by_subject(model, estimate.relaxations, estimate.network_relaxations)
     for name, subjects, values, evidence, is_share in measure(model, estimate.sums, estimate.ticks, by_class):
         half_widths = np.full(len(subjects), 0.0 if estimate.periodic else np.nan)
         if estimate.has_intervals:
@@ -80,5 +77,11 @@ def _estimates(
             quantiles = each.quantiles(share)
             half_widths = np.full(len(quantiles), 0.0 if estimate.periodic else np.nan)
             if estimate.has_intervals:
-                half_widths = each.sampling_errors(share) * widening(each.subjects) + _ROUNDING * quantiles
+                errors = each.sampling_errors(share, relaxations(each.subjects))
+                half_widths = errors * widening(each.subjects) + _ROUNDING * quantiles
             yield name, each.subjects, quantiles, half_widths + each.binning_errors(share)
+
+
+def _by_subject(model: Model, of_stations: Array, of_others: float) -> Callable[[list[Subject]], Array]:
+    by_node: dict[int | None, float] = dict(zip(model.stations, of_stations.tolist(), strict=True))
+    return lambda subjects: np.array([by_node.get(node, of_others) for node, _ in subjects])

@@ -138,6 +138,13 @@ def test_what_a_run_has_hardly_seen_gets_no_interval():
     assert result.half_width("Desk", "p99_999_response") is None
 
 
+def test_a_percentile_that_a_few_long_busy_periods_decide_gets_no_interval():
+    result = run(asking(single(ONE, Exponential(0.9)), 50, 99), 50_000)
+    for node in ("Desk", None):
+        assert result.half_width(node, "p50_response") is not None
+        assert result.half_width(node, "p99_response") is None
+
+
 def test_only_what_is_asked_for_is_given():
     measures = {key.measure for key in run(single(Exponential(2), ONE), 10_000).values}
     assert {name for name in measures if name[1].isdigit()} == {"p95_response"}
