@@ -93,7 +93,11 @@ class DataTable:
             if line < self.first_line:
                 left_out += [line] if form_of(text) else []
                 empty += [line] if is_missing(text) else []
-            elif not text or is_missing(text) or is_missing(own_date):
+            elif (
+                not text
+                or (not text[0].isdigit() and is_missing(text))
+                or (own_date and is_missing(own_date))
+            ):
                 empty.append(line)
             elif text == column.heading:
                 left_out.append(line)
