@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Literal
+from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -18,25 +18,42 @@ _HOURS_AHEAD = {
     "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8,
     "pdt": -7,
 }  # fmt: skip
-_QUARTER_HOUR = 900
+QUARTER_HOUR = 900
 
 
-def read_dates(texts: Sequence[str], order: DateOrder | None, zone: str | None, notes: list[str]) -> Array:
-    """Seconds from the earliest. `zone` is that of the times which name none."""
+class Dates(NamedTuple):
+    """In seconds: from the earliest, and since 1970 both as written and less the offsets of their zones."""
+
+    elapsed: Array
+    written: Array
+    utc: Array
+
+
+def read_dates(texts: Sequence[str], order: DateOrder | None, zone: str | None, notes: list[str]) -> Dates:
+    """`zone` is that of the times which name none."""
     groups = list(shapes(texts, "date"))
     whole, fractions = 86400 * _settled_days(groups, order, notes), np.zeros(len(texts))
-    is_local = np.zeros(len(texts), dtype=bool)
+    is_local, offsets = np.zeros(len(texts), dtype=bool), np.zeros_like(whole)
     # A zone that every row shares drops out of the differences, whatever it is.
     several = len({(shape.word("zone"), bool(shape.word("sign"))) for shape in groups}) > 1
     for shape in groups:
-        whole[shape.rows] += shape.whole_seconds(is_time_of_day=True) - _offsets(shape, several)
+        whole[shape.rows] += shape.whole_seconds(is_time_of_day=True)
+        offsets[shape.rows] = _offsets(shape, several)
         fractions[shape.rows] = shape.fraction()
         is_local[shape.rows] = not (shape.word("zone") or shape.word("sign"))
     if zone and is_local.any():
-        whole[is_local] -= _local_offsets(whole[is_local], np.flatnonzero(is_local), zone)
+        offsets[is_local] = _local_offsets(whole[is_local], np.flatnonzero(is_local), zone)
     elif is_local.any() and not is_local.all():
         raise Unreadable(int(is_local.argmax()), "has no time zone, but other rows do. Give its time zone")
-    return (whole - whole.min()) + fractions
+    utc = whole - offsets
+    return Dates((utc - utc.min()) + fractions, whole + fractions, utc + fractions)
+
+
+def zone_named(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError) as error:
+        raise InputError(f'"{name}" is not a time zone such as Europe/Berlin or UTC.') from error
 
 
 def _settled_days(groups: list[Shape], order: DateOrder | None, notes: list[str]) -> Integers:
@@ -97,16 +114,13 @@ def _offsets(shape: Shape, must_be_known: bool) -> Integers | int:
 
 def _local_offsets(seconds: Integers, rows: Integers, name: str) -> Integers:
     """In the hour that clocks repeat, the row where the time steps back starts the second pass."""
-    try:
-        zone = ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError) as error:
-        raise InputError(f'"{name}" is not a time zone such as Europe/Berlin or UTC.') from error
+    zone = zone_named(name)
 
     def offset(quarter: int, fold: int) -> int:
-        moment = datetime(1970, 1, 1) + timedelta(seconds=quarter * _QUARTER_HOUR)
+        moment = datetime(1970, 1, 1) + timedelta(seconds=quarter * QUARTER_HOUR)
         return round((zone.utcoffset(moment.replace(fold=fold)) or timedelta()).total_seconds())
 
-    quarters, which = np.unique(seconds // _QUARTER_HOUR, return_inverse=True)
+    quarters, which = np.unique(seconds // QUARTER_HOUR, return_inverse=True)
     before, after = (np.array([offset(q, fold) for q in quarters.tolist()])[which] for fold in (0, 1))
     if (skipped := before < after).any():
         raise Unreadable(int(rows[skipped.argmax()]), f"does not exist in {name}: the clocks skipped it")

@@ -13,6 +13,7 @@ from queuecraft.data_readers.data_table import DataTable
 from queuecraft.data_readers.dates import DateOrder, read_dates
 from queuecraft.data_readers.nights import DAY, nights_among
 from queuecraft.data_readers.times import QUANTITY, SECONDS, Unreadable, shapes, unit_named
+from queuecraft.data_readers.wall_clock import WallClock, dated, in_zone
 from queuecraft.data_readers.xlsx import NumberCell
 from queuecraft.network.distributions import Array
 from queuecraft.network.errors import CellError, FileError, InputError
@@ -25,6 +26,7 @@ _UNIT_IN_HEADING = re.compile(
 )
 # Both ranges run from about 1995 to 2060.
 _EPOCH_SECONDS, _SERIAL_DAYS = (8e8, 3e9), (35_000, 59_000)
+_SERIAL_DAY_OF_1970 = 25_569
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,13 +53,19 @@ class ReadingOptions:
 
 
 class Measurements(NamedTuple):
-    """`durations` are in the order measured; of timestamps, they are the gaps. `unit` may be empty."""
+    """`durations` are in the order measured; of timestamps, they are the gaps. `unit` may be empty.
+
+    Timestamps in a known unit have a `clock`, unless their nights were left out. `nights_warning` is among
+    the `warnings`.
+    """
 
     durations: Array
     kind: Kind
     unit: str
     notes: list[str]
     warnings: tuple[str, ...] = ()
+    clock: WallClock | None = None
+    nights_warning: str | None = None
 
 
 def read_measurements(table: DataTable, column: DataColumn, options: ReadingOptions) -> Measurements:
@@ -76,37 +84,47 @@ def read_measurements(table: DataTable, column: DataColumn, options: ReadingOpti
     if not texts:
         raise FileError(f"{table.place}: {column.label} has no values.")
     unit = unit_named(options.unit) if options.unit else _unit_of_heading(column.heading)
+    clock = None
     try:
         if column.form == "date":
             if kind == "durations":
                 raise Unreadable(0, "is a date, not a duration. Read the column as timestamps")
-            values = read_dates(texts, options.date_order, options.time_zone, notes)
-            unit = "s"
+            dates = read_dates(texts, options.date_order, options.time_zone, notes)
+            values, unit = dates.elapsed, "s"
+            clock = in_zone(dates.utc, options.time_zone) if options.time_zone else dated(dates.written)
         elif column.form == "clock":
             values, unit = _clock_seconds(texts, unit), "s"
             running = _past_midnight(values)
             kind = kind or _kind_of(running, notes)
             values = running if kind == "timestamps" else values
+            clock = WallClock(np.sort(running))
         elif column.form == "quantity":
             values, unit = _quantities(texts, table.separator, options.decimal_mark, notes)
         else:
             values = _numbers(texts, table.separator, options.decimal_mark, notes)
-        return measurements_of(values, kind, unit, options, notes)
+        return measurements_of(values, kind, unit, options, notes, clock)
     except CellError as error:
         fault = f'"{texts[error.index][:60]}" {error}.' if isinstance(error, Unreadable) else error
         raise FileError(f"{table.place}, row {lines[error.index]}, {column.label}: {fault}") from error
 
 
 def measurements_of(
-    values: Array, kind: Kind | None, unit: str | None, options: ReadingOptions, notes: list[str]
+    values: Array,
+    kind: Kind | None,
+    unit: str | None,
+    options: ReadingOptions,
+    notes: list[str],
+    clock: WallClock | None = None,
 ) -> Measurements:
     """Raises Unreadable for a value that cannot be of this kind."""
     kind, time_unit = kind or _kind_of(values, notes), options.time_unit
     warnings: list[str] = []
+    nights: list[str] = []
     if kind == "timestamps":
         unit = unit or _unit_of_timestamps(values, notes)
         warnings += _doubts_about_order(values, unit)
-        values = _without_nights(_gaps(values, notes), unit, options.skip_nights, notes, warnings)
+        clock = clock or _clock_of_numbers(values, unit or unit_named(time_unit or ""), options.time_zone)
+        values = _without_nights(_gaps(values, notes), unit, options.skip_nights, notes, nights)
         if unit == "d" and not time_unit:
             time_unit = "s"
     elif options.skip_nights:
@@ -120,7 +138,20 @@ def measurements_of(
         raise InputError(f'Times in {unit} cannot be converted to "{time_unit}". Use {", ".join(SECONDS)}.')
     elif time_unit:
         notes.append(f"The numbers name no unit, so they were taken to be in {time_unit}.")
-    return Measurements(values, kind, unit or time_unit or "", notes, tuple(warnings))
+    clock = clock if kind == "timestamps" and not options.skip_nights else None
+    return Measurements(values, kind, unit or time_unit or "", notes, (*warnings, *nights), clock, *nights)
+
+
+def _clock_of_numbers(times: Array, unit: str | None, zone: str | None) -> WallClock | None:
+    if unit is None or np.abs(times).max() > 1e30:
+        return None
+    if unit == _epoch_unit(times):
+        return in_zone(times * SECONDS[unit], zone)
+    if unit == "d" and _SERIAL_DAYS[0] < times.min() <= times.max() < _SERIAL_DAYS[1]:
+        return dated(((times - _SERIAL_DAY_OF_1970) * DAY).round(3))
+    return WallClock(
+        np.sort(times) * SECONDS[unit], remark="For the profile, time 0 was taken to be midnight."
+    )
 
 
 def _kind_of_column(column: DataColumn) -> Kind | None:

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from queuecraft.network.distributions import Array
 
 DAY = 86400
-_SHORTEST_NIGHT = 3 * 3600
+SHORTEST_NIGHT = 3 * 3600
 _CHANCE = 0.001
 
 
@@ -17,13 +17,13 @@ def nights_among(gaps: Array) -> NDArray[np.bool_]:
     of at most n (1 - w)^(n - 1). A stretch that chance may have left empty is no night.
     """
     is_night = np.zeros(len(gaps), dtype=bool)
-    if not len(gaps) or gaps.max() < _SHORTEST_NIGHT:
+    if not len(gaps) or gaps.max() < SHORTEST_NIGHT:
         return is_night
     times = np.append(0.0, np.cumsum(gaps))
     clock = np.sort(times % DAY)
     widths = np.diff(clock, append=clock[0] + DAY)
     # With one timestamp a day, as of a nightly job, the nights are the very gaps that were measured.
-    for k in np.flatnonzero(widths >= _SHORTEST_NIGHT):
+    for k in np.flatnonzero(widths >= SHORTEST_NIGHT):
         if len(times) * (1 - widths[k] / DAY) ** len(gaps) < _CHANCE:
             is_night |= np.diff((times - clock[k] - widths[k] / 2) // DAY) > 0
     return is_night & (2 * is_night.sum() <= len(gaps))

@@ -1,6 +1,6 @@
 """Sets a distribution from a column of measured times. A worker reads, fits and draws."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -31,9 +31,11 @@ from queuecraft.designer.plots.view import PlotView
 from queuecraft.designer.theme import plain_tooltip
 from queuecraft.designer.workers.data_tasks import Contents, Request, fit_file
 from queuecraft.designer.workers.worker import Job, Worker
-from queuecraft.exports.fit_tables import DISTANCE, description, law_name
+from queuecraft.exports.fit_tables import DISTANCE, cycle_description, description, law_name
 from queuecraft.exports.text_formats import printable
 from queuecraft.network.distributions import Distribution
+from queuecraft.network.errors import InputError
+from queuecraft.solver.fitting.cycles import CycleOptions
 from queuecraft.solver.fitting.fit import Fit
 
 _FILTERS = ["Measured data (*.csv *.tsv *.txt *.dat *.log *.xlsx)", "All files (*)"]
@@ -51,10 +53,21 @@ def choose_data_file(parent: QWidget) -> Path | None:
 
 
 class DataDialog(QDialog):
-    """`law` is the chosen fit. `service` says that it is for a station, and `time_unit` is the model's."""
+    """`law` is the chosen fit. `service` says that it is for a station, and `time_unit` is the model's.
 
-    def __init__(self, path: Path, time_unit: str, service: bool, parent: QWidget) -> None:
+    `apply` puts it into the model, or raises an InputError, which the dialog shows.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        time_unit: str,
+        service: bool,
+        apply: Callable[[Fit, Distribution], None],
+        parent: QWidget,
+    ) -> None:
         super().__init__(parent)
+        self._apply = apply
         self.law: Distribution | None = None
         self.fit: Fit | None = None
         self.worker = Worker(self)
@@ -84,6 +97,11 @@ class DataDialog(QDialog):
         self.zone.editingFinished.connect(self._read)
         self._form.addRow("Time &zone", self.zone)
         self.encoding = self._add_choice("&Encoding", _AUTOMATIC | _ENCODINGS)
+        cycles = {"auto": "Automatic", "day": "Daily", "week": "Weekly", "none": "None"}
+        self.cycle = self._add_choice("C&ycle", cycles)
+        self.step = self._add_choice("S&tep", _AUTOMATIC | {m: f"{m} min" for m in (5, 10, 15, 30, 60, 120)})
+        self._form.setRowVisible(self.cycle, not service)
+        self._form.setRowVisible(self.step, not service)
         self.skip_nights = QCheckBox("Leave out the &nights")
         self.skip_nights.setToolTip(plain_tooltip("The gaps that span hours in which nothing ever comes."))
         self.skip_nights.toggled.connect(self._read)
@@ -101,7 +119,13 @@ class DataDialog(QDialog):
         self._open(path)
 
     def accept(self) -> None:
-        if self.law is not None:
+        if self.fit is None or self.law is None:
+            return
+        try:
+            self._apply(self.fit, self.law)
+        except InputError as error:
+            dialogs.complain(self, "The fit was not applied.", error)
+        else:
             super().accept()
 
     def done(self, result: int) -> None:
@@ -141,7 +165,7 @@ class DataDialog(QDialog):
         rows.addLayout(below, 2)
         rows.addWidget(buttons)
         room = self.screen().availableSize()
-        self.resize(min(1060, room.width() - 40), min(620, room.height() - 60))
+        self.resize(min(1060, room.width() - 40), min(660, room.height() - 60))
 
     def _choose_file(self) -> None:
         if path := choose_data_file(self):
@@ -166,7 +190,8 @@ class DataDialog(QDialog):
             skip_nights=self.skip_nights.isChecked(),
         )
         sheet, place, encoding = (choice.currentData() for choice in (self.sheet, self.column, self.encoding))
-        return Request(self._path, sheet, place, encoding, options, self._service)
+        cycles = CycleOptions(self.cycle.currentData(), self.step.currentData())
+        return Request(self._path, sheet, place, encoding, options, self._service, cycles)
 
     def _read(self) -> None:
         if (request := self._request()) == self._asked:
@@ -196,6 +221,8 @@ class DataDialog(QDialog):
     def _show_fit(self, fit: Fit) -> None:
         self.fit = fit
         lines = [description(fit), *(f"Warning: {warning}" for warning in fit.warnings), *fit.notes]
+        if fit.cycle:
+            lines.insert(0, f"{cycle_description(fit)} Apply sets both, with the timeline.")
         if fit.time_unit and self._model_unit is None:
             lines.append(f"The model names no known time unit, so the fit is in {fit.time_unit}.")
         self.remarks.setPlainText("\n\n".join(lines))

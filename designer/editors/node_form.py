@@ -25,6 +25,7 @@ from queuecraft.network.distributions import Distribution
 from queuecraft.network.edits.nodes import replace_nodes
 from queuecraft.network.model import Fork, Join, Node, Queue, Source, Station
 from queuecraft.network.policies import has_a_choice
+from queuecraft.solver.fitting.fit import Fit
 
 _EXPLANATIONS = {
     "fork": "A job sends tasks down every route out of here. Lead them all to one join.",
@@ -227,12 +228,20 @@ class NodeForm(Form):
 
     def _fit_data(self) -> None:
         if path := choose_data_file(self):
-            dialog = DataDialog(path, self._document.network.time_unit, self._has(Station), self)
-            dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-            dialog.accepted.connect(
-                lambda: self._edit("distribution", [s.with_law(dialog.law) for s in self._subjects])
+            dialog = DataDialog(
+                path, self._document.network.time_unit, self._has(Station), self._apply_fit, self
             )
+            dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
             dialog.open()
+
+    def _apply_fit(self, fit: Fit, law: Distribution) -> None:
+        if fit.cycle is None:
+            self._edit("distribution", [subject.with_law(law) for subject in self._subjects])
+            return
+        network = self._document.network
+        for node in self._nodes:
+            network = fit.applied_to(network, node.name, law)
+        self._document.edit("Set arrivals and their profile", network)
 
 
 def _first_served(node: Node) -> str | None:

@@ -11,6 +11,7 @@ from queuecraft.data_readers.measurements import ReadingOptions
 from queuecraft.designer.workers.process import Channel
 from queuecraft.measured import fit_column
 from queuecraft.network.numbers import DecimalMark
+from queuecraft.solver.fitting.cycles import CycleOptions
 from queuecraft.solver.fitting.fit import Fit
 
 
@@ -23,6 +24,7 @@ class Request(NamedTuple):
     encoding: str | None
     options: ReadingOptions
     service: bool
+    cycles: CycleOptions
 
 
 class Contents(NamedTuple):
@@ -42,7 +44,7 @@ def fit_file(channel: Channel, request: Request) -> Fit:
     # A source most likely wants the dates, and a station anything else.
     column = min(asked or table.likely_columns, key=lambda column: (column.form == "date") == request.service)
     channel.report(Contents(table.sheets, table.sheet, table.columns, column.place))
-    return fit_column(table, column, request.options, request.service)
+    return fit_column(table, column, request.options, request.service, request.cycles)
 
 
 @lru_cache(maxsize=1)

@@ -1,6 +1,8 @@
 """A fit to measured data as a table."""
 
+import json
 import math
+from dataclasses import asdict
 
 from queuecraft.exports.table import Cell, Column, Table
 from queuecraft.formats.qnet_writer import distribution_record, distribution_text
@@ -17,8 +19,23 @@ def law_name(law: Distribution) -> str:
     return f"{law.label}, {law.phase_count} phases" if has_phases else law.label
 
 
+def cycle_description(fit: Fit) -> str:
+    cycle = fit.cycle
+    assert cycle is not None
+    peak = max(cycle.profile)
+    when = cycle.timeline.label(cycle.profile.index(peak), fit.time_unit)
+    minutes = (cycle.timeline.step_seconds(fit.time_unit) or 0) // 60
+    return (
+        f"The rate follows a {'daily' if cycle.name == 'day' else 'weekly'} cycle, here in "
+        f"{cycle.timeline.steps} steps of {minutes} min, from {cycle.periods:.1f} {cycle.name}s. It peaks at "
+        f"{when}, at {peak:.3g} times its mean. Taking it out changes the SCV of the gaps from "
+        f"{cycle.raw_scv:.3g} to {fit.scv:.3g}, so the distribution holds only together with the profile."
+    )
+
+
 def description(fit: Fit) -> str:
     what = "gaps between timestamps" if fit.kind == "timestamps" else "durations"
+    what += ", without the cycle" if fit.cycle else ""
     unit = fit.time_unit
     text = f"{fit.count:,} {what}: mean {fit.mean:.6g}{unit and ' '}{unit}, "
     text += f"rate {1 / fit.mean:.6g}{unit and '/'}{unit}, SCV {fit.scv:.4g}."
@@ -47,6 +64,7 @@ def fit_table(fit: Fit) -> Table:
     ]
     is_map = isinstance(fit.distribution, MarkovArrivals)
     notes = [
+        *([cycle_description(fit)] if fit.cycle else []),
         description(fit),
         *fit.notes,
         *(f"Warning: {warning}" for warning in fit.warnings),
@@ -57,9 +75,15 @@ def fit_table(fit: Fit) -> Table:
     summary = {
         **{name: getattr(fit, name) for name in ("kind", "time_unit", "count", "mean", "scv", "correlated")},
         "distribution": distribution_record(fit.distribution),
+        "cycle": None,
         "notes": list(fit.notes),
         "warnings": list(fit.warnings),
         "autocorrelation": fit.autocorrelation.tolist(),
         "histogram": {name: values.tolist() for name, values in fit.histogram._asdict().items()},
     }
+    if cycle := fit.cycle:
+        timeline = {name: value for name, value in asdict(cycle.timeline).items() if value}
+        summary["cycle"] = asdict(cycle) | {"timeline": timeline, "profile": list(cycle.profile)}
+        notes.append(f'At that source: "profile": {json.dumps(cycle.profile)}')
+        notes.append(f'In the model: "time_unit": "{fit.time_unit}", "timeline": {json.dumps(timeline)}')
     return Table(fit.source, columns, rows, notes, summary, records)

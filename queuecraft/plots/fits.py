@@ -11,20 +11,31 @@ from queuecraft.network.densities import density
 from queuecraft.network.distributions import Distribution, MarkovArrivals
 from queuecraft.plots.figures import SIMULATED, add_legend, label_axes, new_figure, with_unit
 from queuecraft.solver.fitting.candidates import lag_correlations
+from queuecraft.solver.fitting.cycles import Cycle
 from queuecraft.solver.fitting.fit import Fit
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _POINTS = 1200
 
 
 def fitted(fit: Fit, distribution: Distribution | None = None) -> Figure:
-    """The histogram and the autocorrelation, under those of `distribution` or else the recommended one."""
+    """The histogram and the autocorrelation, under those of `distribution` or else the recommended one.
+
+    The profile of a cycle stands above them.
+    """
     from matplotlib.ticker import MaxNLocator
 
     law = distribution or fit.distribution
-    figure, (shape, memory) = new_figure(2)
+    figure, panels = new_figure(4, rows=2) if fit.cycle else new_figure(2)
+    shape, memory = panels[-2:]
+    if fit.cycle:
+        figure.set_figheight(5)
+        panels[1].remove()
+        panels[0].set_subplotspec(shape.get_gridspec()[0, :])  # type: ignore[index]
+        _draw_profile(panels[0], fit, fit.cycle)
     edges, heights = fit.histogram
     shape.stairs(heights, edges, fill=True, label="Measured", **SIMULATED)
     curve = density(law, edges[-1], _POINTS) if law.scv > 0 else None
@@ -40,6 +51,7 @@ def fitted(fit: Fit, distribution: Distribution | None = None) -> Figure:
     shape.set_xlim(edges[0], edges[-1])
     shape.xaxis.set_major_locator(MaxNLocator(5))
     what = "Time between timestamps" if fit.kind == "timestamps" else "Duration"
+    what = "Gap without the cycle" if fit.cycle else what
     label_axes(shape, with_unit(what, fit.time_unit), "Density")
 
     lags = np.arange(1, len(fit.autocorrelation) + 1)
@@ -54,3 +66,12 @@ def fitted(fit: Fit, distribution: Distribution | None = None) -> Figure:
     label_axes(memory, "Lag", "Autocorrelation")
     add_legend(figure, above=True)
     return figure
+
+
+def _draw_profile(axes: Axes, fit: Fit, cycle: Cycle) -> None:
+    steps = cycle.timeline.steps
+    axes.stairs(np.array(cycle.profile) / fit.mean, fill=True, baseline=0, color="C0", alpha=0.6)
+    ticks = np.linspace(0, steps, 7 if cycle.name == "day" else 8)[:-1]
+    axes.set_xticks(ticks, [cycle.timeline.label(t, fit.time_unit).removesuffix(" 00:00") for t in ticks])
+    axes.set_xlim(0, steps)
+    label_axes(axes, "", with_unit("Rate", f"1/{fit.time_unit}"))

@@ -11,8 +11,10 @@ from queuecraft.network import limits
 from queuecraft.network.checks.distributions import distribution_fault
 from queuecraft.network.distributions import Array, Distribution, MarkovArrivals
 from queuecraft.network.errors import InputError
-from queuecraft.solver.fitting import sample
+from queuecraft.network.model import Network
+from queuecraft.solver.fitting import applying, sample
 from queuecraft.solver.fitting.candidates import Candidate, distance, lag_correlations, matching_moments
+from queuecraft.solver.fitting.cycles import Cycle, CycleOptions, hints, without_cycle
 
 _FEWEST, _FEW, _FEWEST_FOR_BRANCHES = 2, 100, 200
 # Divided by the root of the count, this is the distance that chance alone exceeds one time in twenty.
@@ -25,7 +27,8 @@ class Fit:
     """`distribution` is the one recommended among `candidates`, which are ranked by their distance.
 
     Of timestamps, all figures describe the gaps. `autocorrelation[k]` is at lag k + 1. `notes` say how the
-    data were read, and `warnings` why the fit may mislead.
+    data were read, and `warnings` why the fit may mislead. If there is a `cycle`, the gaps are those that
+    are left without it, and the law goes with its profile.
     """
 
     source: str
@@ -41,15 +44,26 @@ class Fit:
     candidates: tuple[Candidate, ...] = field(repr=False)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    cycle: Cycle | None = None
+
+    def applied_to(self, network: Network, node: str, distribution: Distribution | None = None) -> Network:
+        """The model with the recommended law, or `distribution`, at a node, and with any profile."""
+        network = applying.with_law(network, node, distribution or self.distribution, self.time_unit)
+        return applying.with_cycle(network, node, self.cycle, self.time_unit) if self.cycle else network
 
 
-def fit_measurements(data: Measurements, source: str, service: bool) -> Fit:
-    """With `service`, the law is for a station, which cannot take a MAP."""
+def fit_measurements(
+    data: Measurements, source: str, service: bool, cycles: CycleOptions | None = None
+) -> Fit:
+    """With `service`, the law is for a station, which can take neither a MAP nor a profile."""
+    cycles = cycles or CycleOptions()
+    if service and cycles.cycle == "auto":
+        cycles = CycleOptions("none")
     with threadpool_limits(1, "blas"):
-        return _fit(data, source, service)
+        return _fit(data, source, service, cycles)
 
 
-def _fit(data: Measurements, source: str, service: bool) -> Fit:
+def _fit(data: Measurements, source: str, service: bool, cycles: CycleOptions) -> Fit:
     values, count = data.durations, len(data.durations)
     if count < _FEWEST:
         raise InputError(f"{source}: a fit needs at least {_FEWEST} durations or {_FEWEST + 1} timestamps.")
@@ -58,6 +72,7 @@ def _fit(data: Measurements, source: str, service: bool) -> Fit:
         raise InputError(
             f"{source}: the mean time must lie between {span}, but the longest is {values.max():g}."
         )
+    data, cycle = without_cycle(data, cycles)
     values, tick, warnings = _allowing_for_the_clock(data)
     mean = _tidy(float(values.mean()))
     scv = min(_tidy(round(float(np.var(values / mean, ddof=1)), 15)), limits.LARGEST_SCV)
@@ -92,6 +107,7 @@ def _fit(data: Measurements, source: str, service: bool) -> Fit:
     warnings += _doubts_about_data(values, scv) + _doubts_about_law(chosen, scv, noise)
     if correlated:
         warnings += _doubts_about_correlation(chosen.distribution, correlations, count, service)
+        warnings += hints(data) if cycles.cycle == "auto" and not cycle else []
     return Fit(
         source=source,
         kind=data.kind,
@@ -106,6 +122,7 @@ def _fit(data: Measurements, source: str, service: bool) -> Fit:
         candidates=tuple(sorted(candidates, key=lambda candidate: candidate.distance)),
         notes=tuple(data.notes),
         warnings=(*data.warnings, *warnings),
+        cycle=cycle,
     )
 
 
@@ -118,11 +135,7 @@ def _allowing_for_the_clock(data: Measurements) -> tuple[Array, float, list[str]
     values, tick = data.durations, sample.clock_tick(data.durations)
     zeros, step = np.mean(values == 0), f"{tick:.4g} {data.unit}".strip()
     if data.kind == "timestamps" and sample.ties_are_the_clocks(values, tick):
-        warning = (
-            f"The clock ticks every {step}, and {zeros:.1%} of the timestamps equal the one before. "
-            "They were spread at random within their ticks, which keeps the rate but no finer pattern."
-        )
-        return sample.spread_within_ticks(values, tick), 0.0, [warning]
+        return sample.spread_within_ticks(values, tick), 0.0, [sample.ties_warning(step, float(zeros))]
     warnings = []
     if tick > 0.3 * values.std():
         warnings.append(f"The values come in steps of {step}. If that is rounding, it distorts the SCV.")

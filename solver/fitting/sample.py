@@ -40,6 +40,13 @@ def ties_are_the_clocks(gaps: Array, tick: float) -> bool:
     return bool(tick and ties > 0.005 * len(gaps) and (gaps.mean() < 2 * tick or ties < 2 * next_tick))
 
 
+def ties_warning(tick: str, share: float) -> str:
+    return (
+        f"The clock ticks every {tick}, and {share:.1%} of the timestamps equal the one before. "
+        "They were spread at random within their ticks, which keeps the rate but no finer pattern."
+    )
+
+
 def spread_within_ticks(gaps: Array, tick: float) -> Array:
     """Each timestamp moved to a random place in its tick, which restores a Poisson stream exactly."""
     times = np.append(0.0, np.cumsum(gaps)) + tick * np.random.default_rng(0).random(len(gaps) + 1)

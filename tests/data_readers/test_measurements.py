@@ -119,7 +119,7 @@ def test_dates_are_read_as_the_standard_library_wrote_them(moments, spelling):
     moments = [
         moment.replace(microsecond=0) for moment in [datetime(2024, 1, 31), datetime(2024, 3, 1), *moments]
     ]
-    seconds = read_dates([moment.strftime(spelling) for moment in moments], None, None, [])
+    seconds = read_dates([moment.strftime(spelling) for moment in moments], None, None, []).elapsed
     assert seconds.tolist() == [(moment - min(moments)).total_seconds() for moment in moments]
 
 
