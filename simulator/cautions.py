@@ -9,7 +9,7 @@ from queuecraft.network.errors import name_list
 from queuecraft.network.model import NON_PREEMPTIVE, SimulationSettings
 from queuecraft.network.results import Run
 from queuecraft.network.topology import Topology
-from queuecraft.simulator.estimate import Estimate, Mask
+from queuecraft.simulator.estimate import MOST_UNFINISHED, Estimate, Mask
 from queuecraft.simulator.kernel.codes import LCFS_PR
 from queuecraft.simulator.lowering import Model
 
@@ -70,6 +70,14 @@ def estimate_warnings(estimate: Estimate) -> Iterator[str]:
                 f"{named(starving)}: some {fate}. The mean times allow for them, but variance_wait, "
                 "the percentiles and the shares that wait or meet a goal describe only the other jobs."
             )
+    explained = {model.stations[row] for row in np.flatnonzero(estimate.starving | short)}
+    cut = {node for (node, _), share in estimate.unfinished.items() if share > MOST_UNFINISHED} - explained
+    if cut:
+        places = [model.topology.names[node] for node in sorted(n for n in cut if n is not None)]
+        yield (
+            f"{name_list(places + ['End to end'] * (None in cut))}: the run is too short for the longest "
+            "times to end, so percentiles and goals look better than they are. Simulate more events."
+        )
     if estimate.unvisited.any():
         yield f"{named(estimate.unvisited)}: no job came after the warm-up, so its zeros have no interval."
 

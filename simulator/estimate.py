@@ -10,8 +10,10 @@ from queuecraft.network.distributions import Array
 from queuecraft.network.topology import Place, closure
 from queuecraft.simulator.intervals import FEWEST_GROUPS, allow_for_skew, jackknife, leave_one_out
 from queuecraft.simulator.kernel.layout import COLUMN
+from queuecraft.simulator.measures import unfinished_shares
 from queuecraft.simulator.outlook import MOST_JOBS, Outlook
 from queuecraft.simulator.replication import Batch
+from queuecraft.simulator.rows import Subject
 from queuecraft.simulator.warmup import find_warmup
 
 Mask = NDArray[np.bool_]
@@ -19,6 +21,7 @@ Mask = NDArray[np.bool_]
 _TOO_SHORT, _LONG_ENOUGH = 10, 200
 """Run lengths, in relaxation times. Between them the run alone often shows too little variance."""
 _MEMORIES_NEEDED = 20
+MOST_UNFINISHED = 0.1
 
 
 class Estimate:
@@ -67,10 +70,19 @@ class Estimate:
         return [p for p, memory in self.outlook.erratic if 0 < time_drawn(p) < _MEMORIES_NEEDED * memory]
 
     @cached_property
+    def unfinished(self) -> dict[Subject, float]:
+        return unfinished_shares(self.model, self.sums)
+
+    def cut_short(self, subjects: Sequence[Subject]) -> Array:
+        """About how far the unfinished jobs can move a percentile, relative to it; NaN if too far to say."""
+        shares = np.array([self.unfinished[subject] for subject in subjects])
+        return np.where(shares > MOST_UNFINISHED, np.nan, 2 * shares)
+
+    @cached_property
     def starving(self) -> Mask:
         """Where jobs that were passed over and never left make up a noticeable part of the time spent."""
-        ended = self._stations[0, :, COLUMN["response"]]
-        return self.model.passes_over & (ended < 0.9 * self._stations[0, :, COLUMN["area"]])
+        shares = np.array([self.unfinished[station, None] for station in self.model.stations])
+        return self.model.passes_over & (shares > MOST_UNFINISHED)
 
     @cached_property
     def maybe_overloaded(self) -> Mask:

@@ -189,19 +189,22 @@ def _of_joins(model: Model, sums: Array, ticks: Array, by_class: bool) -> Iterat
     yield Measured("mean_response", subjects, of["forked_area"] / joined * model.tick, joined)
 
 
+def _time_in_network(model: Model, sums: Array) -> Array:
+    """[set, class]: the time that whole jobs spent. A forked job counts at its join."""
+    topology = model.topology
+    spent = np.zeros((len(sums), len(topology.class_names)))
+    for nodes, column in ((model.stations, "area"), (topology.joins, "forked_area")):
+        places = [place for place in model.places_at(nodes) if place not in topology.task_places]
+        areas = _Sums(sums, [model.tally_of[place] for place in places])[column]
+        np.add.at(spent.T, np.array([c for _, c in places], int), areas.T)
+    return spent
+
+
 def _of_network(
     model: Model, sums: Array, ticks: Array, entering: Array, by_class: bool
 ) -> Iterator[Measured]:
     topology = model.topology
     chains = {c: chain for chain in topology.chains for c in chain.classes}
-
-    def time_spent(nodes: Iterable[int], column: str) -> Array:
-        """By class, of whole jobs."""
-        rows: dict[int, list[int]] = {c: [] for c in chains}
-        for place in model.places_at(nodes):
-            if place not in topology.task_places:
-                rows[place[1]].append(model.tally_of[place])
-        return np.stack([_Sums(sums, rows[c])[column].sum(axis=1) for c in chains], axis=1)
 
     multiplied = model.multiplied
     exits = _Sums(sums, [model.tally_of[None, c] for c in chains])
@@ -211,7 +214,7 @@ def _of_network(
         total = of_classes.sum(axis=1, keepdims=True)
         return np.hstack([total, of_classes]) if by_class else total
 
-    area = with_total(time_spent(model.stations, "area") + time_spent(topology.joins, "forked_area"))
+    area = with_total(_time_in_network(model, sums)[:, list(chains)])
     served = with_total(
         np.where([bool(c.population) for c in chains.values()], entering, exits["departures"])
     )
@@ -259,3 +262,22 @@ def _of_journeys(model: Model, sums: Array, by_class: bool) -> Iterator[Measured
             for column in ("timely_journeys", "journeys")
         )
         yield _share("on_time", list(with_goals), timely, ended)
+
+
+def unfinished_shares(model: Model, sums: Array) -> dict[Subject, float]:
+    """How much of the time that jobs spent is missing from the visits and journeys that ended.
+
+    It is near 0 unless the run is short beside those times, so that it sees too few of the long ones.
+    """
+    sums = sums[:1]
+    shares: dict[Subject, float] = {}
+    for nodes, column in ((model.stations, "area"), (model.topology.joins, "forked_area")):
+        subjects = subjects_of(model, nodes, by_class=True)
+        of = _Sums(sums, [model.tally_of[subject] for subject in subjects])
+        shares |= dict(zip(subjects, (1 - of["response"] / of[column])[0].tolist(), strict=True))
+    spent = _time_in_network(model, sums)[0]
+    for subject, starting in journey_classes(model, by_class=True).items():
+        classes = sorted({each for c in starting for each in model.topology.chain_of(c).classes})
+        ended = _Sums(sums, [model.tally_of[None, c] for c in classes])["response"].sum()
+        shares[subject] = float(1 - ended / spent[classes].sum())
+    return {subject: share if share > 0 else 0.0 for subject, share in shares.items()}

@@ -68,6 +68,8 @@ def _estimates(
             # What cannot happen is the same in every sum, and needs no evidence.
             known = estimate.is_evident(evidence) | ((evidence > 0) & (sizes == 0)).all(axis=0)
             half_widths = allow_for_skew(sizes[0], jackknife(values) * widening(subjects))
+            if name == "on_time":
+                half_widths += estimate.cut_short(subjects) / 2
             half_widths = np.where(known, np.maximum(half_widths, _ROUNDING * sizes[0]), np.nan)
         yield name, subjects, values[0], half_widths
 
@@ -78,7 +80,8 @@ def _estimates(
             half_widths = np.full(len(quantiles), 0.0 if estimate.periodic else np.nan)
             if estimate.has_intervals:
                 errors = each.sampling_errors(share, relaxations(each.subjects))
-                half_widths = errors * widening(each.subjects) + _ROUNDING * quantiles
+                half_widths = errors * widening(each.subjects)
+                half_widths += (_ROUNDING + estimate.cut_short(each.subjects)) * quantiles
             yield name, each.subjects, quantiles, half_widths + each.binning_errors(share)
 
 

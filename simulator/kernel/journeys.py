@@ -19,8 +19,9 @@ def end_journey(state: State, job: Record, now: float, is_finished: np.bool_) ->
     """A job that is not finished, because it is lost or abandons, has no time and misses its goal."""
     if job.journey:
         journey, time = state.journeys[job.journey], now - job.entered
+        tally = state.tallies[journey.tally]
+        tally.response += time
         if journey.goal < math.inf:
-            tally = state.tallies[journey.tally]
             tally.journeys += 1
             tally.timely_journeys += is_finished & (time <= journey.goal)
         if is_finished:

@@ -174,7 +174,7 @@ _SUMS = (
     # Integrals over time of the jobs, their square, and the servers at work or a join's forked jobs.
     "f8 area area2 busy|forked_area",
     "f8 load",
-    # Over the visits that ended, by departure or abandonment.
+    # Over the visits that ended, by departure or abandonment. The network's `response` is of journeys.
     "f8 wait wait2 response",
     "f8 arrivals arrival_gap arrival_gap2",
     "f8 departures departure_gap departure_gap2",

@@ -117,6 +117,17 @@ def test_constant_times_give_the_exact_cycle(goal, share):
     assert_agrees(result, None, within=0, on_time=share, p10_response=9.6, p95_response=9.6)
 
 
+@pytest.mark.parametrize("events", [20_000, 100_000, 400_000, 3_000_000])
+def test_a_run_of_few_cycles_does_not_pass_off_the_quick_ones_as_all(events):
+    network = cycle(10_000, Delay("Think", ONE), Delay("Work", Deterministic(0)))
+    result = run(asking(network, 1), events)
+    if events <= 100_000:
+        assert any("End to end: the run is too short" in warning for warning in result.warnings)
+        assert result.half_width(None, "p95_response") is result.half_width(None, "on_time") is None
+    else:
+        assert_agrees(result, None, within=0.3, p95_response=math.log(20), on_time=1 - math.exp(-1))
+
+
 def test_multiplied_jobs_have_no_time_from_end_to_end():
     result = run(asking(single(Exponential(2), ONE, multiplication=2), 1), 10_000)
     assert result.get(None, "p95_response") is result.get(None, "on_time") is None
