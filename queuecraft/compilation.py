@@ -15,7 +15,7 @@ def loading_methods() -> threading.Thread:
     """Starts, once, to load or compile the solver's kernels in this process."""
     # Two threads that import the same libraries can deadlock, so the caller does that first.
     for module in (
-        "queuecraft.solver.dispersion.loading",
+        "queuecraft.solver.correlated.loading",
         "queuecraft.solver.markov.loading",
         "scipy.linalg",
         "networkx",
@@ -40,11 +40,11 @@ def _simulator() -> None:
 
 
 def _solver() -> None:
-    from queuecraft.solver.dispersion import loading as dispersion
+    from queuecraft.solver.correlated import loading as correlated
     from queuecraft.solver.markov import loading as markov
     from queuecraft.solver.product_form import mean_values
 
-    for part in (dispersion, markov, mean_values):
+    for part in (correlated, markov, mean_values):
         part.load_kernels()
 
 

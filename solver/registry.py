@@ -29,6 +29,9 @@ class Method:
         estimate = getattr(self._module, "exact_seconds", None)
         return None if estimate is None else estimate(model.plain)
 
+    def is_nearly_exact(self, model: Reduction) -> bool:
+        return hasattr(self._module, "is_nearly_exact") and bool(self._module.is_nearly_exact(model.plain))
+
     def seconds(self, model: Reduction) -> float:
         return float(self._module.seconds(model.plain)) if hasattr(self._module, "seconds") else 0.0
 
@@ -55,7 +58,7 @@ METHODS: dict[str, Method] = {
         ),
         Method("jackson", "Exact product form for open networks"),
         Method("fifiqueues", "Open networks by two-moment decomposition into phase-type queues", 2),
-        Method("correlated", "Open and closed networks, with traffic that is bursty at any time scale", 1),
+        Method("correlated", "Networks of every kind, by decomposition with correlated traffic", 1),
         Method("qna", "Whitt's Queueing Network Analyzer, for open networks with unlimited queues", 3),
         Method("convolution", "Exact product form for closed networks, by normalizing constants"),
         Method("mva", "Exact mean value analysis for closed and mixed product-form networks"),

@@ -17,6 +17,7 @@ from queuecraft.network.traffic import check_steady_state
 from queuecraft.network.validation import prepare
 from queuecraft.solver.features import described
 from queuecraft.solver.laws import complete
+from queuecraft.solver.methods import correlated
 from queuecraft.solver.reduction import Reduction
 from queuecraft.solver.reduction.order import why_order_matters
 from queuecraft.solver.registry import METHODS, Method, method_named
@@ -56,22 +57,12 @@ def _solve_automatically(model: Reduction, passing_over: Collection[str]) -> Res
 
 
 def _why_none_applies(model: Reduction) -> str:
-    """The feature that no method takes; failing that, each method's own reason."""
-    plain, start = model.plain, "This model needs simulation, because"
-    if cause := described(plain, ignored=("priorities", "patience", "zero_service")):
-        return f"{start} {cause}."
-    if cause := described(plain, ignored=("priorities", "patience")):
-        return (
-            f"{start} {cause}. That is solved only where the station does nothing but pass every job on, "
-            "and no queue blocks or repeats."
-        )
-    if cause := described(plain):
-        reason = METHODS["single-station"].why_not(model)
-        return f"{start} {cause}, which only single-station solves. {reason}"
-    if reason := why_order_matters(model.given, plain):
-        return f"This model needs simulation. {reason}"
-    reasons = "\n".join(f"  {name}: {method.why_not(model)}" for name, method in METHODS.items())
-    return f"No analytical method applies, so this model needs simulation.\n{reasons}"
+    """`correlated` takes the most, so its reason stands for all."""
+    if cause := described(model.plain, ignored=correlated.FEATURES):
+        return f"This model needs simulation, because {cause}."
+    if reason := why_order_matters(model.given, model.plain):
+        return f"{reason.removesuffix('.')}, and this model needs simulation."
+    return "This model needs simulation, because it is too large for the methods that take its kind."
 
 
 def _candidates(model: Reduction, passing_over: Collection[str]) -> Iterator[tuple[Method, str]]:
@@ -79,6 +70,7 @@ def _candidates(model: Reduction, passing_over: Collection[str]) -> Iterator[tup
 
     An approximation that would take too long comes last of all, the quickest first.
     """
+    close: list[Method] = []
     ranked: list[Method] = []
     lengthy: list[Method] = []
     slow: dict[Method, float] = {}
@@ -88,6 +80,8 @@ def _candidates(model: Reduction, passing_over: Collection[str]) -> Iterator[tup
             if seconds is not None and seconds <= QUICK_SECONDS:
                 yield method, "It is the first choice among the exact methods that are quick here."
                 continue
+            if seconds is None and method.is_nearly_exact(model) and method.seconds(model) <= QUICK_SECONDS:
+                close.append(method)
             if seconds is not None:
                 slow[method] = seconds
             if method.fallback is not None:
@@ -98,7 +92,7 @@ def _candidates(model: Reduction, passing_over: Collection[str]) -> Iterator[tup
         no_exact = f"The exact method {by_speed[0].name} would take about {slow[by_speed[0]]:,.1f} s"
     ranked.sort(key=lambda method: method.fallback or 0)
     lengthy = sorted((m for m in lengthy if m not in slow), key=lambda method: method.seconds(model))
-    for method in dict.fromkeys([*ranked, *by_speed, *lengthy]):
+    for method in dict.fromkeys([*close, *ranked, *by_speed, *lengthy]):
         if method in slow:
             yield method, "It is slow here, but no quicker method comes close to an exact one."
         elif better := [m.name for m in lengthy if (m.fallback or 0) < (method.fallback or 0)]:

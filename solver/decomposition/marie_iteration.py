@@ -72,15 +72,8 @@ def equilibrium(
     visits: Mapping[int, float],
     population: int,
     completions: Mapping[int, Completions],
-    tolerance: float = 1e-8,
-    variability: float = 1.0,
 ) -> Equilibrium:
-    """Stations without an entry in `completions` keep their nominal rates, which is exact for them.
-
-    Product form has the arrival rates fall with a station's jobs as fast as they do under exponential times.
-    In heavy traffic that slope is proportional to the network's `variability`, which is 1 for those. Regular
-    stations also answer more sharply to a change in the rates, so the same factor damps the iteration.
-    """
+    """Stations without an entry in `completions` keep their nominal rates, which is exact for them."""
     nodes = list(network.stations)
     log_rates = np.log([nominal_rates(network.stations[node], population) for node in nodes])
     log_visits = np.log([visits[node] for node in nodes])[:, None]
@@ -104,15 +97,12 @@ def equilibrium(
         # Rounding keeps the rates of states that next to never occur from settling, and they do not matter.
         jobs = normalized(joint)[free]
         importance[:] = np.minimum(1e4 * (jobs[:, 1:] + jobs[:, :-1]), 1.0).ravel()
-        means = (normalized(joint[:, :-1]) * arrivals).sum(axis=1, keepdims=True)
-        felt = variability * arrivals + (1 - variability) * means
-        rates = [completions[nodes[row]](felt[row]) * arrivals[row] / felt[row] for row in free]
-        image = np.clip(np.log(rates).ravel(), nominal - _SLOWEST, nominal + _FASTEST)
-        return np.asarray(point + variability * (image - point))
+        rates = [completions[nodes[row]](arrivals[row]) for row in free]
+        return np.asarray(np.clip(np.log(rates).ravel(), nominal - _SLOWEST, nominal + _FASTEST))
 
     changes: list[float] = []
     if free and len(nodes) > 1:
-        converged, residual, changes = iterate(step, nominal, tolerance, 200, importance)
+        converged, residual, changes = iterate(step, nominal, 1e-8, 200, importance)
         if not converged:
             name = network.names[nodes[free[int(np.abs(residual).argmax()) // population]]]
             raise ConvergenceError(

@@ -1,7 +1,7 @@
 """One station in isolation, under a given arrival process."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -41,23 +41,18 @@ def server_levels(station: FlowStation, exact: bool) -> list[servers.ServerLevel
 
 @dataclass(frozen=True)
 class Isolated:
-    """`queue` is None at a delay and at an overloaded station. It is solved with the `felt_service`.
-
-    Arrivals that are `shaped` match the offered stream over the queue's time scale, but not over one gap.
-    """
+    """`queue` is None at a delay and at an overloaded station."""
 
     station: FlowStation
     offered: Traffic
     arrivals: Distribution
-    felt_service: Distribution
     exact_servers: bool
-    shaped: bool = False
 
     @cached_property
     def queue(self) -> PhaseTypeQueue | None:
         if self.station.servers is None or self.station.is_overloaded(self.offered.rate):
             return None
-        levels = server_levels(replace(self.station, service=self.felt_service), self.exact_servers)
+        levels = server_levels(self.station, self.exact_servers)
         return PhaseTypeQueue(Arrivals.of(self.arrivals), levels, self.station.capacity)
 
     @cached_property
@@ -65,13 +60,7 @@ class Isolated:
         rate, service = self.offered.rate, self.station.service
         if self.queue is not None:
             accepted = self.queue.throughput / (self.queue.throughput + self.queue.loss_rate)
-            busy = min(rate * accepted * service.mean / (self.station.servers or 1), 1.0)
-            scv = self.queue.departure_scv + busy**2 * (service.scv - self.felt_service.scv)
-            if self.shaped:
-                # By Whitt's formula, the idler the servers, the more of the arrivals' SCV passes through.
-                own, passed = busy**2 * as_phase_type(service).scv, 1 - busy**2
-                scv *= (own + passed * self.offered.scv) / (own + passed * self.arrivals.scv)
-            return Traffic(rate * accepted, scv)
+            return Traffic(rate * accepted, self.queue.departure_scv)
         if self.station.servers is not None:
             return Traffic(self.station.most_throughput, as_phase_type(service).scv)
         # Random delays shuffle the stream towards Poisson once they spread wider than its intervals.

@@ -1,7 +1,6 @@
 """FiFiQueues' fixed point: the rate and SCV that reach each station."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +17,6 @@ TOLERANCE = 1e-10
 _MOST_STATES_PER_LEVEL = 1_500
 # A stream that nearly never flows, such as the loss of a vast buffer, is solved as if it were this thin.
 _LEAST_LOAD = 1e-100
-
-
-class Shape(NamedTuple):
-    """The arrivals, at any rate, and the service with which a queue behaves as it does in its network."""
-
-    arrivals: Distribution
-    service: Distribution
 
 
 def sole_source(network: FlowNetwork, node: int, correlated: bool = False) -> Distribution | None:
@@ -44,7 +36,7 @@ def sole_source(network: FlowNetwork, node: int, correlated: bool = False) -> Di
 class TrafficAnalysis:
     """Solves on construction. An overloaded station passes on all that it can serve, for the caller to judge.
 
-    `shapes` take the place of the two-moment fit.
+    If `correlated`, a MAP that alone feeds a station is kept as it is.
     `pinned` fixes the rate of a feed, by (origin, target), and leaves only its SCV to the fixed point.
     """
 
@@ -53,9 +45,9 @@ class TrafficAnalysis:
         network: FlowNetwork,
         pinned: Mapping[tuple[int, int], float] | None = None,
         guess: Mapping[int, Traffic] | None = None,
-        shapes: Mapping[int, Shape] | None = None,
+        correlated: bool = False,
     ) -> None:
-        self.network, self._pinned, self._shapes = network, pinned or {}, shapes or {}
+        self.network, self._pinned, self._correlated = network, pinned or {}, correlated
         self.stations: dict[int, Isolated] = {}
         self.changes: list[float] = []
         for members, is_loop in network.groups():
@@ -95,19 +87,13 @@ class TrafficAnalysis:
     def _solve(self, node: int, offered: Traffic, in_loop: bool) -> None:
         station = self.network.stations[node]
         offered = Traffic(max(offered.rate, _LEAST_LOAD * station.service.rate), offered.scv)
-        if node in self._shapes:
-            arrivals, felt = (
-                self._shapes[node].arrivals.with_mean(1 / offered.rate),
-                self._shapes[node].service,
-            )
-        else:
-            felt = station.service
-            arrivals = sole_source(self.network, node) or fitting.fit_moments(1 / offered.rate, offered.scv)
+        source = sole_source(self.network, node, self._correlated)
+        arrivals = source or fitting.fit_moments(1 / offered.rate, offered.scv)
         # Within a loop the choice must not flip from one round to the next.
-        refitted = in_loop and node not in self._shapes
-        phases = fitting.MOST_FITTED_PHASES if refitted else arrivals.phase_count or 1
-        exact_servers = has_exact_servers(station, phases, in_loop)
-        self.stations[node] = Isolated(station, offered, arrivals, felt, exact_servers, node in self._shapes)
+        phases = fitting.MOST_FITTED_PHASES if in_loop else arrivals.phase_count or 1
+        self.stations[node] = Isolated(
+            station, offered, arrivals, has_exact_servers(station, phases, in_loop)
+        )
 
     def _solve_loop(self, members: list[int], guess: Mapping[int, Traffic] | None) -> None:
         """Only the stations that a later one feeds are unknowns; a sweep gives all the others."""

@@ -8,10 +8,12 @@ J and K are the second and third cumulant of the count, over its mean, at the ti
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from queuecraft.network.compiled import kernel
 from queuecraft.network.distributions import Array
 
+Indices = NDArray[np.intp]
 _SETTLED = 1e-4
 
 
@@ -342,7 +344,8 @@ def queue_resolve(
 ) -> Array:
     """For each right side f in `sides`: y = R f, and then R (M y - λ y), where M marks departures or losses.
 
-    `marks` holds, for each side, whether it is the losses, and its rate λ.
+    `marks` holds, for each side, whether it is the losses, and its rate λ. A third row of `paces` is the part
+    of the second that counts as departures.
     """
     dwell, detour, descent, slot, bottom = _eliminate(silent, marked, alpha, generator, paces, s)
     _invert(bottom)
@@ -378,7 +381,7 @@ def queue_resolve(
                 for p in range(phases):
                     if level:
                         _add_applied(y[level, p], 1.0, descent[slot[level], p], restart)
-                    served = 0.0 if marks[side, 0] or not level else paces[1, level] * exits[p]
+                    served = 0.0 if marks[side, 0] or not level else paces[2, level] * exits[p]
                     for i in range(size):
                         right[level, p, i] = served * restart[i] - marks[side, 1] * y[level, p, i]
                     if marks[side, 0] and level == top:
@@ -388,3 +391,85 @@ def queue_resolve(
                     for i in range(size):
                         restart[i] += alpha[p] * y[level, p, i]
     return result
+
+
+@kernel()
+def server_completions(
+    work: Array, up: Array, down: Array, sizes: Indices, arrivals: Array, speeds: Array, abandoning: Array
+) -> Array:
+    """The rate at which jobs leave with 1 or more present, where Poisson arrivals meet phase-type servers.
+
+    `work`, `up` and `down` move the servers' `sizes` states, by the number that are busy.
+    """
+    top, servers, most = len(arrivals) - 1, len(sizes) - 1, work.shape[1]
+    dwell, descent = np.zeros((top + 1, most, most)), np.zeros((most, most))
+    leaving, exits = np.zeros((most, most)), np.zeros((top + 1, most))
+    for level in range(top, 0, -1):
+        busy = min(level, servers)
+        size, stay = sizes[busy], dwell[level]
+        _copy(leaving, speeds[level], down[min(level, servers + 1)])
+        _copy(stay, -speeds[level], work[busy])
+        _add_product(stay, -arrivals[level], up[busy], descent)
+        for i in range(most):
+            if i < size:
+                leaving[i, i] += abandoning[level]
+            # From the other entries, so that nothing cancels.
+            stay[i, i] = 0.0
+            exits[level, i] = leaving[i].sum()
+            stay[i, i] = exits[level, i] - stay[i].sum() if i < size else 1.0
+        _invert(stay)
+        descent[:] = 0.0
+        _add_product(descent, 1.0, stay, leaving)
+    rates, state, entering = np.empty(top), np.zeros(most), np.zeros(most)
+    state[0] = 1.0
+    for level in range(1, top + 1):
+        entering[:] = 0.0
+        _add_carried(entering, 1 / state.sum(), state, up[min(level - 1, servers)])
+        state[:] = 0.0
+        _add_carried(state, 1.0, entering, dwell[level])
+        rates[level - 1] = _dot(state, exits[level]) / state.sum()
+    return rates
+
+
+@kernel()
+def log_convolution(first: Array, second: Array, start: int, stop: int) -> Array:
+    """The terms `start` to `stop` - 1 of the convolution of two sequences. All are logarithms."""
+    result = np.full(stop - start, -np.inf)
+    for n in range(start, stop):
+        low, high, largest, total = max(0, n - len(second) + 1), min(n + 1, len(first)), -np.inf, 0.0
+        for k in range(low, high):
+            largest = max(largest, first[k] + second[n - k])
+        for k in range(low, high):
+            gap = first[k] + second[n - k] - largest
+            if gap > -36.0:
+                total += np.exp(gap)
+        if total > 0:
+            result[n - start] = largest + np.log(total)
+    return result
+
+
+@kernel(fastmath=True)
+def gauss_seidel(
+    chances: Array,
+    starts: Indices,
+    origins: Indices,
+    slots: Indices,
+    weights: Array,
+    table: Array,
+    sweeps: int,
+) -> None:
+    """Moves `chances` towards a chain's stationary vector, forwards and backwards in turn.
+
+    The transitions into state s are those from `starts[s]` on. Each has the rate weight × table[slot].
+    """
+    count = len(chances)
+    rates, leaving = np.empty(len(origins)), np.full(count, 1e-300)
+    for t in range(len(origins)):
+        rates[t] = weights[t] * table[slots[t]]
+        leaving[origins[t]] += rates[t]
+    for sweep in range(sweeps):
+        for step in range(count):
+            state, inflow = count - 1 - step if sweep % 2 else step, 0.0
+            for t in range(starts[state], starts[state + 1]):
+                inflow += chances[origins[t]] * rates[t]
+            chances[state] = min(max(inflow / leaving[state], 1e-150), 1e50)

@@ -5,7 +5,6 @@ of about 1 / s. For a Poisson stream every entry is 1.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,32 +12,19 @@ from queuecraft.network.distributions import Array, Distribution
 from queuecraft.solver.decomposition.streams import count_dispersion
 from queuecraft.solver.dispersion import kernels
 from queuecraft.solver.phase_type.fitting import Arrivals, as_phase_type
+from queuecraft.solver.phase_type.slabs import stationary
 
 _SCALE_RATIO = 2.5
 _WIDEST_RANGE = 1e12
 _LEAST_DISPERSION, _MOST_SKEW = 0.05, 5.0
 
 
-class Stream(NamedTuple):
-    rate: float
-    profile: Array
-
-    def scaled(self, factor: float) -> "Stream":
-        """Each job becomes floor(factor) jobs, and one more with the remaining probability."""
-        second, third = self.profile
-        own = count_dispersion(factor)
-        skew = factor**2 * third + 3 * factor * own * second + own * (1 - 2 * (factor % 1))
-        return Stream(factor * self.rate, np.array([factor * second + own, skew]))
-
-
-def merged(parts: list[Stream]) -> Stream:
-    """Cumulants of independent streams add up."""
-    rate = sum(part.rate for part in parts)
-    if rate == 0:
-        return parts[0]
-    return Stream(
-        rate, np.tensordot([part.rate / rate for part in parts], [part.profile for part in parts], 1)
-    )
+def multiplied(profile: Array, factor: float) -> Array:
+    """Each job becomes floor(factor) jobs, and one more with the remaining probability."""
+    second, third = profile
+    own = count_dispersion(factor)
+    skew = factor**2 * third + 3 * factor * own * second + own * (1 - 2 * (factor % 1))
+    return np.array([factor * second + own, skew])
 
 
 def scales_between(slowest: float, fastest: float) -> Array:
@@ -84,3 +70,14 @@ def feasible(profile: Array) -> Array:
     second = np.maximum(profile[0], _LEAST_DISPERSION)
     most_skew = _MOST_SKEW * second * (1 + second)
     return np.array([second, np.clip(profile[1], -most_skew, most_skew)])
+
+
+def excess_spectrum(law: Distribution, frequencies: Array) -> Array:
+    """The spectral density of a law's stream over its rate, less the 1 of a Poisson stream."""
+    if law.is_exponential:
+        return np.zeros(len(frequencies))
+    silent, marked = rate_matrices(law)
+    balance, points = stationary(silent + marked), 1j * np.maximum(frequencies * law.mean, 1e-9)
+    shifted = points[:, None, None] * np.eye(len(silent)) - silent - marked
+    ahead = np.linalg.solve(shifted, marked.sum(axis=1, keepdims=True) - 1)[:, :, 0]
+    return np.asarray(2 * (ahead @ (balance @ marked - balance)).real)

@@ -4,6 +4,7 @@
 - `solve(topology) -> Solution`: called only for a valid model to which it applies.
 - `exact_seconds(topology) -> float | None`, if it can be exact: its estimated running time where it is
   exact for this model, else None. Called only where it applies.
+- `is_nearly_exact(topology) -> bool`, if it can beat every approximation where it is not exact.
 - `seconds(topology) -> float`, if it can be slow also where it is not exact.
 - `load(topology)`, if it needs numba, SciPy or networkx: imports them before the clock starts.
 - `FEATURES`, the features that it models beyond `solver.features.WEIGHED_BY_ALL`; any other is refused.

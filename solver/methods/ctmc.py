@@ -4,7 +4,7 @@ from importlib import import_module
 
 from queuecraft.network.topology import Topology
 from queuecraft.solver import requirements
-from queuecraft.solver.phase_type.fitting import fit_notes
+from queuecraft.solver.phase_type.fitting import SMALLEST_SCV, fit_notes
 from queuecraft.solver.solution import Solution
 from queuecraft.solver.state_space.layout import Layout
 from queuecraft.solver.state_space.size import MOST_CELLS, MOST_STATES, MOST_TRANSITIONS, count_states, effort
@@ -22,6 +22,13 @@ def why_not(topology: Topology) -> str | None:
 
 def exact_seconds(topology: Topology) -> float | None:
     return None if fit_notes(topology) else seconds(topology)
+
+
+def is_nearly_exact(topology: Topology) -> bool:
+    """Fitting the laws errs less than decomposing a closed network that fills up, but for regular ones."""
+    laws = [topology.service(*place) for place in topology.places if place[0] in topology.stations]
+    fills = topology.is_closed and any(map(topology.capacity, topology.stations))
+    return fills and min(law.scv for law in laws) >= SMALLEST_SCV
 
 
 def seconds(topology: Topology) -> float:

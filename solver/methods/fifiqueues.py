@@ -1,6 +1,5 @@
 """FiFiQueues (Sadre and Haverkort): every station is an exact PH/PH/m/K queue, fed by a renewal stream."""
 
-from collections.abc import Mapping
 from importlib import import_module
 
 from queuecraft.network.errors import ConvergenceError
@@ -9,7 +8,7 @@ from queuecraft.solver import requirements
 from queuecraft.solver.decomposition import assumptions, hints, report
 from queuecraft.solver.decomposition.flow_network import fold_classes
 from queuecraft.solver.decomposition.stations import has_exact_servers, why_too_many_levels
-from queuecraft.solver.decomposition.traffic_analysis import Shape, TrafficAnalysis, sole_source
+from queuecraft.solver.decomposition.traffic_analysis import TrafficAnalysis, sole_source
 from queuecraft.solver.phase_type import fitting
 from queuecraft.solver.solution import Solution
 
@@ -68,14 +67,11 @@ def solution_of(topology: Topology, analysis: TrafficAnalysis, exact: bool) -> S
     return solution
 
 
-def fixed_point(
-    topology: Topology, shapes: Mapping[int, Shape] | None = None, start: TrafficAnalysis | None = None
-) -> TrafficAnalysis:
+def fixed_point(topology: Topology, correlated: bool = False) -> TrafficAnalysis:
     """Losses change the mix of classes and the mix changes the losses, so that takes an outer iteration."""
-    network = start.network if start else fold_classes(topology)
-    guess = {node: solved.offered for node, solved in start.stations.items()} if start else None
+    network, guess = fold_classes(topology), None
     for _ in range(_CLASS_ROUNDS):
-        analysis = TrafficAnalysis(network, guess=guess, shapes=shapes)
+        analysis = TrafficAnalysis(network, guess=guess, correlated=correlated)
         guess = {node: solved.offered for node, solved in analysis.stations.items()}
         losses = {node: solved.loss_rate / solved.offered.rate for node, solved in analysis.stations.items()}
         refolded = fold_classes(topology, losses) if topology.has_classes else network

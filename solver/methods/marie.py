@@ -42,7 +42,9 @@ def why_not(topology: Topology) -> str | None:
 
 def solve(topology: Topology) -> Solution:
     model = Model.of(topology)
-    solution = model.solution(topology, model.equilibrium(model.completions))
+    solution = model.solution(
+        topology, equilibrium(model.network, model.visits, model.population, model.completions)
+    )
     poisson = (
         "Each station sees Poisson arrivals whose rate depends on its jobs, however bursty they really are."
     )
@@ -81,11 +83,6 @@ class Model:
             for node, exact in self.exact_servers.items()
         }
 
-    def equilibrium(
-        self, completions: Mapping[int, Completions], tolerance: float = 1e-8, variability: float = 1.0
-    ) -> Equilibrium:
-        return equilibrium(self.network, self.visits, self.population, completions, tolerance, variability)
-
     def solution(self, topology: Topology, found: Equilibrium) -> Solution:
         solution = Solution(exact=False, convergence=found.changes)
         for node, totals in self._means(found).items():
@@ -100,7 +97,7 @@ class Model:
         return solution
 
     def _means(self, found: Equilibrium) -> dict[int, dict[str, float]]:
-        """Under damped arrivals the throughput fits the distributions only nearly.
+        """The throughput fits the distributions only to the iteration's tolerance.
 
         The waiting jobs take up the difference, so that the population is kept and none waits at a delay.
         """

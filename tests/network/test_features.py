@@ -191,10 +191,9 @@ def test_a_method_refuses_each_feature_that_it_does_not_declare(network, feature
     assert undeclared(topology, [feature]) is None
 
 
-def test_no_method_solves_a_fork():
-    assert all("Fork forks" in method.why_not for method in qc.methods(FORKED))
-    with pytest.raises(qc.NotApplicableError, match="needs simulation"):
-        qc.solve(FORKED)
+def test_only_the_method_that_lists_forks_takes_one():
+    assert all("Fork forks" in m.why_not for m in qc.methods(FORKED) if m.name != "correlated")
+    assert qc.solve(FORKED).method == "correlated"
 
 
 def test_a_feature_that_makes_no_difference_is_no_obstacle():

@@ -74,7 +74,11 @@ def test_compare_takes_several_methods_and_writes_a_file(run, tmp_path):
 
 
 def test_a_model_that_no_method_solves_is_still_simulated(run):
-    _, document, _ = run("compare", BLOCKED, "--events", 100_000, "--json")
+    queues = [qc.Queue(name, qc.Exponential(0.1), capacity=30, when_full="block") for name in "AB"]
+    could_deadlock = models.line(
+        qc.Exponential(3), BLOCKED.node("Cut"), *queues, extra=[qc.Route("B", "A", 0.1)]
+    )
+    _, document, _ = run("compare", could_deadlock, "--events", 100_000, "--json")
     assert document["method"] is None
     assert "needs simulation" in document["warnings"][0]
     assert document["rows"][0]["analysis"] is None

@@ -43,14 +43,12 @@ def test_the_next_method_is_tried_when_one_fails(monkeypatch):
 
 def test_each_method_says_why_it_does_not_apply():
     reasons = {method.name: method.why_not for method in qc.methods(BLOCKED)}
-    assert all(reasons.values())
+    assert [name for name, reason in reasons.items() if not reason] == ["correlated"]
     assert "Weld" in reasons["fifiqueues"]
-    with pytest.raises(qc.NotApplicableError, match="needs simulation"):
-        qc.solve(BLOCKED)
 
 
 def test_blocking_is_left_to_the_chain_even_where_a_law_must_be_fitted():
-    blocking = Queue("Weld", qc.Deterministic(1), capacity=2, when_full="block")
+    blocking = Queue("Weld", qc.Lognormal(1, scv=0.5), capacity=2, when_full="block")
     result = qc.solve(models.cycle(4, Queue("Cut", Exponential(1)), blocking))
     assert (result.method, result.exact) == ("ctmc", False)
 

@@ -8,7 +8,6 @@ from hypothesis import given, settings
 import queuecraft as qc
 from queuecraft import Erlang, Exponential, MarkovArrivals, Moments, Queue, Route
 from queuecraft.formats.qnet_reader import loads
-from queuecraft.solver.decomposition.flow_network import FlowStation
 from queuecraft.solver.dispersion import kernels, profiles
 from queuecraft.solver.dispersion.clock_fit import fit_clock
 from queuecraft.solver.dispersion.level_queue import LevelQueue
@@ -31,20 +30,24 @@ def test_the_long_run_cumulants_of_a_renewal_stream():
 
 def test_thinning_a_profile_is_thinning_its_process():
     silent, marked = profiles.rate_matrices(BURSTY)
-    thinned = profiles.Stream(1.0, kernels.cumulants(silent, marked, SCALES)).scaled(0.3)
-    assert thinned.profile == pytest.approx(kernels.cumulants(silent + 0.7 * marked, 0.3 * marked, SCALES))
+    thinned = profiles.multiplied(kernels.cumulants(silent, marked, SCALES), 0.3)
+    assert thinned == pytest.approx(kernels.cumulants(silent + 0.7 * marked, 0.3 * marked, SCALES))
 
 
 @pytest.mark.parametrize("scv", [0.4, 3.0])
 def test_the_profiles_that_leave_a_queue_are_those_of_its_plain_chain(scv):
     arrivals, service = BURSTY.with_mean(1), Moments(0.8, scv=scv)
     chain = PlainChain(arrivals, service, 1, 4)
-    queue = LevelQueue(FlowStation(service, 1), profiles.rate_matrices(arrivals), 4)
-    outflow = queue.outflow(1.0, SCALES, slice(0, len(SCALES)), with_losses=True)
-    for kind, stream in (("served", outflow.served), ("lost", outflow.lost)):
+    serving = np.append(0, np.full(4, service.rate))
+    queue = LevelQueue(profiles.rate_matrices(arrivals), service.with_mean(1), np.ones(5), serving)
+    out = queue.outflow(serving, SCALES, slice(0, len(SCALES)), with_losses=True)
+    for kind, share, profile in (
+        ("served", out.served_share, out.served),
+        ("lost", out.lost_share, out.lost),
+    ):
         expected = kernels.cumulants(chain.generator - chain.rates[kind], chain.rates[kind], SCALES)
-        assert stream.rate == pytest.approx(chain.stream(kind)[0])
-        assert stream.profile == pytest.approx(expected, rel=1e-6)
+        assert share == pytest.approx(chain.stream(kind)[0])
+        assert profile == pytest.approx(expected, rel=1e-6)
 
 
 def test_the_fit_finds_a_process_of_its_own_family():
@@ -85,13 +88,12 @@ def test_the_feedback_network_with_a_bursty_source():
 
 
 @pytest.mark.parametrize("scv", [0.25, 8.0])
-def test_strong_immediate_feedback_is_nearly_right_and_carries_a_hint(scv):
+def test_immediate_feedback_is_one_longer_visit(scv):
     network = models.line(
         Exponential(1), Queue("Desk", Moments(0.16, scv=scv)), extra=[Route("Desk", "Desk", 0.8)]
     )
     whole_visit = 0.8 + 0.2 * scv
-    assert mean_jobs(network)[0] == pytest.approx(0.8 + 0.8**2 * (1 + whole_visit) / 0.4, rel=0.12)
-    assert "trust the simulation" in qc.solve(network, "correlated").hints["Desk"]
+    assert mean_jobs(network)[0] == pytest.approx(0.8 + 0.8**2 * (1 + whole_visit) / 0.4)
 
 
 @pytest.mark.parametrize("scv", [0.1, 8.0])

@@ -225,20 +225,21 @@ def test_losses_that_come_straight_back_have_no_result():
 
 
 @pytest.mark.parametrize(
-    ("network", "cause"),
+    "network",
     [
-        (qc.example("fork-join"), "Scatter forks jobs into tasks"),
-        (THINKING.with_node("Think", routing="round_robin"), "because Think routes in round robin."),
-        (THINKING.with_node("A", capacity=1, when_full="block"), "Think has a service time of zero"),
-        (desk([1], patience=Deterministic(1)), "Desk needs exponential patience"),
-        (desk([1, 1], [1, 0], capacity=5), "Desk serves by class priority"),
-        (ROUTER.with_node("Desk", patience=Exponential(1)), "Desk sends jobs back to itself"),
+        qc.example("fork-join"),
+        THINKING.with_node("Think", routing="round_robin"),
+        THINKING.with_node("A", capacity=1, when_full="block"),
+        desk([1], patience=Deterministic(1)),
+        desk([1, 1], [1, 0], capacity=5),
+        ROUTER.with_node("Desk", patience=Exponential(1)),
     ],
 )
-def test_a_refusal_names_the_feature_in_one_line(network, cause):
-    with pytest.raises(qc.NotApplicableError, match=r"\AThis model needs simulation.*\Z") as raised:
-        qc.solve(network)
-    assert cause in str(raised.value)
+def test_features_that_no_exact_method_takes_are_approximated(network):
+    analysis, simulation = qc.solve(network), qc.simulate(network, events=400_000)
+    assert (analysis.method, analysis.exact) == ("correlated", False)
+    for measure in ("mean_jobs", "throughput"):
+        assert analysis.value(None, measure) == pytest.approx(simulation.value(None, measure), rel=0.1)
 
 
 @pytest.mark.parametrize(

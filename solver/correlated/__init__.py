@@ -1,0 +1,1 @@
+"""The method `correlated`, whose equations and names are those of docs/correlated.md."""

@@ -1,0 +1,171 @@
+"""The fixed point of the rates in a group of parts that feed or block one another."""
+
+from collections.abc import Sequence
+
+import networkx as nx
+import numpy as np
+
+from queuecraft.network.distributions import Array
+from queuecraft.network.errors import ConvergenceError, NoSteadyStateError, name_list
+from queuecraft.network.topology import Chain
+from queuecraft.solver.correlated import tuned
+from queuecraft.solver.correlated.closure import Closure
+from queuecraft.solver.correlated.joins import Joins
+from queuecraft.solver.correlated.stations.blocking import Blocking
+from queuecraft.solver.correlated.stations.part import Part
+from queuecraft.solver.correlated.stations.queue import Queue
+from queuecraft.solver.correlated.traffic import SERVED, Rows, Traffic
+from queuecraft.solver.decomposition.fixed_point import iterate
+from queuecraft.solver.product_form.rates import normalized
+
+_ROUNDS = 150
+_RUNAWAY = 1e4
+
+
+def closed_chains(traffic: Traffic) -> dict[int, tuple[Chain, Rows]]:
+    """Each with the rows that its jobs keep coming back to, by the one whose rate stands for the chain's."""
+    topology, found = traffic.topology, {}
+    graph = nx.DiGraph(zip(traffic.origins.tolist(), traffic.targets.tolist(), strict=True))
+    for lasting in nx.attracting_components(graph) if not topology.is_open else ():
+        rows = np.array(sorted(lasting))
+        chain = topology.chain_of(traffic.places[rows[0]][1])
+        if chain.population:
+            whole = [row for row in rows.tolist() if traffic.places[row] not in topology.task_places]
+            found[min(whole, key=lambda row: traffic.nodes[row] != chain.reference)] = chain, rows
+    return found
+
+
+class Component:
+    def __init__(self, parts: Sequence[Part], joins: Joins, chains: dict[int, tuple[Chain, Rows]]) -> None:
+        self.parts, self.traffic = parts, parts[0].traffic
+        self.queues = [part for part in parts if isinstance(part, Queue)]
+        self.rows = np.concatenate([part.rows for part in parts])
+        self._links = np.concatenate([part.links for part in parts])
+        self._anchors = np.array([anchor for anchor in chains if anchor in self.rows], np.intp)
+        self.closure = (
+            Closure(self.traffic, joins, parts, [chains[a] for a in self._anchors])
+            if len(self._anchors)
+            else None
+        )
+        self._is_loop = bool(np.isin(self.traffic.origins[self._links], self.rows).any())
+        self.traffic.offered[self._anchors] = [
+            1 / joins.visits.busy[chains[a][1]].sum() for a in self._anchors
+        ]
+        # Closed rates are made to fit in the end, and the chains of blocking are only relaxed so far.
+        self.tolerance = (
+            1e-3 if any(isinstance(q, Blocking) for q in self.queues) else 1e-4 if self.closure else 1e-8
+        )
+        self.changes: list[float] = []
+        self._is_started = False
+
+    def balance(self) -> None:
+        """Before the first solution, a loop starts at the rates that its servers can pass on."""
+        if not self._is_started:
+            self._is_started = True
+            for _ in range(20 if self._is_loop else 0):
+                if self._balance() and not self._shed():
+                    return
+                self._shed()
+        self._balance()
+
+    def _balance(self) -> bool:
+        self.traffic.offered[self.rows], exists = self.traffic.balanced(self.rows, self._links, self._anchors)
+        return exists
+
+    def _shed(self) -> bool:
+        """Lets each finite queue drop what it cannot serve. Whether any had to."""
+        flooded = False
+        for queue in self.queues:
+            if not queue.is_unlimited and not queue.is_closed and not isinstance(queue, Blocking):
+                served = self.traffic.fates[queue.rows, SERVED].mean()
+                if served * queue.rate > 1.05 * queue.most_throughput:
+                    flooded, share = True, queue.most_throughput / queue.rate
+                    self.traffic.fates[queue.rows] = (
+                        (share, 0, 1 - share) if queue.capacity is None else (share, 1 - share, 0)
+                    )
+        return flooded
+
+    def settle(self, tolerance: float, is_final: bool) -> None:
+        """Solves the queues under their present arrival processes."""
+        for queue in self.queues:
+            queue.begin()
+            if isinstance(queue, Blocking) and queue.line is not None:
+                queue.line.tolerance = tolerance / tuned.INNER
+        if self.closure is not None:
+            self.closure.begin()
+        if self.queues and (
+            self._is_loop or any(len(q.rows) > 1 and (q.patience or len(q.nodes) > 1) for q in self.queues)
+        ):
+            self._iterate(tolerance, is_final)
+        else:
+            self._step()
+        self._balance()
+        for queue in self.queues if is_final else ():
+            queue.check_load()
+
+    def _step(self) -> None:
+        closure = self.closure
+        if closure is not None:
+            closure.offer()
+        for queue in self.queues:
+            if closure is None or queue not in closure:
+                queue.offer(queue.open_pace())
+        for queue in self.queues:
+            logs = queue.solve()
+            if closure is not None and queue in closure:
+                closure.absorb(queue, logs)
+            else:
+                queue.measure(normalized(logs))
+        if closure is not None:
+            closure.adjust_joins()
+        self._balance()
+
+    def _iterate(self, tolerance: float, is_final: bool) -> None:
+        traffic, rows, closure = self.traffic, self.rows, self.closure
+        unit = max(traffic.offered[rows].max(), 1e-300)
+
+        def state() -> Array:
+            rates = np.log(traffic.offered[rows] / unit + 1e-100)
+            return np.concatenate(
+                [rates, np.log(traffic.fates[rows, SERVED] + 1e-100), closure.state() if closure else []]
+            )
+
+        def step(point: Array) -> Array:
+            rates, served, rest = np.split(point, [len(rows), 2 * len(rows)])
+            traffic.offered[rows] = unit * np.exp(np.minimum(rates, 100))
+            traffic.fates[rows, SERVED] = np.exp(np.minimum(served, 0))
+            if closure is not None:
+                closure.restore(rest)
+            self._step()
+            self._check_growth(unit)
+            importance[: len(rows)] = np.minimum(1e6 * traffic.offered[rows] / unit, 1.0)
+            if closure is not None:
+                importance[2 * len(rows) :] = closure.importance()
+            return state()
+
+        start = state()
+        importance = np.ones(len(start))
+        converged, _, self.changes = iterate(step, start, tolerance, _ROUNDS if is_final else 30, importance)
+        if is_final and not converged:
+            name = self.queues[0].name
+            raise ConvergenceError(
+                f"{name}: the traffic that reaches it did not converge, so this model needs simulation.",
+                [name],
+            )
+
+    def _check_growth(self, unit: float) -> None:
+        traffic, links = self.traffic, self._links
+        inflow = traffic.flows(links[~np.isin(traffic.origins[links], self.rows)]).sum()
+        names = [
+            queue.name
+            for queue in self.queues
+            if not queue.is_closed
+            and not queue.is_unlimited
+            and queue.rate > _RUNAWAY * max(inflow, queue.most_throughput)
+        ]
+        if names and self.closure is None:
+            raise NoSteadyStateError(
+                f"{name_list(names)}: the lost stream feeds itself without bound, because more jobs come in "
+                "than can leave. Serve them faster, or route some of them out.",
+                names,
+            )

@@ -1,0 +1,315 @@
+"""A linear model of the whole network, for what streams of one class that are independent leave out.
+
+Feedback ties a station's arrivals to its own service, streams that split and meet again are tied to each
+other, and a class's stream tells of the work that it brings. A queue passes its work on through a first-order
+filter H and adds its service through 1 - H. Only the variability beyond that of a product-form network is
+followed. At each frequency the model is solved as it is, and with folded, independent streams.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from queuecraft.network.distributions import Array, Erlang
+from queuecraft.solver.correlated import tuned
+from queuecraft.solver.correlated.joins import Joins
+from queuecraft.solver.correlated.laws import arrival_law
+from queuecraft.solver.correlated.stations.classes import Bias
+from queuecraft.solver.correlated.stations.part import Delay, Part
+from queuecraft.solver.correlated.stations.queue import Queue
+from queuecraft.solver.correlated.streams import Streams, blurring
+from queuecraft.solver.correlated.traffic import SERVED, Rows, Traffic, sums
+from queuecraft.solver.dispersion import profiles
+
+Complex = NDArray[np.complex128]
+MOST_ROWS = 1_500
+_MOST_ENTRIES = 2_000_000
+
+
+class Local(NamedTuple):
+    """One part, by frequency. Its outputs are the served streams of its rows and then the diverted ones.
+
+    `passing` maps its arrivals to them, and `noise` its own sources of variability, which have the spectra
+    `power` and add `own_work` to its queue. `folded` is (|served|², |diverted|², the served stream's noise,
+    the diverted one's, the service's) for the part as a station with one class.
+    """
+
+    passing: Complex
+    noise: Complex
+    power: Array
+    own_work: Array
+    folded: Array
+
+
+def corrections(
+    traffic: Traffic, joins: Joins, parts: Sequence[Part], streams: Streams
+) -> Iterator[tuple[Queue, Array, Bias]]:
+    """For each queue: by scale, its dispersion over that with independent streams; and its bias."""
+    size, scales = len(traffic.places), streams.scales
+    frequencies = np.exp(np.arange(np.log(scales[0] / 5), np.log(scales[-1] * 3), 0.4))
+    links, shares = _routing(traffic, joins, parts)
+    diverted = traffic.streams[links] != SERVED
+    routing = sparse.csr_array(
+        (shares, (traffic.targets[links], traffic.origins[links] + size * diverted)), shape=(size, 2 * size)
+    )
+    rates = sums(traffic.targets[links], traffic.flows(links), size) + traffic.emitted
+    rates = np.maximum(
+        np.where(np.isin(traffic.nodes, traffic.topology.joins), traffic.offered, rates), 1e-200
+    )
+    locals_ = [_local(part, rates[part.rows], streams, frequencies) for part in parts]
+    turns, turn_power = _turns(traffic, frequencies)
+    power = np.concatenate([*(local.power for local in locals_), turn_power], axis=1)
+    ends = np.cumsum([local.power.shape[1] for local in locals_])
+    columns = [np.arange(end - local.power.shape[1], end) for end, local in zip(ends, locals_, strict=True)]
+    queues = [number for number, part in enumerate(parts) if isinstance(part, Queue)]
+    crosses = {
+        number: np.zeros(
+            (len(frequencies), len(parts[number].rows) + 1, len(parts[number].rows) + 1), complex
+        )
+        for number in queues
+    }
+    step = max(_MOST_ENTRIES // max(size * power.shape[1], 1), 1)
+    for start in range(0, len(frequencies) * bool(power.size), step):
+        chunk = slice(start, start + step)
+        responses = _responses(routing, parts, locals_, columns, turns, chunk)
+        for number in queues:
+            own = np.zeros((len(responses), 1, power.shape[1]))
+            own[:, 0, columns[number]] = locals_[number].own_work
+            inputs = np.concatenate([responses[:, parts[number].rows], own], axis=1)
+            crosses[number][chunk] = (inputs * power[chunk, None]) @ inputs.conj().transpose(0, 2, 1)
+    independent = _independent(traffic, parts, locals_, links, shares, turns, turn_power)
+    # The dispersion at scale s is the spectrum's mean under the weight s / (s² + ω²).
+    scales = scales * tuned.RATIO_SCALE
+    weights = np.outer(scales, frequencies) / np.add.outer(scales**2, frequencies**2)
+    weights /= weights.sum(axis=1, keepdims=True)
+    for number in queues:
+        queue, cross = parts[number], crosses[number]
+        assert isinstance(queue, Queue)
+        fed, work = rates[queue.rows], np.append(_work(queue, rates[queue.rows]), 1.0)
+        poisson = fed.sum() + traffic.offered[queue.rows] @ traffic.fates[queue.rows, SERVED]
+        felt, assumed = (
+            np.maximum(1 + weights @ excess / poisson, 0.1)
+            for excess in ((cross @ work @ work).real, independent[:, number])
+        )
+        yield queue, felt / assumed, _bias(queue, fed, cross, work, streams, frequencies)
+
+
+def _routing(traffic: Traffic, joins: Joins, parts: Sequence[Part]) -> tuple[Rows, Array]:
+    """The links that feed the parts, each with its share of its origin's served or diverted stream.
+
+    A join follows the branch that is most often the last.
+    """
+    links = np.concatenate([part.feeds for part in parts])
+    fates = traffic.fates[traffic.origins[links]]
+    own = np.where(traffic.streams[links] == SERVED, fates[:, SERVED], 1 - fates[:, SERVED])
+    shares = (
+        np.minimum(traffic.weights(links) / np.maximum(own, 1e-12), traffic.shares[links])
+        * traffic.carries[links]
+    )
+    for span in joins.spans:
+        slowest = max(span.branches, key=lambda branch: branch.last)
+        ending = (traffic.targets[links] == span.join) & np.isin(traffic.origins[links], slowest.rows)
+        shares[ending] = traffic.shares[links[ending]] / (span.tasks * slowest.chance)
+    return links, shares
+
+
+def _work(queue: Queue, rates: Array) -> Array:
+    """How far a class's time matters to the others. With idle servers, or under sharing, it does not."""
+    work = 1 + (queue.work - 1) * (0.0 if queue.shared else queue.saturation ** (tuned.SHARED_NOISE / 2))
+    return np.asarray(np.maximum(work * rates.sum() / max(rates @ work, 1e-300), 1e-6))
+
+
+def _relaxations(queue: Queue, loads: Array, streams: Streams) -> Array:
+    """By rank: the rate at which the work of that rank and those above forgets its past."""
+    idle = 1 - np.cumsum(loads) / loads.sum() * min(loads.sum() / queue.most_throughput, 1.0)
+    quicker = 2 * queue.most_throughput * (idle**2 - idle[-1] ** 2) / streams.filters[queue].dispersion
+    return np.asarray(tuned.LINEAR_RELAXATION * (streams.filters[queue].scale + 2 * quicker))
+
+
+def _local(part: Part, rates: Array, streams: Streams, frequencies: Array) -> Local:
+    if isinstance(part, Queue):
+        return _queue(part, rates, streams, frequencies)
+    count, zero = len(rates), np.zeros(len(frequencies))
+    following = 1 / (1 + 1j * frequencies / blurring(part)) if isinstance(part, Delay) else zero + 1.0 + 0j
+    passing = following[:, None, None] * np.eye(2 * count, count)
+    if (
+        part.nodes[0] in part.topology.sources
+        and not (law := part.topology.arrivals(part.nodes[0])).is_exponential
+    ):
+        excess = law.rate * profiles.excess_spectrum(arrival_law(law), frequencies)
+        return Local(
+            passing, passing, excess[:, None], np.zeros(1), np.array([zero, zero, excess, zero, zero])
+        )
+    return Local(
+        passing,
+        passing[:, :, :0],
+        zero[:, None][:, :0],
+        zero[:0],
+        np.array([abs(following) ** 2, zero, zero, zero, zero]),
+    )
+
+
+def _queue(queue: Queue, rates: Array, streams: Streams, frequencies: Array) -> Local:
+    gain, work, own = streams.filters[queue].gain, _work(queue, rates), queue.own_shape()
+    throughput = float(queue.traffic.offered[queue.rows] @ queue.traffic.fates[queue.rows, SERVED])
+    kept = min(throughput / rates.sum(), 1.0)
+    loads = sums(queue.ranks, rates * work)
+    following = 1 / (1 + 1j * frequencies[:, None] / _relaxations(queue, loads, streams))
+
+    def responses(work: Array, ranks: Rows, following: Complex) -> tuple[Complex, Complex]:
+        """Of the outputs, to each class's arrivals and to more work in each class's service."""
+        jobs = (rates / sums(ranks, rates * work)[ranks])[:, None]
+        before = np.pad(following, ((0, 0), (1, 0)))[:, ranks, None]
+        done = jobs * (
+            following[:, ranks, None] * (ranks <= ranks[:, None]) - before * (ranks < ranks[:, None])
+        )
+        within = jobs * (ranks == ranks[:, None])
+        mix, spilled = np.eye(len(ranks)) - within * work, (1 - gain) * done
+        return (
+            np.concatenate([kept * mix + gain * done * work, (1 - kept) * mix + spilled * work], axis=1),
+            np.concatenate([gain * done - within, spilled], axis=1),
+        )
+
+    passing, serving = responses(work, queue.ranks, following)
+    weight = throughput * queue.saturation**tuned.SHARED_NOISE
+    service = weight * profiles.excess_spectrum(own.law(queue.mean), frequencies)
+    last = following[:, -1]
+    folded = np.array(
+        [
+            abs(gain * last) ** 2,
+            abs((1 - gain) * last) ** 2,
+            abs(1 - gain * last) ** 2 * service,
+            abs((1 - gain) * last) ** 2 * service,
+            service,
+        ]
+    )
+    if not queue.ranks.any() and np.abs(work - 1).max() < 1e-9:
+        return Local(passing, serving[:, :, :1], service[:, None], np.ones(1), folded)
+    # Poisson arrivals and exponential service, here and in a twin whose classes are alike.
+    twin_passing, twin_serving = responses(np.ones(len(work)), 0 * queue.ranks, following[:, -1:])
+    shares = rates / rates.sum()
+    spread = shares * work**2 * (np.maximum(queue.scvs, 0.1) if not queue.shared else 1.0) + 1e-12
+    within = throughput + service - throughput * (shares @ work**2 - 1)
+    one = np.ones((len(frequencies), 1))
+    power = np.concatenate(
+        [one * kept * rates, -one * kept * rates, within[:, None] * spread / spread.sum(), -one * throughput],
+        axis=1,
+    )
+    noise = np.concatenate([passing, twin_passing, serving, twin_serving[:, :, :1]], axis=2)
+    return Local(passing, noise, power, np.concatenate([work, np.ones(2 * len(work) + 1)]), folded)
+
+
+def _turns(traffic: Traffic, frequencies: Array) -> tuple[Array, Array]:
+    """Taking turns removes the noise of routing by chance: its direction among the rows, and its power."""
+    links = np.flatnonzero(traffic.turns > 1)
+    directions, power = np.zeros((len(traffic.places), len(links))), np.zeros((len(frequencies), len(links)))
+    for column, (link, flow) in enumerate(zip(links, traffic.flows(links), strict=True)):
+        fellows, count = links[traffic.origins[links] == traffic.origins[link]], min(traffic.turns[link], 20)
+        directions[traffic.targets[fellows], column] = (fellows == link) - 1 / traffic.turns[link]
+        power[:, column] = (
+            flow
+            * profiles.excess_spectrum(Erlang(1 / max(flow, 1e-200), phases=count), frequencies)
+            / (1 - 1 / count)
+        )
+    return directions, power
+
+
+def _responses(
+    routing: sparse.csr_array,
+    parts: Sequence[Part],
+    locals_: Sequence[Local],
+    columns: Sequence[Rows],
+    turns: Array,
+    chunk: slice,
+) -> Complex:
+    """Of the arrivals at each row to each noise, at some frequencies, as one sparse system."""
+    size, count = routing.shape[0], len(locals_[0].power[chunk])
+    shift = np.arange(count)[:, None, None]
+
+    def outputs(
+        blocks: Sequence[Complex], inputs: Sequence[Rows], stride: int, width: int
+    ) -> sparse.csr_array:
+        entries = [
+            [
+                array.ravel()
+                for array in np.broadcast_arrays(
+                    block[chunk],
+                    2 * size * shift + np.r_[part.rows, size + part.rows][:, None],
+                    stride * shift + own,
+                )
+            ]
+            for part, block, own in zip(parts, blocks, inputs, strict=True)
+        ]
+        values, rows, places = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csr_array((values, (rows, places)), shape=(2 * size * count, width))
+
+    routed = sparse.kron(sparse.eye_array(count), routing, "csr")
+    system = sparse.eye_array(size * count) - routed @ outputs(
+        [local.passing for local in locals_], [part.rows for part in parts], size, size * count
+    )
+    injected = (
+        routed @ outputs([local.noise for local in locals_], columns, 0, sum(map(len, columns)))
+    ).toarray()
+    solved = splu(system.tocsc()).solve(np.hstack([injected, np.tile(turns, (count, 1))]))
+    return np.asarray(solved.reshape(count, size, -1))
+
+
+def _independent(
+    traffic: Traffic,
+    parts: Sequence[Part],
+    locals_: Sequence[Local],
+    links: Rows,
+    shares: Array,
+    turns: Array,
+    turn_power: Array,
+) -> Array:
+    """By frequency and part: the excess of arrivals and service if each stream is folded and independent."""
+    number = np.empty(len(traffic.places), np.intp)
+    for index, part in enumerate(parts):
+        number[part.rows] = index
+    count, origins = len(parts), traffic.origins[links]
+    folded = np.array([local.folded for local in locals_]).transpose(1, 2, 0)
+    served = traffic.fates[:, SERVED]
+    squares = []
+    for is_served, out in (
+        (True, traffic.offered * served + 1e-300),
+        (False, traffic.offered * (1 - served) + 1e-300),
+    ):
+        weights = (
+            shares
+            * ((traffic.streams[links] == SERVED) == is_served)
+            * (out / sums(number, out)[number])[origins]
+        )
+        squares.append(
+            sparse.csr_array(
+                (weights, (number[traffic.targets[links]], number[origins])), shape=(count, count)
+            ).power(2)
+        )
+    by_part = sparse.csr_array((np.ones(len(number)), (number, np.arange(len(number))))) @ turns
+    added = (squares[0] @ folded[2].T + squares[1] @ folded[3].T).T + turn_power @ (by_part**2).T
+    same = sparse.eye_array(len(added))
+    passing = sum(
+        sparse.kron(same, squares[k], "csr") @ sparse.diags_array(folded[k].ravel()) for k in (0, 1)
+    )
+    arriving = splu((sparse.eye_array(added.size) * (1 + 1e-12) - passing).tocsc()).solve(added.ravel())
+    return np.asarray(arriving.reshape(added.shape) + folded[4])
+
+
+def _bias(
+    queue: Queue, rates: Array, cross: Complex, work: Array, streams: Streams, frequencies: Array
+) -> Bias:
+    """`cross` is the excess cross-spectrum of the classes' arrivals and, last, of the queue's own noise."""
+    relaxations = _relaxations(queue, sums(queue.ranks, rates * work[:-1]), streams)
+    kernel = frequencies[:, None] / (relaxations + 1j * frequencies[:, None])
+    kernel /= kernel.real.sum(axis=0)
+    found, burstiness = np.zeros(len(rates)), np.zeros(len(relaxations))
+    for rank in range(len(relaxations)):
+        ahead = work * np.append(queue.ranks <= rank, False)
+        seen = (kernel[:, rank] @ (cross @ ahead).conj())[:-1].real
+        found[queue.ranks == rank] = (seen / (2 * rates))[queue.ranks == rank]
+        burstiness[rank] = seen @ ahead[:-1] / (rates @ work[:-1])
+    return Bias(found, burstiness)

@@ -1,0 +1,213 @@
+"""Gives each node its station model, and finds the components that must be solved together."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import networkx as nx
+import numpy as np
+
+from queuecraft.network.errors import NotApplicableError, name_list
+from queuecraft.network.traffic import long_run_load, multiplication
+from queuecraft.solver.correlated.stations import blocking, pool, retries
+from queuecraft.solver.correlated.stations.blocking import Blocking, Line, holding_links
+from queuecraft.solver.correlated.stations.part import Delay, Part, Visits
+from queuecraft.solver.correlated.stations.queue import Queue
+from queuecraft.solver.correlated.traffic import LOST, SERVED, Rows, Traffic
+
+
+def components(traffic: Traffic, visits: Visits) -> list[list[Part]]:
+    """The parts that feed or block one another. Components, and the parts of each, follow the flow."""
+    parts = _parts(traffic, visits)
+    number = np.empty(len(traffic.places), np.intp)
+    for index, part in enumerate(parts):
+        number[part.rows] = index
+    graph = nx.DiGraph()
+    graph.add_nodes_from(range(len(parts)))
+    graph.add_edges_from(zip(number[traffic.origins].tolist(), number[traffic.targets].tolist(), strict=True))
+    # Reverse postorder from the sources, so that one sweep carries a change round a whole loop.
+    starts = [(-1, index) for index in sorted(graph, key=lambda index: graph.in_degree(index) > 0)]
+    rank = {
+        index: -k for k, index in enumerate(nx.dfs_postorder_nodes(nx.DiGraph([*starts, *graph.edges]), -1))
+    }
+    for part in parts:
+        if isinstance(part, Blocking) and part.paired:
+            graph.add_edges_from(
+                (number[part.rows[0]].item(), sender)
+                for sender in number[traffic.origins[part.holding]].tolist()
+            )
+    condensed = nx.condensation(graph)
+    groups = (
+        sorted(condensed.nodes[group]["members"], key=rank.__getitem__)
+        for group in nx.topological_sort(condensed)
+    )
+    return [[parts[index] for index in group] for group in groups]
+
+
+def _parts(traffic: Traffic, visits: Visits) -> list[Part]:
+    topology = traffic.topology
+    nodes = list(dict.fromkeys(traffic.nodes.tolist()))
+    timed = {n for n in topology.stations if any(topology.service(n, c).mean for c in topology.classes_at(n))}
+    queues = [node for node in nodes if node in timed and topology.queue(node)]
+    parts: dict[int, Part] = dict(_blocking(traffic, visits, queues))
+    for members, choices in _choices(traffic).items():
+        if set(members) <= set(queues) - parts.keys() and _can_pool(traffic, members):
+            parts |= dict.fromkeys(members, pool.Pool(traffic, visits, members, choices))
+        else:
+            _share_by_capacity(traffic, members, choices)
+    for node in nodes:
+        if node in parts:
+            continue
+        if node not in queues:
+            parts[node] = (Delay if node in timed else Part)(traffic, visits, (node,))
+        elif (orbit := _orbit(traffic, node)) in timed:
+            parts[node] = retries.Retrying(traffic, visits, node, orbit)
+        else:
+            parts[node] = Queue(traffic, visits, (node,))
+    for members in _choices(traffic):
+        for part in (parts[node] for node in members if parts[node].nodes != members):
+            part.doubts.append("Its share of the jobs that choose the shortest queue is only estimated")
+    return list(dict.fromkeys(parts[node] for node in nodes))
+
+
+def _choices(traffic: Traffic) -> dict[tuple[int, ...], Rows]:
+    """The links that lead to the shortest queue, by the stations that they choose among."""
+    found: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for place, rule in sorted(traffic.topology.routing_rules.items(), key=lambda item: traffic.row[item[0]]):
+        if rule == "shortest_queue":
+            links = np.flatnonzero((traffic.origins == traffic.row[place]) & (traffic.streams == SERVED))
+            found[tuple(traffic.nodes[traffic.targets[links]].tolist())] += links.tolist()
+    return {members: np.array(links) for members, links in found.items()}
+
+
+def _can_pool(traffic: Traffic, members: tuple[int, ...]) -> bool:
+    topology = traffic.topology
+    queues = [queue for node in members if (queue := topology.queue(node))]
+    followed = pool.lengths_followed(max(queue.servers for queue in queues), len(members))
+    return (
+        len(set(members)) == len(members)
+        and len({topology.capacity(node) for node in members}) == 1
+        and len({queue.patience is None for queue in queues}) == 1
+        and followed * len(members) <= pool.MOST_PLACES
+        and not any(
+            row_place in topology.task_places and topology.chain_of(row_place[1]).population
+            for row_place in map(traffic.places.__getitem__, traffic.rows_at(members))
+            if topology.most_jobs(row_place[0]) > sum(p or 0 for p in topology.populations)
+        )
+    )
+
+
+def _share_by_capacity(traffic: Traffic, members: tuple[int, ...], choices: Rows) -> None:
+    """Busy queues that jobs choose among take them in proportion to what they can serve."""
+    topology = traffic.topology
+    for links in choices.reshape(-1, len(members)):
+        places = [traffic.places[row] for row in traffic.targets[links]]
+        loads = np.array([long_run_load(topology, node, {c: 1.0}) for node, c in places])
+        shares = 1 / loads if loads.all() else 1.0 * (loads == 0) + 1e-3
+        traffic.shares[links] *= len(members) * shares / shares.sum()
+
+
+def _orbit(traffic: Traffic, node: int) -> int:
+    """The delay that takes only this queue's lost jobs and sends them all back, or -1."""
+    topology, rows = traffic.topology, traffic.rows_at([node])
+    lost = np.flatnonzero(np.isin(traffic.origins, rows) & (traffic.streams == LOST))
+    if (topology.capacity(node) or np.inf) > retries.MOST_CAPACITY or any(
+        topology.chain_of(c).population for c in topology.classes_at(node)
+    ):
+        return -1
+    for orbit in dict.fromkeys(traffic.nodes[traffic.targets[lost]].tolist()):
+        inside = traffic.rows_at([orbit])
+        back = np.isin(traffic.origins, inside) & np.isin(traffic.targets, rows)
+        if (
+            orbit in topology.stations
+            and topology.queue(orbit) is None
+            and np.isin(traffic.links_into(inside), lost).all()
+            and abs(traffic.shares[back].sum() - len(inside)) < 1e-9
+        ):
+            return int(orbit)
+    return -1
+
+
+def _blocking(traffic: Traffic, visits: Visits, queues: list[int]) -> Iterator[tuple[int, Blocking]]:
+    topology = traffic.topology
+    holding = {node: links for node in queues if len(links := holding_links(traffic, node))}
+    graph = nx.DiGraph(
+        [
+            (sender, node)
+            for node, links in holding.items()
+            for sender in traffic.nodes[traffic.origins[links]].tolist()
+        ]
+    )
+    _refuse_deadlocks(traffic, graph)
+
+    def can_pair(node: int) -> bool:
+        queue = topology.queue(node)
+        return node in queues and queue is not None and queue.servers <= blocking.MOST_SERVERS
+
+    for node in holding:
+        senders = list(graph.predecessors(node))
+        simple = all(
+            can_pair(sender) and sender != node and multiplication(topology, sender) <= 1
+            for sender in senders
+        )
+        if not (
+            simple
+            and can_pair(node)
+            and len(senders) <= blocking.MOST_SENDERS
+            and (topology.capacity(node) or 0) <= blocking.MOST_ROOM
+        ):
+            graph.remove_edges_from([(sender, node) for sender in senders])
+    while not nx.is_directed_acyclic_graph(graph):
+        roomiest = max(
+            (target for _, target in nx.find_cycle(graph)), key=lambda node: topology.capacity(node) or 0
+        )
+        graph.remove_edges_from(list(graph.in_edges(roomiest)))
+    members = {
+        n: Blocking(traffic, visits, n, graph.in_degree(n) > 0)
+        for n in graph
+        if n in holding or graph.out_degree(n)
+    }
+    order = [node for node in nx.topological_sort(graph) if graph.degree(node)]
+    for group in nx.weakly_connected_components(graph.subgraph(order)):
+        routes = [
+            blocking.Route(
+                members[sender],
+                members[node],
+                holding[node][traffic.nodes[traffic.origins[holding[node]]] == sender],
+            )
+            for node in order
+            if node in group
+            for sender in graph.predecessors(node)
+        ]
+        line = Line([members[node] for node in order if node in group], routes)
+        for member in line.members:
+            member.line = line
+    yield from members.items()
+
+
+def _refuse_deadlocks(traffic: Traffic, graph: nx.DiGraph) -> None:
+    """Sooner or later, jobs that can fill a cycle of blocking queues do, and then wait for ever."""
+    topology = traffic.topology
+    trapping = [
+        n
+        for n in graph
+        if (q := topology.queue(n)) and topology.capacity(n) and q.when_full == "block" and not q.patience
+    ]
+    cycles = nx.DiGraph((a, b) for a, b in graph.subgraph(trapping).edges if a != b)
+    for group in nx.strongly_connected_components(cycles):
+        for node in sorted(group) if len(group) > 1 else ():
+            room, paths = nx.single_source_dijkstra(
+                cycles.subgraph(group), node, weight=lambda _, b, __: topology.capacity(b)
+            )
+            last = min(group.intersection(cycles.predecessors(node)), key=room.__getitem__)
+            if room[last] + (topology.capacity(node) or 0) <= _jobs_that_reach(traffic, paths[last]):
+                names = [topology.names[member] for member in paths[last]]
+                raise NotApplicableError(
+                    f"{name_list(names)} can fill up and block one another for ever, "
+                    "so this model needs simulation."
+                )
+
+
+def _jobs_that_reach(traffic: Traffic, nodes: Iterable[int]) -> float:
+    topology = traffic.topology
+    chains = {topology.chain_of(c) for node in nodes for c in topology.classes_at(node)}
+    return max(sum(chain.population or np.inf for chain in chains), *map(topology.most_jobs, nodes))

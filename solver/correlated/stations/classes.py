@@ -1,0 +1,148 @@
+"""Shares a queue's wait and abandonments out among its classes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from queuecraft.network.distributions import Array
+from queuecraft.solver.correlated import tuned
+from queuecraft.solver.correlated.laws import Shape
+from queuecraft.solver.correlated.stations.part import Visits
+from queuecraft.solver.correlated.traffic import Rows, sums
+
+_MOST_LOAD = 1 - 1e-4
+
+
+class Bias(NamedTuple):
+    """From the linear network.
+
+    `found` is, by class, how many more jobs an arrival finds than it would at a random instant.
+    `burstiness` is, by rank, how far the dispersion of the work of that rank and those above exceeds Poisson.
+    """
+
+    found: Array
+    burstiness: Array
+
+    @classmethod
+    def none(cls, ranks: Rows) -> "Bias":
+        return cls(np.zeros(len(ranks)), np.zeros(ranks.max() + 1))
+
+
+class Folded(Protocol):
+    """A queue that has been solved with its classes as one. Arrays are by class."""
+
+    rows: Rows
+    ranks: Rows
+    chains: Rows
+    times: Array
+    scvs: Array
+    populations: Array
+    servers: float
+    shared: bool
+    shape: Shape
+    bias: Bias
+    wait_chance: float
+    visits: Visits
+
+    @property
+    def accepted(self) -> Array: ...
+
+    @property
+    def mean(self) -> float: ...
+
+    @property
+    def most_throughput(self) -> float: ...
+
+
+def ranks(priorities: Sequence[int]) -> Rows:
+    """0 for the classes that go first, 1 for the next, and so on."""
+    return np.unique(np.negative(priorities), return_inverse=True)[1]
+
+
+def split(queue: Folded, mean_wait: float, abandoning: float) -> tuple[Array, Array]:
+    """By class: the mean wait, and the share of the accepted jobs that abandon."""
+    rates = queue.accepted + 1e-300
+    if len(rates) == 1 or mean_wait <= 0:
+        return np.full(len(rates), mean_wait), np.full(len(rates), abandoning)
+    gone, shares = np.full(len(rates), abandoning), rates / rates.sum()
+    for _ in range(12 if abandoning and queue.ranks.any() else 1):
+        waits = _waits(queue, rates * (1 - gone), mean_wait)
+        if abandoning:
+            gone = (gone + _abandoning(shares, waits, abandoning)) / 2 if queue.ranks.any() else gone
+    if abandoning:
+        # Jobs give up in proportion to the time that they wait.
+        gone = _abandoning(shares, waits, abandoning)
+        waits = gone * mean_wait / abandoning
+    return waits, gone
+
+
+def _abandoning(shares: Array, waits: Array, overall: float) -> Array:
+    """Odds in proportion to the waits, such that the share of all jobs that abandon is `overall`."""
+    odds = overall * waits / (shares @ waits)
+    for _ in range(30):
+        gone = odds / (1 + odds)
+        if abs(shares @ gone - overall) < 1e-12 * overall:
+            break
+        odds = odds * (1 + (overall - shares @ gone) / max(float(shares @ (gone * (1 - gone))), 1e-300))
+    return np.asarray(odds / (1 + odds))
+
+
+def _waits(queue: Folded, served: Array, mean_wait: float) -> Array:
+    """Σ load × wait does not depend on the order of service (Kleinrock 1965)."""
+    loads = np.maximum(served * queue.times / (queue.mean * queue.most_throughput), 1e-300)
+    loads *= min(1.0, _MOST_LOAD / loads.sum())
+    same_chain = queue.chains[:, None] == queue.chains
+    # A job of a closed class never finds itself there.
+    others = 1 - same_chain @ loads / loads.sum() / np.maximum(queue.populations, 1 + 1e-3)
+    others **= queue.servers**tuned.OWN_ABSENCE
+    if queue.shared:
+        waits = queue.times * others
+        return np.asarray(waits * mean_wait * served.sum() / max(served @ waits, 1e-300))
+    by_rank = sums(queue.ranks, loads)
+    above = np.cumsum(by_rank)
+    # Cobham's formula, for the classes down to each rank as one.
+    spread = 1 + max(queue.shape.scv, 0.1)
+    variability = np.maximum(spread + queue.bias.burstiness, 0.2 * spread)
+    variability /= variability[-1]
+    jobs = np.array([np.sum(queue.populations[queue.ranks <= rank]) for rank in range(len(above))])
+    free = 1 - above * (1 - tuned.FINITE_RANK * spread / (jobs + tuned.FINITE_RANK * spread))
+    rest = mean_wait * free[-1]
+    together = np.minimum(rest * variability * _several_servers(queue, above) / free, mean_wait)
+    rank_waits = np.diff(np.append(0.0, above * np.maximum.accumulate(together))) / by_rank
+    rank_waits = np.clip(rank_waits, together, together / np.append(1.0, free[:-1]) * 4)
+    found = queue.bias.found - (sums(queue.ranks, loads * queue.bias.found) / by_rank)[queue.ranks]
+    extra = tuned.CLASS_BIAS * found * min(queue.wait_chance / above[-1], 1.0) / queue.most_throughput
+    waits = others * np.exp(np.clip(extra / mean_wait, -1, 1))
+    waits *= (rank_waits * by_rank / sums(queue.ranks, loads * waits))[queue.ranks]
+    return np.asarray(waits)
+
+
+def _several_servers(queue: Folded, above: Array) -> Array:
+    """A short wait for the first of several servers feels less of their variance than a long one."""
+    scv, kept = queue.shape.scv, queue.servers**-tuned.RANK_POOLING
+    felt = 1 + (scv - 1) * (kept + (1 - kept) * above / above[-1])
+    return np.asarray((1 + felt) / (1 + scv))
+
+
+def wait_scvs(queue: Folded, ahead: Array) -> Array:
+    """Of the jobs that wait. `ahead` weighs how many waiting jobs they find, from 0."""
+    count = np.arange(1, len(ahead) + 1)
+    total = ahead.sum()
+    mean = ahead @ count / total if total > 1e-200 else 1.0
+    variance = ahead @ (count - mean) ** 2 / total if total > 1e-200 else 0.0
+    each = 1 + (queue.shape.residual_scv - 1) / queue.servers**0.5
+    loads = sums(queue.ranks, queue.accepted * queue.times) / (queue.mean * queue.most_throughput)
+    down_to = np.minimum(np.cumsum(loads), _MOST_LOAD)
+    before = np.append(0.0, down_to[:-1])
+    # A job that others pass waits for whole busy periods of theirs.
+    passed = 2 * before * (1 - down_to) / (1 - before)
+    return np.asarray((variance + each * mean) / mean**2 + passed[queue.ranks])
+
+
+def response_variances(queue: Folded) -> Array:
+    visits, rows = queue.visits, queue.rows
+    wait, chance = visits.wait[rows], max(queue.wait_chance, 1e-12)
+    if queue.shared:  # Exact for M/M/1 (Ott 1984).
+        return np.asarray((wait + queue.times) ** 2 * (2 * (1 + queue.scvs) / (2 - chance) - 1))
+    return np.asarray(wait**2 * ((1 + visits.wait_scv[rows]) / chance - 1) + queue.scvs * queue.times**2)
