@@ -15,7 +15,7 @@ from queuecraft.network.topology import closure
 _NOTE_SIZE = (200, 40)
 _SCREEN = (860, 340)
 """The canvas in a window of 1280 by 720."""
-_READABLE, _COST_OF_A_RETURN, _SHORTEST_ROW = 0.56, 0.85, 4
+_READABLE, _COST_OF_A_RETURN, _BUNDLING, _SHORTEST_ROW = 0.56, 0.85, 0.25, 4
 _Links = dict[str, list[tuple[str, float]]]
 """For each node, its neighbours in the next or last layer and how far below each it belongs."""
 
@@ -152,7 +152,10 @@ def _place(names: list[str], routes: list[Route], labelled: bool) -> dict[str, P
 
     # Steep routes, and those that carry labels, need a wider gap.
     room = {r.target: 1 for r in forward if r.probability != 1}
-    room |= {r.target: 4 for r in forward if labelled and (r.job_class or r.becomes)}
+    for route in forward if labelled else ():
+        letters = len(route.job_class or "") + len(f" → {route.becomes}" if route.becomes else "")
+        letters += 5 * (letters and route.probability != 1)
+        room[route.target] = max(room.get(route.target, 0), min(4, math.ceil((letters - 3) / 3)))
     lefts = [0.0]
     for members in layers[1:]:
         rise = max((abs(heights[i] - heights[other]) for i in members for other, _ in before[i]), default=0)
@@ -197,13 +200,19 @@ def _folded(layers: list[dict[str, Point]], spans: list[list[int]]) -> dict[str,
         width = max(extent(row).width for row in rows) + COLUMN
         height = sum(extent(row).height + gap(row) for row in rows)
         fit = min(_SCREEN[0] / width, _SCREEN[1] / height)
-        # Every link that has to go back to the start of a row makes the picture harder to follow.
-        return fit * _COST_OF_A_RETURN ** max(crossing[row.start] for row in rows)
+        # Every link that has to go back to the start of a row makes the picture harder to follow. Those
+        # after the first run beside it, and cost less.
+        return fit * _COST_OF_A_RETURN ** max(crossing[row.start] for row in rows) ** _BUNDLING
 
     rows = rows_of(1)
     if zoom(rows) < _READABLE:
         counts = range(1, min(len(layers) // _SHORTEST_ROW, math.isqrt(len(layers)) + 1) + 1)
-        rows = max(map(rows_of, counts), key=zoom, default=rows)
+        foldings = [*map(rows_of, counts)]
+        # Where the layers differ in height, a short second row may waste the least room.
+        if len(counts) in (2, 3) and len({box.height for box in boxes}) > 1:
+            cuts = range(len(layers) // 2, len(layers) - 1)
+            foldings += [[range(cut), range(cut, len(layers))] for cut in cuts]
+        rows = max(foldings, key=zoom, default=rows)
     # A plain ring closes best with its second row running back.
     is_ring = len(rows) == 2 and [0, len(layers) - 1] in spans and max(crossing) == 2
     turns = is_ring and extent(rows[1]).width <= extent(rows[0]).width

@@ -9,7 +9,7 @@ from queuecraft.catalogue import example, examples
 from queuecraft.network.diagram.geometry import Box, BoxIndex, footprint
 from queuecraft.network.diagram.layout import free_spot, laid_out, with_positions
 from queuecraft.network.diagram.routes import Link, Router
-from queuecraft.network.model import Network, Queue, Route, Source
+from queuecraft.network.model import JobClass, Network, Queue, Route, Sink, Source
 
 
 @st.composite
@@ -170,3 +170,18 @@ def test_the_index_finds_what_a_search_of_everything_finds(entries, region):
     for key, box in entries:
         index.put(key, box)
     assert index.meeting(region) == {key: box for key, box in dict(entries).items() if box.meets(region)}
+
+
+def test_a_job_shop_is_folded_like_a_line():
+    stations = ["Saw", "Lathe", "Mill", "Drill", "Grind", "Weld", "Paint", "Polish", "Inspect", "Pack"]
+    paths = {"Shafts": "014789", "Frames": "035689", "Gears": "12489", "Plates": "02369"}
+    routes = [
+        Route(*pair, job_class=name)
+        for name, path in paths.items()
+        for pair in pairwise([name, *(stations[int(digit)] for digit in path), "Out"])
+    ]
+    nodes = [*(Source(name, job_class=name) for name in paths), *map(Queue, stations), Sink("Out")]
+    placed = laid_out(Network(nodes, routes, map(JobClass, paths)))
+    assert_clear(placed)
+    box = Box.union(map(footprint, placed.nodes))
+    assert min(860 / box.width, 340 / box.height) > 0.56
