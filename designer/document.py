@@ -50,8 +50,11 @@ class Document(QObject):
     selection_changed = Signal()
     analysis_changed = Signal()
     class_filter_changed = Signal()
+    step_changed = Signal()
     reveal_requested = Signal()
     """The selection should be scrolled into view."""
+    steps_requested = Signal()
+    """The table of steps should be shown."""
 
     def __init__(self, network: Network, parent: QObject | None = None) -> None:
         super().__init__(parent)
@@ -60,6 +63,7 @@ class Document(QObject):
         self._selection = Selection()
         self._analysis: Analysis | None = None
         self._class_filter: str | None = None
+        self._step: int | None = None
 
     @property
     def network(self) -> Network:
@@ -80,6 +84,11 @@ class Document(QObject):
         """The one class that the canvas and the results show, or None for all."""
         return self._class_filter
 
+    @property
+    def step(self) -> int | None:
+        """The step of the timeline that the canvas and the results show, or None for the whole period."""
+        return self._step
+
     @cached_property
     def problems(self) -> list[Problem]:
         return validate(self._network)
@@ -97,6 +106,7 @@ class Document(QObject):
     def reset(self, network: Network) -> None:
         """Start on another model, with no history."""
         self.undo_stack.clear()
+        self.set_step(None)
         self._show(network, Selection())
 
     def select(self, selection: Selection, reveal: bool = False) -> None:
@@ -116,18 +126,27 @@ class Document(QObject):
             self._class_filter = job_class
             self.class_filter_changed.emit()
 
+    def set_step(self, step: int | None) -> None:
+        if step != self._step:
+            self._step = step
+            self.step_changed.emit()
+
     def _show(self, network: Network, selection: Selection) -> None:
         # Everything is consistent before the first signal, so no listener meets a name that is gone.
-        before = self._selection, self._class_filter
+        before = self._selection, self._class_filter, self._step
         self._network, self._selection = network, selection.within(network)
         if len(network.classes) < 2 or all(c.name != self._class_filter for c in network.classes):
             self._class_filter = None
+        if network.timeline is None or (self._step or 0) >= network.timeline.steps:
+            self._step = None
         vars(self).pop("problems", None)
         self.network_changed.emit()
         if self._selection != before[0]:
             self.selection_changed.emit()
         if self._class_filter != before[1]:
             self.class_filter_changed.emit()
+        if self._step != before[2]:
+            self.step_changed.emit()
 
 
 class _Edit(QUndoCommand):

@@ -37,6 +37,7 @@ class Parts(NamedTuple):
     canvas: CanvasView
     tabs: QTabWidget
     studies: Sequence[StudyPane]
+    play: QAction
     new_window: Callable[[], object]
     run_both: Callable[[], None]
     solve: Callable[[], None]
@@ -126,6 +127,8 @@ class Menus(QObject):
                 action("S&imulate", parts.simulate, "F7", "simulate"),
                 self.stop,
                 None,
+                parts.play,
+                None,
                 self.methods,
                 self.live,
             ],
@@ -175,7 +178,7 @@ class Menus(QObject):
             tabs.setCurrentIndex(tab)
             tabs.setFocus()
 
-        return self._action(tabs.tabText(tab), show, f"Alt+{tab + 1}")
+        return self._action(tabs.tabText(tab), show, f"Alt+{(tab + 1) % 10}")
 
     def _lazy_menu(
         self, title: str, entries: Callable[[], Iterable[tuple[str, Callable[[], None]]]]

@@ -40,6 +40,8 @@ from queuecraft.designer.studies.scenario_pane import ScenarioPane
 from queuecraft.designer.studies.sizing_pane import SizingPane
 from queuecraft.designer.studies.sweep_pane import SweepPane
 from queuecraft.designer.theme import icon
+from queuecraft.designer.timeline.pane import TimelinePane
+from queuecraft.designer.timeline.player import Player
 from queuecraft.designer.workers.worker import Worker
 from queuecraft.network.errors import QueuecraftError
 from queuecraft.network.model import Network
@@ -66,6 +68,8 @@ class MainWindow(QMainWindow):
         self.sweep = SweepPane(self.document, self.plots.worker)
         self.sizing = SizingPane(self.document, self.plots.worker)
         self.scenario = ScenarioPane(self.runner)
+        self.timeline = TimelinePane(self.document)
+        self.player = Player(self.document)
         self.studies = self.sweep, self.sizing
         self.problems = ProblemList(self.document, self.runner)
         self.tabs = QTabWidget(documentMode=True)
@@ -78,6 +82,7 @@ class MainWindow(QMainWindow):
             "Scenario": self.scenario,
             "Parameters": ParameterTable(self.document),
             "Routing": RoutingMatrix(self.document),
+            "Timeline": self.timeline,
             "Problems": self.problems,
         }.items():
             self.tabs.addTab(page, title)
@@ -88,6 +93,7 @@ class MainWindow(QMainWindow):
             self.canvas,
             self.tabs,
             self.studies,
+            self.player.play,
             new_window=self.new_window_wanted.emit,
             run_both=self.run_both,
             solve=self.solve,
@@ -110,6 +116,7 @@ class MainWindow(QMainWindow):
         self.files.file_changed.connect(self._show_title)
         self.document.network_changed.connect(self._show_title)
         self.document.undo_stack.cleanChanged.connect(self._show_title)
+        self.document.steps_requested.connect(lambda: self.tabs.setCurrentWidget(self.timeline))
         self.problems.count_changed.connect(self._count_problems)
         self.plots.saved.connect(self._report_written)
         self.sweep.saved.connect(self._report_written)
@@ -220,7 +227,10 @@ class MainWindow(QMainWindow):
         beside.setContentsMargins(0, 0, 0, 0)
         beside.setSpacing(0)
         beside.addWidget(_side_bar(self.node_palette, self.menus.examples))
-        beside.addWidget(self.canvas, 1)
+        above = QVBoxLayout()
+        above.addWidget(self.canvas, 1)
+        above.addWidget(self.player)
+        beside.addLayout(above, 1)
         columns, rows = QSplitter(Qt.Orientation.Horizontal), QSplitter(Qt.Orientation.Vertical)
         for splitter, first, second in ((columns, drawing, self.properties), (rows, columns, self.tabs)):
             splitter.addWidget(first)

@@ -149,15 +149,15 @@ class Renderer:
         painter, theme, captions = self.painter, self.theme, self.captions
         selected = node.name in self.selection.nodes
         symbol, (x, y) = symbol_box(node), centre(node)
-        ink, busy, fill = theme.text, captions.utilization(node), blend(theme.accent, theme.base, 0.32)
+        ink, state, fill = theme.text, captions.state(node), blend(theme.accent, theme.base, 0.32)
         if captions.is_overloaded(node):
-            ink, busy, fill = theme.danger, 1.0, blend(theme.danger, theme.base, 0.32)
+            ink, state, fill = theme.danger, state._replace(busy=1.0), blend(theme.danger, theme.base, 0.32)
         elif node.name == captions.bottleneck:
             fill = theme.bottleneck
         painter.save()
         painter.translate(x, y)
         painter.scale(self.drawing.router.facing[node.name], 1)
-        paint_symbol(painter, node, theme, ink, busy, fill)
+        paint_symbol(painter, node, theme, ink, state, fill)
         painter.restore()
         if severity := captions.severity(node.name):
             self._problem_mark((symbol.right - 1, symbol.top + 4), severity)

@@ -64,6 +64,7 @@ class Surface(Viewport):
         document.network_changed.connect(self._follow_network)
         document.analysis_changed.connect(self._recaption)
         document.class_filter_changed.connect(self._recaption)
+        document.step_changed.connect(self._recaption)
         document.selection_changed.connect(self._follow_selection)
         document.reveal_requested.connect(self.reveal)
         self.moved.connect(self._place_prompt)
@@ -73,7 +74,7 @@ class Surface(Viewport):
         if self._captions is None:
             document = self.document
             self._captions = Captions(
-                document.network, document.analysis, document.class_filter, document.problems
+                document.network, document.analysis, document.class_filter, document.problems, document.step
             )
         return self._captions
 

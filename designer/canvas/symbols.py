@@ -8,16 +8,15 @@ from PySide6.QtGui import QColor, QPainter, QPen
 from queuecraft.designer.canvas import text
 from queuecraft.designer.theme import Colours
 from queuecraft.network.diagram.geometry import Box
-from queuecraft.network.diagram.symbols import Plate, Words, symbol
+from queuecraft.network.diagram.symbols import Plate, State, Words, symbol
 from queuecraft.network.model import Node
 
 
 def paint_symbol(
-    painter: QPainter, node: Node, theme: Colours, ink: QColor, busy: float | None, fill: QColor
+    painter: QPainter, node: Node, theme: Colours, ink: QColor, state: State, fill: QColor
 ) -> None:
-    """`busy` is the share of each server's circle to fill, like a clock face."""
     colours = {"text": ink, "base": theme.base, "busy": fill}
-    for shape in symbol(node, busy):
+    for shape in symbol(node, state):
         if isinstance(shape, Words):
             _inscribe(painter, shape.box, shape.text, ink, shape.size)
             continue

@@ -21,6 +21,7 @@ from queuecraft.designer.editors.route_form import add_problems
 from queuecraft.designer.editors.values import read_choice, shortened
 from queuecraft.network import declarations
 from queuecraft.network.declarations import unit_text
+from queuecraft.network.diagram.wording import steps_summary
 from queuecraft.network.distributions import Distribution
 from queuecraft.network.edits.nodes import replace_nodes
 from queuecraft.network.model import Fork, Join, Node, Queue, Source, Station
@@ -47,6 +48,8 @@ class NodeForm(Form):
         name = TextField(self._name, lambda text: enter_name(document, self._nodes[0].name, text))
         self.add_field("Name", name, "Its name.", beside="")
         self._add_parameters([EMITS, *sections.pop("", ())])
+        self.add_remark(self._steps_summary)
+        self.add_button("Edit its steps…", document.steps_requested.emit, self._steps_summary)
         add_problems(self, document, self._has_problem_at)
         self._add_main_law()
         for title in EVERYDAY:
@@ -163,6 +166,9 @@ class NodeForm(Form):
             return None
         job_class = self._job_class if self._class_label() else None
         return "Next node" if job_class is None else f"Next node of {job_class}"
+
+    def _steps_summary(self) -> str | None:
+        return steps_summary(self._nodes[0]) if len(self._subjects) == 1 else None
 
     def _explanation(self) -> str | None:
         return _EXPLANATIONS.get(self._nodes[0].kind) if len(self._subjects) == 1 else None

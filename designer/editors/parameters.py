@@ -119,6 +119,7 @@ def _written(subject: Subject, parameter: Parameter, text: str) -> Node:
 
 class ParameterTable(DocumentSheet):
     model: _Parameters
+    has_lists = True
 
     def __init__(self, document: Document) -> None:
         super().__init__(_Parameters(document), "Parameters of all nodes")

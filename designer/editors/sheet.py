@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 from PySide6.QtCore import (
     QAbstractItemModel,
     QAbstractTableModel,
+    QEvent,
     QModelIndex,
+    QObject,
     QPersistentModelIndex,
     Qt,
     QTimer,
 )
-from PySide6.QtGui import QAction, QGuiApplication, QKeySequence, QPainter, QPalette
+from PySide6.QtGui import QAction, QGuiApplication, QKeyEvent, QKeySequence, QPainter, QPalette
 from PySide6.QtWidgets import (
     QComboBox,
     QFrame,
@@ -133,6 +135,9 @@ class SheetModel(QAbstractTableModel):
 
 
 class Sheet(QWidget):
+    has_lists = False
+    """Whether one cell may take a whole pasted column."""
+
     def __init__(self, model: SheetModel, name: str) -> None:
         super().__init__()
         self.model, self.table, self.complaint = model, QTableView(), Complaint()
@@ -198,19 +203,22 @@ class Sheet(QWidget):
             block = []
         if not block:
             self.complaint.say("Nothing was pasted: the clipboard holds no cells.")
-            return
-        height, width = len(block), max(map(len, block))
-        room = self.model.rowCount() - rows[0], self.model.columnCount() - columns[0]
-        if (height, width) == (1, 1):
+        elif len(block) == len(block[0]) == 1:
             self._fill(block[0][0])
-        elif height > room[0] or width > room[1]:
+        else:
+            self.paste_block(block, rows[0], columns[0])
+
+    def paste_block(self, block: list[list[str]], row: int, column: int) -> None:
+        height, width = len(block), max(map(len, block))
+        room = self.model.rowCount() - row, self.model.columnCount() - column
+        if height > room[0] or width > room[1]:
             self.complaint.say(
                 f"Nothing was pasted: the clipboard holds {height} × {width} cells, "
                 f"and from the selected cell there is room for {room[0]} × {room[1]}."
             )
         else:
             changes = [
-                Change(rows[0] + down, columns[0] + across, text)
+                Change(row + down, column + across, text)
                 for down, line in enumerate(block)
                 for across, text in enumerate(line)
             ]
@@ -307,6 +315,17 @@ class _Delegate(QStyledItemDelegate):
             editor.setModified(False)
         if not sheet.submit([Change(index.row(), index.column(), text)]) and isinstance(editor, QLineEdit):
             QTimer.singleShot(0, sheet, partial(sheet.retype, place, text))
+
+    def eventFilter(self, editor: QObject, event: QEvent) -> bool:
+        """Several cells go to the table, even if a click has opened the first of them for typing."""
+        is_paste = isinstance(event, QKeyEvent) and event.matches(QKeySequence.StandardKey.Paste)
+        if is_paste and event.type() == QEvent.Type.KeyPress and not self._sheet.has_lists:
+            text = QGuiApplication.clipboard().text().strip()
+            if "\n" in text or "\t" in text:
+                self.closeEditor.emit(editor, QStyledItemDelegate.EndEditHint.RevertModelCache)
+                self._sheet.paste()
+                return True
+        return super().eventFilter(editor, event)
 
     def _pick(self) -> None:
         editor = self.sender()

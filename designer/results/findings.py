@@ -47,6 +47,18 @@ class Findings:
     simulating: bool = False
     is_preview: bool = False
 
+    def at_step(self, step: int | None) -> "Findings":
+        """Those of one step of the timeline. Stale results are left out, since their steps may be others."""
+        if step is None:
+            return self
+        analysed, simulated = (
+            replace(outcome, results=tuple(result.at_step(step) for result in outcome.results))
+            if outcome in self.current_outcomes and outcome
+            else None
+            for outcome in (self.analysed, self.simulated)
+        )
+        return replace(self, analysed=analysed, simulated=simulated)
+
     @property
     def analyses(self) -> tuple[Result, ...]:
         return self.analysed.results if self.analysed else ()

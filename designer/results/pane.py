@@ -23,6 +23,7 @@ from queuecraft.designer.results.overview_table import OverviewTable
 from queuecraft.designer.results.runner import Runner
 from queuecraft.designer.results.table_view import ResultsTable
 from queuecraft.designer.theme import colours
+from queuecraft.network.diagram.wording import step_span
 from queuecraft.overview.overview import Overview
 
 
@@ -54,6 +55,7 @@ class ResultsPane(QWidget):
         for signal in (
             runner.changed,
             document.class_filter_changed,
+            document.step_changed,
             self.measures.currentIndexChanged,
             self.all_button.toggled,
             self.details_button.toggled,
@@ -98,7 +100,8 @@ class ResultsPane(QWidget):
     def _refresh(self) -> None:
         if not self.isVisible():
             return
-        findings, job_class = self._runner.findings, self._document.class_filter
+        step, job_class = self._document.step, self._document.class_filter
+        findings = self._runner.findings.at_step(step)
         overview = Overview(findings.comparison, job_class, findings.stale_results)
         has_results, shows_all = bool(findings.analyses or findings.simulation), self.all_button.isChecked()
         self.classes.setVisible(len(findings.network.classes) > 1)
@@ -112,7 +115,7 @@ class ResultsPane(QWidget):
             self.table.show_contents(keys, columns_of(findings))
         else:
             self.overview.show_overview(overview, findings.bottleneck)
-        self.sentence.say(overview.agreement or _why_not_compared(findings))
+        self.sentence.say(_when(findings, step) + (overview.agreement or _why_not_compared(findings)))
         self._show_details(findings, overview)
 
     def _show_details(self, findings: Findings, overview: Overview) -> None:
@@ -139,6 +142,12 @@ def _switch(text: str) -> QToolButton:
     button.setText(text)
     button.setCheckable(True)
     return button
+
+
+def _when(findings: Findings, step: int | None) -> str:
+    if step is not None:
+        return f"{step_span(findings.network, step)}. "
+    return "The whole period. " if findings.network.timeline else ""
 
 
 def _why_not_compared(findings: Findings) -> str:

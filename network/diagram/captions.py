@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import cycle
-from typing import Literal
+from typing import TypeVar
+
+import numpy as np
 
 from queuecraft.network.checks.distributions import distribution_fault
-from queuecraft.network.diagram.symbols import CLASS_COLOURS, STREAM_COLOURS
-from queuecraft.network.diagram.wording import Line, goal_line, percent, short
+from queuecraft.network.diagram.symbols import CLASS_COLOURS, STREAM_COLOURS, State
+from queuecraft.network.diagram.wording import Line, goal_line, percent, short, steps_summary
 from queuecraft.network.distributions import Distribution
 from queuecraft.network.edits.laws import takes_no_time
 from queuecraft.network.goals import Goal, response_goals_of, wait_goal_of
@@ -19,6 +21,8 @@ from queuecraft.network.policies import POLICY_MARKS, POLICY_NAMES, policies_on,
 from queuecraft.network.problems import Problem
 from queuecraft.network.results import Result
 from queuecraft.network.topology import PROBABILITY_SLACK
+
+_Entry = TypeVar("_Entry", int, float)
 
 THIN, THICK = 1.2, 3.8
 MOST_GOAL_LINES = 5
@@ -48,6 +52,10 @@ class Analysis:
     remedies: Mapping[str, Sequence[str]] = field(default_factory=dict)
     simulation: Result | None = None
 
+    def at_step(self, step: int) -> "Analysis":
+        result, simulation = (each and each.at_step(step) for each in (self.result, self.simulation))
+        return replace(self, result=result, simulation=simulation)
+
 
 def route_label(network: Network, route: Route, only_route: bool) -> str:
     """Empty for the one way out of a node, or a branch of a fork, which every job takes."""
@@ -64,7 +72,10 @@ def route_label(network: Network, route: Route, only_route: bool) -> str:
 
 
 class Captions:
-    """Works out each caption when it is asked for, because only few nodes are in view."""
+    """Works out each caption when it is asked for, because only few nodes are in view.
+
+    With a `step`, they are those of that step of the timeline.
+    """
 
     def __init__(
         self,
@@ -72,7 +83,12 @@ class Captions:
         analysis: Analysis | None,
         job_class: str | None,
         problems: Sequence[Problem] = (),
+        step: int | None = None,
     ) -> None:
+        self._step = step
+        self._whole_period = analysis.result if analysis else None
+        if analysis and step is not None:
+            analysis = analysis.at_step(step)
         self._network, self._class = network, job_class
         self._result = analysis.result if analysis else None
         self._results = [each for each in (analysis.result, analysis.simulation) if each] if analysis else []
@@ -100,6 +116,11 @@ class Captions:
     def utilization(self, node: Node) -> float | None:
         return self._value(node, "utilization") if isinstance(node, Queue) else None
 
+    def state(self, node: Node) -> State:
+        servers = self._in_step(node.shifts) if isinstance(node, Queue) else None
+        waiting = None if self._step is None else self._value(node, "mean_waiting_jobs")
+        return State(self.utilization(node), waiting and waiting / self._longest_queue, servers)
+
     def lines(self, node: Node) -> list[Line]:
         if node.name in self._faults:
             return _fault_lines(self._faults[node.name], self._remedies.get(node.name, ()))
@@ -109,7 +130,7 @@ class Captions:
                 if self._several and node.job_class
                 else []
             )
-            return [*self._law_line("rate", node.arrivals), *emits]
+            return [*self._rate_lines(node), *emits]
         if isinstance(node, Sink):
             rate = self._value(node, "arrival_rate")
             return [] if rate is None else [Line(f"rate {self._with_unit(rate, 'rate')}", "muted")]
@@ -168,7 +189,11 @@ class Captions:
             )
         if isinstance(origin, Source):
             emits = job_class is None or origin.job_class in (None, job_class)
-            return route.probability * origin.arrivals.rate if emits and origin.arrivals else 0.0
+            return (
+                route.probability * origin.arrivals.rate * self._pace(origin)
+                if emits and origin.arrivals
+                else 0.0
+            )
         if isinstance(origin, Fork):
             return self._branch_flow(origin, route)
         rate = self._result.get(origin.name, STREAM_RATES[route.stream], job_class)
@@ -181,6 +206,7 @@ class Captions:
         for measure in (MEASURES[name] for name in _IN_TOOLTIP):
             if (value := self._value(node, measure.name)) is not None:
                 lines.append(f"{measure.label}: {value:.4g} {measure.unit(self._network.time_unit)}".strip())
+        lines += filter(None, [steps_summary(node)])
         if goal := self._wait_goal(node):
             lines.append(f"Service level · {self._goal_line(goal, in_full=True).text}")
         lines += [self._faults[node.name]] if node.name in self._faults else []
@@ -255,7 +281,7 @@ class Captions:
     def _station_lines(self, station: Station) -> list[Line]:
         jobs, busy = self._value(station, "mean_jobs"), self.utilization(station)
         if jobs is None:
-            lines = self._law_line("mean", station.service_for(self._class or self._only_class))
+            lines = self._mean_lines(station.service_for(self._class or self._only_class))
         else:
             lines = [Line(("" if busy is None else f"{_busy(busy)} busy · ") + _counted(jobs, "job"))]
         lost, visits = self._value(station, "loss_probability") or 0.0, self._value(station, "visits")
@@ -310,12 +336,37 @@ class Captions:
     def _value(self, node: Node, measure: str) -> float | None:
         return self._result.get(node.name, measure, self._class) if self._result else None
 
-    def _law_line(self, scale: Literal["rate", "mean"], law: Distribution | None) -> list[Line]:
-        if scale == "mean" and takes_no_time(law):
+    def _in_step(self, entries: Sequence[_Entry]) -> _Entry | None:
+        return entries[self._step] if self._step is not None and self._step < len(entries) else None
+
+    def _pace(self, source: Source) -> float:
+        pace = self._in_step(source.profile)
+        return source.mean_pace if pace is None else pace
+
+    @cached_property
+    def _longest_queue(self) -> float:
+        """Of any station in any step, so that a full buffer means the same everywhere. At least one job."""
+        table = self._whole_period.step_values if self._whole_period else {}
+        queues = (table[key] for key in table if key.node and key.measure == "mean_waiting_jobs")
+        return max((float(np.fmax.reduce(jobs, initial=1.0)) for jobs in queues), default=1.0)
+
+    def _rate_lines(self, source: Source) -> list[Line]:
+        if source.arrivals is None or distribution_fault(source.arrivals):
+            return []
+        pace, words = self._pace(source), "mean rate" if source.profile and self._step is None else "rate"
+        return [
+            Line(
+                f"{words} {self._with_unit(source.arrivals.rate * pace, 'rate')}" if pace else "closed",
+                "muted",
+            )
+        ]
+
+    def _mean_lines(self, law: Distribution | None) -> list[Line]:
+        if takes_no_time(law):
             return [Line("no time", "muted")]
         if law is None or distribution_fault(law):
             return []
-        return [Line(f"{scale} {self._with_unit(getattr(law, scale), scale)}", "muted")]
+        return [Line(f"mean {self._with_unit(law.mean, 'mean')}", "muted")]
 
     def _with_unit(self, value: float, scale: str) -> str:
         unit = self._network.time_unit

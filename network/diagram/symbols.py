@@ -6,6 +6,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from queuecraft.network.diagram.geometry import Box, between
+from queuecraft.network.edits.timeline import by_step
 from queuecraft.network.model import Delay, Fork, Join, Node, Point, Queue, Source
 
 NAME_SIZE, SMALL_SIZE = 13, 11
@@ -59,11 +60,19 @@ class Words(NamedTuple):
 Shape = Outline | Plate | Words
 
 
-def symbol(node: Node, busy: float | None) -> Iterator[Shape]:
-    """Round the origin, facing right. The share `busy` of each server has the colour "busy", like a clock."""
+class State(NamedTuple):
+    """The shares of each server and of the buffer that have the colour "busy", and the servers of a shift."""
+
+    busy: float | None = None
+    waiting: float | None = None
+    servers: int | None = None
+
+
+def symbol(node: Node, state: State) -> Iterator[Shape]:
+    """Round the origin, facing right. A small clock marks a node that follows the timeline."""
     if isinstance(node, Queue):
-        yield from _buffer(node)
-        yield from _servers(node, busy)
+        yield from _buffer(node, state.waiting)
+        yield from _servers(node, state)
     elif isinstance(node, Delay):
         yield Plate(Box(-32, -19, 32, 19), 19)
         yield Words(Box.at((0, -1), 60, 30), "∞", 26)
@@ -78,6 +87,10 @@ def symbol(node: Node, busy: float | None) -> Iterator[Shape]:
             yield Outline([(-5, -8), (9, 0), (-5, 8)], fill="text")
         else:
             yield Plate(Box(-6, -6, 6, 6), 0, fill="text")
+    if by_step(node):
+        x, y = (-37, -17) if isinstance(node, Queue) else (-16, -15)
+        yield Plate(Box.at((x, y), 14, 14), 7, width=1.3)
+        yield Outline([(x, y - 4.5), (x, y), (x + 3.5, y + 1.5)], width=1.3)
 
 
 def arrow_head(tail: Point, tip: Point, width: float) -> list[Point]:
@@ -107,20 +120,30 @@ def _circle(middle: Point, radius: float) -> Plate:
     return Plate(Box.at(middle, 2 * radius, 2 * radius), radius)
 
 
-def _buffer(queue: Queue) -> Iterator[Shape]:
+def _buffer(queue: Queue, filled: float | None) -> Iterator[Shape]:
     """Open on the left if unlimited; otherwise closed, with its capacity inside."""
-    yield Plate(Box(-41, -15, 4, 15), 0, edge=None if queue.capacity is None else "text")
+    yield Plate(Box(-41, -15, 4, 15), 0, edge=None)
+    if filled:
+        yield Plate(Box(4 - 45 * min(filled, 1.0), -15, 4, 15), 0, edge=None, fill="busy")
     if queue.capacity is None:
         yield Outline([(-41, -15), (4, -15), (4, 15), (-41, 15)])
     else:
+        yield Plate(Box(-41, -15, 4, 15), 0, fill=None)
         yield Words(Box(-39, -15, -12, 15), _compact(queue.capacity))
     for x in (-4, -12, -20, -28) if queue.capacity is None else (-3, -10):
         yield Outline([(x, -15), (x, 15)], width=1.1)
 
 
-def _servers(queue: Queue, busy: float | None) -> Iterator[Shape]:
-    marks = _DISCIPLINE_MARKS.get(queue.discipline, "").split()
-    if queue.servers in (2, 3) and not marks:
+def _servers(queue: Queue, state: State) -> Iterator[Shape]:
+    marks, busy = _DISCIPLINE_MARKS.get(queue.discipline, "").split(), state.busy
+    if queue.shifts:
+        # One shape for all steps, so that only the number changes while they play.
+        yield _circle((26, -4), 15.5)
+        circles = [_circle((20.5, 2), 16)]
+        marks.insert(
+            0, f"≤{_compact(queue.most_servers)}" if state.servers is None else f"×{_compact(state.servers)}"
+        )
+    elif queue.servers in (2, 3) and not marks:
         radius = 9.5 if queue.servers == 2 else 6.4
         rows = [(2 * row - queue.servers + 1) * (radius + 0.9) for row in range(queue.servers)]
         circles = [_circle((23, y), radius) for y in rows]

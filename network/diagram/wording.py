@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from queuecraft.network.edits.timeline import by_step
 from queuecraft.network.goals import Goal
+from queuecraft.network.model import Network, Node, Queue
 from queuecraft.network.results import Result
 
 _SMALLER = {"h": (60, "min"), "min": (60, "s"), "s": (1000, "ms")}
@@ -30,6 +32,21 @@ def percent(share: float) -> str:
     """Three digits, or as many more as it takes not to read as 100%."""
     texts = (f"{100 * share:.{digits}g}%" for digits in range(3, 10))
     return next((text for text in texts if text != "100%"), "100%")
+
+
+def step_span(network: Network, step: int) -> str:
+    """Such as "Tue 08:00–09:00"."""
+    assert network.timeline is not None
+    start, end = (network.timeline.label(edge, network.time_unit) for edge in (step, step + 1))
+    return f"{start}–{end.split()[-1] if ':' in end else end}"
+
+
+def steps_summary(node: Node) -> str | None:
+    """None unless it follows a profile or shifts."""
+    if not (entries := by_step(node)):
+        return None
+    span = f"{short(min(entries))} to {short(max(entries))}"
+    return f"Shifts of {span} servers" if isinstance(node, Queue) else f"A profile of {span} times its rate"
 
 
 def goal_line(goal: Goal, results: Sequence[Result], time_unit: str, in_full: bool = False) -> Line:

@@ -43,7 +43,7 @@ def set_timeline(network: Network, timeline: Timeline | None) -> Network:
         width = len(values) / timeline.steps if is_same_period else 1
         if width == 1:
             return [values[step % len(values)] for step in range(timeline.steps)]
-        return averaged(values, width * np.arange(timeline.steps + 1)).tolist()
+        return averaged(values, width * np.arange(timeline.steps + 1, dtype=float)).tolist()
 
     nodes = tuple(
         with_steps(node, refitted(by_step(node))) if by_step(node) else node for node in network.nodes

@@ -83,7 +83,7 @@ def _node(node: Node, facing: int, captions: Captions) -> Iterator[Shape]:
     def placed(point: Point) -> Point:
         return x + facing * point[0], y + point[1]
 
-    for shape in symbol(node, captions.utilization(node)):
+    for shape in symbol(node, captions.state(node)):
         if isinstance(shape, Outline):
             fill = "bottleneck" if shape.fill == "busy" and node.name == captions.bottleneck else shape.fill
             yield shape._replace(points=list(map(placed, shape.points)), fill=fill)

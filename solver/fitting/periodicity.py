@@ -14,8 +14,8 @@ FALSE_ALARMS = 1e-4
 """The nominal level of each test. Counts of bursty logs are far from normal, so the real one is higher."""
 
 _BINS_A_DAY = 96
-_DAILY_HARMONICS = np.arange(1, 9)
-_WEEKLY_HARMONICS = np.array([k for k in range(1, 21) if k % 7])
+_DAILY_HARMONICS = tuple(range(1, 9))
+_WEEKLY_HARMONICS = tuple(k for k in range(1, 21) if k % 7)
 _WEAKEST = 0.04
 """A rate whose standard deviation is less than this share of its mean counts as constant."""
 
@@ -39,7 +39,7 @@ def _counts_by_day(seconds: Array) -> Array:
     return counts if is_whole else counts[:-1]
 
 
-def _has_common_shape(counts: Array, harmonics: Array) -> bool:
+def _has_common_shape(counts: Array, harmonics: tuple[int, ...]) -> bool:
     """The F test for a line in a spectrum, at each harmonic, combined by Fisher's method.
 
     With z the Fourier coefficients of the n periods (the rows), F = n |mean z|² / var z has 2 and 2(n - 1)
@@ -52,11 +52,11 @@ def _has_common_shape(counts: Array, harmonics: Array) -> bool:
         return False
     totals = counts.sum(axis=1)
     # Evenly spaced timestamps are a line of their own, at the number of them in a period.
-    harmonics = harmonics[harmonics <= totals.mean() / 2]
+    harmonics = tuple(k for k in harmonics if k <= totals.mean() / 2)
     # A trend would give every period the same slope.
     growth = np.polyfit(np.arange(periods), totals, 1)[0]
     level = counts - growth * np.arange(counts.shape[1]) / counts.shape[1] ** 2
-    z = np.fft.rfft(level, axis=1)[:, harmonics]
+    z = np.fft.rfft(level, axis=1)[:, list(harmonics)]
     # A quiet day has the shape of a busy one. Among very few days, chance would match shapes too easily.
     if periods >= 5:
         z *= (totals.mean() / np.maximum(totals, totals.mean() / 3))[:, None]

@@ -9,9 +9,9 @@ from queuecraft.designer.editors.data_dialog import DataDialog
 from tests.designer.driving import answering, click_button, show, tandem, wait_for_results
 
 
-def open_dialog(qtbot, window, path):
+def open_dialog(qtbot, window, path, node="Disk"):
     show(window, replace(tandem(), time_unit="s"))
-    window.document.select(Selection(frozenset(["Disk"])))
+    window.document.select(Selection(frozenset([node])))
     with answering(path):
         click_button(window.properties, "From data…")
     return window.findChild(DataDialog)

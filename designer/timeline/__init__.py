@@ -1,0 +1,1 @@
+"""The Timeline tab, and the player that moves the window through the steps."""
