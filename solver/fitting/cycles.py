@@ -24,6 +24,7 @@ CYCLE_CHOICES = ("auto", "day", "week", "none")
 
 _HOUR = 3600
 _FINE_STEPS, _COARSE_STEPS = (_HOUR, 1800, 900), (_HOUR, 2 * _HOUR, 3 * _HOUR, 4 * _HOUR, 6 * _HOUR)
+_FINEST_STEP = 300
 _FEWEST, _FEWEST_IN_A_STEP, _FEWEST_IN_AN_OPEN_DAY = 100, 10, 100
 _LONGEST_LOG = 60 * 365 * DAY
 
@@ -151,11 +152,19 @@ def _grid(seconds: Array, period: int, step: int) -> _Grid:
 
 
 def _best_step(seconds: Array, period: int, tick: float) -> int:
-    """An hour; less if odd periods then foretell the even ones clearly better; more in a sparse log."""
+    """An hour, unless the log is too sparse for that, or shows finer detail."""
     if len(seconds) * _HOUR / period < _FEWEST_IN_A_STEP:
         enough = (step for step in _COARSE_STEPS if len(seconds) * step / period >= _FEWEST_IN_A_STEP)
         return next(enough, _COARSE_STEPS[-1])
-    finest = _FINE_STEPS[-1]
+    step = _best_predictor(seconds, period, [step for step in _FINE_STEPS if step >= tick])
+    # The noise of the finest steps would hide the differences between the others, so they come second.
+    is_fine = step == _FINE_STEPS[-1] and tick <= _FINEST_STEP
+    return _best_predictor(seconds, period, [step, _FINEST_STEP]) if is_fine else step
+
+
+def _best_predictor(seconds: Array, period: int, steps: list[int]) -> int:
+    """The first of ever shorter steps with which odd and even periods foretell each other about best."""
+    finest = steps[-1]
     grid = _grid(seconds, period, finest)
     odd, even = (_Grid(grid.counts[k::2], grid.covered[k::2]) for k in (0, 1))
     in_both = (odd.covered.sum(axis=0) >= finest) & (even.covered.sum(axis=0) >= finest)
@@ -165,7 +174,7 @@ def _best_step(seconds: Array, period: int, tick: float) -> int:
         coarse = rates.reshape(2, -1, step // finest).mean(axis=2).repeat(step // finest, axis=1)
         return float(np.sum((coarse - rates[::-1])[:, in_both] ** 2))
 
-    errors = {step: error(step) for step in _FINE_STEPS if step >= tick}
+    errors = {step: error(step) for step in steps}
     return next(step for step in errors if errors[step] <= 1.2 * min(errors.values()))
 
 

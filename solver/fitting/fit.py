@@ -78,6 +78,9 @@ def _fit(data: Measurements, source: str, service: bool, cycles: CycleOptions) -
     scv = min(_tidy(round(float(np.var(values / mean, ddof=1)), 15)), limits.LARGEST_SCV)
     correlations = sample.autocorrelation(values)
     correlated = sample.is_correlated(values, correlations)
+    if correlated and cycle:
+        # The noise in a profile stretches all gaps of a step alike, which shows in their ranks alone.
+        correlated = sample.exceed_chance(correlations, count)
     ordered = np.sort(values)
     candidates = [Candidate(law, distance(law, ordered, tick)) for law in matching_moments(mean, scv)]
     chosen = _simplest_good(candidates, values, scv)

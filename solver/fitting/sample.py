@@ -87,6 +87,12 @@ def is_correlated(values: Array, correlations: Array) -> bool:
     return bool(chdtrc(len(ranked), statistic) < 1e-3)
 
 
+def exceed_chance(correlations: Array, count: int) -> bool:
+    """Whether one of them, or their sum, is four standard errors from 0."""
+    largest = max(np.abs(correlations).max(), correlations.sum() / math.sqrt(len(correlations)))
+    return bool(largest > 4 / math.sqrt(count))
+
+
 def trend(values: Array) -> tuple[float, float] | None:
     """The means of the first and the last quarter, if they differ by a tenth and the drift is steady.
 
