@@ -88,8 +88,8 @@ def is_correlated(values: Array, correlations: Array) -> bool:
 
 
 def exceed_chance(correlations: Array, count: int) -> bool:
-    """Whether one of them, or their sum, is four standard errors from 0."""
-    largest = max(np.abs(correlations).max(), correlations.sum() / math.sqrt(len(correlations)))
+    """Whether the first, or their sum, is four standard errors from 0."""
+    largest = max(abs(correlations[0]), correlations.sum() / math.sqrt(len(correlations)))
     return bool(largest > 4 / math.sqrt(count))
 
 
