@@ -29,7 +29,7 @@ def loading_methods() -> threading.Thread:
 def compile_kernels() -> None:
     """Side by side, since the compiler uses one core. The results go to numba's cache."""
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        for task in [pool.submit(part) for part in (_solver, _simulator)]:
+        for task in [pool.submit(part) for part in (_solver, _simulator, _timeline)]:
             task.result()
 
 
@@ -37,6 +37,12 @@ def _simulator() -> None:
     from queuecraft.simulator.loading import warm_up
 
     warm_up()
+
+
+def _timeline() -> None:
+    from queuecraft.solver.timeline.loading import load_kernels
+
+    load_kernels()
 
 
 def _solver() -> None:

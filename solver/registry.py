@@ -1,11 +1,14 @@
 """The one list of methods. `auto`, the method menu and the command line's help all read it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 
 from queuecraft.network.errors import InputError
+from queuecraft.network.model import Network
 from queuecraft.network.problems import suggestion
+from queuecraft.network.results import Result
 from queuecraft.solver.features import undeclared
 from queuecraft.solver.reduction import Reduction
 from queuecraft.solver.reduction.order import why_order_matters
@@ -39,8 +42,9 @@ class Method:
         if hasattr(self._module, "load"):
             self._module.load(model.plain)
 
-    def solve(self, model: Reduction) -> Solution:
-        solution: Solution = self._module.solve(model.plain)
+    def solve(self, model: Reduction, auto: Callable[[Network], Result]) -> Solution:
+        helpers = (auto,) if getattr(self._module, "BUILDS_ON_AUTO", False) else ()
+        solution: Solution = self._module.solve(model.plain, *helpers)
         model.restore(solution)
         return solution
 
@@ -70,6 +74,7 @@ METHODS: dict[str, Method] = {
         Method("linearizer", "Chandy and Neuse's approximate mean value analysis", 6),
         Method("schweitzer", "Bard and Schweitzer's approximate mean value analysis", 8),
         Method("mvablo", "Akyildiz's approximate mean value analysis with blocking after service", 9),
+        Method("timeline", "Open networks through the steps of a timeline, by the forward equations"),
     )
 }
 

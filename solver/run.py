@@ -21,6 +21,7 @@ from queuecraft.solver.methods import correlated
 from queuecraft.solver.reduction import Reduction
 from queuecraft.solver.reduction.order import why_order_matters
 from queuecraft.solver.registry import METHODS, Method, method_named
+from queuecraft.solver.timeline.solution import SolutionOverTime
 
 QUICK_SECONDS, BEARABLE_SECONDS = 1.0, 20.0
 
@@ -36,8 +37,18 @@ def solve(network: Network, method: str = "auto", passing_over: Collection[str] 
     if model.plain.stations != topology.stations:
         # Lost jobs may come straight back through a station that takes no time.
         check_steady_state(model.plain)
-    result = _solve_automatically(model, passing_over) if chosen is None else _run(chosen, model)
+    if chosen is None and network.timeline:
+        result = _solve_over_time(model)
+    else:
+        result = _solve_automatically(model, passing_over) if chosen is None else _run(chosen, model)
     return replace(result, warnings=(*warnings, *result.warnings))
+
+
+def _solve_over_time(model: Reduction) -> Result:
+    method = METHODS["timeline"]
+    if reason := method.why_not(model):
+        raise NotApplicableError(f"{reason.removesuffix('.')}, so this model needs simulation.")
+    return replace(_run(method, model), reason="It is the one method that follows a timeline.")
 
 
 def _solve_automatically(model: Reduction, passing_over: Collection[str]) -> Result:
@@ -108,7 +119,8 @@ def _thread_pools(modules_loaded: int) -> ThreadpoolController:
 
 
 def _impossible_values(topology: Topology, values: Mapping[Key, float]) -> Iterator[tuple[str, str]]:
-    for queue in filter(None, map(topology.queue, topology.stations)):
+    # Overtime lifts the utilization of shifts above 1.
+    for queue in (queue for queue in map(topology.queue, topology.stations) if queue and not queue.shifts):
         busy, jobs = (values[Key(queue.name, None, measure)] for measure in ("utilization", "mean_jobs"))
         if busy > 1 + 1e-6:
             yield queue.name, f"a utilization of {busy:.4g}, above 1"
@@ -123,10 +135,11 @@ def _run(method: Method, model: Reduction) -> Result:
     with _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"):
         started = time.perf_counter()
         try:
-            solution = method.solve(model)
+            solution = method.solve(model, solve)
         except np.linalg.LinAlgError as error:
             raise ConvergenceError(f"{method.name} met a singular matrix. Try another method.") from error
-        completed = complete(topology, solution)
+        over_time = solution if isinstance(solution, SolutionOverTime) else None
+        completed = over_time.period if over_time else complete(topology, solution)
         values = completed.values | unreached_values(topology)
         seconds = time.perf_counter() - started
     names = topology.names
@@ -148,4 +161,5 @@ def _run(method: Method, model: Reduction) -> Result:
         response_distributions=completed.response_distributions,
         end_to_end_distributions=completed.end_to_end_distributions,
         convergence=tuple(solution.convergence),
+        step_values=over_time.step_values if over_time else {},
     )

@@ -7,6 +7,7 @@
 - `is_nearly_exact(topology) -> bool`, if it can beat every approximation where it is not exact.
 - `seconds(topology) -> float`, if it can be slow also where it is not exact.
 - `load(topology)`, if it needs numba, SciPy or networkx: imports them before the clock starts.
+- `BUILDS_ON_AUTO`, if its `solve` also takes a function that solves another model by `auto`.
 - `FEATURES`, the features that it models beyond `solver.features.WEIGHED_BY_ALL`; any other is refused.
 
 No module imports those at its top, since the method menu imports every module.

@@ -12,7 +12,9 @@ class Reduction:
     """`plain` has first come first served for any order without preemption, and no instant stations."""
 
     def __init__(self, given: Topology) -> None:
-        network = order.in_order_of_arrival(shortcuts.bypassed(given) or given.network)
+        network = given.network
+        if network.timeline is None:  # Over time, the order changes even the mean wait of a step.
+            network = order.in_order_of_arrival(shortcuts.bypassed(given) or network)
         self.given = given
         self.plain = given if network is given.network else Topology(network)
 
