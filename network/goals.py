@@ -16,7 +16,17 @@ class Goal(NamedTuple):
 
     def is_met(self, result: Result) -> bool | None:
         """None without a share or a value, or if the simulation's interval straddles the share."""
-        value, reach = result.values.get(self.key), result.half_widths.get(self.key, 0.0)
+        return self.is_met_by(result.values.get(self.key), result.half_widths.get(self.key, 0.0))
+
+    def missed_steps(self, result: Result) -> list[int]:
+        """Those of a timeline in which it is surely missed."""
+        if self.key not in result.step_values:
+            return []
+        where = self.key.node, self.key.measure, self.key.job_class
+        pairs = enumerate(zip(result.over_time(*where), result.half_widths_over_time(*where), strict=True))
+        return [step for step, (value, reach) in pairs if self.is_met_by(value, reach or 0.0) is False]
+
+    def is_met_by(self, value: float | None, reach: float) -> bool | None:
         if value is None or self.share is None or value - reach < self.share <= value + reach - 1e-12:
             return None
         return value >= self.share - 1e-12

@@ -53,6 +53,7 @@ from queuecraft.solver.fitting.fit import Fit
 from queuecraft.studies.names import parameters, with_parameters
 from queuecraft.studies.scenarios import BeforeAfter, before_after
 from queuecraft.studies.sizing import Sizing, size
+from queuecraft.studies.staffing import Staffing, staff
 from queuecraft.studies.sweeps import SweepResult, sweep
 from queuecraft.version import __version__
 
@@ -96,6 +97,7 @@ __all__ = [
     "Sink",
     "Sizing",
     "Source",
+    "Staffing",
     "Sweep",
     "SweepResult",
     "Timeline",
@@ -115,6 +117,7 @@ __all__ = [
     "simulate",
     "size",
     "solve",
+    "staff",
     "sweep",
     "validate",
     "with_parameters",

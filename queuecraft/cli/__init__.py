@@ -18,6 +18,7 @@ COMMANDS = {
     "compare": "solve and simulate a model, side by side",
     "sweep": "vary one parameter or two, and see the results",
     "size": "find the value of a parameter that meets a target",
+    "staff": "find the servers for each step of a timeline that meet a goal",
     "scenario": "set a model beside a changed one",
     "parameters": "list the parameters that can be varied",
     "bounds": "bound a model's throughput and response time",

@@ -9,6 +9,7 @@ from queuecraft.exports.fit_tables import fit_table
 from queuecraft.exports.overview_tables import overview_for_people, overview_table
 from queuecraft.exports.result_tables import comparison_table, result_table
 from queuecraft.exports.sizing_table import sizing_table
+from queuecraft.exports.staffing_table import staffing_table
 from queuecraft.exports.study_tables import before_after_table, sweep_table
 from queuecraft.exports.table import Table
 from queuecraft.exports.text_formats import as_csv, as_json, as_latex, as_markdown
@@ -20,9 +21,10 @@ from queuecraft.overview.overview import Overview
 from queuecraft.solver.fitting.fit import Fit
 from queuecraft.studies.scenarios import BeforeAfter
 from queuecraft.studies.sizing import Sizing
+from queuecraft.studies.staffing import Staffing
 from queuecraft.studies.sweeps import SweepResult
 
-Exportable = Result | Comparison | Overview | Fit | SweepResult | Sizing | BeforeAfter | Table
+Exportable = Result | Comparison | Overview | Fit | SweepResult | Sizing | Staffing | BeforeAfter | Table
 
 
 class Format(NamedTuple):
@@ -59,6 +61,8 @@ def table_of(results: Exportable, extension: str = "") -> Table:
         return sweep_table(results)
     if isinstance(results, Sizing):
         return sizing_table(results)
+    if isinstance(results, Staffing):
+        return staffing_table(results)
     if isinstance(results, BeforeAfter):
         return before_after_table(results)
     return result_table(results) if isinstance(results, Result) else comparison_table(results)

@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from queuecraft.exports.result_tables import comparison_notes, title_of
+from queuecraft.comparison import Comparison
+from queuecraft.exports.result_tables import comparison_notes, steps_of, title_of
+from queuecraft.exports.step_tables import steps_in_words
 from queuecraft.exports.table import Cell, Column, Table
 from queuecraft.exports.text_formats import as_terminal_grid, printable, terminal_width
 from queuecraft.network.measures import Measure
@@ -17,7 +19,15 @@ _BAR = "■"
 
 def overview_table(overview: Overview) -> Table:
     """With every digit, and a column of its own for each half-width."""
-    comparison, rows = overview.comparison, overview.rows
+    table, notes = _numbers(overview, overview.comparison), _notes(overview)
+    summary = {"agreement": overview.agreement, "goals": overview.goals, "notes": notes}
+    steps = steps_of(overview.comparison, lambda step: _numbers(overview, overview.comparison.at_step(step)))
+    return replace(table, notes=notes, summary=summary, steps=steps)
+
+
+def _numbers(overview: Overview, comparison: Comparison) -> Table:
+    """The overview's rows and measures, with the values of its own results or of one of their steps."""
+    rows = overview.rows
     simulation, several = comparison.simulation, len(comparison.analyses) > 1
     columns: dict[Column, list[Cell]] = {Column("node", "Node"): [r.node or "Whole network" for r in rows]}
     if len(overview.network.classes) > 1:
@@ -38,10 +48,7 @@ def overview_table(overview: Overview) -> Table:
         for part, values in parts.items():
             key = f"{measure.name}_{part.replace(' ', '_')}"
             columns[Column(key, f"{group}: {part}", percent=part.startswith("error"))] = values
-    notes = _notes(overview)
-    summary = {"agreement": overview.agreement, "goals": overview.goals, "notes": notes}
-    cells_by_row = list(zip(*columns.values(), strict=True))
-    return Table(title_of(overview.network), list(columns), cells_by_row, notes, summary)
+    return Table(title_of(overview.network), list(columns), list(zip(*columns.values(), strict=True)))
 
 
 def overview_in_words(
@@ -65,7 +72,8 @@ def overview_in_words(
 
 
 def overview_for_people(overview: Overview) -> Table:
-    return replace(overview_in_words(overview), notes=_notes(overview))
+    steps = list(steps_in_words(overview, overview.places))
+    return replace(overview_in_words(overview), notes=_notes(overview), step_parts=steps)
 
 
 def overview_as_terminal_text(overview: Overview, width: int) -> str:
@@ -81,6 +89,8 @@ def overview_as_terminal_text(overview: Overview, width: int) -> str:
     lines = [*map(printable, [title_of(overview.network), *notes]), ""]
     for part in overview_in_parts(overview, rows, width):
         lines += [*as_terminal_grid(part), ""]
+    for part in steps_in_words(overview, overview.places, width):
+        lines += [printable(part.title), *as_terminal_grid(part), ""]
     return "\n".join([*lines, f"--all adds: {', '.join(more)}.", ""])
 
 

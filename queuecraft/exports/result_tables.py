@@ -1,12 +1,12 @@
 """Results and comparisons as tables."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from itertools import zip_longest
 from typing import Any
 
 from queuecraft.comparison import Comparison
 from queuecraft.exports.captions import caption
-from queuecraft.exports.table import Cell, Column, Table
+from queuecraft.exports.table import Cell, Column, Table, stacked
 from queuecraft.network.measures import MEASURES
 from queuecraft.network.model import Network
 from queuecraft.network.results import Key, Result
@@ -26,9 +26,7 @@ def result_table(result: Result) -> Table:
         for row in rows
     ]
     summary = _summary(result) | _distributions(result)
-    steps = (
-        None if result.step is not None else _step_records(network, lambda k: result_table(result.at_step(k)))
-    )
+    steps = steps_of(Comparison.of(result), lambda step: result_table(result.at_step(step)))
     return Table(title_of(network), columns, cells, caption(result), summary, records, steps)
 
 
@@ -57,18 +55,15 @@ def comparison_table(comparison: Comparison) -> Table:
             for row, analysis in zip_longest(rows, analyses)
         ]
     notes = comparison_notes(comparison)
-    is_whole = all(result.step is None for result in comparison.results)
-    steps = _step_records(network, lambda k: comparison_table(comparison.at_step(k))) if is_whole else None
+    steps = steps_of(comparison, lambda step: comparison_table(comparison.at_step(step)))
     return Table(title_of(network), columns, cells, notes, _comparison_summary(comparison), records, steps)
 
 
-def _step_records(
-    network: Network, table_at: Callable[[int], Table]
-) -> Callable[[], Iterable[Mapping[str, Any]]] | None:
-    if network.timeline is None:
+def steps_of(comparison: Comparison, table_at: Callable[[int], Table]) -> Callable[[], Table] | None:
+    """None without a timeline, or for a single step."""
+    if comparison.network.timeline is None or any(result.step is not None for result in comparison.results):
         return None
-    steps = range(network.timeline.steps)
-    return lambda: ({"step": step, **record} for step in steps for record in table_at(step).as_records())
+    return lambda: stacked(comparison.network.step_labels, table_at)
 
 
 def comparison_notes(comparison: Comparison) -> list[str]:

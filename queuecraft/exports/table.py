@@ -1,6 +1,6 @@
 """A table with its caption, ready for any of the export formats."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -37,8 +37,14 @@ class Table:
     notes: Sequence[str] = ()
     summary: Mapping[str, Any] = field(default_factory=dict)
     records: Sequence[Mapping[str, Any]] | None = None
-    step_records: Callable[[], Iterable[Mapping[str, Any]]] | None = None
-    """Under a timeline, the records of every step. They are many, so they are made on demand."""
+    steps: "Callable[[], Table] | None" = None
+    """Under a timeline, the rows of every step. They are many, so they are made on demand."""
+    step_parts: "Sequence[Table]" = ()
+    """In place of `steps`, where the table is for people."""
+
+    @property
+    def appendices(self) -> "Sequence[Table]":
+        return [self.steps()] if self.steps else self.step_parts
 
     def as_records(self) -> Sequence[Mapping[str, Any]]:
         if self.records is not None:
@@ -73,3 +79,15 @@ def shown(cell: Cell, column: Column) -> str:
     if column.percent:
         return f"{cell:+z.2%}"
     return str(cell) if isinstance(cell, int) else f"{cell:.6g}"
+
+
+def stacked(labels: Sequence[str], table_at: Callable[[int], Table]) -> Table:
+    """The tables of a timeline's steps, which have the same columns, one below the other."""
+    rows: list[Sequence[Cell]] = []
+    records: list[Mapping[str, Any]] = []
+    for step, label in enumerate(labels):
+        table = table_at(step)
+        rows += ([step, label, *row] for row in table.rows)
+        records += ({"step": step, "time": label, **record} for record in table.as_records())
+    columns = [Column("step", "Step"), Column("time", "Time"), *table.columns]
+    return Table("By step", columns, rows, records=records)

@@ -44,7 +44,7 @@ _LATEX = str.maketrans(
 
 def as_json(table: Table) -> str:
     head = json.dumps({**table.summary, "rows": []}, allow_nan=False).removesuffix("]}")
-    steps = f', "timeline": [\n{_json_lines(table.step_records())}\n]' if table.step_records else ""
+    steps = f', "timeline": [\n{_json_lines(table.steps().as_records())}\n]' if table.steps else ""
     return f"{head}\n{_json_lines(table.as_records())}\n]{steps}}}\n"
 
 
@@ -53,7 +53,9 @@ def _json_lines(records: Iterable[Mapping[str, Any]]) -> str:
 
 
 def as_csv(table: Table) -> str:
-    records = [_flattened(record) for record in table.as_records()]
+    """The rows of a timeline's steps follow those of the whole period, which have no step."""
+    parts = [table, table.steps()] if table.steps else [table]
+    records = [_flattened(record) for part in parts for record in part.as_records()]
     keys = list(dict.fromkeys(key for record in records for key in record))
     text = io.StringIO()
     writer = csv.writer(text)
@@ -77,7 +79,8 @@ def defused(cell: Any) -> Any:
 
 
 def as_terminal_text(table: Table) -> str:
-    return "\n".join([*map(printable, [table.title, *table.notes]), "", *as_terminal_grid(table), ""])
+    lines = [*map(printable, [table.title, *table.notes]), "", *as_terminal_grid(table), ""]
+    return "\n".join([*lines, *map(as_terminal_text, table.appendices)])
 
 
 def as_terminal_grid(table: Table) -> list[str]:
@@ -100,7 +103,8 @@ def as_markdown(table: Table) -> str:
     lines = [f"| {' | '.join(row)} |" for row in rows]
     rules = [f"{'-' * w}-:" if table.is_numeric(k) else f":-{'-' * w}" for k, w in enumerate(widths)]
     lines.insert(1, f"|{'|'.join(rules)}|")
-    return "\n".join([f"## {_markdown(table.title)}", "", *lines, "", notes]).rstrip() + "\n"
+    text = "\n".join([f"## {_markdown(table.title)}", "", *lines, "", notes]).rstrip() + "\n"
+    return "\n".join([text, *map(as_markdown, table.appendices)])
 
 
 def as_latex(table: Table) -> str:
@@ -124,6 +128,7 @@ def as_latex(table: Table) -> str:
             r"\end{longtable}",
             *(rf"\noindent {_latex(note)}\par" for note in table.notes),
             "",
+            *map(as_latex, table.appendices),
         ]
     )
 

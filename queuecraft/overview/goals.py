@@ -24,4 +24,12 @@ def goal_in_words(goal: Goal, comparison: Comparison) -> str:
     finding = f"{place}: {share} of the jobs {deed}, by {source}."
     if goal.share is None:
         return finding
-    return f"{finding} The goal of {brief(goal.share, is_share=True)} {_VERDICTS[goal.is_met(result)]}."
+    verdict = f"{finding} The goal of {brief(goal.share, is_share=True)} {_VERDICTS[goal.is_met(result)]}"
+    if result.step is not None or not (missed := goal.missed_steps(result)):
+        return f"{verdict}."
+    values, labels = result.step_values[key], comparison.network.step_labels
+    worst = min(missed, key=values.__getitem__)
+    return (
+        f"{verdict} over the whole period. It is missed in {len(missed):,} of {len(labels):,} steps, "
+        f"most at {labels[worst]} with {brief(values[worst], is_share=True)}."
+    )

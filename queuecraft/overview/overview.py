@@ -13,7 +13,7 @@ from queuecraft.overview.digits import brief, supported
 from queuecraft.overview.gaps import CLOSE, Gap, gap_at
 from queuecraft.overview.goals import goal_in_words
 
-_SHARES = ("utilization", "service_level", "on_time", "loss_probability", "abandonment_probability")
+SHARES = ("utilization", "service_level", "on_time", "loss_probability", "abandonment_probability")
 _ONLY_IF_NOT_ZERO = ("mean_wait", "loss_probability", "abandonment_probability")
 # These follow from the flows, so they get a column of errors only where there is one to see.
 _SELDOM_OFF = ("utilization", "throughput")
@@ -172,7 +172,7 @@ class Overview:
         return not (isinstance(node, Delay) and key.measure.endswith(("utilization", "_wait")))
 
     def _value_cell(self, result: Result, measure: str, row: Key) -> Cell:
-        key, is_share = row._replace(measure=measure), measure in _SHARES
+        key, is_share = row._replace(measure=measure), measure in SHARES
         if (value := self.value(result, key)) is None:
             is_blank = all(self.value(other, key) is None for other in self._shown)
             return Cell() if is_blank else missing_cell(result)

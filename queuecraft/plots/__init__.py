@@ -10,6 +10,7 @@ from queuecraft.plots.fits import fitted
 from queuecraft.plots.measures import by_station, convergence
 from queuecraft.plots.populations import by_population
 from queuecraft.plots.studies import by_parameter, search
+from queuecraft.plots.timeline import over_time, shifts
 
 __all__ = [
     "FORMATS",
@@ -20,8 +21,10 @@ __all__ = [
     "end_to_end_distribution",
     "fitted",
     "job_distribution",
+    "over_time",
     "response_distribution",
     "save",
     "search",
+    "shifts",
     "time_breakdown",
 ]

@@ -15,12 +15,14 @@ from queuecraft.comparison import Comparison
 from queuecraft.exports import Exportable, table_of
 from queuecraft.exports.overview_tables import overview_in_parts
 from queuecraft.exports.result_tables import title_of
+from queuecraft.exports.step_tables import steps_in_words
 from queuecraft.exports.study_tables import sweep_overview
 from queuecraft.exports.table import Cell, Column, Table
 from queuecraft.network.errors import InputError, NotApplicableError
+from queuecraft.network.goals import goals_of
 from queuecraft.network.measures import MEASURES, measure_rank
 from queuecraft.network.model import Network
-from queuecraft.network.results import Result
+from queuecraft.network.results import Key, Result
 from queuecraft.overview.overview import Overview
 from queuecraft.plots.figures import as_comparison, rendered
 from queuecraft.plots.studies import by_parameter, search
@@ -30,6 +32,7 @@ from queuecraft.solver.fitting.fit import Fit
 from queuecraft.solver.registry import METHODS
 from queuecraft.studies.scenarios import BeforeAfter
 from queuecraft.studies.sizing import Sizing
+from queuecraft.studies.staffing import Staffing
 from queuecraft.studies.sweeps import SweepResult
 from queuecraft.version import __version__
 
@@ -83,10 +86,12 @@ def report_of(
         network, shown, table = comparison.network, comparison.results[0], table_of(results)
         overview = Overview(comparison)
         opening = [_overview_section(overview), Section("Goals", overview.goals)]
+        opening.append(Section("Over time", list(_plots_over_time(overview))))
         sections = [
             Section("Method and assumptions", [*table.notes, *_method_summaries(comparison)]),
             Section("Results", list(_result_tables(results, table))),
             Section("Plots", list(_result_plots(comparison))),
+            Section("By step", list(steps_in_words(overview, _places_in_detail(overview), _LETTERS_ACROSS))),
         ]
     elif isinstance(results, SweepResult):
         network, shown, sections = results.network, None, [_sweep_section(results)]
@@ -95,6 +100,10 @@ def report_of(
         sections = [
             _section("Sizing", table_of(results), Plot("The values tried.", partial(search, results)))
         ]
+    elif isinstance(results, Staffing):
+        network, shown = results.staffed, next(iter(results.results.results), None)
+        draw = partial(plots.shifts, results.results, results.queue, results.key, results.target.value)
+        sections = [_section("Staffing", table_of(results), Plot("The plan, and what it gives.", draw))]
     elif isinstance(results, BeforeAfter):
         network, shown = results.after.network, next(iter(results.after.results), None)
         sections = [_section("Before and after", table_of(results))]
@@ -165,6 +174,29 @@ def _overview_section(overview: Overview) -> Section:
         rows = overview.places
     tables = [replace(part, title="") for part in overview_in_parts(overview, rows, _LETTERS_ACROSS)]
     return Section("Overview", [*filter(None, [overview.agreement]), *notes, *tables])
+
+
+def _places_in_detail(overview: Overview) -> list[Key]:
+    """The whole network and the fullest stations, as many as keep the tables of a timeline bearable."""
+    timeline = overview.network.timeline
+    count = min(_STATIONS_AT_A_GLANCE, max(1, _MOST_ROWS // timeline.steps)) if timeline else 0
+    names = {*_fullest(overview.comparison.results[0])[:count], None}
+    return [place for place in overview.places if place.node in names]
+
+
+def _plots_over_time(overview: Overview) -> Iterator[Plot]:
+    """Each goal, and the jobs and waits of the fullest stations."""
+    comparison = overview.comparison
+    if any(result.step is not None for result in comparison.results):
+        return
+    names = _fullest(comparison.results[0])[:_STATIONS_IN_DETAIL]
+    keys = [goal.key for goal in goals_of(overview.network)][:_STATIONS_AT_A_GLANCE]
+    keys += [Key(name, None, measure) for name in names for measure in ("mean_jobs", "mean_wait")]
+    for key in keys:
+        if any(key in result.step_values and result.values.get(key) for result in comparison.results):
+            draw = partial(plots.over_time, comparison, key.node, key.measure, key.job_class)
+            place = key.node or "the whole network"
+            yield Plot(f"{MEASURES[key.measure].label} of {place}, by step.", partial(_low, draw))
 
 
 def _fullest(result: Result) -> list[str]:

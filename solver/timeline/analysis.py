@@ -77,7 +77,7 @@ def analyse(topology: Topology, solve: SteadyState) -> SolutionOverTime:
             if queue
             else None
         )
-        stays[node] = Stays(waits, grid.timeline.steps, laws, queue and queue.wait_goal)
+        stays[node] = Stays(waits, grid.timeline.steps, laws, queue.wait_goal if queue else None)
         add_station(table, flows, node, stays[node])
         if waits and (stranded := waits.stranded.sum()) > 1e-4:
             warnings.append(

@@ -20,7 +20,8 @@ class Stays:
     def __init__(self, waits: Waits | None, steps: int, laws: list[Distribution], goal: float | None) -> None:
         if waits is None:
             none, every = np.zeros(steps), np.ones(steps)
-            waits = Waits(np.array([0.0, 1e-300]), every, every, none, none, *np.zeros((2, steps, 2)), 0.0)
+            never = np.zeros((steps, 2))
+            waits = Waits(np.array([0.0, 1e-300]), every, every, none, none, never, never, 0.0)
         each = np.divide(1.0, waits.accepted, out=np.zeros(steps), where=waits.accepted > 1e-290)
         started = waits.started * each[:, None]
         self.ending = np.where(waits.stranded * each < 1 - 1e-7, 1 - waits.stranded * each, 0.0)

@@ -130,7 +130,7 @@ class _Follower:
             durations = np.full(len(weights), self._lasting[now] * timeline.step)
 
     def _shifted(self, cohorts: Array, before: Array, after: Array) -> Array:
-        held = cohorts.any(axis=0)
+        held = np.asarray(cohorts.any(axis=0))
         layers = np.flatnonzero(held.any(axis=1)).max(initial=0) + 1 + before[SERVERS] - after[SERVERS]
         lots = np.flatnonzero(held.any(axis=0)).max(initial=1) * before[LOT] / after[LOT]
         moved = self._chain.zeros(len(cohorts), max(int(layers), 1), math.ceil(lots) + 3)

@@ -129,4 +129,11 @@ def test_a_step_is_an_ordinary_result(tmp_path):
     qc.export(result, tmp_path / "out.json")
     rows = json.loads((tmp_path / "out.json").read_text())["timeline"]
     assert len(rows) == 7
-    assert rows[2] == {"step": 1, "node": "Agents", "class": None, "measure": "mean_jobs", "value": 2}
+    assert rows[2] == {
+        "step": 1,
+        "time": "08:30",
+        "node": "Agents",
+        "class": None,
+        "measure": "mean_jobs",
+        "value": 2,
+    }
