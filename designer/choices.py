@@ -7,9 +7,12 @@ from PySide6.QtWidgets import QComboBox, QWidget
 from queuecraft.designer.document import Document, one_node
 from queuecraft.exports.text_formats import printable
 from queuecraft.network.measures import measures_of
+from queuecraft.network.model import Join, Queue, Sink
 
 
 class _NameChoice(QComboBox):
+    _nameless = "All classes"
+
     def __init__(self, document: Document, accessible_name: str, parent: QWidget | None) -> None:
         super().__init__(parent)
         self.setAccessibleName(accessible_name)
@@ -27,7 +30,7 @@ class _NameChoice(QComboBox):
             self._names = names
             self.blockSignals(True)
             self.clear()
-            self.addItems(["All classes" if name is None else printable(name) for name in names])
+            self.addItems([self._nameless if name is None else printable(name) for name in names])
             self.blockSignals(False)
         if chosen in names:
             self.setCurrentIndex(names.index(chosen))
@@ -56,10 +59,33 @@ class StationChoice(_NameChoice):
         document.network_changed.connect(self._follow)
         document.selection_changed.connect(self._follow)
 
+    @property
+    def names(self) -> list[str | None]:
+        return [station.name for station in self._document.network.stations]
+
     def _follow(self) -> None:
-        names = [station.name for station in self._document.network.stations]
+        names = self.names
         selected = [name for name in names if name in self._document.selection.nodes]
-        self._offer([*names], selected[0] if len(selected) == 1 else self.name)
+        self._offer(names, selected[0] if len(selected) == 1 else self.name)
+
+
+class QueueChoice(StationChoice):
+    @property
+    def names(self) -> list[str | None]:
+        """Those with a goal come first."""
+        queues = [station for station in self._document.network.stations if isinstance(station, Queue)]
+        return [queue.name for queue in sorted(queues, key=lambda queue: queue.wait_goal_share is None)]
+
+
+class PlaceChoice(StationChoice):
+    """A station, a join, a sink or the whole network."""
+
+    _nameless = "Whole network"
+
+    @property
+    def names(self) -> list[str | None]:
+        others = (node.name for node in self._document.network.nodes if isinstance(node, Join | Sink))
+        return [*super().names, *others, None]
 
 
 class MeasureList(QComboBox):

@@ -38,6 +38,7 @@ from queuecraft.designer.results.runner import Runner
 from queuecraft.designer.results.status import PreviewLabel, RunStatus
 from queuecraft.designer.studies.scenario_pane import ScenarioPane
 from queuecraft.designer.studies.sizing_pane import SizingPane
+from queuecraft.designer.studies.staffing_pane import StaffingPane
 from queuecraft.designer.studies.sweep_pane import SweepPane
 from queuecraft.designer.theme import icon
 from queuecraft.designer.timeline.pane import TimelinePane
@@ -70,7 +71,8 @@ class MainWindow(QMainWindow):
         self.scenario = ScenarioPane(self.runner)
         self.timeline = TimelinePane(self.document)
         self.player = Player(self.document)
-        self.studies = self.sweep, self.sizing
+        self.staffing = StaffingPane(self.document, self.plots.worker)
+        self.studies = self.sweep, self.sizing, self.staffing
         self.problems = ProblemList(self.document, self.runner)
         self.tabs = QTabWidget(documentMode=True)
         self.tabs.setAccessibleName("Results and tables")
@@ -83,6 +85,7 @@ class MainWindow(QMainWindow):
             "Parameters": ParameterTable(self.document),
             "Routing": RoutingMatrix(self.document),
             "Timeline": self.timeline,
+            "Staffing": self.staffing,
             "Problems": self.problems,
         }.items():
             self.tabs.addTab(page, title)
@@ -120,7 +123,7 @@ class MainWindow(QMainWindow):
         self.problems.count_changed.connect(self._count_problems)
         self.plots.saved.connect(self._report_written)
         self.sweep.saved.connect(self._report_written)
-        for pane in (self.sweep, self.sizing, self.scenario):
+        for pane in (*self.studies, self.scenario):
             pane.export_wanted.connect(lambda results: self._export(lambda: results))
             self.files.model_replaced.connect(pane.reset)
         self._show_title()

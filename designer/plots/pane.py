@@ -10,7 +10,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QListWidget, QPushButton, QVBoxLayout, QWidget
 
 from queuecraft import plots
-from queuecraft.designer.choices import ClassChoice, MeasureList, StationChoice
+from queuecraft.designer.choices import ClassChoice, MeasureList, PlaceChoice, StationChoice
 from queuecraft.designer.document import Document
 from queuecraft.designer.plots.bounds_panel import BoundsPanel
 from queuecraft.designer.plots.view import PlotView
@@ -33,7 +33,9 @@ class _Kind(NamedTuple):
 
 _BY_STATION = _Kind("Measure by station", plots.by_station, is_of_class=True)
 _BOUNDS = _Kind("Bounds", plots.by_population, is_of_class=True)
+_OVER_TIME = _Kind("Measure over time", plots.over_time, is_of_class=True)
 _KINDS = (
+    _OVER_TIME,
     _BY_STATION,
     _Kind("Distribution of jobs", plots.job_distribution, is_of_station=True),
     _Kind("Distribution of response time", plots.response_distribution, is_of_station=True),
@@ -57,7 +59,10 @@ class PlotsPane(QWidget):
         self.kinds = QListWidget()
         self.kinds.setAccessibleName("Kind of plot")
         self.kinds.addItems([kind.label for kind in _KINDS])
-        self.kinds.setCurrentRow(0)
+        self._offer_over_time()
+        self.places = PlaceChoice(document)
+        self.step_measures = MeasureList(document, {"mean_jobs": ""})
+        self.step_measures.setAccessibleName("Measure over time")
         self.measures = MeasureList(document, {}, of_stations=True)
         self.measures.setAccessibleName("Measure")
         self.stations = StationChoice(document)
@@ -70,7 +75,8 @@ class PlotsPane(QWidget):
         column = QVBoxLayout(side)
         column.setContentsMargins(4, 4, 4, 4)
         column.setSpacing(4)
-        for widget in (self.kinds, self.measures, self.stations, self.classes, self.remark, self.save_button):
+        choices = self.measures, self.step_measures, self.stations, self.places, self.classes
+        for widget in (self.kinds, *choices, self.remark, self.save_button):
             column.addWidget(widget)
         row = QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
@@ -80,6 +86,7 @@ class PlotsPane(QWidget):
         row.addWidget(self.bounds)
 
         self.kinds.currentRowChanged.connect(lambda: self.view.explain(""))
+        document.network_changed.connect(self._offer_over_time)
         self.save_button.clicked.connect(self._save)
         self.view.changed.connect(lambda: self.save_button.setEnabled(self.view.is_current))
         for signal in (
@@ -89,17 +96,30 @@ class PlotsPane(QWidget):
             self.kinds.currentRowChanged,
             self.measures.currentIndexChanged,
             self.stations.currentIndexChanged,
+            self.step_measures.currentIndexChanged,
+            self.places.currentIndexChanged,
+            document.step_changed,
         ):
             signal.connect(self._refresh)
 
     def showEvent(self, event: QShowEvent) -> None:
         self._refresh()
 
+    def _offer_over_time(self) -> None:
+        """It comes and goes with the timeline, and is then the likeliest wish."""
+        item, is_hidden = self.kinds.item(0), self._document.network.timeline is None
+        if item.isHidden() != is_hidden:
+            item.setHidden(is_hidden)
+            if not is_hidden or self.kinds.currentRow() <= 0:
+                self.kinds.setCurrentRow(int(is_hidden))
+
     def _refresh(self) -> None:
         if not self.isVisible():
             return
         kind, findings = _KINDS[self.kinds.currentRow()], self._runner.findings
         self.measures.setVisible(kind is _BY_STATION)
+        self.step_measures.setVisible(kind is _OVER_TIME)
+        self.places.setVisible(kind is _OVER_TIME)
         self.stations.setVisible(kind.is_of_station)
         self.classes.setVisible(kind.is_of_class and len(findings.network.classes) > 1)
         self.remark.setVisible(findings.simulation is not None and findings.simulation_is_stale)
@@ -120,9 +140,11 @@ class PlotsPane(QWidget):
     def _show_results(self, kind: _Kind, findings: Findings) -> None:
         choices: tuple[object, ...] = (self.stations.name,) if kind.is_of_station else ()
         choices += (self.measures.currentData(),) if kind is _BY_STATION else ()
+        choices += (self.places.name, self.step_measures.currentData()) if kind is _OVER_TIME else ()
         choices += (self._document.class_filter,) if kind.is_of_class else ()
+        marks = {"step": self._document.step} if kind is _OVER_TIME else {}
         if findings.comparison.results:
-            self._show(partial(kind.function, findings.comparison, *choices), (kind, choices))
+            self._show(partial(kind.function, findings.comparison, *choices, **marks), (kind, choices))
         elif findings.analysing or findings.has_stale_results:
             self.view.wait(findings.why_empty)
         else:

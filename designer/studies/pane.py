@@ -1,4 +1,4 @@
-"""What the Sweep and Sizing tabs share: a form beside a plot, and one run at a time in a worker."""
+"""What the tabs of the studies share: a form beside a plot, and one run at a time in a worker."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -116,9 +116,11 @@ class StudyPane(QWidget):
         return f"{self.message} {_STALE}".strip()
 
     def relabelled(self, studied: Network) -> Network:
-        """With the title and time unit of now, which make nothing stale. The run settings stay."""
-        now = self.document.network
-        return replace(studied, name=now.name, time_unit=now.time_unit)
+        """With the title, time unit and clock of now, which make nothing stale. The run settings stay."""
+        now, timeline = self.document.network, studied.timeline
+        if timeline and now.timeline:
+            timeline = replace(timeline, start=now.timeline.start)
+        return replace(studied, name=now.name, time_unit=now.time_unit, timeline=timeline)
 
     def arrange(self, form: QLayout, findings: QLayout) -> None:
         """The form scrolls, so that its height does not keep the canvas from growing."""

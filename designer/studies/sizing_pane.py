@@ -5,77 +5,60 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QHBoxLayout, QVBoxLayout
+from PySide6.QtWidgets import QComboBox, QFormLayout
 
 from queuecraft import plots
 from queuecraft.designer.document import Document
 from queuecraft.designer.editors.values import number_text
-from queuecraft.designer.studies.choices import MeasureChoice, NumberEdit, ParameterChoice, method_choice
-from queuecraft.designer.studies.display import NotesDisplay
-from queuecraft.designer.studies.pane import StudyPane, button, row_of
+from queuecraft.designer.studies.choices import NumberEdit, ParameterChoice, method_choice
+from queuecraft.designer.studies.pane import row_of
+from queuecraft.designer.studies.search_pane import SearchPane
 from queuecraft.designer.workers import study_tasks
 from queuecraft.designer.workers.worker import Worker
 from queuecraft.exports.sizing_table import sizing_notes
 from queuecraft.network.errors import InputError
-from queuecraft.network.goals import Goal, goals_of
+from queuecraft.network.goals import goals_of
 from queuecraft.network.parameter_names import parameters_of
 from queuecraft.network.sweeps import Plotted
-from queuecraft.studies.names import measure_name, read_value, with_parameters
+from queuecraft.studies.names import read_value, with_parameters
 from queuecraft.studies.sizing import Sizing, usual_range
-from queuecraft.studies.targets import RELATIONS, read_amount
 
 _INVITATION = (
     "Say what to find, and press Search. An analysis leads the way, and simulation has the last word."
 )
 
 
-class SizingPane(StudyPane):
+class SizingPane(SearchPane):
     def __init__(self, document: Document, plot_worker: Worker) -> None:
-        super().__init__(document, plot_worker, "Search")
+        super().__init__(document, plot_worker, "Give the model this value.")
         self.result: Sizing | None = None
-        self._suggested: Goal | None = None
-        self._step = self._drawn_unit = ""
+        self._drawn_unit = ""
         self.end = QComboBox()
         self.end.setAccessibleName("Smallest or largest")
         self.end.addItems(["smallest", "largest"])
         self.parameter = ParameterChoice("Parameter")
-        self.low, self.high, self.goal = map(NumberEdit, ("Lower end", "Upper end", "Target"))
-        self.measure = MeasureChoice(document, several=False)
-        self.relation = QComboBox()
-        self.relation.setAccessibleName("Relation to the target")
-        for sign, words in RELATIONS.items():
-            self.relation.addItem(words, sign)
+        self.low, self.high = map(NumberEdit, ("Lower end", "Upper end"))
         self.method = method_choice()
-        self.simulate = QCheckBox("Simulate too")
-        self.simulate.setChecked(True)
-        self.answer = NotesDisplay("Answer")
-        self.apply_button = button("Apply", "Give the model this value. It can be undone.")
         self._lay_out()
 
         self.parameter.chosen.connect(self._suggest_range)
         self.apply_button.clicked.connect(self._apply)
         self.export_button.clicked.connect(lambda: self.export_wanted.emit(self._relabelled_result))
-        for edit in (self.low, self.high, self.goal):
+        for edit in (self.low, self.high):
             edit.returnPressed.connect(self.start)
 
     def reset(self) -> None:
-        """Start on another model."""
         self.parameter.show_name("")
-        self.goal.clear()
-        self._suggested = None
-        self.measure.show_measures(())
-        self.clear()
+        super().reset()
 
     def request(self) -> tuple[Callable[..., Any], object]:
-        network, measure = self.document.network, self.measure.measures[0]
+        network = self.document.network
         self.parameter.parameters(network)
         read_end = partial(read_value, network, self.parameter.currentText())
         between = self.low.number(read=read_end), self.high.number(read=read_end)
-        amount = self.goal.number(read=partial(read_amount, network, measure))
-        target = f"{measure_name(measure)}{self.relation.currentData()}{amount!r}"
         return study_tasks.run_sizing, {
             "parameter": self.parameter.currentText(),
-            "target": target,
+            "target": self.target(),
             "between": between,
             "largest": self.end.currentText() == "largest",
             "method": self.method.currentText(),
@@ -84,12 +67,12 @@ class SizingPane(StudyPane):
 
     def take(self, news: str | Sizing) -> None:
         if isinstance(news, str):
-            self._step = news
+            self.activity = news
         else:
             self.result = news
 
     def forget(self) -> None:
-        self.result, self._step = None, "Starting"
+        self.result, self.activity = None, "Starting"
         self.view.explain("")
 
     def refresh(self) -> None:
@@ -104,20 +87,14 @@ class SizingPane(StudyPane):
             self.measure.show_measures([Plotted("mean_response")])
         is_applied = result is not None and result.sized.behaves_like(network)
         holds = result is not None and (is_applied or result.network.behaves_like(network))
-        self.apply_button.setEnabled(holds and not is_applied)
-        self.apply_button.setText(
-            "Applied" if is_applied else "Apply the Best" if result and not result.met else "Apply"
-        )
-        self.export_button.setEnabled(holds)
+        self.offer_answer(holds, is_applied, is_met=result is None or result.met)
         if result is not None and holds:
             self.answer.show_notes(filter(None, [self.message, *sizing_notes(result)]), gap="\n\n")
             if self.view.plot is None or self._drawn_unit != network.time_unit:
                 self._drawn_unit = network.time_unit
                 self.view.show_plot(partial(plots.search, result), refines=False)
         else:
-            state = f"{self._step}…" if self.running else _INVITATION
-            self.answer.show_notes([self.why_stale() if result else self.message or state])
-            self.view.wait("")
+            self.show_no_answer(result is not None, _INVITATION)
 
     @property
     def _relabelled_result(self) -> Sizing | None:
@@ -130,27 +107,12 @@ class SizingPane(StudyPane):
         form.addRow("so that", self.measure)
         form.addRow("is", row_of(self.relation, self.goal))
         form.addRow("Method", row_of(self.method, self.simulate, stretch=self.method))
-        words = QVBoxLayout()
-        words.addWidget(self.answer)
-        words.addLayout(row_of(self.apply_button, self.export_button, None))
-        findings = QHBoxLayout()
-        findings.setContentsMargins(0, 4, 0, 0)
-        findings.setSpacing(4)
-        findings.addLayout(words, 4)
-        findings.addWidget(self.view, 5)
-        self.arrange(form, findings)
+        self.arrange_beside(form)
 
     def _suggest_goal(self) -> None:
         """Until the user states a target, the question is how many servers meet the model's first goal."""
         goal = next((goal for goal in goals_of(self.document.network) if goal.share is not None), None)
-        is_users = self.goal.isModified() and bool(self.goal.text())
-        if goal is None or goal.share is None or goal == self._suggested or is_users:
-            return
-        self._suggested = goal
-        self.measure.show_measures([Plotted(goal.key.measure, goal.key.node, goal.key.job_class)])
-        self.relation.setCurrentIndex(self.relation.findData(">="))
-        self.goal.setText(f"{100 * goal.share:.10g}%")
-        if goal.key.node is not None:
+        if self.suggest(goal) and goal and goal.key.node is not None:
             self.parameter.show_name(f"{goal.key.node}.servers")
             self._suggest_range()
 

@@ -1,7 +1,8 @@
 """What the studies' workers do."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from queuecraft.designer.workers.process import Channel
 from queuecraft.designer.workers.tasks import give_way
@@ -10,8 +11,10 @@ from queuecraft.network.model import Network
 from queuecraft.network.sweeps import Sweep
 from queuecraft.studies.points import Point
 from queuecraft.studies.sizing import Sizing, size
+from queuecraft.studies.staffing import Staffing, staff
 from queuecraft.studies.sweeps import SweepResult, sweep
 
+_Answer = TypeVar("_Answer")
 News = tuple[SweepResult, dict[int, Point]]
 """A sweep without its points, and by index those that have changed."""
 
@@ -35,11 +38,20 @@ def run_sweep(channel: Channel, network: Network, plan: Sweep) -> News:
 
 
 def run_sizing(channel: Channel, network: Network, request: dict[str, Any]) -> Sizing:
+    return _search(size, channel, network, request)
+
+
+def run_staffing(channel: Channel, network: Network, request: dict[str, Any]) -> Staffing:
+    return _search(staff, channel, network, request)
+
+
+def _search(
+    find: Callable[..., _Answer], channel: Channel, network: Network, request: dict[str, Any]
+) -> _Answer:
     give_way()
     try:
-        channel.report(
-            sizing := size(network, **request, progress=channel.report, stop=channel.stop_asked.is_set)
-        )
+        answer = find(network, **request, progress=channel.report, stop=channel.stop_asked.is_set)
+        channel.report(answer)
     finally:
         Cores.wait_for_abandoned()
-    return sizing
+    return answer

@@ -25,17 +25,17 @@ def test_plots_follow_the_selection_and_say_why_they_are_empty(qtbot, window, in
     press(window, "F5")
     assert window.tabs.currentWidget() is window.plots
     gestures.click_node(window.canvas, "Disk")
-    (axes,) = wait_for_plot(qtbot, window, 1).axes
+    (axes,) = wait_for_plot(qtbot, window, 2).axes
     assert axes.get_xlabel() == "Jobs at Disk"
     assert axes.lines[0].get_ydata()[:2] == pytest.approx([0.2, 0.16])
 
-    window.plots.kinds.setCurrentRow(5)
-    wait_for_message(qtbot, window, "jackson needed no iteration")
     window.plots.kinds.setCurrentRow(6)
+    wait_for_message(qtbot, window, "jackson needed no iteration")
+    window.plots.kinds.setCurrentRow(7)
     wait_for_message(qtbot, window, "no population")
     assert window.plots.bounds.rows.rowCount() > 0
 
-    wait_for_plot(qtbot, window, 0)
+    wait_for_plot(qtbot, window, 1)
     change(window, "Disk", service=Exponential(0.1))
     wait_for_message(qtbot, window, "stale")
 
@@ -43,7 +43,7 @@ def test_plots_follow_the_selection_and_say_why_they_are_empty(qtbot, window, in
 def test_a_worker_draws_the_bounds_around_the_solution_and_saves_them(qtbot, window, tmp_path):
     show(window, queuecraft.example("machine-repair"))
     press(window, "Alt+2")
-    for axes in wait_for_plot(qtbot, window, 6).axes:
+    for axes in wait_for_plot(qtbot, window, 7).axes:
         *limits, exact = [line.get_ydata() for line in axes.lines]
         for lower, upper in zip(limits[::2], limits[1::2], strict=True):
             assert (lower <= exact * (1 + 1e-9)).all()

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QApplication
 from queuecraft import Exponential, Network, Queue, Route, Source, Timeline
 from queuecraft.network.edits.timeline import set_timeline
 from tests.designer import gestures
-from tests.designer.driving import PATIENCE, click_button, press, show
+from tests.designer.driving import PATIENCE, change, click_button, press, show, wait_for_results
 from tests.designer.test_data_and_reports import open_dialog
 
 
@@ -165,3 +165,41 @@ def test_from_data_gives_a_source_its_profile_in_one_edit(qtbot, window, tmp_pat
     network = window.document.network
     assert (network.timeline, window.document.undo_stack.count()) == (Timeline(3600, 24, True), 1)
     assert network.node("In").profile == pytest.approx([0] * 9 + [3] * 8 + [0] * 7, rel=0.25)
+
+
+@pytest.mark.usefixtures("inline_workers")
+def test_the_overview_the_canvas_and_the_plot_follow_the_slider(qtbot, window):
+    # With a server for everyone, the jobs rise from 0 towards 6 as 6 (1 - exp(-t / 3)).
+    show(window, centre(Timeline(3, 4), shifts=(40,) * 4))
+    press(window, "F6")
+    wait_for_results(qtbot, window)
+    window.player.slider.setFocus()
+    gestures.press("Right")
+    jobs = 6 * (1 - np.exp(-1) + np.exp(-2))
+    table = window.results.overview.results
+    (column,) = (column for column in table.columns if column.section == "Mean jobs")
+    assert column.cell(table.keys[0]).exact == pytest.approx(jobs, rel=1e-4)
+    assert f"{jobs:.3g} jobs" in window.canvas.captions.lines(window.document.network.node("Agents"))[0].text
+    press(window, "Alt+2")
+    qtbot.waitUntil(lambda: window.plots.view.is_current, timeout=PATIENCE)
+    assert window.plots.view.plot().axes[0].lines[0].get_ydata()[1] == pytest.approx(jobs, rel=1e-4)
+
+
+@pytest.mark.usefixtures("inline_workers")
+def test_staffing_is_applied_by_one_edit_and_goes_stale_with_the_load(qtbot, window):
+    # Erlang's C formula asks for 14 agents at a steady 100 calls in half an hour.
+    network, pane = centre(Timeline(600, 2, True), (5 / 3, 5 / 3), (20, 20)), window.staffing
+    show(window, network)
+    press(window, "Alt+9")
+    pane.simulate.click()
+    click_button(pane, "Search")
+    qtbot.waitUntil(lambda: not pane.running, timeout=PATIENCE)
+    click_button(pane, "Apply")
+    assert window.document.network.node("Agents").shifts == (14, 14)
+    assert pane.apply_button.text() == "Applied"
+    press(window, "Ctrl+Z")
+    assert window.document.network == network
+    assert pane.apply_button.isEnabled()
+    change(window, "Calls", profile=(1, 2))
+    assert "stale" in pane.answer.toPlainText()
+    assert not pane.apply_button.isEnabled()
