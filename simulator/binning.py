@@ -58,15 +58,21 @@ class Family(NamedTuple):
 class Binning:
     """Bins reach from far below a station's quickest service to far above the model's longest time."""
 
-    def __init__(self, rows: Rows, laws: Iterable[tuple[Place, Distribution]], tick: float) -> None:
-        """`laws` are those of service, patience and arrivals."""
-        self._topology, self._tick = rows.topology, tick
+    def __init__(
+        self, rows: Rows, laws: Iterable[tuple[Place, Distribution]], tick: float, most_bits: int = 6
+    ) -> None:
+        """`laws` are those of service, patience and arrivals. A doubling has up to 2 ** `most_bits` bins."""
+        self._topology, self._tick, self._most_bits = rows.topology, tick, most_bits
         self._laws: dict[int, list[Distribution]] = {}
         for (node, _), law in laws:
             self._laws.setdefault(node, []).append(law)
         means = [law.mean / tick for at_node in self._laws.values() for law in at_node if law.mean]
         speeds = [speed for s in rows.stations if (queue := self._topology.queue(s)) for speed in queue.speed]
         self.shortest, self._longest = min(means) / max([1.0, *speeds]), max(means) / min([1.0, *speeds])
+        if timeline := self._topology.network.timeline:
+            paces = [pace for node in self._topology.network.nodes for pace in getattr(node, "profile", ())]
+            self.shortest = min(self.shortest / max([1.0, *paces]), timeline.step / tick)
+            self._longest = max(self._longest, timeline.period / tick / 2**_OCTAVES_BELOW)
         self.cells = 0
 
         places = rows.places_at(rows.timed)
@@ -77,7 +83,8 @@ class Binning:
         # Many servers make the waits short. Only their percentiles need them binned.
         waits: dict[Subject, _Scale] = {
             (node, c): _Scale(
-                0.0, scales[node].typical / (q.servers if (q := self._topology.queue(node)) else 1)
+                0.0,
+                scales[node].typical / (max(q.most_servers, 1) if (q := self._topology.queue(node)) else 1),
             )
             for node, c in (places if self._topology.network.percentiles else ())
         }
@@ -87,6 +94,10 @@ class Binning:
             {(None, c): _Scale(0.0, self.shortest) for c in rows.journey_of}, True, bits
         )
 
+    @property
+    def families(self) -> tuple[Family, Family, Family]:
+        return self.responses, self.waits, self.journeys
+
     def _response_scale(self, node: int) -> _Scale:
         queue, laws = self._topology.queue(node), self._laws.get(node, [])
         unit = self._tick * (max(queue.speed) if queue and queue.speed else 1.0)
@@ -95,6 +106,7 @@ class Binning:
 
     def _add(self, scales: Mapping[Subject, _Scale], by_class: bool, bits: int) -> Family:
         """With 2 ** `bits` bins to each doubling."""
+        bits = min(bits, self._most_bits)
         owners = {subject: subject if by_class else (subject[0], None) for subject in scales}
         own_scales = {owners[subject]: scale for subject, scale in scales.items()}
         lowest = {o: math.floor(math.log2(scale.typical)) - _OCTAVES_BELOW for o, scale in own_scales.items()}

@@ -19,8 +19,11 @@ _WAY_OUT = -1
 def check_deadlock(model: Model, state: State) -> None:
     """Raise NoSteadyStateError if some full stations' jobs can only go to one another, or never leave and
     so hold up another station's."""
-    nodes = state.nodes
+    # Under shifts, a later step may bring a server for a job that can leave.
+    nodes = state.nodes.copy()
+    nodes["servers"], state = model.blank.nodes["servers"], state._replace(nodes=nodes)
     is_full = (nodes["jobs"] >= nodes["capacity"]) & (nodes["when_full"] != codes.DROP)
+    is_full &= nodes["serving"] + nodes["blocked"] >= np.minimum(nodes["jobs"], nodes["servers"])
     # A job that abandons makes room.
     is_full &= (nodes["timer"] == 0) | (nodes["jobs"] <= nodes["servers"])
     if not is_full.any():
@@ -125,7 +128,7 @@ def deadlock_warnings(outlook: Outlook) -> Iterator[str]:
         if (capacity := topology.capacity(station))
         and (q := topology.queue(station))
         and q.when_full == "block"
-        and (q.patience is None or capacity == q.servers)
+        and (q.patience is None or capacity == q.most_servers)
     }
     links = [(s, target) for s in blocking for target in outlook.holders(s) if target in blocking]
     if len(links) < 2 or outlook.model.is_deterministic:

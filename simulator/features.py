@@ -10,7 +10,7 @@ LEAN = CLASSES | {"servers", "capacity", "lost", "zero_service"}
 
 GENERAL = LEAN | {
     *("ps", "lcfs", "lcfs_pr", "random", "priorities", "patience", "speed"),
-    *("block", "repeat", "multiplication", "fork", "shortest_queue", "round_robin"),
+    *("block", "repeat", "multiplication", "fork", "shortest_queue", "round_robin", "timeline"),
 }
 
 

@@ -10,6 +10,7 @@ from queuecraft.network.model import Stream
 from queuecraft.network.topology import Place, Topology
 from queuecraft.network.traffic import (
     SATURATED,
+    emission_rate,
     flow_hops,
     long_run_load,
     multiplication,
@@ -92,7 +93,8 @@ def _traffic(topology: Topology, lost: Mapping[int, float] | None) -> Traffic:
     inflow, noise = np.zeros((2, len(places)))
     for source in topology.sources:
         index, arrivals = row[source, topology.classes_at(source)[0]], topology.arrivals(source)
-        inflow[index], noise[index] = arrivals.rate, arrivals.rate * max(arrivals.scv, 0.0)
+        inflow[index] = emission_rate(topology, source)
+        noise[index] = inflow[index] * max(arrivals.scv, 0.0)
     links = [link for place in places for link in _links(topology, place, row, lost)]
     rates = solve_flows(inflow, [(origin, target, p * factor) for origin, target, p, factor, *_ in links])
     if rates is None:

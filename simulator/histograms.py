@@ -8,7 +8,7 @@ import numpy as np
 
 from queuecraft.network.distributions import Array
 from queuecraft.network.results import Curve
-from queuecraft.simulator.binning import Family
+from queuecraft.simulator.binning import Binning, Family
 from queuecraft.simulator.intervals import allow_for_skew, jackknife, leave_one_out
 from queuecraft.simulator.lowering import Model
 from queuecraft.simulator.measures import journey_classes, subjects_of
@@ -31,46 +31,48 @@ def job_distributions(model: Model, occupancy: Array) -> dict[str, Array]:
     return distributions
 
 
+class Bins(NamedTuple):
+    """`counts` is [group, subject, bin], and the edges are [subject, bin], in the model's unit of time."""
+
+    subjects: list[Subject]
+    counts: Array
+    lower: Array
+    upper: Array
+
+
+def _bins(
+    family: Family,
+    members: Mapping[Subject, Sequence[Subject]],
+    counts: Array,
+    extremes: list[Array],
+    tick: float,
+) -> Bins:
+    """`members` lists, for each subject, those of the family that it adds up."""
+    rows = [sorted({family.row_of[member] for member in each}) for each in members.values()]
+    starts, parts = np.cumsum([0, *map(len, rows[:-1])]), np.concatenate(rows)
+    groups = family.cut(counts)
+    if not (len(parts) == len(rows) and np.array_equal(parts, np.arange(groups.shape[1]))):
+        groups = np.add.reduceat(groups[:, parts], starts, axis=1)
+    edges = family.edges([each[0] for each in rows])
+    lower, upper = edges[:, :-1], edges[:, 1:]
+    if extremes[0].size:
+        least = np.minimum.reduceat(family.cut(np.min([e[:, 0] for e in extremes], axis=0))[parts], starts)
+        most = np.maximum.reduceat(family.cut(np.max([e[:, 1] for e in extremes], axis=0))[parts], starts)
+        # The times in the first bin differ by rounding alone.
+        is_seen = (least <= most) & (upper != lower)
+        lower, upper = np.where(is_seen, least, lower), np.where(is_seen, most, upper)
+    return Bins(list(members), groups, lower * tick, upper * tick)
+
+
 class Times:
-    """The distributions of one kind of time.
+    """The distributions of one kind of time."""
 
-    `members` lists, for each subject, those of the family that it adds up. `counts` is [group, cell], and
-    `extremes` has those of every replication.
-    """
-
-    def __init__(
-        self,
-        family: Family,
-        members: Mapping[Subject, Sequence[Subject]],
-        counts: Array,
-        extremes: list[Array],
-        tick: float,
-    ) -> None:
-        self.subjects = list(members)
-        rows = [sorted({family.row_of[member] for member in each}) for each in members.values()]
-        starts, parts = np.cumsum([0, *map(len, rows[:-1])]), np.concatenate(rows)
-        groups = family.cut(counts)
-        is_same = len(parts) == len(rows) and np.array_equal(parts, np.arange(groups.shape[1]))
-        self._groups = groups if is_same else np.add.reduceat(groups[:, parts], starts, axis=1)
+    def __init__(self, bins: Bins) -> None:
+        self.subjects, self._groups, self._lower, self._upper = bins
         self._counts = self._groups.sum(axis=0)
         self._totals = self._groups.sum(axis=2)
         self._below = self._counts.cumsum(axis=1)
-        self._each = np.arange(len(rows))
-
-        edges = family.edges([each[0] for each in rows])
-        self._lower, self._upper = edges[:, :-1], edges[:, 1:]
-        if extremes[0].size:
-            least = np.minimum.reduceat(
-                family.cut(np.min([e[:, 0] for e in extremes], axis=0))[parts], starts
-            )
-            most = np.maximum.reduceat(family.cut(np.max([e[:, 1] for e in extremes], axis=0))[parts], starts)
-            # The times in the first bin differ by rounding alone.
-            is_seen = (least <= most) & (self._upper != self._lower)
-            self._lower, self._upper = (
-                np.where(is_seen, least, self._lower),
-                np.where(is_seen, most, self._upper),
-            )
-        self._lower, self._upper = self._lower * tick, self._upper * tick
+        self._each = np.arange(len(self.subjects))
 
     def sampling_errors(self, share: float, relaxations: Array) -> Array:
         """Woodruff's half-widths: the interval for the share of the times in the tail, read back as times.
@@ -150,10 +152,15 @@ class Distributions(NamedTuple):
 
 
 def time_distributions(model: Model, counts: Array, extremes: list[Array], by_class: bool) -> Distributions:
-    binning, classes_at = model.binning, model.topology.classes_at
+    kinds = time_bins(model, model.binning, counts, extremes, by_class)
+    return Distributions(*(Times(bins) if bins else None for bins in kinds))
 
-    def times(family: Family, members: Mapping[Subject, Sequence[Subject]]) -> Times | None:
-        return Times(family, members, counts, extremes, model.tick) if family.row_of and members else None
+
+def time_bins(
+    model: Model, binning: Binning, counts: Array, extremes: list[Array], by_class: bool
+) -> list[Bins | None]:
+    """In the order of `Distributions`. `counts` is [group, cell], and `extremes` are by replication."""
+    classes_at = model.topology.classes_at
 
     def at(nodes: list[int]) -> dict[Subject, list[Subject]]:
         return {
@@ -162,11 +169,12 @@ def time_distributions(model: Model, counts: Array, extremes: list[Array], by_cl
             if node is not None
         }
 
-    journeys = {
+    journeys: dict[Subject, list[Subject]] = {
         subject: [(None, c) for c in classes] for subject, classes in journey_classes(model, by_class).items()
     }
-    return Distributions(
-        times(binning.responses, at(model.timed)),
-        times(binning.waits, at(model.stations)),
-        times(binning.journeys, journeys),
-    )
+    return [
+        _bins(family, members, counts, extremes, model.tick) if family.row_of and members else None
+        for family, members in zip(
+            binning.families, (at(model.timed), at(model.stations), journeys), strict=True
+        )
+    ]

@@ -4,6 +4,7 @@ The compiler cannot be stopped and swallows a KeyboardInterrupt, so the thread t
 """
 
 import threading
+from collections.abc import Callable
 from concurrent.futures import Future
 from functools import cache
 
@@ -15,17 +16,13 @@ from queuecraft.simulator.replication import Replication
 
 
 @cache
-def loading(lean: bool) -> Future[None]:
-    """Starts, once, on the lean loop or the general one."""
+def loading(first_run: Callable[[], None]) -> Future[None]:
+    """Starts, once, on the loop that `first_run` uses."""
     loaded: Future[None] = Future()
 
     def load() -> None:
         try:
-            network = Network(
-                [Source("In", Exponential(1)), Queue("Out", Exponential(1))], [Route("In", "Out")]
-            )
-            state = Model(Topology(network), may_be_lean=lean).initial_state(0, 0)
-            Replication(state, 1, 1, len(state.jobs)).extend(1)
+            first_run()
         except Exception as error:
             loading.cache_clear()
             loaded.set_exception(error)
@@ -36,7 +33,24 @@ def loading(lean: bool) -> Future[None]:
     return loaded
 
 
+def smallest_network() -> Network:
+    return Network([Source("In", Exponential(1)), Queue("Out", Exponential(1))], [Route("In", "Out")])
+
+
+def run_lean_loop() -> None:
+    _run_one_event(Model(Topology(smallest_network())))
+
+
+def run_general_loop() -> None:
+    _run_one_event(Model(Topology(smallest_network()), may_be_lean=False))
+
+
+def _run_one_event(model: Model) -> None:
+    state = model.initial_state(0, 0)
+    Replication(state, 1, 1, len(state.jobs)).extend(1)
+
+
 def warm_up() -> None:
-    """Wait for both loops."""
-    for lean in (True, False):
-        loading(lean).result()
+    """Wait for both loops of the steady state."""
+    for first_run in (run_lean_loop, run_general_loop):
+        loading(first_run).result()

@@ -50,7 +50,8 @@ class Model(Rows):
         self.patiences = {place: law for place in self.patience_row if (law := topology.patience(place[0]))}
         self._every_law = [*self.laws.values(), *self.patiences.values()]
         constants = [law.mean for law in self._every_law if is_constant(law)]
-        self.tick = common_tick(constants)
+        timeline = topology.network.timeline
+        self.tick = common_tick([*constants, timeline.step] if timeline and constants else constants)
         self.binning = Binning(self, [*self.laws.items(), *self.patiences.items()], self.tick)
         self._rounding = _ROUNDING * self.binning.shortest
         self._starts = starting_places(topology)
@@ -64,8 +65,13 @@ class Model(Rows):
             self.blank.clock["origin"] = origin
 
     @property
+    def populations(self) -> list[int]:
+        """The closed jobs that start on each of the first hops."""
+        return [jobs for _, jobs in self._starts]
+
+    @property
     def population(self) -> int:
-        return sum(jobs for _, jobs in self._starts)
+        return sum(self.populations)
 
     @property
     def most_jobs(self) -> NDArray[np.int64]:
@@ -86,18 +92,21 @@ class Model(Rows):
             (nodes["discipline"] == codes.LCFS_PR) | (unfair & (self.most_jobs > nodes["servers"]))
         )
 
-    def initial_state(self, seed: int, replication: int) -> State:
-        """Each node's random numbers depend on its name, and on nothing else in the model."""
-        population, names = self.population, self.topology.names
-        state = self.blank.copy().with_room(population + 1024)
+    def seeded_state(self, seed: int, replication: int) -> State:
+        """Without jobs. Each node's random numbers depend on its name, and on nothing else in the model."""
+        state, names = self.blank.copy().with_room(self.population + 1024), self.topology.names
         labels = {row: ascii(names[node]) for node, row in self.node_row.items()}
         labels |= {row: f"{names[node]!a} patience" for node, row in self.timer_row.items()}
         keys = (f"{seed} {replication} {labels[row]}".encode() for row in range(len(labels)))
         words = np.frombuffer(b"".join(hashlib.blake2b(key, digest_size=16).digest() for key in keys), "<u8")
         state.nodes["timing_stream"], state.nodes["routing_stream"] = words[::2], words[1::2]
-        if population:
+        return state
+
+    def initial_state(self, seed: int, replication: int) -> State:
+        state = self.seeded_state(seed, replication)
+        if population := self.population:
             closed = state.jobs[1 : population + 1]
-            closed["hop"] = np.repeat(np.arange(len(self._starts)), [count for _, count in self._starts])
+            closed["hop"] = np.repeat(np.arange(len(self._starts)), self.populations)
             closed["status"] = codes.MOVING
             closed["next"][:-1] = np.arange(2, population + 1)
             clock = state.clock
@@ -171,7 +180,7 @@ class Model(Rows):
         for node, index in zip(nodes, self.stations, strict=False):
             node["multiplication"] = topology.station(index).multiplication
             if queue := topology.queue(index):
-                node["servers"], node["timer"] = queue.servers, self.timer_row.get(index, 0)
+                node["servers"], node["timer"] = queue.most_servers, self.timer_row.get(index, 0)
                 node["wait_goal"] = self._goal(queue.wait_goal)
                 node["discipline"], node["order"] = _DISCIPLINES[queue.discipline]
                 if queue.discipline == "fcfs" and (queue.patience or topology.has_priorities(index)):
@@ -216,7 +225,7 @@ class Model(Rows):
             fields |= {"first_lost_hop": lost["first_hop"], "lost_hops": lost["hops"]}
         if law := self.laws.get(place):
             fields |= samplers.of(law, topology.names[place[0]])
-        if isinstance(topology.nodes[place[0]], Station):
+        if isinstance(topology.nodes[place[0]], Station) and (not queue or queue.most_servers):
             fields["load"] = load_per_job(topology, *place) / self.tick
         return fields
 

@@ -30,7 +30,7 @@ class Measured(NamedTuple):
     is_share: bool = False
 
 
-def _share(
+def measured_share(
     name: str, subjects: list[Subject], hits: Array, trials: Array, is_sure: NDArray[np.bool_] | bool = False
 ) -> Measured:
     """`is_sure` marks the subjects at which only one outcome is possible."""
@@ -68,14 +68,13 @@ def subjects_of(model: Model, nodes: Iterable[int], by_class: bool) -> list[Subj
 def measure(model: Model, sums: Array, ticks: Array, by_class: bool) -> Iterator[Measured]:
     """`sums` is [set, tally, column], and `ticks` the time that each set covers. Divides by zero freely."""
     ticks = ticks[:, None]
-    entering = _entering(model, sums)
-    yield from _of_stations(model, sums, ticks, entering, by_class)
+    yield from _of_stations(model, sums, ticks, by_class)
     yield from _of_joins(model, sums, ticks, by_class)
     sinks = subjects_of(model, model.topology.sinks, by_class)
     of = _Sums(sums, [model.tally_of[sink] for sink in sinks])
     yield Measured("arrival_rate", sinks, of["arrivals"] / ticks / model.tick, of["arrivals"])
     yield Measured("arrival_scv", sinks, of.scv("arrivals", "arrival_gap"), of["arrivals"])
-    yield from _of_network(model, sums, ticks, entering, by_class)
+    yield from _of_network(model, sums, ticks, by_class)
     yield from _of_journeys(model, sums, by_class)
 
 
@@ -92,9 +91,16 @@ def _entering(model: Model, sums: Array) -> Array:
     return entering
 
 
-def _of_stations(
-    model: Model, sums: Array, ticks: Array, entering: Array, by_class: bool
-) -> Iterator[Measured]:
+def setting_out(model: Model, sums: Array, subjects: list[Subject]) -> Array:
+    """[set, subject]: the jobs or cycles of the subject's chain, or for a total of all chains."""
+    entering = _entering(model, sums)
+    cycles = np.repeat(entering.sum(axis=1, keepdims=True), entering.shape[1] + 1, axis=1)
+    for chain in model.topology.chains:
+        cycles[:, chain.classes] = entering[:, chain.classes].sum(axis=1, keepdims=True)
+    return cycles[:, [-1 if c is None else c for _, c in subjects]]
+
+
+def _of_stations(model: Model, sums: Array, ticks: Array, by_class: bool) -> Iterator[Measured]:
     topology, tick = model.topology, model.tick
     subjects = subjects_of(model, model.stations, by_class)
     of = _Sums(sums, [model.tally_of[subject] for subject in subjects])
@@ -105,12 +111,7 @@ def _of_stations(
     def per_subject(by_station: object) -> Array:
         return np.asarray(by_station, float)[rows]
 
-    # The last column is the total; the others hold the class's chain.
-    cycles = np.repeat(entering.sum(axis=1, keepdims=True), entering.shape[1] + 1, axis=1)
-    for chain in topology.chains:
-        cycles[:, chain.classes] = entering[:, chain.classes].sum(axis=1, keepdims=True)
-    cycles = cycles[:, [-1 if c is None else c for _, c in subjects]]
-
+    cycles = setting_out(model, sums, subjects)
     offered, served, lost, gone = of["arrivals"], of["departures"], of["losses"], of["abandonments"]
     ended, jobs = served + gone, of["area"] / ticks
     response, wait, wait2 = of["response"], of["wait"], of["wait2"]
@@ -157,10 +158,10 @@ def _of_stations(
     interrupts = (nodes["discipline"] == codes.LCFS_PR) & ~np.array(blocks)
     at_once = (never_waits + per_subject((nodes["discipline"] == codes.PS) | interrupts)) > 0
     accepted = of["starts"] + gone
-    yield _share("wait_probability", subjects, of["delayed_starts"] + gone, accepted, at_once)
+    yield measured_share("wait_probability", subjects, of["delayed_starts"] + gone, accepted, at_once)
     has_goal = per_subject([1 if queue and queue.wait_goal is not None else np.nan for queue in queues])
     if np.isfinite(has_goal).any():
-        yield _share(
+        yield measured_share(
             "service_level",
             subjects,
             has_goal * (of["starts"] - of["late_starts"]),
@@ -200,15 +201,13 @@ def _time_in_network(model: Model, sums: Array) -> Array:
     return spent
 
 
-def _of_network(
-    model: Model, sums: Array, ticks: Array, entering: Array, by_class: bool
-) -> Iterator[Measured]:
+def _of_network(model: Model, sums: Array, ticks: Array, by_class: bool) -> Iterator[Measured]:
     topology = model.topology
     chains = {c: chain for chain in topology.chains for c in chain.classes}
 
     multiplied = model.multiplied
     exits = _Sums(sums, [model.tally_of[None, c] for c in chains])
-    entering = entering[:, list(chains)]
+    entering = _entering(model, sums)[:, list(chains)]
 
     def with_total(of_classes: Array) -> Array:
         total = of_classes.sum(axis=1, keepdims=True)
@@ -261,7 +260,7 @@ def _of_journeys(model: Model, sums: Array, by_class: bool) -> Iterator[Measured
             np.stack([of[column].sum(axis=1) for of in with_goals.values()], axis=1)
             for column in ("timely_journeys", "journeys")
         )
-        yield _share("on_time", list(with_goals), timely, ended)
+        yield measured_share("on_time", list(with_goals), timely, ended)
 
 
 def unfinished_shares(model: Model, sums: Array) -> dict[Subject, float]:

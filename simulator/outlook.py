@@ -50,7 +50,7 @@ class Outlook:
     def plan(self, budget: int, may_end_early: bool) -> Plan:
         """Depends on the model and the budget, and never on the machine."""
         blank, jobs = self.model.blank, self._likely_jobs()
-        batch_bytes = blank.tallies.nbytes + (blank.counts.nbytes + blank.occupancy.nbytes) // 2
+        batch_bytes = self.batch_bytes
         most_batches = MOST_BATCHES if batch_bytes * MOST_BATCHES <= _BATCH_BYTES else MOST_BATCHES // 2
         slowest = self._relaxations.max() * self._event_rate if self._event_rate < math.inf else 0.0
         settling = max(2 * jobs + len(blank.places), slowest)
@@ -67,6 +67,17 @@ class Outlook:
         doublings = int(math.log2(max(1, budget // count / most_batches / least_batch)))
         budgets = [budget // count + (index < budget % count) for index in range(count)]
         return Plan(budgets, most_batches << doublings, most_batches, MOST_JOBS // count)
+
+    @property
+    def batch_bytes(self) -> int:
+        blank = self.model.blank
+        return blank.tallies.nbytes + (blank.counts.nbytes + blank.occupancy.nbytes) // 2
+
+    @property
+    def longest_time_scale(self) -> float:
+        """Of the queues' relaxation times, and the memories of the laws."""
+        patiences = map(_memory, self.model.patiences.values())
+        return max(*self._relaxations.tolist(), *self._memories.values(), *patiences)
 
     def holders(self, station: int) -> list[int]:
         """The other stations that, when full, keep a served job at this one."""
@@ -114,7 +125,9 @@ class Outlook:
             # Classes that revisit first-come queues can overload them at loads below 1 (Bramson, 1994).
             # So can priorities (Lu and Kumar, 1991).
             mixes = queue and queue.discipline in NON_PREEMPTIVE and len(topology.classes_at(station)) > 1
-            return self.loads[station] >= SATURATED or bool(mixes or self.holders(station))
+            # What shifts get done in overtime is only estimated.
+            is_doubtful = mixes or self.holders(station) or (queue and queue.shifts)
+            return self.loads[station] >= SATURATED or bool(is_doubtful)
 
         return [row for row, station in enumerate(self.model.stations) if is_suspect(station)]
 

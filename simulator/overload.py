@@ -98,7 +98,8 @@ def crowding_error(outlook: Outlook, state: State) -> QueuecraftError:
             "in the network at once.",
             [name],
         )
-    if row in outlook.suspects:
+    timeline = outlook.topology.network.timeline
+    if row in outlook.suspects and (timeline is None or timeline.repeats):
         return _overloaded(outlook, {row: f"it has collected {jobs[row]:,} jobs"})
     name = outlook.model.names[row]
     return NotApplicableError(

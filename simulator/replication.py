@@ -1,5 +1,6 @@
 """One independent run, cut into batches of equally many events."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,20 +56,39 @@ def take_batch(state: State, events: int) -> Batch:
     return Batch(events, time, sums, occupancy, counts, stations["jobs"].copy())
 
 
-class Replication:
-    """Spends at most `budget` events, in `slices` batches at first. `coarsen` halves that number."""
+class Runner:
+    """Holds a state, and gives it records for up to `most_jobs` jobs as it needs them."""
 
-    def __init__(self, state: State, budget: int, slices: int, most_jobs: int) -> None:
+    def __init__(self, state: State, most_jobs: int) -> None:
         self.state = state
-        self.budget = budget
-        self.slices = slices
         self.most_jobs = most_jobs
-        self.batches: list[Batch] = []
-        self._batched = 0
 
     @property
     def events(self) -> int:
         return int(self.state.clock["events"][0])
+
+    def with_enough_room(self, run: Callable[[State], int]) -> int:
+        while (outcome := run(self.state)) == codes.OUT_OF_JOBS:
+            room = len(self.state.jobs)
+            if room >= self.most_jobs:
+                break
+            self.state = self.state.with_room(min(2 * room, self.most_jobs))
+        return outcome
+
+    def halt(self) -> None:
+        """Make a running loop return at once. Safe from any thread."""
+        self.state.clock["halt"] = True
+
+
+class Replication(Runner):
+    """Spends at most `budget` events, in `slices` batches at first. `coarsen` halves that number."""
+
+    def __init__(self, state: State, budget: int, slices: int, most_jobs: int) -> None:
+        super().__init__(state, most_jobs)
+        self.budget = budget
+        self.slices = slices
+        self.batches: list[Batch] = []
+        self._batched = 0
 
     def extend(self, batches: int) -> int:
         """Run until there are so many batches. Gives the kernel's reason for ending."""
@@ -80,12 +100,7 @@ class Replication:
         return codes.DONE
 
     def run_to(self, events: int) -> int:
-        while (outcome := loop.advance(self.state, self.state.tickets, events)) == codes.OUT_OF_JOBS:
-            room = len(self.state.jobs)
-            if room >= self.most_jobs:
-                break
-            self.state = self.state.with_room(min(2 * room, self.most_jobs))
-        return outcome
+        return self.with_enough_room(lambda state: loop.advance(state, state.tickets, events))
 
     def close_batch(self) -> None:
         if self.events > self._batched:
@@ -97,7 +112,3 @@ class Replication:
         for index in range(len(self.batches) // 2):
             self.batches[index : index + 2] = [self.batches[index] + self.batches[index + 1]]
         self.slices //= 2
-
-    def halt(self) -> None:
-        """Make a running `extend` return at once. Safe from any thread."""
-        self.state.clock["halt"] = True

@@ -8,6 +8,7 @@ import numpy as np
 from queuecraft.network.distributions import Array
 from queuecraft.network.measures import percentiles_of
 from queuecraft.network.results import Curve, Key
+from queuecraft.network.topology import Topology
 from queuecraft.simulator.cautions import unbounded_measures
 from queuecraft.simulator.estimate import Estimate
 from queuecraft.simulator.histograms import Distributions, job_distributions, time_distributions
@@ -26,6 +27,24 @@ class Report:
     job_distributions: dict[str, Array] = field(default_factory=dict)
     response_distributions: dict[str, Curve] = field(default_factory=dict)
     end_to_end_distributions: dict[str | None, Curve] = field(default_factory=dict)
+    step_values: dict[Key, Array] = field(default_factory=dict)
+    step_half_widths: dict[Key, Array] = field(default_factory=dict)
+
+    def add_curves(self, topology: Topology, times: Distributions) -> None:
+        for kind in filter(None, (times.responses, times.journeys)):
+            for row, subject in enumerate(kind.subjects):
+                node, job_class, _ = key_of(topology, subject, "")
+                if node is None and (curve := kind.curve(row)):
+                    self.end_to_end_distributions[job_class] = curve
+                elif node is not None and subject[1] is None and (curve := kind.curve(row)):
+                    self.response_distributions[node] = curve
+
+
+def key_of(topology: Topology, subject: Subject, name: str) -> Key:
+    node, c = subject
+    return Key(
+        None if node is None else topology.names[node], None if c is None else topology.class_names[c], name
+    )
 
 
 def report(estimate: Estimate, extremes: list[Array], by_class: bool) -> Report:
@@ -34,20 +53,13 @@ def report(estimate: Estimate, extremes: list[Array], by_class: bool) -> Report:
         return Report()
     times = time_distributions(model, estimate.by_group("counts"), extremes, by_class)
     made = Report(job_distributions=job_distributions(model, estimate.by_group("occupancy").sum(axis=0)))
-    names: dict[int | None, str | None] = dict(enumerate(topology.names))
-    class_names: dict[int | None, str | None] = dict(enumerate(topology.class_names))
-    for kind in filter(None, (times.responses, times.journeys)):
-        for row, (node, job_class) in enumerate(kind.subjects):
-            if node is None and (curve := kind.curve(row)):
-                made.end_to_end_distributions[class_names.get(job_class)] = curve
-            elif node is not None and job_class is None and (curve := kind.curve(row)):
-                made.response_distributions[topology.names[node]] = curve
+    made.add_curves(topology, times)
     unbounded = unbounded_measures(model)
     for name, subjects, values, half_widths in _estimates(estimate, times, by_class):
         rows = zip(subjects, np.maximum(values, 0.0).tolist(), half_widths.tolist(), strict=True)
         for (node, job_class), value, half_width in rows:
             if value < np.inf:
-                key = Key(names.get(node), class_names.get(job_class), name)
+                key = key_of(topology, (node, job_class), name)
                 made.values[key] = value
                 if half_width < np.inf and (node, name) not in unbounded:
                     made.half_widths[key] = half_width

@@ -11,7 +11,14 @@ import numpy as np
 from queuecraft.network.errors import NoSteadyStateError, name_list
 from queuecraft.network.model import Stream
 from queuecraft.network.topology import Place, Topology
-from queuecraft.network.traffic import SATURATED, flow_hops, load_per_job, multiplication, solve_flows
+from queuecraft.network.traffic import (
+    SATURATED,
+    emission_rate,
+    flow_hops,
+    load_per_job,
+    multiplication,
+    solve_flows,
+)
 from queuecraft.simulator.sampling import is_constant
 
 
@@ -50,7 +57,8 @@ def retry_loops(topology: Topology) -> list[RetryLoop]:
 def check_retries(topology: Topology, loops: list[RetryLoop]) -> None:
     """Raise NoSteadyStateError if no choice of the jobs to turn away leaves the queues time for the rest."""
     gates = {gate for loop in loops for gate in loop.gates}
-    if not gates:
+    # Overtime lets shifts get more done than the linear program allows for.
+    if not gates or any(queue.shifts for s in topology.stations if (queue := topology.queue(s))):
         return
     load, busiest = _least_load(topology)
     # Constant times can fill a server exactly.
@@ -76,7 +84,7 @@ def _least_load(topology: Topology) -> tuple[float, list[int]]:
     places = _open_places(topology)
     outlets = [(place, *outlet) for place in places for outlet in _outlets(topology, place)]
     # The unknowns are the outlets' rates and then the load. Rates are in units of the sources' total.
-    total = sum(topology.arrivals(source).rate for source in topology.sources)
+    total = sum(emission_rate(topology, source) for source in topology.sources) or 1.0
     balance = sparse.dok_array((len(places), len(outlets) + 1))
     loads = sparse.dok_array((len(topology.nodes), len(outlets) + 1))
     loads[:, -1] = -1
@@ -86,7 +94,9 @@ def _least_load(topology: Topology) -> tuple[float, list[int]]:
             balance[places[target], column] -= share * _offspring(topology, place, stream)
         if stream == "served" and (queue := topology.queue(place[0])):
             loads[place[0], column] = total * load_per_job(topology, *place) / max(queue.speed, default=1.0)
-    inflow = [topology.arrivals(node).rate / total if node in topology.sources else 0.0 for node, _ in places]
+    inflow = [
+        emission_rate(topology, node) / total if node in topology.sources else 0.0 for node, _ in places
+    ]
     best = optimize.linprog([0] * len(outlets) + [1], loads, np.zeros(loads.shape[0]), balance, inflow)
     if not best.success:
         return 0.0, []

@@ -1,10 +1,7 @@
 """Runs the replications in rounds, and decides between rounds, so that no number depends on the workers."""
 
-import math
-import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from typing import Any, Literal
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 
@@ -24,19 +21,17 @@ from queuecraft.simulator.deadlock import check_deadlock, deadlock_warnings
 from queuecraft.simulator.estimate import Estimate
 from queuecraft.simulator.intervals import FEWEST_GROUPS
 from queuecraft.simulator.kernel import codes
-from queuecraft.simulator.loading import loading
+from queuecraft.simulator.loading import run_general_loop, run_lean_loop
 from queuecraft.simulator.lowering import Model
 from queuecraft.simulator.outlook import Outlook
 from queuecraft.simulator.overload import check_growth, crowding_error
 from queuecraft.simulator.replication import Batch, Replication
 from queuecraft.simulator.report import Report, report
 from queuecraft.simulator.retries import check_retries
+from queuecraft.simulator.timeline.run import TimelineSimulation
 from queuecraft.simulator.warmup import FEWEST_BATCHES
+from queuecraft.simulator.watching import Ending, Watch
 
-Ending = Literal["precision", "events", "max_events", "stopped", "running"]
-
-_POLL_SECONDS = 0.05
-_PROGRESS_SECONDS = 0.25
 _MOST_PLACES_IN_PROGRESS = 5_000
 
 
@@ -57,7 +52,8 @@ def simulate(
     if faults:
         raise InputError("\n".join(faults))
     check_steady_state(topology)
-    return _Simulation(topology, settings, warnings, progress, stop).run(workers or core_count(), executor)
+    kind = TimelineSimulation if network.timeline else _Simulation
+    return kind(topology, settings, warnings, Watch(progress, stop)).run(workers or core_count(), executor)
 
 
 def _extended(replication: Replication, batches: int) -> tuple[Replication, int]:
@@ -67,16 +63,9 @@ def _extended(replication: Replication, batches: int) -> tuple[Replication, int]
 
 class _Simulation:
     def __init__(
-        self,
-        topology: Topology,
-        settings: SimulationSettings,
-        warnings: list[str],
-        progress: Callable[[Result], None] | None,
-        stop: Callable[[], bool] | None,
+        self, topology: Topology, settings: SimulationSettings, warnings: list[str], watch: Watch
     ) -> None:
-        self.started = time.perf_counter()
-        self.settings, self.warnings, self.progress, self.stop = settings, warnings, progress, stop
-        self.next_progress = math.inf
+        self.settings, self.warnings, self.watch = settings, warnings, watch
         self.model = Model(topology)
         self.outlook = Outlook(self.model)
         check_retries(topology, self.outlook.retry_loops)
@@ -85,12 +74,8 @@ class _Simulation:
         self.period: tuple[Batch, Array] | None = None
 
     def run(self, workers: int, executor: Executor | None) -> Result:
-        began = time.perf_counter()
-        if not self._await(loaded := loading(self.model.is_lean)):
+        if not self.watch.load(run_lean_loop if self.model.is_lean else run_general_loop, self._result):
             return self._result("stopped")
-        loaded.result()
-        self.started += time.perf_counter() - began  # Compiling is no part of a run's time.
-        self.next_progress = self.started + _PROGRESS_SECONDS
         self.replications = [
             Replication(
                 self.model.initial_state(self.settings.seed, index),
@@ -118,7 +103,7 @@ class _Simulation:
         for batches in self._rounds():
             futures = [pool.submit(_extended, replication, batches) for replication in self.replications]
             for index, future in enumerate(futures):
-                if not self._await(future):
+                if not self.watch.wait(future, self._result):
                     return "stopped"
                 self.replications[index], outcome = future.result()
                 self._check(self.replications[index], outcome)
@@ -144,18 +129,6 @@ class _Simulation:
                 return
             for replication in self.replications:
                 replication.coarsen()
-
-    def _await(self, future: Future[Any]) -> bool:
-        """Serve the callbacks until the work is done. False if the run is to stop."""
-        while not (self.stop and self.stop()):
-            if self.progress and (began := time.perf_counter()) >= self.next_progress:
-                result = self._result("running")
-                pause = max(_PROGRESS_SECONDS, 4 * (time.perf_counter() - began))
-                self.progress(result)
-                self.next_progress = time.perf_counter() + pause
-            if wait([future], _POLL_SECONDS).done:
-                return True
-        return False
 
     def _check(self, replication: Replication, outcome: int) -> None:
         check_deadlock(self.model, replication.state)
@@ -202,7 +175,7 @@ class _Simulation:
             network=topology.network,
             method="simulation",
             exact=False,
-            seconds=time.perf_counter() - self.started,
+            seconds=self.watch.seconds,
             warnings=tuple(warnings),
             run=run,
             **vars(made),

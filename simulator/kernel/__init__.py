@@ -5,12 +5,13 @@ completion of that instant is done. Nothing here allocates, and no result depend
 
 Each line imports only from those below it:
 
-    loop
+    periods
+    loop, shifts
     arrivals, departures, rebasing
     forks
     service
     journeys, waiting
     jobs, routing, tallies
-    calendar, draws, heaps
+    calendar, cohorts, draws, heaps
     codes, layout
 """

@@ -19,7 +19,8 @@ from queuecraft.simulator.kernel.tallies import note_arrival, note_loss
 def emit(state: State, source: np.uint32, now: float) -> None:
     clock, node = state.clock[0], state.nodes[source]
     place = state.places[node.place]
-    schedule(state.due, state.winner, source, now + next_time(state, node, place))
+    gap = next_time(state, node, place)
+    schedule(state.due, state.winner, source, now + (gap if state.steps is None else gap / node.pace))
     state.tallies[place.tally].arrivals += 1
     clock.live += 1
     index = new_job(clock, state.jobs)

@@ -29,7 +29,7 @@ SERVED_STREAM, LOST_STREAM, ABANDONED_STREAM = range(3)
 ABSENT, WAITING, SERVING, SERVED, BLOCKED, FORKED, MOVING, EXPECTED = range(8)
 """A job's `status`. An EXPECTED job is moving to a place that is reserved for it."""
 
-DONE, HALTED, STUCK, OUT_OF_JOBS = range(4)
+DONE, HALTED, STUCK, OUT_OF_JOBS, OUT_OF_EVENTS = range(5)
 """Why the loop returned."""
 
 NONE = np.uint32(0)

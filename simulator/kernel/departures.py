@@ -14,17 +14,19 @@ from queuecraft.simulator.kernel.codes import (
     REPEAT,
     SERVED,
     SERVICE_ENDS,
-    STACKED,
     UNDRAWN,
 )
+from queuecraft.simulator.kernel.cohorts import cohort_abandonment, count_blocked, step_of
 from queuecraft.simulator.kernel.draws import draw_chance
 from queuecraft.simulator.kernel.heaps import append, link, unlink
 from queuecraft.simulator.kernel.jobs import discard, new_job, set_moving
 from queuecraft.simulator.kernel.layout import Record, Records, State
 from queuecraft.simulator.kernel.routing import next_hop, route_by_chance
 from queuecraft.simulator.kernel.service import (
+    call_next,
     end_visit,
     end_wait,
+    has_free_server,
     has_room,
     leave,
     reschedule,
@@ -98,6 +100,7 @@ def _abandon(state: State, tickets: Records, timer: np.uint32, now: float) -> np
     note_abandonment(state.tallies[place.node], waited)
     if place.tally != place.node:
         note_abandonment(state.tallies[place.tally], waited)
+    cohort_abandonment(state.steps, step_of(state.steps, state.clock[0], job.arrived), place)
     end_visit(state, node, job, now, waited)
     hop = route_by_chance(state.hop_odds, state.nodes[timer], patience.first_hop, patience.hops)
     set_moving(state.clock[0], state.jobs, index, hop, MOVING)
@@ -111,10 +114,11 @@ def _unblock(state: State, node: Record, now: float) -> tuple[np.uint32, np.uint
     """The job that has been blocked on a station longest, and the station that it is at."""
     index = node.first_blocked
     node.first_blocked = state.jobs[index].next
-    station = state.places[state.jobs[index].place].node
-    catch_up(state, station, now)
-    state.nodes[station].blocked -= 1
-    return index, station
+    place = state.places[state.jobs[index].place]
+    catch_up(state, place.node, now)
+    state.nodes[place.node].blocked -= 1
+    count_blocked(state.steps, state.clock[0], place, -1.0)
+    return index, place.node
 
 
 @inlined
@@ -141,6 +145,7 @@ def complete(state: State, tickets: Records, station: np.uint32, now: float) -> 
             )
             job.status = BLOCKED
             node.blocked += 1
+            count_blocked(state.steps, state.clock[0], state.places[job.place], 1.0)
         elif refusal == REPEAT:
             starting = index
             if node.discipline == LCFS_PR and not was_blocked:
@@ -149,13 +154,8 @@ def complete(state: State, tickets: Records, station: np.uint32, now: float) -> 
             leave(state, node, job, now)
             if vanishes:
                 discard(state.clock[0], jobs, index)
-            starting = node.first_waiting
-            if starting and node.order > STACKED:
-                withdraw(state, tickets, node, starting, np.bool_(True))
-            elif starting:
-                node.first_waiting = jobs[starting].next
-            if starting:
-                end_wait(state, node, jobs[starting], now)
+            if node.first_waiting and (state.steps is None or has_free_server(node)):
+                starting = call_next(state, tickets, node, now)
         if starting:
             if node.discipline == LCFS_PR:
                 link(tickets, node, starting, older, newer)

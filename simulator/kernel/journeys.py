@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from queuecraft.network.compiled import inlined
+from queuecraft.simulator.kernel.cohorts import cohort_journey, step_of
 from queuecraft.simulator.kernel.layout import Record, State
 from queuecraft.simulator.kernel.tallies import note_time
 
@@ -24,5 +25,7 @@ def end_journey(state: State, job: Record, now: float, is_finished: np.bool_) ->
         if journey.goal < math.inf:
             tally.journeys += 1
             tally.timely_journeys += is_finished & (time <= journey.goal)
+        step = step_of(state.steps, state.clock[0], job.entered)
+        cohort_journey(state.steps, step, journey, time, is_finished)
         if is_finished:
-            note_time(state, journey.times, time)
+            note_time(state, journey.times, time, step)

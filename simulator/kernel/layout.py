@@ -65,13 +65,19 @@ CLOCK = _record(
     # Jobs: the first of the unused records, the last that was ever handed out, and the ends of a list.
     "u4 free used first_moving last_moving",
     "b1 halt has_atoms bins_waits",
+    # The rest is for a timeline. While the jobs that a single run has left are followed, `step` is `steps`.
+    "b1 repeats must_restart",
+    "f8 step_length step_began step_ends",
+    "i8 step steps periods",
+    # In events: when to count next the jobs that are still `followed`, and when their number last fell.
+    "i8 review_at progressed_at followed",
 )
 
 NODE = _record(
     # `work` and `held` are clocks: the work done on, and the server time given to, a job in service.
     # They run at `rate` and `share` at a `paced` station, and are the time itself elsewhere.
-    # The lean loop does without them.
-    "f8 work held rate share",
+    # The lean loop does without them. A source whose `pace` is 0 keeps its `gap_left` until it opens.
+    "f8 work held rate|pace share|gap_left",
     "f8 multiplication wait_goal",
     "u8 timing_stream routing_stream",
     # At a join, `jobs` are the tasks that wait.
@@ -190,6 +196,44 @@ COLUMN = {name: field[1] // 8 for name, field in (_record(*_SUMS).fields or {}).
 """Where each sum stands in a tally that is seen as a row of floats."""
 COLUMNS = max(COLUMN.values()) + 1
 
+_GROWING = "f8 area area2 busy|forked_area load arrivals departures losses abandonments"
+# A tally's sums as the step began, and its jobs that are blocked now and were blocked then.
+MARK = _record(_GROWING, "f8 blocked blocked_before")
+
+# What a tally has for each step of a timeline.
+STEP_TALLY = _record(
+    # Of the step's own time: the growth of the tally's sums, and the integral of the blocked jobs.
+    _GROWING,
+    "f8 blocked_area",
+    # Of the step's cohort: the visits or journeys that began in it, whenever they end.
+    "f8 starts delayed_starts late_starts|timely_journeys ended abandoned wait wait2 response",
+    # Those of them that a single run leaves for ever, and of these the ones whose service never began.
+    "f8 stranded unstarted",
+)
+STEP_COLUMN = {name: field[1] // 8 for name, field in (STEP_TALLY.fields or {}).items()}
+
+
+class Steps(NamedTuple):
+    """What a replication has under a timeline. The tables by step have a last row for the time after it."""
+
+    sums: Records
+    """[step, tally]"""
+    counts: NDArray[np.uint32]
+    """[step, cell], of histograms that may be coarser than the state's."""
+    marks: Records
+    coarse_cells: NDArray[np.uint32]
+    """For each of the state's cells, the one here that holds it."""
+    changing: NDArray[np.uint32]
+    """The sources, and the queues with shifts."""
+    levels: Array
+    """[step, changing node]: its pace or its servers."""
+    first_phases: NDArray[np.uint32]
+    """By place."""
+    dead_ends: NDArray[np.bool_]
+    """By place: whether the queues that the last step closes keep a job from here on its way for ever."""
+    populations: NDArray[np.int64]
+    """The closed jobs that start on each of the first hops."""
+
 
 class State(NamedTuple):
     """One replication. Nodes are the stations, joins, forks, timers and sources; the first
@@ -220,6 +264,8 @@ class State(NamedTuple):
     speeds: Array
     general: tuple[bool, ...]
     """Empty in the lean loop. A tuple's length is part of its type, so the compiler drops what it guards."""
+    steps: Steps | None = None
+    """None without a timeline, and then the compiler drops all that is done for one."""
 
     def copy(self) -> "State":
         """Shares only the tables that a run does not change."""

@@ -6,18 +6,14 @@ from queuecraft.network.compiled import entry, inlined
 from queuecraft.simulator.kernel.calendar import schedule
 from queuecraft.simulator.kernel.codes import FCFS, SERVING, WAITING
 from queuecraft.simulator.kernel.layout import State
-from queuecraft.simulator.kernel.tallies import catch_up, catch_up_class
+from queuecraft.simulator.kernel.tallies import catch_up_all
 
 
 @entry
 def rebase(state: State) -> None:
     """Bring every sum up to now, and move all times back, so that they keep their precision."""
     clock, nodes, tallies = state.clock[0], state.nodes, state.tallies
-    for index in range(clock.tallied_nodes):
-        catch_up(state, np.uint32(index), clock.now)
-    for place in state.places:
-        if place.node < clock.tallied_nodes and place.tally != place.node:
-            catch_up_class(tallies[place.tally], place, clock.now, nodes[place.node].held)
+    catch_up_all(state)
     shift = np.floor(clock.now) - clock.origin if clock.origin else clock.now
     now = clock.now - shift
     for index in range(1, clock.used + 1):
@@ -40,6 +36,8 @@ def rebase(state: State) -> None:
         nodes[index].work = nodes[index].held = now
         time = np.int64(state.due[len(state.due) // 2 + index]).view(np.float64)
         schedule(state.due, state.winner, np.uint32(index), time - shift)
+    clock.step_began -= shift
+    clock.step_ends -= shift
     clock.now, clock.rebased_at = now, clock.events
 
 

@@ -12,9 +12,11 @@ from queuecraft.simulator.kernel.codes import (
     NONE,
     PS,
     SERVING,
+    STACKED,
     UNDRAWN,
     WAITING,
 )
+from queuecraft.simulator.kernel.cohorts import cohort_start, cohort_visit, step_of
 from queuecraft.simulator.kernel.draws import next_time
 from queuecraft.simulator.kernel.heaps import link, meld, unlink, without
 from queuecraft.simulator.kernel.journeys import begin_journey, end_journey
@@ -30,7 +32,18 @@ from queuecraft.simulator.kernel.tallies import (
     note_time,
     note_wait,
 )
-from queuecraft.simulator.kernel.waiting import push_waiting, stack
+from queuecraft.simulator.kernel.waiting import push_waiting, stack, withdraw
+
+
+@inlined
+def is_ending(state: State, node: Record, index: np.uint32) -> bool:
+    """Whether a job in service has no work left."""
+    return state.jobs[index].finish - node.work <= state.clock[0].rounding
+
+
+@inlined
+def has_free_server(node: Record) -> bool:
+    return node.serving + node.blocked < node.servers
 
 
 @inlined
@@ -40,11 +53,15 @@ def reschedule(state: State, index: np.uint32, now: float) -> None:
         time = state.jobs[node.soonest].finish
     elif node.soonest:
         node.share = min(1.0, (node.servers - node.blocked) / node.serving)
+        if state.steps is not None:  # A shift can fall below the busy servers.
+            node.share = max(0.0, node.share) if node.discipline == PS else 1.0
         node.rate = node.share
         if node.speeds:
             node.rate *= state.speeds[node.first_speed + min(node.jobs, node.speeds) - 1]
         if node.rate > 0:
             time = now + max(0.0, state.jobs[node.soonest].finish - node.work) / node.rate
+        elif state.steps is not None and is_ending(state, node, node.soonest):
+            time = now
     schedule(state.due, state.winner, index, time)
 
 
@@ -75,6 +92,19 @@ def end_wait(state: State, node: Record, job: Record, now: float) -> None:
     note_wait(state.tallies[place.node], is_delayed, is_late)
     if state.general and place.tally != place.node:
         note_wait(state.tallies[place.tally], is_delayed, is_late)
+    cohort_start(state.steps, step_of(state.steps, state.clock[0], job.arrived), place, is_delayed, is_late)
+
+
+@inlined
+def call_next(state: State, tickets: Records, node: Record, now: float) -> np.uint32:
+    """Take the job whose turn it is out of the queue, which must have one."""
+    index = node.first_waiting
+    if node.order > STACKED:
+        withdraw(state, tickets, node, index, np.bool_(True))
+    else:
+        node.first_waiting = state.jobs[index].next
+    end_wait(state, node, state.jobs[index], now)
+    return index
 
 
 @inlined
@@ -87,6 +117,14 @@ def stop_serving(state: State, node: Record, index: np.uint32, now: float) -> No
 
 
 @inlined
+def preempt(state: State, tickets: Records, node: Record, index: np.uint32, now: float) -> None:
+    stop_serving(state, node, index, now)
+    unlink(tickets, node, index)
+    state.jobs[index].work_left = max(0.0, state.jobs[index].finish - node.work)
+    stack(state.jobs, node, index)
+
+
+@inlined
 def admit(state: State, tickets: Records | None, index: np.uint32, hop: Record, now: float) -> None:
     jobs, node = state.jobs, state.nodes[hop.node]
     job, place = jobs[index], state.places[hop.place]
@@ -94,22 +132,20 @@ def admit(state: State, tickets: Records | None, index: np.uint32, hop: Record, 
     count_jobs(state, node, place, now, COMES)
     job.place, job.arrived, job.work_left, job.wait, job.copies = hop.place, now, UNDRAWN, 0.0, 0
     job.status = WAITING
-    starts = node.serving + node.blocked < node.servers
+    starts = has_free_server(node)
     if state.general and node.discipline == PS:
         starts = True
     if tickets is not None and node.discipline == LCFS_PR:
         if not starts and node.oldest:
-            preempted, starts = node.oldest, True
-            stop_serving(state, node, preempted, now)
-            unlink(tickets, node, preempted)
-            jobs[preempted].work_left = max(0.0, jobs[preempted].finish - node.work)
-            stack(jobs, node, preempted)
+            preempt(state, tickets, node, node.oldest, now)
+            starts = True
         if starts:
             link(tickets, node, index, node.newest, NONE)
     if starts:
         state.tallies[hop.node].starts += 1
         if state.general and place.tally != hop.node:
             state.tallies[place.tally].starts += 1
+        cohort_start(state.steps, state.clock[0].step, place, np.bool_(False), np.bool_(False))
         serve(state, node, index, now)
     else:
         push_waiting(state, tickets, node, index)
@@ -135,9 +171,11 @@ def end_visit(state: State, node: Record, job: Record, now: float, wait: float) 
     """What leaving and abandoning have in common."""
     place = state.places[job.place]
     count_jobs(state, node, place, now, GOES)
-    note_time(state, place.responses, now - job.arrived)
+    step = step_of(state.steps, state.clock[0], job.arrived)
+    cohort_visit(state.steps, step, place, wait, now - job.arrived)
+    note_time(state, place.responses, now - job.arrived, step)
     if state.clock[0].bins_waits:
-        note_time(state, place.waits, wait)
+        note_time(state, place.waits, wait, step)
     if place.journey:
         end_journey(state, job, now, np.bool_(True))
         begin_journey(job, place, now)

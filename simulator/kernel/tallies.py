@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from queuecraft.network.compiled import inlined
+from queuecraft.simulator.kernel.cohorts import count_in_step
 from queuecraft.simulator.kernel.layout import Record, State
 
 
@@ -48,7 +49,18 @@ def catch_up(state: State, index: np.uint32, now: float) -> None:
         node.work = node.held = now
     _add_areas(tally, jobs, span, node.serving * held)
     tally.changed_at = now
-    state.occupancy[np.uint32(min(node.first_cell + jobs, node.last_cell))] += span
+    if state.steps is None or state.clock[0].step < state.clock[0].steps:
+        state.occupancy[np.uint32(min(node.first_cell + jobs, node.last_cell))] += span
+
+
+@inlined
+def catch_up_all(state: State) -> None:
+    clock = state.clock[0]
+    for index in range(clock.tallied_nodes):
+        catch_up(state, np.uint32(index), clock.now)
+    for place in state.places:
+        if place.node < clock.tallied_nodes and place.tally != place.node:
+            catch_up_class(state.tallies[place.tally], place, clock.now, state.nodes[place.node].held)
 
 
 @inlined
@@ -112,13 +124,16 @@ def note_wait(tally: Record, is_delayed: np.bool_, is_late: np.bool_) -> None:
 
 
 @inlined
-def note_time(state: State, histogram: Record, time: float) -> None:
+def note_time(state: State, histogram: Record, time: float, step: int) -> None:
     """Count a time in a histogram. The leading bits of a float are its bin on a nearly logarithmic scale."""
     clock, excess = state.clock[0], time - histogram.least
     binned = (np.float64(excess).view(np.int64) >> histogram.shift) - histogram.bin_offset
     # Whether a job waited is as good as random, so this must not be a branch.
     lowest = histogram.first_cell + np.int64(excess > clock.rounding)
     cell = np.uint32(min(max(binned, lowest), histogram.last_cell))
+    count_in_step(state.steps, step, cell)
+    if state.steps is not None and step == clock.steps:
+        return
     state.counts[cell] += 1
     if clock.has_atoms:
         state.extremes[cell, 0] = min(state.extremes[cell, 0], time)
