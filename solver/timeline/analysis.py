@@ -27,6 +27,8 @@ _MOST_CELLS = 2_000_000
 _EXACT_CELLS, _APPROXIMATE_CELLS = 64, 12
 _EXACT_TOLERANCE, _APPROXIMATE_TOLERANCE = 1e-6, 5e-4
 _EXACT_GROWTH, _APPROXIMATE_GROWTH = 0.12, 0.4
+"""From each age at which the wait is evaluated to the next."""
+_MANY_STEPS = 400
 
 
 def as_steady_state(topology: Topology, solve: SteadyState) -> SolutionOverTime:
@@ -69,14 +71,15 @@ def analyse(topology: Topology, solve: SteadyState) -> SolutionOverTime:
     if is_markovian and not is_fine:
         assumptions.append(f"Rates between stations are taken as constant for {grid.width:.3g} at a time.")
     flows.settle(tolerance)
+    growth = (
+        _EXACT_GROWTH * (1 if grid.timeline.steps <= _MANY_STEPS else 2)
+        if is_markovian
+        else _APPROXIMATE_GROWTH
+    )
     table, stays = Table(topology), {}
     for node in topology.stations:
         queue, laws = topology.queue(node), [topology.service(node, c) for c in topology.classes_at(node)]
-        waits = (
-            flows.queues[node].waits(_EXACT_GROWTH if is_markovian else _APPROXIMATE_GROWTH)
-            if queue
-            else None
-        )
+        waits = flows.queues[node].waits(growth) if queue else None
         stays[node] = Stays(waits, grid.timeline.steps, laws, queue.wait_goal if queue else None)
         add_station(table, flows, node, stays[node])
         if waits and (stranded := waits.stranded.sum()) > 1e-4:

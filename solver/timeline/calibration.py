@@ -36,7 +36,7 @@ def calibrate(flows: Flows, solve: Callable[[Network], Result]) -> bool:
         found = {key.measure: value for key, value in steady.values.items() if key[:2] == (queue.name, None)}
         busy = found["utilization"] * queue.servers
         waiting = found["mean_jobs"] - busy
-        if not busy or (waiting < 1e-7 * busy and not found.get("loss_rate")):
+        if not busy or not station.servers.any() or (waiting < 1e-7 * busy and not found.get("loss_rate")):
             continue
         service = found["throughput"] / busy
         slowing = queue.patience.mean * station.chain.patience if queue.patience else 1.0

@@ -224,10 +224,11 @@ def advance(
 def change_shift(state: Array, before: Array, after: Array, changed: Array, is_cohort: bool) -> None:
     """Adds to `changed` what becomes of `state` when the shift changes. Waiting jobs take the new servers.
 
-    Jobs that are no whole number of lots are shared between two columns, which keeps their mean.
+    Jobs that are no whole number of lots are shared between two columns, which keeps their mean. In a
+    cohort the job itself is the last lot, so it has started where none is left.
     """
     old, new = int(before[SERVERS]), int(after[SERVERS])
-    old_full, new_full = (1, 1) if is_cohort else (old + 1, new + 1)
+    old_full, new_full = (0, 0) if is_cohort else (old + 1, new + 1)
     for layer in range(state.shape[0]):
         for column in range(1, state.shape[1] - 1):
             mass = state[layer, column]
@@ -240,6 +241,8 @@ def change_shift(state: Array, before: Array, after: Array, changed: Array, is_c
             place = min(busy + starting - new, 0) + (waiting - starting) / after[LOT]
             room = max(after[ROOM] - math.floor(overtime / after[LOT] + 0.5), 0.0)
             place = min(new_full + min(place, room), changed.shape[1] - 2)
+            if is_cohort and starting == 0:
+                place = max(place, 1.0)
             below = math.floor(place)
             if below >= 1:
                 changed[overtime, below] += mass * (below + 1 - place)

@@ -32,7 +32,7 @@ def add_station(table: Table, flows: Flows, node: int, stays: Stays) -> None:
     responses = [np.add(*stays.late(law, stays.times)) for law in laws]
     for c, chosen in _groups(topology, classes):
         row, rates = (node, c), Traffic(*(each[chosen].sum(axis=0) for each in means))
-        by_class = np.maximum(means.offered - means.lost, 0.0)[chosen]
+        by_class = np.where(means.lost < (1 - 1e-9) * means.offered, means.offered - means.lost, 0.0)[chosen]
         accepted, jobs = by_class.sum(axis=0), rates.busy + rates.waiting
         ending = accepted * stays.ending
         table.ratio(row, "mean_jobs", jobs)

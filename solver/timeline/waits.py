@@ -66,7 +66,7 @@ def waits_of(chain: Chain, load: Load, goal: float | None, growth: float) -> Wai
     refused, delayed = ((jobs * tallies[:, :, column]).sum(axis=1) for column in (REFUSING, ALL_BUSY))
     offered = jobs.sum(axis=1)
     used = min(np.count_nonzero(follower.waiting.any(axis=0)) + 2, len(ages))
-    waited = (follower.waited[:, 0] + np.cumsum(follower.waited[:, 1], axis=1))[:, :used]
+    waited = np.maximum(follower.waited[:, 0, :used] + np.cumsum(follower.waited[:, 1, :used], axis=1), 0.0)
     return Waits(
         ages[:used],
         offered,
@@ -95,7 +95,9 @@ class _Follower:
         kept = (shares > 1e-14) & (jobs > 0)
         if not kept.any():
             return
-        cohorts, weights = met[kept] / shares[kept, None, None], (jobs * shares)[kept]
+        layers, columns = _extent(np.tensordot(kept / np.maximum(shares, 1e-14), met, 1))
+        cohorts = met[kept, :layers, : columns + 1] / shares[kept, None, None]
+        cohorts[:, :, -1], weights = 0.0, (jobs * shares)[kept]
         ages, now = np.zeros(len(weights)), step
         durations = remaining[kept] + (self._lasting[step] - 1) * timeline.step
         while True:
@@ -130,10 +132,12 @@ class _Follower:
             durations = np.full(len(weights), self._lasting[now] * timeline.step)
 
     def _shifted(self, cohorts: Array, before: Array, after: Array) -> Array:
-        held = np.asarray(cohorts.any(axis=0))
-        layers = np.flatnonzero(held.any(axis=1)).max(initial=0) + 1 + before[SERVERS] - after[SERVERS]
-        lots = np.flatnonzero(held.any(axis=0)).max(initial=1) * before[LOT] / after[LOT]
-        moved = self._chain.zeros(len(cohorts), max(int(layers), 1), math.ceil(lots) + 3)
+        layers, columns = _extent(cohorts.sum(axis=0))
+        layers_after = max(int(layers + before[SERVERS] - after[SERVERS]), 1)
+        moved = self._chain.zeros(
+            len(cohorts), layers_after, math.ceil(columns * before[LOT] / after[LOT]) + 2
+        )
+        cohorts = np.ascontiguousarray(cohorts[:, :layers])
         for cohort, target in zip(cohorts, moved, strict=True):
             kernels.change_shift(cohort, before, after, target, True)
         return moved
@@ -143,6 +147,12 @@ class _Follower:
         self.stranded[step] = jobs.sum()
         self.waiting[step] = np.maximum(self.waiting[step] - jobs @ (self._ages < ages[:, None]), 0.0)
         self.waited[step, 0, :-1] -= jobs @ np.minimum(self._ages, ages[:, None])
+
+
+def _extent(state: Array) -> tuple[int, int]:
+    """The layers and the columns, the first margin included, that hold more than a trace."""
+    layers, columns = np.nonzero(state > 1e-10)
+    return int(layers.max(initial=0)) + 1, int(columns.max(initial=1)) + 1
 
 
 def _steps_unchanged(chain: Chain) -> Array:
