@@ -75,9 +75,15 @@ class Outlook:
 
     @property
     def longest_time_scale(self) -> float:
-        """Of the queues' relaxation times, and the memories of the laws."""
-        patiences = map(_memory, self.model.patiences.values())
-        return max(*self._relaxations.tolist(), *self._memories.values(), *patiences)
+        """For how long the start of a run is felt. Rare arrivals alone do not make that long."""
+        loads = np.minimum([self._likely.loads[station] for station in self.model.stations], 1.0)
+        sources = self.topology.sources
+        memories = [
+            memory
+            for place, memory in self._memories.items()
+            if place[0] not in sources or isinstance(self.model.laws[place], MarkovArrivals)
+        ]
+        return max(*(self._relaxations * loads).tolist(), *memories)
 
     def holders(self, station: int) -> list[int]:
         """The other stations that, when full, keep a served job at this one."""

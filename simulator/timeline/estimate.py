@@ -87,7 +87,7 @@ class TimelineEstimate:
             made.values[key] = float(value[0])
             if np.isfinite(half_width[0]):
                 made.half_widths[key] = float(half_width[0])
-        for key, values, half_widths in self._rows([*self._of_steps(), *self._step_percentiles()]):
+        for key, values, half_widths in self._rows(self._of_steps()):
             if key in made.values:
                 made.step_values[key], made.step_half_widths[key] = values, half_widths
         return made
@@ -119,20 +119,18 @@ class TimelineEstimate:
 
     def _of_steps(self) -> Iterator[_Estimates]:
         """Some steps at a time, to save memory."""
-        length = max(1, _NUMBERS_AT_ONCE // self._sums[:, 0].size)
-        chunks = []
-        for first in range(0, self.steps, length):
-            sums = leave_one_out(self._sums[:, first : first + length])
-            measures = step_measures(
-                self.model,
-                sums.reshape(-1, *sums.shape[2:]),
-                np.repeat(self._step_ticks, sums.shape[1]),
-                np.tile(self._servers[first : first + length], (len(sums), 1)),
-            )
-            chunks.append([self._with_intervals(each) for each in measures])
+        length = max(1, _NUMBERS_AT_ONCE // max(self._sums[:, 0].size, self.seen.counts[:, 0].size))
+        stretches = [slice(first, first + length) for first in range(0, self.steps, length)]
+        chunks = [[*self._step_measures(steps), *self._step_percentiles(steps)] for steps in stretches]
         for parts in zip(*chunks, strict=True):
             names, subjects, values, half_widths = zip(*parts, strict=True)
             yield names[0], subjects[0], np.vstack(values), np.vstack(half_widths)
+
+    def _step_measures(self, steps: slice) -> Iterator[_Estimates]:
+        sums = leave_one_out(self._sums[:, steps])
+        ticks, servers = np.repeat(self._step_ticks, sums.shape[1]), np.tile(self._servers[steps], (len(sums), 1))
+        measures = step_measures(self.model, sums.reshape(-1, *sums.shape[2:]), ticks, servers)
+        return map(self._with_intervals, measures)
 
     @cached_property
     def _servers(self) -> Array:
@@ -153,9 +151,9 @@ class TimelineEstimate:
         is_known = is_evident | ((evidence > 0) & (sizes == 0)).all(axis=0)
         return name, subjects, values[0], np.where(is_known, half_widths, np.nan)
 
-    def _step_percentiles(self) -> Iterator[_Estimates]:
+    def _step_percentiles(self, steps: slice) -> Iterator[_Estimates]:
         """One subject at a time, whose steps stand in for the subjects of its `Times`."""
-        model, counts = self.model, self.seen.counts
+        model, counts = self.model, self.seen.counts[:, steps]
         if model.step_binning is None:
             return
         extremes = [self._coarsened(each, counts.shape[2]) for each in self.seen.extremes]
@@ -165,9 +163,9 @@ class TimelineEstimate:
         ):
             for row, subject in enumerate(bins.subjects if bins else ()):
                 assert bins is not None
-                own = bins.counts[:, row].reshape(self.groups, self.steps, -1).astype(float)
+                own = bins.counts[:, row].reshape(*counts.shape[:2], -1).astype(float)
                 edges = (np.broadcast_to(each[row], own.shape[1:]) for each in (bins.lower, bins.upper))
-                times = Times(Bins([subject] * self.steps, own, *edges))
+                times = Times(Bins([subject] * counts.shape[1], own, *edges))
                 for name, values, half_widths in self._percentiles(times, is_wait=kind == 1):
                     yield name, [subject], values[:, None], half_widths[:, None]
 

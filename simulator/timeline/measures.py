@@ -31,8 +31,10 @@ def step_measures(model: TimelineModel, sums: Array, ticks: Array, servers: Arra
 
     `servers` is [set, station]: their mean number in that time, and 1 at a delay.
     """
-    averages = measure(model, _as_tallies(sums), ticks, model.topology.has_classes)
-    for each in averages:
+    for each in measure(model, _as_tallies(sums), ticks, model.topology.has_classes):
+        if each.measure.endswith("_jobs") and each.subjects and each.subjects[0][0] is not None:
+            # A closed step has jobs to count, although none leaves.
+            each = each._replace(evidence=each.evidence + _columns(model, sums, each.subjects)["area"])
         if each.measure in _TIME_AVERAGES:
             yield each
     yield from _of_stations(model, sums, ticks[:, None], servers)

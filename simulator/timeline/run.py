@@ -1,11 +1,12 @@
 """Runs the replications of a timeline in rounds of whole periods, and decides between rounds."""
 
 import math
+from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 
-from queuecraft.network.errors import NotApplicableError
+from queuecraft.network.errors import NotApplicableError, name_list
 from queuecraft.network.model import SimulationSettings
 from queuecraft.network.results import Result, Run, unreached_values
 from queuecraft.network.topology import Topology
@@ -30,6 +31,8 @@ LONGEST_PERIOD = 20_000_000
 _STEP_BYTES = 160_000_000
 _SETTLING_TIMES = 10
 _BATCHES_IN_ROUND = 4
+_LONGEST_BATCH = 2**27
+"""In events, so that a round cannot overflow the 32 bits of a step's histogram."""
 _FEWEST_PERIODS = 100
 """Over all replications, before their precision is believed."""
 
@@ -99,13 +102,17 @@ class TimelineSimulation:
         self.replications += [Repetitions(model.initial_state(seed, k), 0) for k in range(1, count)]
         for replication in self.replications:
             replication.most_jobs = MOST_JOBS // count
-        first = max(1, min(warmup, int(periods / count / 2)))
+        self._extend(pool, [[], *[[1]] * (count - 1)])
+        # In stages, since the first periods may have had fewer events than the later ones.
+        while (done := self.replications[0].periods) < (
+            target := min(warmup, 4 * done, int(self.budget / self._period_events / count / 2))
+        ):
+            self._extend(pool, [[target - done]] * count)
         # Without chance the replications would be alike, and hide a cycle that is longer than the period.
-        stagger = model.is_deterministic and self.timeline.repeats and periods > 4 * count**2
-        lengths = [first + stagger * k - each.periods for k, each in enumerate(self.replications)]
-        self._extend(pool, [[length] if length else [] for length in lengths])
+        if model.is_deterministic and self.timeline.repeats and periods > 4 * count**2:
+            self._extend(pool, [[k] if k else [] for k in range(count)])
         self.seen = Observations(self.replications)
-        self.seen.collect(self.replications, first)
+        self.seen.collect(self.replications, 1)
         self.history = [[] for _ in self.replications]
         if self.timeline.repeats:
             self._discard()
@@ -142,13 +149,18 @@ class TimelineSimulation:
             if self.timeline.repeats:
                 self._check_settling(size)
             if len(self.history[0]) >= MOST_BATCHES:
-                self.history = [
-                    [a + b for a, b in zip(run[::2], run[1::2], strict=False)] for run in self.history
-                ]
-                size *= 2
+                size = self._shorten_history(size)
             if self.settings.events is None and self._is_precise():
                 return "precision"
         return "events" if self.settings.events else "max_events"
+
+    def _shorten_history(self, size: int) -> int:
+        """Halve the number of batches. Gives the periods in each from now on."""
+        if size * self._period_events > _LONGEST_BATCH:
+            self.history = [run[len(run) // 2 :] for run in self.history]
+            return size
+        self.history = [[a + b for a, b in zip(run[::2], run[1::2], strict=True)] for run in self.history]
+        return 2 * size
 
     def _next_round(self, size: int) -> list[int]:
         """The periods in each batch. None is cut off, so the run ends a little short of its budget."""
@@ -189,7 +201,7 @@ class TimelineSimulation:
         check_growth(self.outlook, self.history)
         # `find_warmup` drops the first batch unseen, so that stands for the warm-up that is already gone.
         warmup = find_warmup([[run[0], *run] for run in self.history])
-        discarded = len(self.history[0]) - self.seen.periods // size
+        discarded = max(0, len(self.history[0]) - self.seen.periods // size)
         self.unsettled = warmup.unsettled
         if warmup.batches - 1 > discarded and self._events <= self.budget / 2:
             self._discard()
@@ -227,12 +239,8 @@ class TimelineSimulation:
                 precision=estimate.precision if estimate else None,
             )
             warnings = [*self.warnings, *ending_warnings(run, self.settings)]
-            if ending != "running":
-                warnings += (
-                    self._budget_warnings(estimate) + list(timeline_warnings(estimate, self.outlook))
-                    if estimate
-                    else []
-                )
+            if ending != "running" and estimate:
+                warnings += [*self._length_warnings(estimate), *timeline_warnings(estimate, self.outlook)]
                 warnings += heavy_tail_warnings(self.model)
                 warnings += deadlock_warnings(self.outlook) if self.timeline.repeats else ()
         for key, zero in unreached_values(topology).items():
@@ -248,11 +256,17 @@ class TimelineSimulation:
             **vars(made),
         )
 
-    def _budget_warnings(self, estimate: TimelineEstimate) -> list[str]:
-        if estimate.has_intervals:
-            return []
+    def _length_warnings(self, estimate: TimelineEstimate) -> Iterator[str]:
         needed = FEWEST_REPLICATIONS * (1 + self.timeline.repeats) + 1
-        return [
-            f"The run is too short for intervals. One period takes about {self._period_events:,.0f} events, "
-            f"and they need the events of {needed} periods at the least."
-        ]
+        if not estimate.has_intervals and self.budget > needed * self._period_events:
+            yield "The network holds too many jobs for several replications, so there are no intervals."
+        elif not estimate.has_intervals:
+            yield (
+                f"The run is too short for intervals. One period takes about {self._period_events:,.0f} "
+                f"events, and intervals need at least {needed} periods."
+            )
+        if self.timeline.repeats and len(self.history[0]) < FEWEST_BATCHES and self.outlook.suspects:
+            yield (
+                f"{name_list(self.model.names[row] for row in self.outlook.suspects)}: the run is too short "
+                "to show that the cycle settles, and the period may be overloaded. Simulate more events."
+            )
