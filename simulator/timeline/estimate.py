@@ -128,7 +128,10 @@ class TimelineEstimate:
 
     def _step_measures(self, steps: slice) -> Iterator[_Estimates]:
         sums = leave_one_out(self._sums[:, steps])
-        ticks, servers = np.repeat(self._step_ticks, sums.shape[1]), np.tile(self._servers[steps], (len(sums), 1))
+        ticks, servers = (
+            np.repeat(self._step_ticks, sums.shape[1]),
+            np.tile(self._servers[steps], (len(sums), 1)),
+        )
         measures = step_measures(self.model, sums.reshape(-1, *sums.shape[2:]), ticks, servers)
         return map(self._with_intervals, measures)
 
