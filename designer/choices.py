@@ -85,7 +85,7 @@ class PlaceChoice(StationChoice):
     @property
     def names(self) -> list[str | None]:
         others = (node.name for node in self._document.network.nodes if isinstance(node, Join | Sink))
-        return [*super().names, *others, None]
+        return [*stations, *others, None] if (stations := super().names) else []
 
 
 class MeasureList(QComboBox):

@@ -1,8 +1,8 @@
 """The bar under the canvas that moves the window through the steps of a timeline."""
 
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QHBoxLayout, QLabel, QSlider, QToolButton, QWidget
+from PySide6.QtGui import QAction, QKeySequence, QMouseEvent
+from PySide6.QtWidgets import QHBoxLayout, QLabel, QSlider, QStyle, QToolButton, QWidget
 
 from queuecraft.designer.document import Document
 from queuecraft.designer.theme import icon
@@ -11,6 +11,16 @@ from queuecraft.network.diagram.wording import step_span
 
 # In milliseconds. Where the steps are too many for the frames, some are skipped.
 _WHOLE_PERIOD, _SHORTEST_FRAME, _LONGEST_FRAME = 15_000, 80, 700
+
+
+class _Slider(QSlider):
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        """The handle comes to the mouse, since a time of day is aimed at and not paged to."""
+        if event.button() == Qt.MouseButton.LeftButton:
+            handle = self.style().pixelMetric(QStyle.PixelMetric.PM_SliderLength, None, self)
+            x, span = round(event.position().x() - handle / 2), self.width() - handle
+            self.setValue(QStyle.sliderValueFromPosition(0, self.maximum(), x, span))
+        super().mousePressEvent(event)
 
 
 class Player(QWidget):
@@ -24,7 +34,7 @@ class Player(QWidget):
         self.play.setToolTip("Play or pause the timeline (F8)")
         self.play_button = QToolButton(autoRaise=True)
         self.play_button.setDefaultAction(self.play)
-        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider = _Slider(Qt.Orientation.Horizontal)
         self.slider.setAccessibleName("Step shown")
         self.label = QLabel(textFormat=Qt.TextFormat.PlainText, alignment=Qt.AlignmentFlag.AlignCenter)
         self.whole_button = QToolButton()
@@ -56,7 +66,8 @@ class Player(QWidget):
             return
         self.slider.blockSignals(True)
         self.slider.setRange(0, timeline.steps - 1)
-        self.slider.setPageStep(max(1, timeline.steps // 24))
+        # With few steps, a click may still miss the handle, and must not then page away from its step.
+        self.slider.setPageStep(timeline.steps // 24 if timeline.steps > 48 else 0)
         self.slider.setValue(self.slider.value() if step is None else step)
         self.slider.blockSignals(False)
         self.whole_button.setChecked(step is None)
