@@ -66,7 +66,8 @@ class StationChoice(_NameChoice):
     def _follow(self) -> None:
         names = self.names
         selected = [name for name in names if name in self._document.selection.nodes]
-        self._offer(names, selected[0] if len(selected) == 1 else self.name)
+        kept = self.name if self._names else next(iter(names), None)
+        self._offer(names, selected[0] if len(selected) == 1 else kept)
 
 
 class QueueChoice(StationChoice):

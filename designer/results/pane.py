@@ -24,6 +24,7 @@ from queuecraft.designer.results.runner import Runner
 from queuecraft.designer.results.table_view import ResultsTable
 from queuecraft.designer.theme import colours
 from queuecraft.network.diagram.wording import step_span
+from queuecraft.network.goals import goals_of
 from queuecraft.overview.overview import Overview
 
 
@@ -147,7 +148,14 @@ def _switch(text: str) -> QToolButton:
 def _when(findings: Findings, step: int | None) -> str:
     if step is not None:
         return f"{step_span(findings.network, step)}. "
-    return "The whole period. " if findings.network.timeline else ""
+    timeline = findings.network.timeline
+    if timeline is None:
+        return ""
+    # A goal that is met on the whole may still be missed in every peak.
+    judged = ((goal, goal.judge(findings.comparison.results)) for goal in goals_of(findings.network))
+    if missed := {step for goal, result in judged if result for step in goal.missed_steps(result)}:
+        return f"The whole period; a goal is missed in {len(missed):,} of its {timeline.steps:,} steps. "
+    return "The whole period. "
 
 
 def _why_not_compared(findings: Findings) -> str:

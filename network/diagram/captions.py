@@ -345,10 +345,14 @@ class Captions:
 
     @cached_property
     def _longest_queue(self) -> float:
-        """Of any station in any step, so that a full buffer means the same everywhere. At least one job."""
+        """Of any station in any step, so that a full buffer means the same everywhere.
+
+        A few jobs before a hundred servers are no long queue, even if there is none longer.
+        """
         table = self._whole_period.step_values if self._whole_period else {}
         queues = (table[key] for key in table if key.node and key.measure == "mean_waiting_jobs")
-        return max((float(np.fmax.reduce(jobs, initial=1.0)) for jobs in queues), default=1.0)
+        least = max([1.0, *(s.most_servers / 4 for s in self._network.stations if isinstance(s, Queue))])
+        return max((float(np.fmax.reduce(jobs, initial=least)) for jobs in queues), default=least)
 
     def _rate_lines(self, source: Source) -> list[Line]:
         if source.arrivals is None or distribution_fault(source.arrivals):

@@ -88,7 +88,7 @@ def symbol(node: Node, state: State) -> Iterator[Shape]:
         else:
             yield Plate(Box(-6, -6, 6, 6), 0, fill="text")
     if by_step(node):
-        x, y = (-14, -16) if isinstance(node, Queue) else (-16, -15)
+        x, y = (-4, -14) if isinstance(node, Queue) else (-16, -15)
         yield Plate(Box.at((x, y), 14, 14), 7, width=1.3)
         yield Outline([(x, y - 4.5), (x, y), (x + 3.5, y + 1.5)], width=1.3)
 

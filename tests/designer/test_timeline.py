@@ -203,3 +203,13 @@ def test_staffing_is_applied_by_one_edit_and_goes_stale_with_the_load(qtbot, win
     change(window, "Calls", profile=(1, 2))
     assert "stale" in pane.answer.toPlainText()
     assert not pane.apply_button.isEnabled()
+
+
+@pytest.mark.usefixtures("inline_workers")
+def test_the_whole_period_does_not_hide_a_step_that_misses_its_goal(qtbot, window):
+    # Erlang's C formula gives 65% for 12 agents, and nearly 100% for 20.
+    show(window, centre(Timeline(600, 3, True), (5 / 3,) * 3, (20, 12, 20)))
+    press(window, "F6")
+    wait_for_results(qtbot, window)
+    assert window.runner.findings.comparison.analysis.value("Agents", "service_level") > 0.8
+    assert "missed in 1 of its 3 steps" in window.results.sentence.toolTip()
