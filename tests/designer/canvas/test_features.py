@@ -111,9 +111,10 @@ def test_the_palette_fits_a_small_screen(window):
 def test_without_an_analysis_the_canvas_shows_the_simulation(qtbot, window):
     example = qc.example("fork-join")
     show(window, Network(example.nodes, example.routes, simulation=qc.SimulationSettings(events=50_000)))
+    window.runner.analysis.set_methods(["jackson"])
     press(window, "F5")
     wait_for_results(qtbot, window)
-    assert "Scatter forks jobs" in window.runner.findings.analysed.refusals["auto"]
+    assert "Scatter forks jobs" in window.runner.findings.analysed.refusals["jackson"]
     qtbot.waitUntil(lambda: said(window.canvas, "Gather") != [])
     assert said(window.canvas, "Gather")[0].endswith("since the fork")
     assert "Bottleneck" in said(window.canvas, "Shard 3")
