@@ -17,7 +17,7 @@ from queuecraft.network.checks.distributions import is_count
 from queuecraft.network.distributions import Array
 from queuecraft.network.errors import ConvergenceError, InputError, NoSteadyStateError, NotApplicableError
 from queuecraft.network.measures import asking_for, percentile_of
-from queuecraft.network.model import Network, Queue, Source
+from queuecraft.network.model import Network, Queue, SimulationSettings, Source
 from queuecraft.network.problems import suggestion
 from queuecraft.network.results import Key, Result
 from queuecraft.network.sweeps import Plotted
@@ -31,7 +31,8 @@ from queuecraft.studies.targets import Target, read_target
 _RISING = ("service_level", "on_time")
 _FALLING = {"mean_wait", "mean_response", "mean_jobs", "mean_waiting_jobs", "utilization", "wait_probability"}
 _FALLING |= {"loss_probability", "abandonment_probability", "loss_rate", "abandonment_rate"}
-_SEARCH_EVENTS, _CORRECTIONS, _TOP_UPS = 4_000_000, 2, 4
+_SEARCH_EVENTS, _CONFIRMING_EVENTS = 3_000_000, 20_000_000
+_CORRECTIONS, _TOP_UPS = 2, 4
 _WIDENED = 1.5
 """Of many 95% intervals some miss by chance, so a step surely fails only beyond so many half-widths."""
 
@@ -107,6 +108,9 @@ def staff(
         if not is_count(count, least if name == "most" else 0, limits.SERVERS):
             raise InputError(f"The servers must be whole numbers with 0 ≤ least ≤ most ≤ {limits.SERVERS:,}.")
     model = asking_for(with_run_settings(network, seed, precision, events, max_events), [aim.measure.measure])
+    if model.simulation == SimulationSettings(seed=model.simulation.seed):
+        # The usual precision in every step takes far longer than a goal needs.
+        model = replace(model, simulation=replace(model.simulation, events=_CONFIRMING_EVENTS))
     search = _Search(model, station, aim, simulate, workers, progress or (lambda _: None), stop)
     warnings = []
     try:

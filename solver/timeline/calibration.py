@@ -39,14 +39,18 @@ def calibrate(flows: Flows, solve: Callable[[Network], Result]) -> bool:
         if not busy or not station.servers.any() or (waiting < 1e-7 * busy and not found.get("loss_rate")):
             continue
         service = found["throughput"] / busy
-        slowing = queue.patience.mean * station.chain.patience if queue.patience else 1.0
-        patience = station.chain.patience / slowing
+        arrivals, patience = found["arrival_rate"], queue.patience.rate if queue.patience else 0.0
         if waiting > 0 and found.get("abandonment_rate"):
             patience = found["abandonment_rate"] / waiting
-        lot = _fitted_lot(
-            queue, found["arrival_rate"], service, patience, waiting, found.get("loss_probability", 0)
-        )
-        station.calibrate(lot, patience * slowing)
+        lot = _fitted_lot(queue, arrivals, service, patience, waiting, found.get("loss_probability", 0))
+        station.set_lot(lot)
+        given = flows.topology.patience(node)
+        if station.impatience and queue.patience and given and found.get("abandonment_rate"):
+            slowing = queue.patience.mean / given.mean
+            lots = _waiting_lots(queue, arrivals, service, patience, lot)[1]
+            all_busy, flow = lots[: -1 if queue.capacity else None].sum(), arrivals - found["loss_rate"]
+            expected = station.impatience.rate(*np.array([waiting, all_busy, flow * slowing]))
+            station.impatience.factor = float(patience * slowing / expected)
     return True
 
 
@@ -96,10 +100,8 @@ def _fitted_lot(
     """The lot with which the chain comes closest to these waiting jobs and this chance of a loss."""
 
     def misfit(lot: float) -> float:
-        shift = shift_rows(np.array([float(queue.servers)]), lot, queue.capacity)[0]
-        chances = steady_state(arrivals, service, patience, shift)[queue.servers :]
-        lost = chances[-1] if queue.capacity else 0.0
-        held = shift[LOT] * (chances @ np.arange(len(chances)))
+        size, chances = _waiting_lots(queue, arrivals, service, patience, lot)
+        lost, held = chances[-1] if queue.capacity else 0.0, size * (chances @ np.arange(len(chances)))
         return float(
             np.log((held + 1e-12) / (waiting + 1e-12)) ** 2 + np.log((lost + 0.01) / (loss + 0.01)) ** 2
         )
@@ -112,3 +114,11 @@ def _fitted_lot(
             np.geomspace(lots[max(best - 1, 0)], lots[min(best + 1, len(lots) - 1)], 9),
         )
     return lot
+
+
+def _waiting_lots(
+    queue: Queue, arrivals: float, service: float, patience: float, lot: float
+) -> tuple[float, Array]:
+    """The lot as it fits the capacity, and the chances that all servers are busy and 0, 1... lots wait."""
+    shift = shift_rows(np.array([float(queue.servers)]), lot, queue.capacity)[0]
+    return shift[LOT], steady_state(arrivals, service, patience, shift)[queue.servers :]

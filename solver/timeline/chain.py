@@ -30,6 +30,8 @@ class Load:
     widths: Array
     arrivals: Array
     services: Array
+    patience: Array
+    """By step, the rate at which a waiting job abandons."""
 
 
 @dataclass
@@ -39,7 +41,6 @@ class Chain:
     name: str
     timeline: Timeline
     shifts: Array
-    patience: float
     budget: Array
     start: Array | None = None
     """The distribution at the start of step `first`, under that step's shift."""
@@ -97,7 +98,7 @@ class Chain:
                 scratch = self.zeros(kernels.SCRATCH_PLANES, *moved.shape)
                 rates = load.widths, load.arrivals[step], load.services[step]
                 cut_off = kernels.advance(
-                    moved, shift, self.patience, *rates, tallies[step], met, scratch, self.budget
+                    moved, shift, load.patience[step], *rates, tallies[step], met, scratch, self.budget
                 )
                 self.check_budget()
                 if cut_off < _CUT_OFF or deviation is not None:
@@ -144,9 +145,9 @@ class Chain:
         shift = self.shifts[self.first]
         servers = int(shift[SERVERS])
         slowed = service * self.shifts[:, SERVERS].mean() / max(servers, 1)
-        if not self.patience and shift[ROOM] == math.inf and arrivals > 0.999 * servers * slowed:
+        if not load.patience.any() and shift[ROOM] == math.inf and arrivals > 0.999 * servers * slowed:
             slowed = service  # The overtime makes it stable.
-        chances = steady_state(arrivals, slowed, self.patience, shift)
+        chances = steady_state(arrivals, slowed, float(load.patience.mean()), shift)
         return np.r_[0.0, chances, 0.0]
 
     def _leap(self, load: Load, start: Array, change: Array, tolerance: float) -> Array:

@@ -67,8 +67,8 @@ class Flows:
                     self.rates[Outlet((node, c), stream)] = factor * rates
 
     def settle(self, tolerance: float) -> None:
-        """Until the flows that go back, and the rates of service, reproduce themselves."""
-        varying = [queue for queue in self.queues.values() if not queue.is_memoryless]
+        """Until the flows that go back, and the queues' own rates, reproduce themselves."""
+        varying = [queue for queue in self.queues.values() if queue.varies]
         if not self.traffic or not (varying or self._returning):
             self.sweep()
         if varying or self._returning:
@@ -81,24 +81,25 @@ class Flows:
         scales = [
             max(self.traffic[outlet.place[0]].offered.sum(axis=0).max(), least) for outlet in self._returning
         ]
-        # A rate of service matters as much as there are jobs in service.
-        busy = [self.traffic[n].busy.sum(axis=0) for n, queue in self.queues.items() if queue in varying]
+        # A rate matters as much as there are jobs that it acts on: those in service, or those that wait.
+        traffic = [self.traffic[node] for node, queue in self.queues.items() if queue.varies]
+        jobs = [part.sum(axis=0) for each in traffic for part in (each.busy, each.waiting)]
         importance = np.r_[
-            np.ones(len(scales) * self.grid.cells), *(each / (each.max() or 1.0) for each in busy)
+            np.ones(len(scales) * self.grid.cells), *(each / (each.max() or 1.0) for each in jobs)
         ]
 
         def image() -> Array:
             flows = (
                 self.rates[outlet] / scale for outlet, scale in zip(self._returning, scales, strict=True)
             )
-            return np.concatenate([*flows, *(np.log(queue.next_services) for queue in varying)])
+            return np.concatenate([*flows, *(np.log(queue.next_rates.ravel() + 1e-300) for queue in varying)])
 
         def step(point: Array) -> Array:
             rows = point.reshape(-1, self.grid.cells)
             for outlet, scale, row in zip(self._returning, scales, rows, strict=False):
                 self.rates[outlet] = scale * np.maximum(row, 0.0)
-            for queue, row in zip(varying, rows[len(scales) :], strict=True):
-                queue.services = np.exp(row)
+            for queue, logs in zip(varying, rows[len(scales) :].reshape(-1, 2, self.grid.cells), strict=True):
+                queue.rates = np.exp(logs)
             self.sweep()
             return image()
 

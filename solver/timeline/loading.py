@@ -14,5 +14,5 @@ from queuecraft.solver.timeline.waits import waits_of
 
 @cache
 def load_kernels() -> None:
-    chain = Chain("", Timeline(1.0, 1), np.ones((1, 4)), 0.0, np.array([MOST_WORK]))
-    waits_of(chain, Load(np.ones(1), np.ones((1, 1)), np.ones((1, 1))), None, 1.0)
+    chain = Chain("", Timeline(1.0, 1), np.ones((1, 4)), np.array([MOST_WORK]))
+    waits_of(chain, Load(np.ones(1), np.ones((1, 1)), np.ones((1, 1)), np.ones(1)), None, 1.0)

@@ -13,7 +13,8 @@ from queuecraft.network.timeline import Timeline
 from queuecraft.network.topology import Topology
 from queuecraft.network.traffic import SATURATED
 from queuecraft.solver.timeline.chain import Chain, Load, shift_rows
-from queuecraft.solver.timeline.kernels import BUSY, LEFT_WAITING, RATE, REFUSING, WAITING
+from queuecraft.solver.timeline.kernels import ALL_BUSY, BUSY, LEFT_WAITING, RATE, REFUSING, WAITING
+from queuecraft.solver.timeline.patience import Impatience
 from queuecraft.solver.timeline.service import Lag
 from queuecraft.solver.timeline.waits import Waits, waits_of
 
@@ -70,7 +71,8 @@ class Delay:
 class Queue:
     """A chain whose servers work at the rate that the jobs in service have, by their classes and ages.
 
-    That rate, `services`, is found by iteration: `carry` uses it, and leaves a better one in `next_services`.
+    `rates` has that rate, and the one at which waiting jobs abandon, by cell. If they vary, they are found by
+    iteration: `carry` uses them, and leaves better ones in `next_rates`.
     """
 
     def __init__(self, topology: Topology, node: int, grid: Grid, budget: Array, tolerance: float) -> None:
@@ -79,41 +81,48 @@ class Queue:
         laws = [topology.service(node, c) for c in topology.classes_at(node)]
         self._queue, self._grid, self._tolerance = queue, grid, tolerance
         self.means = np.array([law.mean for law in laws])
-        self.is_memoryless = is_memoryless(laws)
+        self._is_memoryless, patience = is_memoryless(laws), queue.patience
+        self.impatience = Impatience(patience) if patience and not patience.is_exponential else None
+        self.varies = not self._is_memoryless or self.impatience is not None
         smooth = [law if law.scv >= _LEAST_SCV else Gamma(law.mean, scv=_LEAST_SCV) for law in laws]
-        self._lags = [] if self.is_memoryless and len(laws) == 1 else [grid.lag(law) for law in smooth]
+        self._lags = [] if self._is_memoryless and len(laws) == 1 else [grid.lag(law) for law in smooth]
         self.servers = np.array([queue.servers_in(step) for step in range(grid.timeline.steps)], dtype=float)
-        self.services: Array | None = None
-        self.next_services = np.full(grid.cells, 1 / self.means[0])
+        self.rates: Array | None = None
+        self.next_rates = np.repeat(
+            [[1 / self.means[0]], [patience.rate if patience else 0.0]], grid.cells, 1
+        )
         self.overload: float | None = None
         """The load of the last `carry`, if it was 1 or more and had to be thinned."""
         lot = (1 + np.mean([law.scv for law in laws])) / 2
-        patience = queue.patience.rate if queue.patience else 0.0
-        self.chain = Chain(
-            queue.name, grid.timeline, shift_rows(self.servers, lot, queue.capacity), patience, budget
-        )
+        self.chain = Chain(queue.name, grid.timeline, shift_rows(self.servers, lot, queue.capacity), budget)
 
-    def calibrate(self, lot: float, patience: float) -> None:
-        shifts = shift_rows(self.servers, lot, self._queue.capacity)
-        self.chain = Chain(self.chain.name, self.chain.timeline, shifts, patience, self.chain.budget)
+    def set_lot(self, lot: float) -> None:
+        self.chain = replace(
+            self.chain, shifts=shift_rows(self.servers, lot, self._queue.capacity), start=None
+        )
 
     def carry(self, offered: Array) -> Traffic:
         offered, grid = self._bearable(offered), self._grid
-        if self.services is None:
-            self.services = (
-                self._service_rates(*_lagged(self._lags, offered)) if self._lags else self.next_services
-            )
-        rates = (np.ascontiguousarray(grid.by_step(each)) for each in (offered.sum(axis=0), self.services))
-        self._load = Load(np.full(grid.per_step, grid.width), *rates)
+        if self.rates is None:
+            if self._lags:
+                self._set_service_rates(*_lagged(self._lags, offered))
+            self.rates = self.next_rates.copy()
+        services, patience = self.rates[0], self.rates[1] * (self._queue.patience is not None)
+        arrivals, patience = grid.by_step(offered.sum(axis=0)), grid.by_step(patience).mean(axis=1)
+        self._load = Load(np.full(grid.per_step, grid.width), arrivals, grid.by_step(services), patience)
         tallies = self.chain.solve(self._load, self._tolerance).reshape(grid.cells, -1).T
         busy, waiting, lost = tallies[BUSY], tallies[WAITING], offered * tallies[REFUSING]
-        served, abandoned = busy * self.services, waiting * self.chain.patience
+        served, abandoned = busy * services, waiting * np.repeat(patience, grid.per_step)
+        if self.impatience:
+            flow = ((offered - lost).sum(axis=0) + served + abandoned) / 2
+            means = grid.by_step(np.array([waiting, tallies[ALL_BUSY], flow])).mean(axis=-1)
+            self.next_rates[1] = np.repeat(self.impatience.rate(*means), grid.per_step)
         if not self._lags:
             return Traffic(offered, served[None], lost, abandoned[None], busy[None], waiting[None])
         leaving, in_line = self._in_order(offered - lost, tallies[LEFT_WAITING])
         starts = np.maximum(leaving.sum(axis=0) - abandoned, 0.0) * _shares(leaving, offered)
         finishing, in_service = _lagged(self._lags, starts)
-        self.next_services = self._service_rates(finishing, in_service)
+        self._set_service_rates(finishing, in_service)
         in_line = _shares(in_line, offered)
         served, busy = (
             served * _shares(finishing, offered),
@@ -139,13 +148,13 @@ class Queue:
         self.overload = work / servers if servers else math.inf
         return offered * (0.9 / self.overload)
 
-    def _service_rates(self, finishing: Array, in_service: Array) -> Array:
-        if self.is_memoryless:
-            return self.next_services
+    def _set_service_rates(self, finishing: Array, in_service: Array) -> None:
+        if self._is_memoryless:
+            return
         busy = in_service.sum(axis=0)
         idle = 1e-4 * busy.max() + 1e-300
         rates = (finishing.sum(axis=0) + idle / self.means.mean()) / (busy + idle)
-        return np.asarray(np.clip(rates, 0.01 / self.means.max(), 10 / self.means.min()))
+        self.next_rates[0] = np.clip(rates, 0.01 / self.means.max(), 10 / self.means.min())
 
     def _in_order(self, accepted: Array, left: Array) -> tuple[Array, Array]:
         """By class, the rate out of the line and the jobs in it, if they leave it as they came.

@@ -21,7 +21,7 @@ class Stays:
         if waits is None:
             none, every = np.zeros(steps), np.ones(steps)
             never = np.zeros((steps, 2))
-            waits = Waits(np.array([0.0, 1e-300]), every, every, none, none, never, never, 0.0)
+            waits = Waits(np.array([0.0, 1e-300]), every, every, none, none, never, never, none)
         each = np.divide(1.0, waits.accepted, out=np.zeros(steps), where=waits.accepted > 1e-290)
         started = waits.started * each[:, None]
         self.ending = np.where(waits.stranded * each < 1 - 1e-7, 1 - waits.stranded * each, 0.0)

@@ -36,13 +36,13 @@ class Waits:
     stranded: Array
     waiting: Array
     waited: Array
-    patience: float
+    patience: Array
 
     @property
     def started(self) -> Array:
         """The jobs whose service has begun, by age. Jobs abandon at the rate `patience` while they wait."""
         gone = (self.accepted - self.stranded)[:, None] - self.waiting
-        started = gone - self.patience * self.waited
+        started = gone - self.patience[:, None] * self.waited
         return np.where(started > 1e-9 * self.accepted[:, None], started, 0.0)
 
 
@@ -50,12 +50,12 @@ def waits_of(chain: Chain, load: Load, goal: float | None, growth: float) -> Wai
     """`chain` has been solved for `load`. Each age is up to 1 + `growth` times the one before it."""
     timeline, shifts = chain.timeline, chain.shifts
     busiest = max(shifts[:, SERVERS].max(), 1) * shifts[:, RATE].max() / shifts[:, LOT].min()
-    edges = _edges(timeline.step, 1 / (busiest + chain.patience), growth, goal)
+    edges = _edges(timeline.step, 1 / (busiest + load.patience.max()), growth, goal)
     ages = _ages(edges, _LONGEST * max(timeline.step, 1 / shifts[:, RATE].min()), growth, goal)
     cells = load if (shifts == shifts[0]).all() else _recut(load, edges)
     # The cohorts go from the last cell to the first.
     remaining = np.cumsum(cells.widths[::-1]) - cells.widths[::-1] / 2
-    follower = _Follower(chain, ages)
+    follower = _Follower(chain, ages, load.patience)
     tallies, _ = chain.sweep(
         cells,
         lambda step, met: follower.add(
@@ -75,14 +75,14 @@ def waits_of(chain: Chain, load: Load, goal: float | None, growth: float) -> Wai
         follower.stranded,
         follower.waiting[:, :used],
         waited,
-        chain.patience,
+        load.patience,
     )
 
 
 class _Follower:
-    def __init__(self, chain: Chain, ages: Array) -> None:
+    def __init__(self, chain: Chain, ages: Array, patience: Array) -> None:
         steps = chain.timeline.steps
-        self._chain, self._ages = chain, ages
+        self._chain, self._ages, self._patience = chain, ages, patience
         self.waiting, self.waited = np.zeros((steps, len(ages))), np.zeros((steps, 2, len(ages) + 1))
         self.stranded = np.zeros(steps)
         self._masses = np.zeros((2, kernels.MOST_JUMPS))
@@ -102,7 +102,7 @@ class _Follower:
         durations = remaining[kept] + (self._lasting[step] - 1) * timeline.step
         while True:
             shift = chain.shifts[now]
-            if self._lasting[now] == math.inf and not shift[SERVERS] and not chain.patience:
+            if self._lasting[now] == math.inf and not shift[SERVERS] and not self._patience[step]:
                 self._strand(step, weights * cohorts.sum(axis=(1, 2)), ages)
                 return
             scratch = np.zeros((kernels.SCRATCH_PLANES, *cohorts.shape[1:]))
@@ -113,7 +113,7 @@ class _Follower:
                 ages,
                 durations,
                 shift,
-                chain.patience,
+                self._patience[step],
                 *tallies,
                 scratch,
                 self._masses,
@@ -198,6 +198,5 @@ def _recut(load: Load, edges: Array) -> Load:
     cuts = np.union1d(step - edges, ends[:-1])
     cuts = cuts[np.r_[True, np.diff(cuts) > 1e-12 * step]]
     old = np.minimum(np.searchsorted(ends, (cuts[1:] + cuts[:-1]) / 2), len(ends) - 1)
-    return Load(
-        np.diff(cuts), *(np.ascontiguousarray(rates[:, old]) for rates in (load.arrivals, load.services))
-    )
+    arrivals, services = (np.ascontiguousarray(rates[:, old]) for rates in (load.arrivals, load.services))
+    return Load(np.diff(cuts), arrivals, services, load.patience)

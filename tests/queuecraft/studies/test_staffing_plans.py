@@ -1,6 +1,7 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import queuecraft as qc
@@ -82,3 +83,37 @@ def test_the_command_writes_the_plan_and_its_report(tmp_path, capsys):
         list(qc.load(staffed).node("Q").shifts) == answer["shifts"] == [r["servers"] for r in answer["rows"]]
     )
     assert "in every step" in (tmp_path / "plan.html").read_text(encoding="utf-8")
+
+
+def with_priorities(network):
+    urgent = qc.Source("Urgent", qc.Exponential(rate=1), job_class="urgent")
+    network = network.with_node("In", job_class="usual")
+    classes = [qc.JobClass("usual"), qc.JobClass("urgent", priority=1)]
+    return replace(
+        network,
+        nodes=[*network.nodes, urgent],
+        routes=[*network.routes, qc.Route("Urgent", "Q")],
+        classes=classes,
+    )
+
+
+@pytest.mark.parametrize(
+    ("network", "basis", "analyses"),
+    [
+        (DAY, "exact", 1),
+        (DAY.with_node("In", arrivals=qc.Lognormal(1, scv=4)), "simulation", 1),
+        (with_priorities(DAY), "simulation", 0),
+    ],
+)
+def test_an_independent_simulation_bears_the_plan_out(network, basis, analyses):
+    plan = qc.staff(network, events=300_000)
+    assert (plan.met, plan.verdict, plan.basis, len(plan.results.analyses)) == (
+        True,
+        "confirmed",
+        basis,
+        analyses,
+    )
+    check = qc.simulate(plan.staffed, seed=7, events=1_000_000)
+    assert np.nanmin(check.step_values[plan.key] + 3 * check.step_half_widths[plan.key]) >= 0.8
+    fewer = plan.staffed.with_node("Q", shifts=[n - 2 * (k == 2) for k, n in enumerate(plan.shifts)])
+    assert np.nanmin(qc.simulate(fewer, events=300_000).step_values[plan.key]) < 0.8

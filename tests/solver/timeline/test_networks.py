@@ -104,3 +104,18 @@ def test_an_overload_behind_a_finite_queue_is_diagnosed():
 def test_what_it_cannot_follow_is_refused_in_a_sentence(name, cause):
     with pytest.raises(qc.NotApplicableError, match=f"^[^.]*{cause}[^.]*needs simulation.$"):
         qc.solve(replace(qc.example(name), timeline=Timeline(1, 3)))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 5])
+def test_it_is_close_to_the_simulation(seed):
+    network = clinic(seed, [0.3, 1, 2, 0.7], repeats=seed != 1)
+    analysis, simulation = qc.solve(network), qc.simulate(network, events=1_000_000)
+    for name, measure in (
+        ("Desk", "mean_jobs"),
+        ("Doctors", "mean_jobs"),
+        ("Lab", "mean_jobs"),
+        ("Doctors", "service_level"),
+    ):
+        assert analysis.over_time(name, measure) == pytest.approx(
+            simulation.over_time(name, measure), rel=0.1
+        )
