@@ -6,52 +6,65 @@ from queuecraft.network.topology import Topology
 from queuecraft.solver.correlated import linear, tuned
 from queuecraft.solver.correlated.component import Component, closed_chains
 from queuecraft.solver.correlated.joins import Joins
-from queuecraft.solver.correlated.parts import components
+from queuecraft.solver.correlated.parts import components, parts_of
+from queuecraft.solver.correlated.stations.loop import Loop
 from queuecraft.solver.correlated.stations.part import Visits
 from queuecraft.solver.correlated.streams import Streams
 from queuecraft.solver.correlated.traffic import Traffic
 
-_ROUGH = 1e-2
+_CORRECTIONS = 2
 
 
 class Analysis:
-    """Solves on construction. Without a queue there are no `streams`."""
+    """Solves on construction. Without a queue there are no `streams`.
+
+    `stages` has each row's mean response after each pass: under Poisson streams, under independent streams,
+    and after each correction by the linear network.
+    """
 
     def __init__(self, topology: Topology) -> None:
         self.traffic = traffic = Traffic(topology)
         self.visits = Visits.of(traffic)
         self.joins, self.chains = Joins(traffic, self.visits), closed_chains(traffic)
-        self.components = [
-            Component(parts, self.joins, self.chains) for parts in components(traffic, self.visits)
-        ]
-        self.parts = [part for component in self.components for part in component.parts]
+        parts, choices = parts_of(traffic, self.visits)
+        groups = components(traffic, parts, choices)
+        self.components = [Component(group, self.joins, self.chains, choices) for group in groups]
+        self.parts = [part for group in groups for part in group]
         self.queues = [queue for component in self.components for queue in component.queues]
+        self.is_corrected = len(traffic.places) <= linear.MOST_ROWS
         for component in self.components:
             component.balance()
-            component.settle(_ROUGH, is_final=False)
-        self.streams = streams = Streams(traffic, self.joins, self.parts) if self.queues else None
-        for number in range(tuned.PASSES + 1 if streams else 0):
-            assert streams is not None
-            if number and len(traffic.places) <= linear.MOST_ROWS:
-                for queue, ratios, bias in linear.corrections(traffic, self.joins, self.parts, streams):
-                    queue.bias = bias
-                    streams.correct(
-                        queue, ratios ** (tuned.CLOSED_COUPLING if queue.is_closed else tuned.FEEDBACK)
-                    )
-            self._pass(streams, is_final=number == tuned.PASSES)
+            component.settle(is_final=not self.queues)
+        self.stages = [self.visits.response(traffic)]
+        self.streams = Streams(traffic, self.joins, self.parts) if self.queues else None
+        if self.streams is not None:
+            self._refine(self.streams)
 
-    def _pass(self, streams: Streams, is_final: bool) -> None:
-        self.joins.times()
-        for component in self.components:
-            component.balance()
-            streams.sweep(component.parts, at_once=component.closure is not None)
-            if component.closure is not None and component.queues:
-                # In heavy traffic, arrival rates fall with a queue's jobs in proportion to the variability.
-                filters = [streams.filters[queue] for queue in component.queues]
-                spreads = np.sqrt([known.variance_jobs + 1e-12 for known in filters])
-                dispersion = np.average([known.dispersion for known in filters], weights=spreads)
-                component.closure.slope = min(dispersion / 2, 1.0) ** tuned.SLOPE
-            component.settle(component.tolerance if is_final else _ROUGH, is_final)
-            for queue in component.queues:
-                if queue.is_closed and tuned.UPDATE_CLOSED:
-                    streams.filters[queue].variance_jobs = queue.variance_jobs
+    def _refine(self, streams: Streams) -> None:
+        for number in range(_CORRECTIONS + 1):
+            self.joins.times()
+            if number and self.is_corrected:
+                for queue, ratios, bias in linear.corrections(self.traffic, self.joins, self.parts, streams):
+                    queue.bias = bias
+                    streams.correct(queue, ratios ** (tuned.CLOSED_COUPLING if queue.is_closed else 1.0))
+            for component in self.components:
+                _pass(component, streams, is_final=number == _CORRECTIONS)
+            self.stages.append(self.visits.response(self.traffic))
+
+
+def _pass(component: Component, streams: Streams, is_final: bool) -> None:
+    component.balance()
+    streams.sweep(component.parts, at_once=component.closure is not None)
+    filters = [streams.filters[queue] for queue in component.queues]
+    if component.closure is not None and filters:
+        # In heavy traffic, arrival rates fall with a queue's jobs in proportion to the variability.
+        spreads = np.sqrt([known.variance_jobs + 1e-12 for known in filters])
+        dispersion = np.average([known.dispersion for known in filters], weights=spreads)
+        component.closure.slope = min(dispersion / 2, 1.0)
+    component.settle(is_final)
+    for queue, known in zip(component.queues, filters, strict=True):
+        if queue.is_closed:
+            known.variance_jobs = queue.variance_jobs
+    if is_final and len(component.parts) == len(filters) == 2 and (loop := Loop(component.queues)).is_tight():
+        loop.solve([streams.gaps(links, min(known.scale for known in filters)) for links in loop.entries])
+        component.balance()

@@ -12,10 +12,10 @@ import numpy as np
 from queuecraft.network.distributions import Array
 from queuecraft.network.topology import Chain
 from queuecraft.solver.correlated.joins import Branch, Joins, Span
+from queuecraft.solver.correlated.kernels import log_convolution
 from queuecraft.solver.correlated.stations.part import Delay, Part
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.traffic import LOST, Rows, Traffic
-from queuecraft.solver.dispersion.kernels import log_convolution
 from queuecraft.solver.product_form.rates import log_factorials, mean_and_variance, normalized
 
 _NEVER = -40.0
@@ -233,8 +233,8 @@ class Closure:
                 * np.arange(1, len(total))
                 * demands.sum()
             )
-            felt = self.slope * pace + (1 - self.slope) * demands.sum()
-            queue.offer(np.append(felt[:-1], pace[-1]))
+            effective = self.slope * pace + (1 - self.slope) * demands.sum()
+            queue.offer(np.append(effective[:-1], pace[-1]))
 
     def absorb(self, queue: Queue, logs: Array) -> None:
         """Lets the queue measure itself in the twin, of which it becomes a load-dependent station."""

@@ -8,17 +8,18 @@ import numpy as np
 from queuecraft.network.distributions import Array
 from queuecraft.network.errors import ConvergenceError, NoSteadyStateError, name_list
 from queuecraft.network.topology import Chain
-from queuecraft.solver.correlated import tuned
 from queuecraft.solver.correlated.closure import Closure
 from queuecraft.solver.correlated.joins import Joins
 from queuecraft.solver.correlated.stations.blocking import Blocking
+from queuecraft.solver.correlated.stations.choice import Choice
 from queuecraft.solver.correlated.stations.part import Part
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.traffic import SERVED, Rows, Traffic
 from queuecraft.solver.decomposition.fixed_point import iterate
 from queuecraft.solver.product_form.rates import normalized
 
-_ROUNDS = 150
+_ROUNDS, _ROUGH_ROUNDS = 200, 30
+_ROUGH = 1e-2
 _RUNAWAY = 1e4
 
 
@@ -36,9 +37,16 @@ def closed_chains(traffic: Traffic) -> dict[int, tuple[Chain, Rows]]:
 
 
 class Component:
-    def __init__(self, parts: Sequence[Part], joins: Joins, chains: dict[int, tuple[Chain, Rows]]) -> None:
+    def __init__(
+        self,
+        parts: Sequence[Part],
+        joins: Joins,
+        chains: dict[int, tuple[Chain, Rows]],
+        choices: Sequence[Choice],
+    ) -> None:
         self.parts, self.traffic = parts, parts[0].traffic
         self.queues = [part for part in parts if isinstance(part, Queue)]
+        self._choices = [choice for choice in choices if choice.members[0] in parts]
         self.rows = np.concatenate([part.rows for part in parts])
         self._links = np.concatenate([part.links for part in parts])
         self._anchors = np.array([anchor for anchor in chains if anchor in self.rows], np.intp)
@@ -52,9 +60,8 @@ class Component:
             1 / joins.visits.busy[chains[a][1]].sum() for a in self._anchors
         ]
         # Closed rates are made to fit in the end, and the chains of blocking are only relaxed so far.
-        self.tolerance = (
-            1e-3 if any(isinstance(q, Blocking) for q in self.queues) else 1e-4 if self.closure else 1e-8
-        )
+        blocks = any(isinstance(queue, Blocking) and queue.line for queue in self.queues)
+        self._tolerance = 1e-3 if blocks else 1e-4 if self.closure or self._choices else 1e-8
         self.changes: list[float] = []
         self._is_started = False
 
@@ -85,17 +92,18 @@ class Component:
                     )
         return flooded
 
-    def settle(self, tolerance: float, is_final: bool) -> None:
+    def settle(self, is_final: bool) -> None:
         """Solves the queues under their present arrival processes."""
+        tolerance = self._tolerance if is_final else _ROUGH
         for queue in self.queues:
             queue.begin()
             if isinstance(queue, Blocking) and queue.line is not None:
-                queue.line.tolerance = tolerance / tuned.INNER
+                queue.line.tolerance = tolerance / 5
         if self.closure is not None:
             self.closure.begin()
-        if self.queues and (
-            self._is_loop or any(len(q.rows) > 1 and (q.patience or len(q.nodes) > 1) for q in self.queues)
-        ):
+        # A pool's shares, and the mix of the classes that do not abandon, feed back without a loop.
+        mixes = any(len(queue.rows) > 1 and (queue.patience or len(queue.nodes) > 1) for queue in self.queues)
+        if self._choices or mixes or (self.queues and self._is_loop):
             self._iterate(tolerance, is_final)
         else:
             self._step()
@@ -118,6 +126,8 @@ class Component:
                 queue.measure(normalized(logs))
         if closure is not None:
             closure.adjust_joins()
+        for choice in self._choices:
+            choice.update()
         self._balance()
 
     def _iterate(self, tolerance: float, is_final: bool) -> None:
@@ -126,34 +136,39 @@ class Component:
 
         def state() -> Array:
             rates = np.log(traffic.offered[rows] / unit + 1e-100)
-            return np.concatenate(
-                [rates, np.log(traffic.fates[rows, SERVED] + 1e-100), closure.state() if closure else []]
-            )
+            served = np.log(traffic.fates[rows, SERVED] + 1e-100)
+            shares = [np.log(choice.shares) for choice in self._choices]
+            return np.concatenate([rates, served, *shares, closure.state() if closure else []])
 
         def step(point: Array) -> Array:
-            rates, served, rest = np.split(point, [len(rows), 2 * len(rows)])
+            rates, served, *shares, rest = np.split(point, ends)
+            for choice, chosen in zip(self._choices, shares, strict=True):
+                choice.choose(np.exp(chosen))
             traffic.offered[rows] = unit * np.exp(np.minimum(rates, 100))
             traffic.fates[rows, SERVED] = np.exp(np.minimum(served, 0))
             if closure is not None:
                 closure.restore(rest)
             self._step()
-            self._check_growth(unit)
+            self._check_growth()
             importance[: len(rows)] = np.minimum(1e6 * traffic.offered[rows] / unit, 1.0)
             if closure is not None:
-                importance[2 * len(rows) :] = closure.importance()
+                importance[ends[-1] :] = closure.importance()
             return state()
 
         start = state()
+        ends = np.cumsum([len(rows), len(rows), *(len(choice.shares) for choice in self._choices)])
         importance = np.ones(len(start))
-        converged, _, self.changes = iterate(step, start, tolerance, _ROUNDS if is_final else 30, importance)
+        converged, _, self.changes = iterate(
+            step, start, tolerance, _ROUNDS if is_final else _ROUGH_ROUNDS, importance
+        )
         if is_final and not converged:
-            name = self.queues[0].name
+            name = (self.queues or self.parts)[0].name
             raise ConvergenceError(
-                f"{name}: the traffic that reaches it did not converge, so this model needs simulation.",
+                f"The traffic through {name} did not converge, so this model needs simulation.",
                 [name],
             )
 
-    def _check_growth(self, unit: float) -> None:
+    def _check_growth(self) -> None:
         traffic, links = self.traffic, self._links
         inflow = traffic.flows(links[~np.isin(traffic.origins[links], self.rows)]).sum()
         names = [

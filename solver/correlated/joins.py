@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import gammainc
 
 from queuecraft.network.distributions import Array
 from queuecraft.network.forks import follow
@@ -23,6 +22,8 @@ class Branch:
     time: float = 0.0
     last: float = 0.0
     """The chance that it is the last to finish."""
+    joined: float = 0.0
+    """The time to the join, of the jobs that take it."""
 
 
 @dataclass(eq=False)
@@ -40,15 +41,14 @@ class Span:
     @property
     def waiting(self) -> float:
         """The time that all tasks of one job together wait at the join."""
-        return max(sum(self.tasks * b.chance * (self.time - b.time) for b in self.branches), 0.0)
+        return max(sum(self.tasks * b.chance * (b.joined - b.time) for b in self.branches), 0.0)
 
 
 @dataclass
 class Joins:
     """`spans` has inner forks before those around them.
 
-    By row, `driven` is the share of its queue's variability that is due to the arrivals, and `scales` the
-    rate at which that queue forgets.
+    By row, `driven` is the share of its queue's variability that is due to the arrivals.
     """
 
     traffic: Traffic
@@ -58,7 +58,7 @@ class Joins:
     def __post_init__(self) -> None:
         topology, row = self.traffic.topology, self.traffic.row
         self.spans = []
-        self.driven, self.scales = np.full(len(row), 0.5), np.ones(len(row))
+        self.driven = np.full(len(row), 0.5)
         for place, span in topology.spans.items():
             if span.join is not None:
                 branches = []
@@ -82,12 +82,12 @@ class Joins:
         return times, variances
 
     def _longest(self, span: Span, times: Array, variances: Array) -> None:
-        means, spreads, tied, scales = np.array(
+        means, spreads, tied = np.array(
             [self._branch(branch, times, variances) for branch in span.branches]
         ).T
         chances = np.array([branch.chance for branch in span.branches])
         for branch, mean in zip(span.branches, means, strict=True):
-            branch.time, branch.last = float(mean), 1 / len(means)
+            branch.time, branch.joined, branch.last = float(mean), float(mean), 1 / len(means)
         span.time = span.variance = 0.0
         if not means.any():
             return
@@ -96,12 +96,28 @@ class Joins:
         edges = np.unique(means * (_GRID * (8 * scvs**0.5 + 20 * scvs) + 1).clip(0))
         edges = np.union1d(edges, means * np.linspace(0, 1, 30))
         middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-        done = gammainc(1 / scvs, middles / (means * scvs))
+        done = np.array(
+            [_done_by(middles / mean, scv) for mean, scv in zip(means[:, 0], scvs[:, 0], strict=True)]
+        )
         # Tasks of one branch queue behind one another, so they share their wait.
         own = np.minimum(2 * tied, 1.0)[:, None]
-        done = 1 - chances[:, None] * (1 - own * done - (1 - own) * done**span.tasks)
-        span.dependence = self._dependence(chances * means[:, 0], tied, scales)
-        late = 1 - span.dependence * done.min(axis=0) - (1 - span.dependence) * done.prod(axis=0)
+        taken = own * done + (1 - own) * done**span.tasks
+        done = 1 - chances[:, None] * (1 - taken)
+        span.dependence = self._dependence(chances * means[:, 0], tied)
+
+        def unfinished(done: Array) -> Array:
+            return np.asarray(
+                1 - span.dependence * done.min(axis=0) - (1 - span.dependence) * done.prod(axis=0)
+            )
+
+        late = unfinished(done)
+        for number, branch in enumerate(span.branches):
+            given = (
+                late
+                if branch.chance == 1
+                else unfinished(np.vstack([np.delete(done, number, 0), taken[number]]))
+            )
+            branch.joined = max(float(given @ widths), branch.time)
         span.time = max(float(late @ widths), float((chances * means[:, 0]).max()))
         span.variance = max(float(2 * late @ (middles * widths)) - span.time**2, 0.0)
         lasts = (np.diff(done, prepend=0) * done.prod(axis=0) / np.maximum(done, 1e-300)).sum(axis=1) + 1e-12
@@ -109,20 +125,19 @@ class Joins:
             branch.last = float(last)
 
     @staticmethod
-    def _dependence(weights: Array, tied: Array, scales: Array) -> float:
+    def _dependence(weights: Array, tied: Array) -> float:
         """For normal times, the expected gap between two shrinks as √(1 - their correlation)."""
-        overlap = 2 * np.sqrt(np.outer(scales, scales)) / np.add.outer(scales, scales)
         pairs = np.triu(np.outer(weights, weights) / weights.max() ** 2, 1)
-        correlations = tuned.BRANCH_CORRELATION * np.sqrt(np.outer(tied, tied)) * overlap**tuned.OVERLAP
+        correlations = tuned.BRANCH_CORRELATION * np.sqrt(np.outer(tied, tied))
         return float(
             (pairs * (1 - np.sqrt(1 - np.minimum(correlations, 1)))).sum() / max(pairs.sum(), 1e-300)
         )
 
-    def _branch(self, branch: Branch, times: Array, variances: Array) -> tuple[float, float, float, float]:
-        """A task's mean time and its variance; the share that the arrivals cause, and its scale."""
+    def _branch(self, branch: Branch, times: Array, variances: Array) -> tuple[float, float, float]:
+        """A task's mean time and its variance, and the share of that which the arrivals cause."""
         traffic, rows = self.traffic, branch.rows
         if not len(rows):
-            return 0.0, 0.0, 0.0, 1.0
+            return 0.0, 0.0, 0.0
         position = np.full(len(traffic.places), -1)
         position[rows] = np.arange(len(rows))
         links = np.flatnonzero(
@@ -140,5 +155,15 @@ class Joins:
         second = counts[0] @ (kept * (variances[rows] + times[rows] ** 2) + 2 * time * (onward @ ahead))
         waits = counts[0] * self.visits.wait[rows] + 1e-300
         tied = waits @ self.driven[rows] / max(ahead[0], 1e-290)
-        scale = float(np.exp(waits @ np.log(self.scales[rows]) / waits.sum()))
-        return float(ahead[0]), max(float(second - ahead[0] ** 2), 0.0), float(tied), scale
+        return float(ahead[0]), max(float(second - ahead[0] ** 2), 0.0), float(tied)
+
+
+def _done_by(times: Array, scv: float) -> Array:
+    """The distribution of a branch's time over its mean. A wait makes it more skewed than a gamma law.
+
+    Above an SCV of 1 it has two exponential branches, and below it is a constant plus an exponential time.
+    """
+    if scv > 1:
+        often = (1 + np.sqrt((scv - 1) / (scv + 1))) / 2
+        return np.asarray(1 - sum(chance * np.exp(-2 * chance * times) for chance in (often, 1 - often)))
+    return np.asarray(-np.expm1(-np.maximum(1 + (times - 1) / np.sqrt(scv), 0.0)))

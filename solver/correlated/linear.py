@@ -83,19 +83,20 @@ def corrections(
             crosses[number][chunk] = (inputs * power[chunk, None]) @ inputs.conj().transpose(0, 2, 1)
     independent = _independent(traffic, parts, locals_, links, shares, turns, turn_power)
     # The dispersion at scale s is the spectrum's mean under the weight s / (s² + ω²).
-    scales = scales * tuned.RATIO_SCALE
-    weights = np.outer(scales, frequencies) / np.add.outer(scales**2, frequencies**2)
-    weights /= weights.sum(axis=1, keepdims=True)
+    weights = {}
+    for is_closed, factor in ((False, tuned.RATIO_SCALE), (True, tuned.CLOSED_RATIO_SCALE)):
+        kernel = np.outer(scales, frequencies) / np.add.outer((factor * scales) ** 2, frequencies**2)
+        weights[is_closed] = kernel / kernel.sum(axis=1, keepdims=True)
     for number in queues:
         queue, cross = parts[number], crosses[number]
         assert isinstance(queue, Queue)
         fed, work = rates[queue.rows], np.append(_work(queue, rates[queue.rows]), 1.0)
         poisson = fed.sum() + traffic.offered[queue.rows] @ traffic.fates[queue.rows, SERVED]
-        felt, assumed = (
-            np.maximum(1 + weights @ excess / poisson, 0.1)
+        effective, assumed = (
+            np.maximum(1 + weights[queue.is_closed] @ excess / poisson, 0.1)
             for excess in ((cross @ work @ work).real, independent[:, number])
         )
-        yield queue, felt / assumed, _bias(queue, fed, cross, work, streams, frequencies)
+        yield queue, effective / assumed, _bias(queue, fed, cross, work, streams, frequencies)
 
 
 def _routing(traffic: Traffic, joins: Joins, parts: Sequence[Part]) -> tuple[Rows, Array]:
@@ -119,7 +120,7 @@ def _routing(traffic: Traffic, joins: Joins, parts: Sequence[Part]) -> tuple[Row
 
 def _work(queue: Queue, rates: Array) -> Array:
     """How far a class's time matters to the others. With idle servers, or under sharing, it does not."""
-    work = 1 + (queue.work - 1) * (0.0 if queue.shared else queue.saturation ** (tuned.SHARED_NOISE / 2))
+    work = 1 + (queue.work - 1) * (0.0 if queue.shared else queue.saturation**0.5)
     return np.asarray(np.maximum(work * rates.sum() / max(rates @ work, 1e-300), 1e-6))
 
 
@@ -127,7 +128,10 @@ def _relaxations(queue: Queue, loads: Array, streams: Streams) -> Array:
     """By rank: the rate at which the work of that rank and those above forgets its past."""
     idle = 1 - np.cumsum(loads) / loads.sum() * min(loads.sum() / queue.most_throughput, 1.0)
     quicker = 2 * queue.most_throughput * (idle**2 - idle[-1] ** 2) / streams.filters[queue].dispersion
-    return np.asarray(tuned.LINEAR_RELAXATION * (streams.filters[queue].scale + 2 * quicker))
+    return np.asarray(
+        (tuned.RANK_RELAXATION if queue.ranks.any() else tuned.LINEAR_RELAXATION)
+        * (streams.filters[queue].scale + 2 * quicker)
+    )
 
 
 def _local(part: Part, rates: Array, streams: Streams, frequencies: Array) -> Local:
@@ -158,7 +162,11 @@ def _queue(queue: Queue, rates: Array, streams: Streams, frequencies: Array) -> 
     throughput = float(queue.traffic.offered[queue.rows] @ queue.traffic.fates[queue.rows, SERVED])
     kept = min(throughput / rates.sum(), 1.0)
     loads = sums(queue.ranks, rates * work)
-    following = 1 / (1 + 1j * frequencies[:, None] / _relaxations(queue, loads, streams))
+    slowness = 1j * frequencies[:, None] / _relaxations(queue, loads, streams)
+    tail = min(rates.sum() / queue.most_throughput, 1.0) * queue.saturation * (not queue.ranks.any())
+    tail *= gain
+    linear = 1 + (1 - tail) * slowness
+    following = 2 / (linear * (1 + np.sqrt(1 + 4 * tail * slowness / linear**2)))
 
     def responses(work: Array, ranks: Rows, following: Complex) -> tuple[Complex, Complex]:
         """Of the outputs, to each class's arrivals and to more work in each class's service."""
@@ -175,7 +183,7 @@ def _queue(queue: Queue, rates: Array, streams: Streams, frequencies: Array) -> 
         )
 
     passing, serving = responses(work, queue.ranks, following)
-    weight = throughput * queue.saturation**tuned.SHARED_NOISE
+    weight = throughput * queue.saturation
     service = weight * profiles.excess_spectrum(own.law(queue.mean), frequencies)
     last = following[:, -1]
     folded = np.array(
@@ -248,7 +256,8 @@ def _responses(
         return sparse.csr_array((values, (rows, places)), shape=(2 * size * count, width))
 
     routed = sparse.kron(sparse.eye_array(count), routing, "csr")
-    system = sparse.eye_array(size * count) - routed @ outputs(
+    # The leak keeps it regular where closed jobs circle without ever meeting a queue that holds them up.
+    system = (1 + 1e-9) * sparse.eye_array(size * count) - routed @ outputs(
         [local.passing for local in locals_], [part.rows for part in parts], size, size * count
     )
     injected = (
@@ -295,7 +304,7 @@ def _independent(
     passing = sum(
         sparse.kron(same, squares[k], "csr") @ sparse.diags_array(folded[k].ravel()) for k in (0, 1)
     )
-    arriving = splu((sparse.eye_array(added.size) * (1 + 1e-12) - passing).tocsc()).solve(added.ravel())
+    arriving = splu((sparse.eye_array(added.size) * (1 + 1e-9) - passing).tocsc()).solve(added.ravel())
     return np.asarray(arriving.reshape(added.shape) + folded[4])
 
 

@@ -1,23 +1,23 @@
 """Gives each node its station model, and finds the components that must be solved together."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import networkx as nx
 import numpy as np
 
 from queuecraft.network.errors import NotApplicableError, name_list
-from queuecraft.network.traffic import long_run_load, multiplication
+from queuecraft.network.traffic import multiplication
 from queuecraft.solver.correlated.stations import blocking, pool, retries
 from queuecraft.solver.correlated.stations.blocking import Blocking, Line, holding_links
+from queuecraft.solver.correlated.stations.choice import Choice
 from queuecraft.solver.correlated.stations.part import Delay, Part, Visits
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.traffic import LOST, SERVED, Rows, Traffic
 
 
-def components(traffic: Traffic, visits: Visits) -> list[list[Part]]:
+def components(traffic: Traffic, parts: Sequence[Part], choices: Sequence[Choice]) -> list[list[Part]]:
     """The parts that feed or block one another. Components, and the parts of each, follow the flow."""
-    parts = _parts(traffic, visits)
     number = np.empty(len(traffic.places), np.intp)
     for index, part in enumerate(parts):
         number[part.rows] = index
@@ -35,6 +35,8 @@ def components(traffic: Traffic, visits: Visits) -> list[list[Part]]:
                 (number[part.rows[0]].item(), sender)
                 for sender in number[traffic.origins[part.holding]].tolist()
             )
+    for choice in choices:
+        nx.add_cycle(graph, [number[member.rows[0]].item() for member in choice.members])
     condensed = nx.condensation(graph)
     groups = (
         sorted(condensed.nodes[group]["members"], key=rank.__getitem__)
@@ -43,7 +45,8 @@ def components(traffic: Traffic, visits: Visits) -> list[list[Part]]:
     return [[parts[index] for index in group] for group in groups]
 
 
-def _parts(traffic: Traffic, visits: Visits) -> list[Part]:
+def parts_of(traffic: Traffic, visits: Visits) -> tuple[list[Part], list[Choice]]:
+    """Then the choices of the shortest queue that no part makes within itself."""
     topology = traffic.topology
     nodes = list(dict.fromkeys(traffic.nodes.tolist()))
     timed = {n for n in topology.stations if any(topology.service(n, c).mean for c in topology.classes_at(n))}
@@ -52,8 +55,6 @@ def _parts(traffic: Traffic, visits: Visits) -> list[Part]:
     for members, choices in _choices(traffic).items():
         if set(members) <= set(queues) - parts.keys() and _can_pool(traffic, members):
             parts |= dict.fromkeys(members, pool.Pool(traffic, visits, members, choices))
-        else:
-            _share_by_capacity(traffic, members, choices)
     for node in nodes:
         if node in parts:
             continue
@@ -63,10 +64,15 @@ def _parts(traffic: Traffic, visits: Visits) -> list[Part]:
             parts[node] = retries.Retrying(traffic, visits, node, orbit)
         else:
             parts[node] = Queue(traffic, visits, (node,))
-    for members in _choices(traffic):
-        for part in (parts[node] for node in members if parts[node].nodes != members):
+    unpooled = [
+        Choice([parts[node] for node in members], links.reshape(-1, len(members)))
+        for members, links in _choices(traffic).items()
+        if parts[members[0]].nodes != members
+    ]
+    for choice in unpooled:
+        for part in choice.members:
             part.doubts.append("Its share of the jobs that choose the shortest queue is only estimated")
-    return list(dict.fromkeys(parts[node] for node in nodes))
+    return list(dict.fromkeys(parts[node] for node in nodes)), unpooled
 
 
 def _choices(traffic: Traffic) -> dict[tuple[int, ...], Rows]:
@@ -88,22 +94,14 @@ def _can_pool(traffic: Traffic, members: tuple[int, ...]) -> bool:
         and len({topology.capacity(node) for node in members}) == 1
         and len({queue.patience is None for queue in queues}) == 1
         and followed * len(members) <= pool.MOST_PLACES
-        and not any(
-            row_place in topology.task_places and topology.chain_of(row_place[1]).population
-            for row_place in map(traffic.places.__getitem__, traffic.rows_at(members))
-            if topology.most_jobs(row_place[0]) > sum(p or 0 for p in topology.populations)
-        )
+        and len({topology.most_jobs(node) for node in members}) == 1
+        and not any(_is_closed_task(traffic, row) for row in traffic.rows_at(members))
     )
 
 
-def _share_by_capacity(traffic: Traffic, members: tuple[int, ...], choices: Rows) -> None:
-    """Busy queues that jobs choose among take them in proportion to what they can serve."""
-    topology = traffic.topology
-    for links in choices.reshape(-1, len(members)):
-        places = [traffic.places[row] for row in traffic.targets[links]]
-        loads = np.array([long_run_load(topology, node, {c: 1.0}) for node, c in places])
-        shares = 1 / loads if loads.all() else 1.0 * (loads == 0) + 1e-3
-        traffic.shares[links] *= len(members) * shares / shares.sum()
+def _is_closed_task(traffic: Traffic, row: int) -> bool:
+    place = traffic.places[row]
+    return place in traffic.topology.task_places and bool(traffic.topology.chain_of(place[1]).population)
 
 
 def _orbit(traffic: Traffic, node: int) -> int:

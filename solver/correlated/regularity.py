@@ -32,7 +32,7 @@ def allow_for_regularity(analysis: Analysis) -> None:
             )
         elif isinstance(part, Queue):
             true[number] = part.mixed_shape().scv
-            fitted[number] = max(true[number], SMALLEST_SCV)
+            fitted[number] = max(true[number], SMALLEST_SCV if part.shared else part.fitted_scv)
     if (true > fitted - 1e-9).all():
         return
     real = np.minimum(

@@ -22,10 +22,10 @@ def solution_of(analysis: Analysis) -> Solution:
     traffic, visits, topology = analysis.traffic, analysis.visits, analysis.traffic.topology
     fitted_waits = visits.wait.copy()
     allow_for_regularity(analysis)
-    keep_populations(analysis, fitted_waits)
     for queue in analysis.queues:
         if isinstance(queue, Blocking):
             queue.return_held_jobs()
+    keep_populations(analysis, fitted_waits)
     solution = Solution(exact=False, convergence=max((c.changes for c in analysis.components), key=len))
     rates, times = traffic.offered[:, None] * traffic.fates, analysis.joins.times()[0]
     for node in topology.stations:

@@ -15,13 +15,14 @@ from queuecraft.solver.correlated.laws import Shape, arrival_law
 from queuecraft.solver.correlated.stations.part import Delay, Part
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.stations.retries import Retrying
-from queuecraft.solver.correlated.traffic import LOST, SERVED, Traffic
-from queuecraft.solver.dispersion import kernels, profiles
+from queuecraft.solver.correlated.traffic import LOST, SERVED, Rows, Traffic
+from queuecraft.solver.dispersion import counts, profiles
 from queuecraft.solver.dispersion.clock_fit import Clock, fit_clock
 from queuecraft.solver.dispersion.level_queue import HIGHEST_LOAD, POISSON, LevelQueue
 
 _TAIL_DECAYS, _MOST_LEVELS = 7, 3_000
 _MOST_SOURCE_PHASES = 30
+_CLOSED_ROUNDS = 3
 
 
 @dataclass
@@ -75,7 +76,7 @@ class Streams:
 
     def sweep(self, parts: Sequence[Part], at_once: bool) -> None:
         """A closed network has no first station, and equal ones must come out equal: all move `at_once`."""
-        for _ in range(tuned.CLOSED_ROUNDS if at_once else 1):
+        for _ in range(_CLOSED_ROUNDS if at_once else 1):
             found: dict[tuple[Part, int], Array] = {}
             for part in parts:
                 if part not in self._sources:
@@ -97,9 +98,17 @@ class Streams:
 
     def _arriving(self, part: Part) -> Array:
         """Cumulants of independent streams add up. A join lets jobs go as its last branch does."""
-        traffic, feeds = self._traffic, part.feeds
-        if part.nodes[0] in traffic.topology.joins:
-            return self._joined(part)
+        return (
+            self._joined(part) if part.nodes[0] in self._traffic.topology.joins else self._merged(part.feeds)
+        )
+
+    def gaps(self, links: Rows, scale: float) -> Shape:
+        """Of a renewal stream that is as variable over long times as these links together are at `scale`."""
+        dispersion = profiles.at(scale / 4, self.scales, self._merged(links)[0])
+        return Shape(dispersion, 1.3) if abs(dispersion - 1) > 0.02 else Shape()
+
+    def _merged(self, feeds: Rows) -> Array:
+        traffic = self._traffic
         rates: dict[tuple[Part, int], float] = defaultdict(float)
         turns = 0 * self._poisson
         for link, flow in zip(feeds.tolist(), traffic.flows(feeds).tolist(), strict=True):
@@ -161,43 +170,42 @@ class Streams:
 
         No arrival process can make up for that, so the queue is solved with a less variable service time.
         """
-        self.filters[queue].ratios, queue.calm = ratios, 1.0
-        own, ratio = queue.own_shape(), self.correction(queue) ** tuned.CALM
+        self.filters[queue].ratios, queue.service_factor = ratios, 1.0
+        own, ratio = queue.own_shape(), self.correction(queue)
         if own.scv > 1 and ratio < 1 - 1e-6:
             centre = np.array([tuned.FIT_SCALE * self.filters[queue].scale])
             scvs = np.geomspace(1.0, min(own.scv, 1e3), 6)
-            felt = [self._service_profile(queue, own.with_scv(scv), centre)[0, 0] for scv in scvs]
-            queue.calm = (1 + float(np.interp(ratio * felt[-1], felt, scvs))) / (1 + own.scv)
+            effective = [self._service_profile(queue, own.with_scv(scv), centre)[0, 0] for scv in scvs]
+            queue.service_factor = (1 + float(np.interp(ratio * effective[-1], effective, scvs))) / (
+                1 + own.scv
+            )
 
     def _fit(self, queue: Queue, offered: Array) -> None:
         known, scales, rate = self.filters[queue], self.scales, self._rate(queue)
-        service = self._service_profile(queue, queue.felt_shape(), scales)[0]
-        felt = offered
+        service = self._service_profile(queue, queue.effective_shape(), scales)[0]
+        effective = offered
         if known.ratios is not None:
             # The profile that, independent of the service, would make the queue as variable as the real one.
             whole = offered[0] + self._service_profile(queue, queue.own_shape(), scales)[0]
-            second = np.maximum(known.ratios * whole - service, offered[0] * tuned.LEAST_FELT)
-            felt = np.array([second, offered[1] * (second / offered[0]) ** 2])
-        if queue.shared and not profiles.is_poisson(felt):
+            second = np.maximum(known.ratios * whole - service, offered[0] * tuned.LEAST_DISPERSION)
+            effective = np.array([second, offered[1] * (second / offered[0]) ** 2])
+        if queue.shared and not profiles.is_poisson(effective):
             # In heavy traffic a shared server holds jobs as (c²a + c²s) / (1 + c²s) (Grishechkin 1994).
-            felt = profiles.feasible(1 + (felt - 1) * (2 / (1 + queue.mixed_shape().scv)) ** tuned.SHARING)
+            effective = profiles.feasible(1 + (effective - 1) * 2 / (1 + queue.mixed_shape().scv))
         for _ in range(3):
             centre = min(max(tuned.FIT_SCALE * known.scale, scales[0]), scales[-1])
-            known.dispersion = profiles.at(centre, scales, felt[0] + service)
+            known.dispersion = profiles.at(centre, scales, effective[0] + service)
             known.scale = self._scale(queue, known.dispersion, known.variance_jobs)
-        queue.dispersion = profiles.at(centre, scales, felt[0])
-        self._joins.driven[queue.rows], self._joins.scales[queue.rows] = (
-            queue.dispersion / known.dispersion,
-            known.scale,
-        )
+        queue.dispersion = profiles.at(centre, scales, effective[0])
+        self._joins.driven[queue.rows] = queue.dispersion / known.dispersion
         queue.source_scv = None
-        if profiles.is_poisson(felt) or not 1e-8 < centre / rate < 1e4 or not queue.takes_pace:
+        if profiles.is_poisson(effective) or not 1e-8 < centre / rate < 1e4 or not queue.takes_pace:
             queue.arrivals, known.clock = POISSON, None
-        elif (law := self.sole_source(queue)) and np.allclose(felt, offered, rtol=1e-3):
+        elif (law := self.sole_source(queue)) and np.allclose(effective, offered, rtol=1e-3):
             queue.arrivals, queue.source_scv, known.clock = profiles.rate_matrices(law), law.scv, None
         else:
-            known.clock = fit_clock(scales / rate, felt, service, centre / rate, known.clock)
-            queue.arrivals = kernels.two_speed_clock(known.clock.parameters)
+            known.clock = fit_clock(scales / rate, effective, service, centre / rate, known.clock)
+            queue.arrivals = counts.two_speed_clock(known.clock.parameters)
 
     def sole_source(self, queue: Queue) -> Distribution | None:
         traffic = self._traffic
@@ -209,11 +217,11 @@ class Streams:
     def _serve(self, queue: Queue, offered: Array) -> tuple[Array, Array]:
         """The fit holds near one scale only. What it misses elsewhere is passed on as by a linear filter."""
         known, scales, rate = self.filters[queue], self.scales, self._rate(queue)
-        relaxation, felt = tuned.RELAXATION * known.scale, queue.felt_shape()
+        relaxation, effective = tuned.RELAXATION * known.scale, queue.effective_shape()
         own = self._service_profile(queue, queue.own_shape(), scales)
         if isinstance(queue, Retrying):
             known.variance_jobs = queue.variance_with_orbit
-            missed = offered - kernels.cumulants(*queue.solved_arrivals, np.maximum(scales / rate, 1e-9))
+            missed = offered - counts.cumulants(*queue.solved_arrivals, np.maximum(scales / rate, 1e-9))
             return queue.served_profile(scales) + profiles.passed_on(
                 missed, scales, relaxation
             ), self._poisson
@@ -225,9 +233,9 @@ class Streams:
         if not queue.takes_pace:
             own = 1 + (own - 1) * min(rate / queue.most_throughput, 1.0)
             return own + profiles.passed_on(offered - own, scales, relaxation), self._poisson
-        fitted = kernels.cumulants(*queue.arrivals, np.maximum(scales / rate, 1e-9))
+        fitted = counts.cumulants(*queue.arrivals, np.maximum(scales / rate, 1e-9))
         drift = max(abs(1 - rate / leaving[-1]), 1e-6)
-        reach = min(10 + _TAIL_DECAYS * (fitted[0].max() + felt.scv) / (2 * drift), _MOST_LEVELS)
+        reach = min(10 + _TAIL_DECAYS * (fitted[0].max() + effective.scv) / (2 * drift), _MOST_LEVELS)
         levels = int(np.argmax(leaving >= min(2 * rate, leaving[-1] * 0.99))) + int(max(reach, queue.servers))
         kept = np.minimum(
             np.arange(1 + (min(levels, len(leaving) - 1) if drops or queue.is_closed else levels)),
@@ -235,7 +243,7 @@ class Streams:
         )
         first, last = np.searchsorted(scales, [known.scale / 100, 10 * max(rate, 1 / queue.mean)]).tolist()
         first = min(first, len(scales) - 1)
-        service = felt.scaled(queue.pooling**tuned.STREAM_POOLING).law()
+        service = effective.scaled(queue.pooling**tuned.STREAM_POOLING).law()
         out = LevelQueue(queue.arrivals, service, np.full(len(kept), rate), leaving[kept]).outflow(
             serving[kept],
             scales,
@@ -249,12 +257,12 @@ class Streams:
         if not queue.is_closed:
             known.variance_jobs = out.variance_jobs
         missed, powers = profiles.passed_on(offered - fitted, scales, relaxation), np.array([[2], [3]])
-        calmed = own - self._service_profile(queue, felt, scales)
+        removed = own - self._service_profile(queue, effective, scales)
         served = (
             served
             + missed * known.gain**powers / share
-            + calmed
-            - profiles.passed_on(calmed, scales, relaxation)
+            + removed
+            - profiles.passed_on(removed, scales, relaxation)
         )
         # The gain is known to a few digits only, which must not be blown up where losses are rare.
         spilled = missed * min(1 - known.gain, 100 * out.lost_share) ** powers / max(out.lost_share, 1e-300)

@@ -1,30 +1,34 @@
 """The constants that theory does not fix. docs/correlated.md says how they were chosen."""
 
-POOLING = 1.0
-OWN_ABSENCE = 0.5
-FINITE_RANK = 0.5
-CLASS_BIAS = 1.0
-RANK_POOLING = 0.5
-RELAXATION = 0.6
-FIT_SCALE = 1.5
-CLOSED_COUPLING = 0.7
-CLOSED_ROUNDS = 3
-MACHINE_POOLING = 0.5
-STUCK = 0.5
-STUCK_REACH = 0.5
-BRANCH_CORRELATION = 0.92
-SHARED_NOISE = 1.0
-FEEDBACK = 1.0
-CALM = 1.0
-PASSES = 2
-SLOPE = 1.0
-OVERLAP = 1.0
-UPDATE_CLOSED = 1
-LEAST_FELT = 0.2
-SHARING = 1.0
-RATIO_SCALE = 0.7
-LINEAR_RELAXATION = 0.8
-POOL_ROUNDS = 4
-INNER = 5
+FIT_SCALE = 1.4
+"""The arrival process is fitted around this many times the queue's scale."""
+RELAXATION = 0.8
+"""What the fit misses passes a filter with this many times the scale as its rate."""
 STREAM_POOLING = 1.5
+"""The power of the pooling with which several servers shape the stream that leaves them."""
+
+LINEAR_RELAXATION, RANK_RELAXATION = 0.55, 1.2
+"""A queue's rate in the linear network over its scale, without and with priorities. Theory gives 0.5."""
+RATIO_SCALE, CLOSED_RATIO_SCALE = 0.65, 1.5
+"""A ratio for the scale s weighs the spectrum at this many times s."""
+CLOSED_COUPLING = 0.75
+"""The power of a ratio at a closed queue, whose twin already carries part of the feedback."""
+LEAST_DISPERSION = 0.2
+"""A ratio leaves at least this share of the arrivals' dispersion."""
+
+OWN_ABSENCE = 0.5
+"""With m servers, the absence of a closed job from its own queue counts to the power m to this."""
+FINITE_RANK = 0.5
+"""How far a finite population keeps the higher ranks from saturating the servers."""
+RANK_POOLING = 0.75
+"""The highest rank feels the service's distance from exponential over m to this power."""
+
+MACHINE_POOLING = 0.4
+"""Likewise for the one clock of a blocking station's m servers."""
 CROWDING = 2.0
+"""A job at the target of a pair slows the sender's arrivals this many times as much as the twin says."""
+
+STUCK = 0.5
+"""The power of (1 + SCV) / 2 by which jobs behind long services add to the idling of a pool."""
+BRANCH_CORRELATION = 1.05
+"""The correlation of two branches' times, over the share of their variability that the arrivals cause."""

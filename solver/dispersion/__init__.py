@@ -1,1 +1,1 @@
-"""Traffic described by its variability at every time scale, for the method `correlated`."""
+"""Streams by the cumulants of their counts at every time scale, and what one queue does to them."""

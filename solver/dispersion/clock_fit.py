@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from queuecraft.network.distributions import Array
-from queuecraft.solver.dispersion import kernels, profiles
+from queuecraft.solver.dispersion import counts, profiles
 
 _BELL_WIDTH = 1.0
 _ROUNDS = 20
@@ -14,7 +14,7 @@ _STARTS = ((0.0, 0.0), (1.5, -1.0), (-1.5, 1.0))
 
 
 class Clock(NamedTuple):
-    """The parameters of `kernels.two_speed_clock`. `misfit` is about the relative error in variability."""
+    """The parameters of `counts.two_speed_clock`. `misfit` is about the relative error in variability."""
 
     parameters: Array
     misfit: float
@@ -31,10 +31,13 @@ def fit_clock(
     bell = np.exp(-((np.log(scales / centre) / _BELL_WIDTH) ** 2) / 4)
     near = bell > 0.1 * bell.max()
     scales, wanted = scales[near], np.ascontiguousarray(wanted[:, near])
-    felt = np.maximum(wanted[0] + service_dispersion[near], 0.1)
-    excursion = np.sqrt(np.maximum(felt / (2 * scales), 1.0))
+    dispersion = np.maximum(wanted[0] + service_dispersion[near], 0.1)
+    excursion = np.sqrt(np.maximum(dispersion / (2 * scales), 1.0))
     weights = (
-        bell[near] / np.linalg.norm(bell[near]) / felt * np.array([np.ones(len(scales)), 1 / (3 * excursion)])
+        bell[near]
+        / np.linalg.norm(bell[near])
+        / dispersion
+        * np.array([np.ones(len(scales)), 1 / (3 * excursion)])
     )
     bounds = np.array(
         [[np.log(0.1), -6.0, 0.0, np.log(centre) - 3], [np.log(100.0), 6.0, 0.999, np.log(centre) + 5]]
@@ -48,7 +51,7 @@ def fit_clock(
         depth = min(np.sqrt(variance * np.exp(logit)), 0.95)
         starts.append(np.array([np.log(clock_scv), logit, depth, np.log(switching)]))
     fits = [
-        kernels.fit_clock(np.clip(start, *bounds), bounds, scales, wanted, weights, _ROUNDS)
+        counts.fit_clock(np.clip(start, *bounds), bounds, scales, wanted, weights, _ROUNDS)
         for start in starts
     ]
     parameters, cost = min(fits, key=lambda fit: fit[1])

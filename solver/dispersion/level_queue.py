@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from queuecraft.network.distributions import Array, Distribution
-from queuecraft.solver.dispersion import kernels
+from queuecraft.solver.dispersion import levels
 from queuecraft.solver.phase_type.fitting import exit_rates, matrices
 from queuecraft.solver.product_form.rates import mean_and_variance, normalized
 
@@ -42,7 +42,7 @@ class LevelQueue:
         """log P(n) / P(n - 1) less log up(n - 1) / down(n), and the arrival clock's mean rate at each n."""
         if self._is_birth_death:
             return np.zeros(len(self._up) - 1), np.ones(len(self._up))
-        balance, logs = kernels.queue_balance(
+        balance, logs = levels.queue_balance(
             *self._matrices, np.array([self._up, self._down]) / self._down[-1]
         )
         seen = balance.sum(axis=1) @ self._matrices[1].sum(axis=1)
@@ -57,7 +57,7 @@ class LevelQueue:
         silent, marked, alpha, generator = self._matrices
         rate = self._up[0]
         paces = np.array([self._up, self._down, serving]) / rate
-        balance, logs = kernels.queue_balance(*self._matrices, paces)
+        balance, logs = levels.queue_balance(*self._matrices, paces)
         jobs = normalized(logs)
         balance *= jobs[:, None, None]
 
@@ -79,7 +79,7 @@ class LevelQueue:
 
         found, gains = np.zeros((2, 2, len(scales))), []
         for point in range(len(scales))[evaluated]:
-            ahead = kernels.queue_resolve(*self._matrices, paces, scales[point] / rate, marks, sides)
+            ahead = levels.queue_resolve(*self._matrices, paces, scales[point] / rate, marks, sides)
             gains.append(float(np.vdot(by_arrivals, ahead[0, 0])))
             for stream, weight in enumerate(weights):
                 found[stream, :, point] = ahead[stream].reshape(2, -1) @ weight.ravel()

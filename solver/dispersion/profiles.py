@@ -10,7 +10,7 @@ import numpy as np
 
 from queuecraft.network.distributions import Array, Distribution
 from queuecraft.solver.decomposition.streams import count_dispersion
-from queuecraft.solver.dispersion import kernels
+from queuecraft.solver.dispersion import counts
 from queuecraft.solver.phase_type.fitting import Arrivals, as_phase_type
 from queuecraft.solver.phase_type.slabs import stationary
 
@@ -41,7 +41,7 @@ def rate_matrices(law: Distribution) -> tuple[Array, Array]:
 def of_law(law: Distribution, scales: Array) -> Array:
     if law.is_exponential:
         return np.ones((2, len(scales)))
-    return kernels.cumulants(*rate_matrices(law), np.maximum(scales * law.mean, 1e-9))
+    return counts.cumulants(*rate_matrices(law), np.maximum(scales * law.mean, 1e-9))
 
 
 def is_poisson(profile: Array) -> bool:

@@ -38,12 +38,12 @@ def load(topology: Topology) -> None:
 def solve(topology: Topology) -> Solution:
     if _is_exact(topology):
         return fifiqueues.solution_of(topology, fifiqueues.fixed_point(topology, correlated=True), exact=True)
-    from queuecraft.solver.correlated import cautions, gaps, report
+    from queuecraft.solver.correlated import assumptions, gaps, hints, report
     from queuecraft.solver.correlated.analysis import Analysis
 
     analysis = Analysis(topology)
     solution = report.solution_of(analysis)
-    solution.assumptions, solution.hints = cautions.assumptions(analysis), cautions.hints(analysis)
+    solution.assumptions, solution.hints = assumptions.assumptions(analysis), hints.hints(analysis)
     if _suits_fifiqueues(topology):
         gaps.add_gaps(solution, analysis)
     return solution

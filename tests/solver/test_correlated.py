@@ -8,7 +8,7 @@ from hypothesis import given, settings
 import queuecraft as qc
 from queuecraft import Erlang, Exponential, MarkovArrivals, Moments, Queue, Route
 from queuecraft.formats.qnet_reader import loads
-from queuecraft.solver.dispersion import kernels, profiles
+from queuecraft.solver.dispersion import counts, profiles
 from queuecraft.solver.dispersion.clock_fit import fit_clock
 from queuecraft.solver.dispersion.level_queue import LevelQueue
 from tests import models
@@ -30,8 +30,8 @@ def test_the_long_run_cumulants_of_a_renewal_stream():
 
 def test_thinning_a_profile_is_thinning_its_process():
     silent, marked = profiles.rate_matrices(BURSTY)
-    thinned = profiles.multiplied(kernels.cumulants(silent, marked, SCALES), 0.3)
-    assert thinned == pytest.approx(kernels.cumulants(silent + 0.7 * marked, 0.3 * marked, SCALES))
+    thinned = profiles.multiplied(counts.cumulants(silent, marked, SCALES), 0.3)
+    assert thinned == pytest.approx(counts.cumulants(silent + 0.7 * marked, 0.3 * marked, SCALES))
 
 
 @pytest.mark.parametrize("scv", [0.4, 3.0])
@@ -45,7 +45,7 @@ def test_the_profiles_that_leave_a_queue_are_those_of_its_plain_chain(scv):
         ("served", out.served_share, out.served),
         ("lost", out.lost_share, out.lost),
     ):
-        expected = kernels.cumulants(chain.generator - chain.rates[kind], chain.rates[kind], SCALES)
+        expected = counts.cumulants(chain.generator - chain.rates[kind], chain.rates[kind], SCALES)
         assert share == pytest.approx(chain.stream(kind)[0])
         assert profile == pytest.approx(expected, rel=1e-6)
 

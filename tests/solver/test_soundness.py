@@ -111,7 +111,7 @@ KINDS = {
     },
     "jackson": {"one class": JACKSON, "classes": with_second_class(JACKSON, "open")},
     "fifiqueues": LOSSY,
-    "correlated": {**LOSSY, "closed": CLOSED},
+    "correlated": {**LOSSY, "closed": CLOSED, "closed classes": CHAINS["classes"], "mixed": MIXED["mixed"]},
     "qna": {"one class": UNLIMITED, "classes": with_second_class(UNLIMITED, "open")},
     "convolution": CHAINS,
     "mva": MIXED,
@@ -208,6 +208,19 @@ def test_flow_balance_littles_law_and_utilization(method, kind, data):
         for measure in ("throughput", "loss_rate")
     ]
     assert sum(leaving) == near(sum(node.arrivals.rate for node in network.nodes if node.kind == "source"))
+
+
+@each_method
+@settings(max_examples=3)
+@given(data=st.data())
+def test_the_jobs_are_those_of_a_simulation_within_the_methods_own_error(method, kind, data):
+    """The laws above hold for any queue lengths. A crude method may be off by a factor, an exact one not."""
+    network = data.draw(KINDS[method][kind])
+    result, simulated = qc.solve(network, method), qc.simulate(network, events=200_000, workers=1)
+    factor = 1.15 if result.exact else 1.3 if method == "correlated" else 2.5
+    for station in network.stations:
+        jobs, expected = result.value(station.name, "mean_jobs"), simulated.value(station.name, "mean_jobs")
+        assert expected / factor - 0.01 <= jobs <= expected * factor + 0.01
 
 
 def in_unit(node, unit):

@@ -15,7 +15,7 @@ def stationary(rates: sparse.csr_array) -> Array:
 
 
 def profile(rates: sparse.csr_array, marked: sparse.csr_array, chances: Array, scales: Array) -> Array:
-    """J and K of the transitions in `marked`, by the equations of `dispersion.kernels`."""
+    """J and K of the transitions in `marked`, by the equations of `dispersion.counts`."""
     rate = chances @ marked.sum(axis=1)
     after, found = chances @ marked / rate - chances, []
     for scale in scales:

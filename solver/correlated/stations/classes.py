@@ -112,7 +112,7 @@ def _waits(queue: Folded, served: Array, mean_wait: float) -> Array:
     rank_waits = np.diff(np.append(0.0, above * np.maximum.accumulate(together))) / by_rank
     rank_waits = np.clip(rank_waits, together, together / np.append(1.0, free[:-1]) * 4)
     found = queue.bias.found - (sums(queue.ranks, loads * queue.bias.found) / by_rank)[queue.ranks]
-    extra = tuned.CLASS_BIAS * found * min(queue.wait_chance / above[-1], 1.0) / queue.most_throughput
+    extra = found * min(queue.wait_chance / above[-1], 1.0) / queue.most_throughput
     waits = others * np.exp(np.clip(extra / mean_wait, -1, 1))
     waits *= (rank_waits * by_rank / sums(queue.ranks, loads * waits))[queue.ranks]
     return np.asarray(waits)
@@ -121,8 +121,8 @@ def _waits(queue: Folded, served: Array, mean_wait: float) -> Array:
 def _several_servers(queue: Folded, above: Array) -> Array:
     """A short wait for the first of several servers feels less of their variance than a long one."""
     scv, kept = queue.shape.scv, queue.servers**-tuned.RANK_POOLING
-    felt = 1 + (scv - 1) * (kept + (1 - kept) * above / above[-1])
-    return np.asarray((1 + felt) / (1 + scv))
+    effective = 1 + (scv - 1) * (kept + (1 - kept) * above / above[-1])
+    return np.asarray((1 + effective) / (1 + scv))
 
 
 def wait_scvs(queue: Folded, ahead: Array) -> Array:

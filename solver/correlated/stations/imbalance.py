@@ -12,9 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from queuecraft.network.distributions import Array
-from queuecraft.solver.correlated import tuned
 from queuecraft.solver.correlated.stations.chains import stationary
 from queuecraft.solver.correlated.traffic import sums
+
+_ROUNDS = 4
 
 
 class Member(NamedTuple):
@@ -29,7 +30,7 @@ class Member(NamedTuple):
 def lengths_given_total(members: tuple[Member, ...]) -> Array:
     """[queue, n, x] is the chance that this queue holds x of n jobs."""
     group = _Group(members)
-    for _ in range(tuned.POOL_ROUNDS if len(members) > 2 else 1):
+    for _ in range(_ROUNDS if len(members) > 2 else 1):
         group.solve()
     return group.lengths
 

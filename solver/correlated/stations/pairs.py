@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from queuecraft.network.distributions import Array
+from queuecraft.solver.correlated import kernels
 from queuecraft.solver.correlated.stations.machine import DEPARTURES, Machine, Move, numbered
 from queuecraft.solver.correlated.traffic import Numbers, Rows, sums
 from queuecraft.solver.decomposition.fixed_point import iterate
-from queuecraft.solver.dispersion import kernels
 
 _SWEEPS, _MOST_PASSES = 10, 300
 _LONG = 12

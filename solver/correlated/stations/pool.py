@@ -99,8 +99,7 @@ class Pool(Queue):
         if any(member.queue.speed for member in self.members):
             return np.ones(len(jobs))
         stretched = (
-            np.minimum(jobs, self.servers)
-            + np.maximum(jobs - self.servers, 0) / variability**tuned.STUCK_REACH
+            np.minimum(jobs, self.servers) + np.maximum(jobs - self.servers, 0) / variability**tuned.STUCK
         )
         return np.asarray(np.interp(stretched, jobs, kept) ** variability**tuned.STUCK / kept)
 

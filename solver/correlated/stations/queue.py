@@ -7,7 +7,6 @@ import numpy as np
 
 from queuecraft.network.distributions import Array, Distribution
 from queuecraft.network.traffic import SATURATED, overload_error
-from queuecraft.solver.correlated import tuned
 from queuecraft.solver.correlated.laws import Shape
 from queuecraft.solver.correlated.stations import classes
 from queuecraft.solver.correlated.stations.part import Delay, Visits
@@ -15,6 +14,7 @@ from queuecraft.solver.correlated.stations.patience import abandonment_rates
 from queuecraft.solver.correlated.stations.servers import MOST_STATES, Servers
 from queuecraft.solver.correlated.traffic import LOST, SERVED, Numbers, Rows, Traffic
 from queuecraft.solver.dispersion.level_queue import HIGHEST_LOAD, POISSON, LevelQueue
+from queuecraft.solver.phase_type.fitting import SMALLEST_SCV
 from queuecraft.solver.product_form.rates import mean_and_variance, normalized
 
 _MOST_LEVELS = 3_000_000
@@ -42,14 +42,17 @@ class Levels(NamedTuple):
 class Queue(Delay):
     """`begin` fixes the shapes and sizes for a round of iterations, and `solve` is one of those.
 
-    From outside come `arrivals`, as (D0, D1) at rate 1, with their `dispersion`; the SCV that the queue feels
-    its service to have, as a factor `calm` on 1 + SCV; and what sets its classes apart, `bias`.
+    From outside come `arrivals`, as (D0, D1) at rate 1, with their `dispersion`; a `service_factor` on
+    1 + SCV, which gives the effective service; and what sets its classes apart, `bias`.
     """
 
     solved_levels = 600, 600
     """Of a longer queue, so many are solved at each end. Between them the ratios of chances barely move."""
     least_levels = 0
     takes_pace = True
+    fitted_scv = SMALLEST_SCV
+    """The least SCV that its service was solved with."""
+    is_in_chain = False
 
     def __init__(self, traffic: Traffic, visits: Visits, nodes: tuple[int, ...]) -> None:
         super().__init__(traffic, visits, nodes)
@@ -61,7 +64,7 @@ class Queue(Delay):
         self.ranks = classes.ranks([topology.priority(*place) for place in self.places])
         self.populations = np.array([topology.chain_of(c).population or math.inf for _, c in self.places])
         self.chains = np.array([topology.chain_of(c).classes[0] for _, c in self.places])
-        self.arrivals, self.dispersion, self.calm = POISSON, 1.0, 1.0
+        self.arrivals, self.dispersion, self.service_factor = POISSON, 1.0, 1.0
         self.source_scv: float | None = None
         self.bias = classes.Bias.none(self.ranks)
         self.jobs, self.seen, self.pace = np.ones(1), np.ones(1), np.ones(1)
@@ -103,18 +106,22 @@ class Queue(Delay):
         """Sharing a server hides how the times vary."""
         return Shape() if self.shared else self.mixed_shape()
 
-    def felt_shape(self) -> Shape:
+    def effective_shape(self) -> Shape:
         own = self.own_shape()
-        return own.with_scv(max(self.calm * (1 + own.scv) - 1, min(own.scv, 1.0))) if self.calm != 1 else own
+        return (
+            own.with_scv(max(self.service_factor * (1 + own.scv) - 1, min(own.scv, 1.0)))
+            if self.service_factor != 1
+            else own
+        )
 
     @property
     def pooling(self) -> float:
         """How much of the service's distance from exponential remains with all servers as one clock."""
         fates = self.traffic.fates[self.rows].mean(axis=0)
-        return float(self.saturation**tuned.POOLING * fates[SERVED] / max(1 - fates[LOST], 1e-12))
+        return float(self.saturation * fates[SERVED] / max(1 - fates[LOST], 1e-12))
 
     def begin(self) -> None:
-        self.shape = self.felt_shape()
+        self.shape = self.effective_shape()
         self.top = self._levels_needed()
         self._jobs = jobs = np.arange(self.top + 1)
         self._busy = self.busy_servers(jobs)

@@ -6,7 +6,7 @@ import numpy as np
 
 from queuecraft.network.distributions import Array
 from queuecraft.solver.correlated.laws import Shape
-from queuecraft.solver.dispersion import kernels
+from queuecraft.solver.dispersion import levels
 from queuecraft.solver.phase_type.servers import exact_levels
 
 MOST_STATES = 41
@@ -23,18 +23,18 @@ class Servers:
         phases = max(p for p in range(1, 11) if p == 1 or math.comb(count + p - 1, count) <= most_states)
         self.law = shape.law(most_phases=phases) if phases > 1 else Shape().law()
         self.reach = (shape.law().scv - 1) / (self.law.scv - 1) if abs(self.law.scv - 1) > 1e-6 else 0.0
-        levels = exact_levels(self.law, count)
-        self.sizes = np.array([len(level.work) for level in levels])
+        by_busy = exact_levels(self.law, count)
+        self.sizes = np.array([len(level.work) for level in by_busy])
         # The last entry of `down` is for a completion while jobs wait.
         self.work, self.up, self.down = np.zeros((3, count + 2, self.sizes[-1], self.sizes[-1]))
-        for busy, level in enumerate(levels):
+        for busy, level in enumerate(by_busy):
             _put(self.work[busy], level.work)
             _put(self.up[busy], level.admit)
-            _put(self.down[busy + 1], levels[min(busy + 1, count)].finish @ level.resume)
+            _put(self.down[busy + 1], by_busy[min(busy + 1, count)].finish @ level.resume)
 
     def completion_rates(self, arrivals: Array, speeds: Array, abandoning: Array) -> Array:
         """With 1 job or more. The arguments are by jobs from 0, and `speeds` is that of one server."""
-        return kernels.server_completions(
+        return levels.server_completions(
             self.work, self.up, self.down, self.sizes, arrivals, speeds, abandoning
         )
 

@@ -1,15 +1,10 @@
-"""What the method assumed about a model, and the stations where it is likely to be more than a tenth off."""
-
-import math
+"""What the method assumed about a model."""
 
 from queuecraft.network.errors import name_list
 from queuecraft.solver.correlated.analysis import Analysis
 from queuecraft.solver.correlated.stations.blocking import Blocking
 from queuecraft.solver.correlated.stations.pool import Pool
-from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.stations.retries import Retrying
-from queuecraft.solver.correlated.traffic import LOST
-from queuecraft.solver.dispersion.level_queue import POISSON
 from queuecraft.solver.phase_type.fitting import SMALLEST_SCV, is_held_exactly
 
 
@@ -35,7 +30,7 @@ def assumptions(analysis: Analysis) -> list[str]:
         "blocking is solved for two neighbours at a time": [
             q.nodes[0] for q in queues if isinstance(q, Blocking) and q.line
         ],
-        "each branch's time is taken as a gamma law": list(topology.joins),
+        "each branch's time is fitted by its mean and variance": list(topology.joins),
     }
     return [
         "Each station is solved alone, under arrivals that match the variance and skew of the real ones at "
@@ -46,21 +41,3 @@ def assumptions(analysis: Analysis) -> list[str]:
             if nodes
         ),
     ]
-
-
-def hints(analysis: Analysis) -> dict[int, str]:
-    streams = analysis.streams
-    found: dict[int, str] = {}
-    for part in analysis.parts:
-        doubts = list(part.doubts)
-        if streams and isinstance(part, Queue) and abs(math.log(streams.correction(part))) > 0.2:
-            doubts.append("Strong feedback ties its arrivals to its own queue")
-        overflow = part.traffic.flows(part.feeds[part.traffic.streams[part.feeds] == LOST]).sum()
-        if (
-            isinstance(part, Queue)
-            and overflow > part.rate / 2
-            and (part.arrivals is POISSON or part.rate < 1e-9 * part.most_throughput)
-        ):
-            doubts.append("The lost jobs that it gets come in bursts, which this method misses")
-        found |= dict.fromkeys(part.nodes, f"{doubts[0]}; trust the simulation.") if doubts else {}
-    return found
