@@ -9,6 +9,7 @@ from queuecraft.solver.correlated.joins import Joins
 from queuecraft.solver.correlated.parts import components, parts_of
 from queuecraft.solver.correlated.stations.loop import Loop
 from queuecraft.solver.correlated.stations.part import Visits
+from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.streams import Streams
 from queuecraft.solver.correlated.traffic import Traffic
 
@@ -46,7 +47,7 @@ class Analysis:
             if number and self.is_corrected:
                 for queue, ratios, bias in linear.corrections(self.traffic, self.joins, self.parts, streams):
                     queue.bias = bias
-                    streams.correct(queue, ratios ** (tuned.CLOSED_COUPLING if queue.is_closed else 1.0))
+                    streams.correct(queue, ratios ** _coupling(queue))
             for component in self.components:
                 _pass(component, streams, is_final=number == _CORRECTIONS)
             self.stages.append(self.visits.response(self.traffic))
@@ -68,3 +69,11 @@ def _pass(component: Component, streams: Streams, is_final: bool) -> None:
     if is_final and len(component.parts) == len(filters) == 2 and (loop := Loop(component.queues)).is_tight():
         loop.solve([streams.gaps(links, min(known.scale for known in filters)) for links in loop.entries])
         component.balance()
+
+
+def _coupling(queue: Queue) -> float:
+    """The power of a ratio. Feedback does more than in proportion to the variability of a long service."""
+    if queue.is_closed:
+        return tuned.CLOSED_COUPLING
+    variability = (1 + min(queue.own_shape().scv, 4.0)) / 2
+    return float(variability**tuned.OWN_FEEDBACK) if len(queue.rows) == 1 and queue.is_unlimited else 1.0

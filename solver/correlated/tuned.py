@@ -13,6 +13,8 @@ RATIO_SCALE, CLOSED_RATIO_SCALE = 0.65, 1.5
 """A ratio for the scale s weighs the spectrum at this many times s."""
 CLOSED_COUPLING = 0.75
 """The power of a ratio at a closed queue, whose twin already carries part of the feedback."""
+OWN_FEEDBACK = 0.0
+"""At an unlimited open queue of one class, the power of a ratio is (1 + SCV) / 2 to this."""
 LEAST_DISPERSION = 0.2
 """A ratio leaves at least this share of the arrivals' dispersion."""
 

@@ -43,7 +43,10 @@ class Folded(Protocol):
     shape: Shape
     bias: Bias
     wait_chance: float
+    jobs: Array
     visits: Visits
+
+    def own_shape(self) -> Shape: ...
 
     @property
     def accepted(self) -> Array: ...
@@ -100,29 +103,33 @@ def _waits(queue: Folded, served: Array, mean_wait: float) -> Array:
         waits = queue.times * others
         return np.asarray(waits * mean_wait * served.sum() / max(served @ waits, 1e-300))
     by_rank = sums(queue.ranks, loads)
-    above = np.cumsum(by_rank)
-    # Cobham's formula, for the classes down to each rank as one.
-    spread = 1 + max(queue.shape.scv, 0.1)
-    variability = np.maximum(spread + queue.bias.burstiness, 0.2 * spread)
-    variability /= variability[-1]
-    jobs = np.array([np.sum(queue.populations[queue.ranks <= rank]) for rank in range(len(above))])
-    free = 1 - above * (1 - tuned.FINITE_RANK * spread / (jobs + tuned.FINITE_RANK * spread))
-    rest = mean_wait * free[-1]
-    together = np.minimum(rest * variability * _several_servers(queue, above) / free, mean_wait)
-    rank_waits = np.diff(np.append(0.0, above * np.maximum.accumulate(together))) / by_rank
-    rank_waits = np.clip(rank_waits, together, together / np.append(1.0, free[:-1]) * 4)
+    rank_waits = _rank_waits(queue, by_rank, mean_wait) if len(by_rank) > 1 else np.array([mean_wait])
     found = queue.bias.found - (sums(queue.ranks, loads * queue.bias.found) / by_rank)[queue.ranks]
-    extra = found * min(queue.wait_chance / above[-1], 1.0) / queue.most_throughput
+    extra = found * min(queue.wait_chance / loads.sum(), 1.0) / queue.most_throughput
     waits = others * np.exp(np.clip(extra / mean_wait, -1, 1))
     waits *= (rank_waits * by_rank / sums(queue.ranks, loads * waits))[queue.ranks]
     return np.asarray(waits)
 
 
-def _several_servers(queue: Folded, above: Array) -> Array:
-    """A short wait for the first of several servers feels less of their variance than a long one."""
-    scv, kept = queue.shape.scv, queue.servers**-tuned.RANK_POOLING
-    effective = 1 + (scv - 1) * (kept + (1 - kept) * above / above[-1])
-    return np.asarray((1 + effective) / (1 + scv))
+def _rank_waits(queue: Folded, loads: Array, mean_wait: float) -> Array:
+    """The classes down to each rank wait, as one, for a residual service over their idle share (Cobham 1954).
+
+    The nearer their load is to the whole, the more they follow the folded queue instead.
+    """
+    above, scv = np.cumsum(loads), queue.own_shape().scv
+    jobs = np.array([np.sum(queue.populations[queue.ranks <= rank]) for rank in range(len(loads))])
+    free = 1 - above / (1 + tuned.FINITE_RANK * (1 + scv) / jobs)
+    nearness = above / above[-1] * free[-1] / free
+    # A short wait for the first of several servers feels less of their variance than a long one.
+    kept = queue.servers**-tuned.RANK_POOLING
+    spread = 2 + (max(scv, 0.1) - 1) * (kept + (1 - kept) * nearness)
+    all_busy = queue.jobs[int(queue.servers) :].sum() + 1e-300
+    together = (
+        all_busy * np.maximum(spread + queue.bias.burstiness, spread / 2) / (2 * queue.most_throughput * free)
+    )
+    together = np.minimum(together * (mean_wait / together[-1]) ** nearness, mean_wait)
+    waits = np.diff(np.append(0.0, above * np.maximum.accumulate(together))) / loads
+    return np.asarray(np.maximum(waits, together))
 
 
 def wait_scvs(queue: Folded, ahead: Array) -> Array:
