@@ -35,10 +35,8 @@ def compile_kernels() -> None:
 
 def _simulator() -> None:
     from queuecraft.simulator.loading import warm_up
-    from queuecraft.simulator.timeline.repetitions import run_timeline_loop
 
     warm_up()
-    run_timeline_loop()
 
 
 def _timeline() -> None:
