@@ -123,8 +123,9 @@ def _draw(axes: Axes, comparison: Comparison, node: str | None, measure: str, jo
     if (simulation := comparison.simulation) and key in simulation.step_values:
         values = simulation.step_values[key]
         reach = np.nan_to_num(simulation.step_half_widths.get(key, 0 * values))
+        most = 1 if measure.endswith(("service_level", "on_time", "_probability")) else math.inf
         # A level stretch for each step. Its edge keeps a narrow band in sight.
-        low, high = (np.repeat(each, 2) for each in (np.maximum(values - reach, 0), values + reach))
+        low, high = (np.repeat(each, 2) for each in np.clip([values - reach, values + reach], 0, most))
         band = SIMULATED | {"linewidth": 1.2, "alpha": 0.6}
         axes.fill_between(np.arange(1, len(low) + 1) // 2, low, high, label="Simulation (95%)", **band)
     if measure not in ("service_level", "on_time"):
