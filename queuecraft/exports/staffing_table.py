@@ -54,6 +54,8 @@ def _answer(staffing: Staffing) -> str:
     plan = f"{min(shifts)} to {max(shifts)} servers at {staffing.queue}, {cost} in all"
     if staffing.met:
         return f"{plan}, give {staffing.target} in every step."
+    if not staffing.results.results and not staffing.results.refusals:
+        return f"No plan was found with {staffing.target} in every step."
     labels = staffing.network.step_labels
     when = name_list(labels[step] for step in staffing.missed)
     return f"No plan was found with {staffing.target} in every step. {plan}, miss it at {when}."

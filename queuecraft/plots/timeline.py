@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -126,7 +126,7 @@ def _draw(axes: Axes, comparison: Comparison, node: str | None, measure: str, jo
         most = 1 if measure.endswith(("service_level", "on_time", "_probability")) else math.inf
         # A level stretch for each step. Its edge keeps a narrow band in sight.
         low, high = (np.repeat(each, 2) for each in np.clip([values - reach, values + reach], 0, most))
-        band = SIMULATED | {"linewidth": 1.2, "alpha": 0.6}
+        band: dict[str, Any] = SIMULATED | {"linewidth": 1.2, "alpha": 0.6}
         axes.fill_between(np.arange(1, len(low) + 1) // 2, low, high, label="Simulation (95%)", **band)
     if measure not in ("service_level", "on_time"):
         axes.set_ylim(bottom=0)

@@ -32,7 +32,7 @@ _RISING = ("service_level", "on_time")
 _FALLING = {"mean_wait", "mean_response", "mean_jobs", "mean_waiting_jobs", "utilization", "wait_probability"}
 _FALLING |= {"loss_probability", "abandonment_probability", "loss_rate", "abandonment_rate"}
 _SEARCH_EVENTS, _CONFIRMING_EVENTS = 3_000_000, 20_000_000
-_CORRECTIONS, _TOP_UPS = 2, 4
+_CORRECTIONS, _TOP_UPS = 1, 4
 _WIDENED = 1.5
 """Of many 95% intervals some miss by chance, so a step surely fails only beyond so many half-widths."""
 
@@ -41,8 +41,8 @@ _WIDENED = 1.5
 class Staffing:
     """`staffed` is the model with the `shifts` that were found, and `results` are its own.
 
-    `missed` are the steps in which the target is still not met. `basis` says what the plan rests on: an
-    "exact" analysis, the "estimate" of an approximate one, or "simulation", which corrected it or searched.
+    `missed` are the steps in which the target is not known to be met. `basis` says what the plan rests on:
+    an "exact" analysis, the "estimate" of an approximate one, or "simulation", which corrected or searched.
     """
 
     network: Network = field(repr=False)
@@ -227,6 +227,9 @@ class _Search:
         except Abandoned:
             if roster.best is not None:
                 self.plan, self.missed = roster.best, np.zeros_like(self.missed)
+            elif self._values:
+                self.plan = np.frombuffer(next(reversed(self._values)), dtype=np.int64)
+                self.missed = self._misses(self.plan)
             raise
         for round_number in range(_CORRECTIONS + _TOP_UPS if self._simulates else 0):
             simulation, before = self._confirmation(), self.plan
