@@ -42,14 +42,17 @@ class Analysis:
             self._refine(self.streams)
 
     def _refine(self, streams: Streams) -> None:
-        for number in range(_CORRECTIONS + 1):
+        # In a tree of one class all streams are independent, and a second pass only refines the scales.
+        is_tree = not self.chains and all(len(part.rows) == 1 >= len(part.feeds) for part in self.parts)
+        last = 1 if is_tree else _CORRECTIONS
+        for number in range(last + 1):
             self.joins.times()
-            if number and self.is_corrected:
+            if number and self.is_corrected and not is_tree:
                 for queue, ratios, bias in linear.corrections(self.traffic, self.joins, self.parts, streams):
                     queue.bias = bias
                     streams.correct(queue, ratios ** _coupling(queue))
             for component in self.components:
-                _pass(component, streams, is_final=number == _CORRECTIONS)
+                _pass(component, streams, is_final=number == last)
             self.stages.append(self.visits.response(self.traffic))
 
 
@@ -76,4 +79,4 @@ def _coupling(queue: Queue) -> float:
     if queue.is_closed:
         return tuned.CLOSED_COUPLING
     variability = (1 + min(queue.own_shape().scv, 4.0)) / 2
-    return float(variability**tuned.OWN_FEEDBACK) if len(queue.rows) == 1 and queue.is_unlimited else 1.0
+    return float(variability ** (tuned.OWN_FEEDBACK * queue.returning)) if len(queue.rows) == 1 else 1.0

@@ -55,7 +55,8 @@ class Component:
             if len(self._anchors)
             else None
         )
-        self._is_loop = bool(np.isin(self.traffic.origins[self._links], self.rows).any())
+        inner = np.isin(self.traffic.origins[self._links], self.rows)
+        self._is_loop, self._entries = bool(inner.any()), self._links[~inner]
         self.traffic.offered[self._anchors] = [
             1 / joins.visits.busy[chains[a][1]].sum() for a in self._anchors
         ]
@@ -108,6 +109,9 @@ class Component:
         else:
             self._step()
         self._balance()
+        inflow = self._inflow()
+        for queue in self.queues if self.closure is None else ():
+            queue.returning = max(1 - inflow / max(queue.fed_rate, 1e-300), 0.0)
         for queue in self.queues if is_final else ():
             queue.check_load()
 
@@ -168,9 +172,11 @@ class Component:
                 [name],
             )
 
+    def _inflow(self) -> float:
+        return float(self.traffic.flows(self._entries).sum())
+
     def _check_growth(self) -> None:
-        traffic, links = self.traffic, self._links
-        inflow = traffic.flows(links[~np.isin(traffic.origins[links], self.rows)]).sum()
+        inflow = self._inflow()
         names = [
             queue.name
             for queue in self.queues

@@ -97,7 +97,7 @@ def _of_queue(analysis: Analysis, streams: Streams, queue: Queue, senders: list[
         "closed group": queue.is_closed and behind_group,
     }
     waiting = math.sqrt(float(held[rows].max()) * (1.0 if line else known.gain))
-    poisson, independent, *_, before, last = np.log(np.array(analysis.stages)[:, rows] + 1e-300)
+    poisson, independent, before, last = np.log(np.array(analysis.stages)[[0, 1, -2, -1]][:, rows] + 1e-300)
     changes = {
         "corrected": last - independent,
         "unsettled": last - before,

@@ -82,21 +82,25 @@ def corrections(
             inputs = np.concatenate([responses[:, parts[number].rows], own], axis=1)
             crosses[number][chunk] = (inputs * power[chunk, None]) @ inputs.conj().transpose(0, 2, 1)
     independent = _independent(traffic, parts, locals_, links, shares, turns, turn_power)
-    # The dispersion at scale s is the spectrum's mean under the weight s / (s² + ω²).
-    weights = {}
-    for is_closed, factor in ((False, tuned.RATIO_SCALE), (True, tuned.CLOSED_RATIO_SCALE)):
-        kernel = np.outer(scales, frequencies) / np.add.outer((factor * scales) ** 2, frequencies**2)
-        weights[is_closed] = kernel / kernel.sum(axis=1, keepdims=True)
     for number in queues:
         queue, cross = parts[number], crosses[number]
         assert isinstance(queue, Queue)
+        weights = _scale_weights(queue, scales, frequencies)
         fed, work = rates[queue.rows], np.append(_work(queue, rates[queue.rows]), 1.0)
         poisson = fed.sum() + traffic.offered[queue.rows] @ traffic.fates[queue.rows, SERVED]
         effective, assumed = (
-            np.maximum(1 + weights[queue.is_closed] @ excess / poisson, 0.1)
+            np.maximum(1 + weights @ excess / poisson, 0.1)
             for excess in ((cross @ work @ work).real, independent[:, number])
         )
         yield queue, effective / assumed, _bias(queue, fed, cross, work, streams, frequencies)
+
+
+def _scale_weights(queue: Queue, scales: Array, frequencies: Array) -> Array:
+    """The dispersion at scale s is the spectrum's mean under the weight s / (s² + ω²)."""
+    factor = tuned.CLASS_RATIO_SCALE if len(queue.rows) > 1 else tuned.RATIO_SCALE
+    centres = scales * (tuned.CLOSED_RATIO_SCALE if queue.is_closed else factor)
+    weights = np.outer(centres, frequencies) / np.add.outer(centres**2, frequencies**2)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 def _routing(traffic: Traffic, joins: Joins, parts: Sequence[Part]) -> tuple[Rows, Array]:

@@ -41,6 +41,8 @@ def allow_for_regularity(analysis: Analysis) -> None:
     for queue, share in zip(analysis.parts, real.tolist(), strict=True):
         if not isinstance(queue, Queue) or share > 1 - 1e-9:
             continue
+        # The visits of a job that comes back add up, which evens out their times anyway.
+        share = 1 - (1 - share) * (1 - queue.returning) ** 0.5
         rows, line = queue.rows, queue.line if isinstance(queue, Blocking) else None
         if share < 0.5:
             queue.doubts.append(

@@ -1,20 +1,21 @@
 """The constants that theory does not fix. docs/correlated.md says how they were chosen."""
 
-FIT_SCALE = 1.4
+FIT_SCALE = 1.9
 """The arrival process is fitted around this many times the queue's scale."""
-RELAXATION = 0.8
+RELAXATION = 0.55
 """What the fit misses passes a filter with this many times the scale as its rate."""
 STREAM_POOLING = 1.5
 """The power of the pooling with which several servers shape the stream that leaves them."""
 
-LINEAR_RELAXATION, RANK_RELAXATION = 0.55, 1.2
-"""A queue's rate in the linear network over its scale, without and with priorities. Theory gives 0.5."""
-RATIO_SCALE, CLOSED_RATIO_SCALE = 0.65, 1.5
-"""A ratio for the scale s weighs the spectrum at this many times s."""
-CLOSED_COUPLING = 0.75
+LINEAR_RELAXATION, RANK_RELAXATION = 0.5, 1.2
+"""A queue's rate in the linear network over its scale, without and with priorities. The first is from theory."""
+RATIO_SCALE, CLASS_RATIO_SCALE, CLOSED_RATIO_SCALE = 0.85, 0.5, 1.7
+"""A ratio for the scale s weighs the spectrum at this many times s: at an open queue of one class or of
+several, and at a closed one."""
+CLOSED_COUPLING = 0.85
 """The power of a ratio at a closed queue, whose twin already carries part of the feedback."""
-OWN_FEEDBACK = 0.0
-"""At an unlimited open queue of one class, the power of a ratio is (1 + SCV) / 2 to this."""
+OWN_FEEDBACK = 0.35
+"""At an open queue of one class, the power of a ratio is (1 + SCV) / 2 to this × `returning`."""
 LEAST_DISPERSION = 0.2
 """A ratio leaves at least this share of the arrivals' dispersion."""
 

@@ -53,6 +53,8 @@ class Queue(Delay):
     fitted_scv = SMALLEST_SCV
     """The least SCV that its service was solved with."""
     is_in_chain = False
+    returning = 0.0
+    """About the share of its open jobs that have been here before."""
 
     def __init__(self, traffic: Traffic, visits: Visits, nodes: tuple[int, ...]) -> None:
         super().__init__(traffic, visits, nodes)
