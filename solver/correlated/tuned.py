@@ -8,7 +8,7 @@ STREAM_POOLING = 1.5
 """The power of the pooling with which several servers shape the stream that leaves them."""
 
 LINEAR_RELAXATION, RANK_RELAXATION = 0.5, 1.2
-"""A queue's rate in the linear network over its scale, without and with priorities. The first is from theory."""
+"""A queue's rate in the linear network over its scale, without priorities (by theory) and with."""
 RATIO_SCALE, CLASS_RATIO_SCALE, CLOSED_RATIO_SCALE = 0.85, 0.5, 1.7
 """A ratio for the scale s weighs the spectrum at this many times s: at an open queue of one class or of
 several, and at a closed one."""
