@@ -15,6 +15,7 @@ from families import FAMILIES, network_of
 
 import queuecraft as qc
 from queuecraft import Moments, Network, Queue, Route, Source
+from queuecraft.network.results import Key
 
 FIRST_SEED, EVENTS, YARDSTICK = 1_000, 10_000_000, 5_000_000
 
@@ -37,7 +38,7 @@ def measure(network: Network, found: dict[str, list[float]]) -> None:
 
     found["total"] += [error(None, name, c) for name in ("throughput", "mean_response") for c in classes]
     for node in (node for node in network.nodes if node.kind in ("queue", "join")):
-        key = qc.Key(node.name, None, "mean_jobs")
+        key = Key(node.name, None, "mean_jobs")
         if (simulation.half_widths.get(key) or np.inf) > 0.03 * simulation.values[key]:
             continue
         present = [c for c in classes if simulation.get(node.name, "mean_jobs", c)]

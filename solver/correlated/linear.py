@@ -97,8 +97,9 @@ def corrections(
 
 def _scale_weights(queue: Queue, scales: Array, frequencies: Array) -> Array:
     """The dispersion at scale s is the spectrum's mean under the weight s / (s² + ω²)."""
-    factor = tuned.CLASS_RATIO_SCALE if len(queue.rows) > 1 else tuned.RATIO_SCALE
-    centres = scales * (tuned.CLOSED_RATIO_SCALE if queue.is_closed else factor)
+    centres = (
+        scales * (tuned.CLOSED_RATIO_SCALE if queue.is_closed else tuned.RATIO_SCALE)[len(queue.rows) > 1]
+    )
     weights = np.outer(centres, frequencies) / np.add.outer(centres**2, frequencies**2)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
@@ -132,10 +133,8 @@ def _relaxations(queue: Queue, loads: Array, streams: Streams) -> Array:
     """By rank: the rate at which the work of that rank and those above forgets its past."""
     idle = 1 - np.cumsum(loads) / loads.sum() * min(loads.sum() / queue.most_throughput, 1.0)
     quicker = 2 * queue.most_throughput * (idle**2 - idle[-1] ** 2) / streams.filters[queue].dispersion
-    return np.asarray(
-        (tuned.RANK_RELAXATION if queue.ranks.any() else tuned.LINEAR_RELAXATION)
-        * (streams.filters[queue].scale + 2 * quicker)
-    )
+    factor = tuned.RANK_RELAXATION if queue.ranks.any() else tuned.LINEAR_RELAXATION
+    return np.asarray(factor * streams.filters[queue].scale + tuned.HIGHER_RANKS * quicker)
 
 
 def _local(part: Part, rates: Array, streams: Streams, frequencies: Array) -> Local:

@@ -7,13 +7,14 @@ RELAXATION = 0.55
 STREAM_POOLING = 1.5
 """The power of the pooling with which several servers shape the stream that leaves them."""
 
-LINEAR_RELAXATION, RANK_RELAXATION = 0.5, 1.2
+LINEAR_RELAXATION, RANK_RELAXATION = 0.5, 1.6
 """A queue's rate in the linear network over its scale, without priorities (by theory) and with."""
-RATIO_SCALE, CLASS_RATIO_SCALE, CLOSED_RATIO_SCALE = 0.85, 0.5, 1.7
-"""A ratio for the scale s weighs the spectrum at this many times s: at an open queue of one class or of
-several, and at a closed one."""
-CLOSED_COUPLING = 0.85
-"""The power of a ratio at a closed queue, whose twin already carries part of the feedback."""
+HIGHER_RANKS = 1.5
+"""The higher ranks forget faster, by this many times what heavy traffic gives."""
+RATIO_SCALE, CLOSED_RATIO_SCALE = (0.85, 0.5), (1.7, 0.7)
+"""A ratio for the scale s weighs the spectrum at this many times s, with one class and with several."""
+CLOSED_COUPLING = (0.85, 0.55)
+"""Likewise the power of a ratio at a closed queue, whose twin already carries part of the feedback."""
 OWN_FEEDBACK = 0.35
 """At an open queue of one class, the power of a ratio is (1 + SCV) / 2 to this × `returning`."""
 LEAST_DISPERSION = 0.2
