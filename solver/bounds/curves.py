@@ -12,6 +12,7 @@ from queuecraft.network.model import Network
 from queuecraft.network.topology import Chain, Topology
 from queuecraft.network.traffic import check_steady_state
 from queuecraft.network.validation import prepare
+from queuecraft.solver import run
 from queuecraft.solver.bounds.networks import NetworkBounds, why_not
 from queuecraft.solver.product_form import conditions, mean_values, normalizing, report
 from queuecraft.solver.product_form.demands import ClosedNetwork, Demands, Equilibrium
@@ -136,7 +137,7 @@ def _quickest_exact(topology: Topology) -> tuple[float, Callable[[], Solution | 
         model = Reduction(topology)
         for method in METHODS.values():
             if method.why_not(model) is None and (seconds := method.exact_seconds(model)) is not None:
-                options.append((seconds, partial(method.solve, model)))
+                options.append((seconds, partial(method.solve, model, run.solve)))
         return min(options, key=lambda option: option[0])
     demands = Demands(topology)
     if topology.is_open:

@@ -48,7 +48,7 @@ class Shape(NamedTuple):
         return 2 * min(self.skew, _MOST_SKEW) - 1
 
     def law(self, mean: float = 1.0, most_phases: int = 10) -> Distribution:
-        """Phases in series up to an SCV of 1, and beyond it two branches (Whitt 1982, equation 3.5)."""
+        """Phases in series up to an SCV of 1, and beyond it two branches (Whitt 1982)."""
         if abs(self.scv - 1) < 1e-6:
             return Exponential(mean)
         if self.scv < 1:
