@@ -26,20 +26,20 @@ _CLOSED = "Its jobs are few, or its times unusual, for a closed network"
 _JOIN = "The wait for the slowest branch is only estimated"
 SIGNS = {
     "any": (0.005, _ARRIVALS),
-    "corrected": (0.25, _TIED),
+    "corrected": (0.22, _TIED),
     "unsettled": (0.8, _TIED),
-    "corrected upstream": (0.02, _TIED),
-    "misfit": (0.45, _ARRIVALS),
+    "corrected upstream": (0.1, _TIED),
+    "returning": (0.04, _TIED),
+    "misfit": (0.35, _ARRIVALS),
     "behind a group": (0.035, _ARRIVALS),
-    "pool": (0.03, _ARRIVALS),
-    "last rank": (0.17, _CLASSES),
-    "bias": (0.07, _CLASSES),
-    "line": (0.05, _BLOCKING),
-    "blocked downstream": (0.03, _BLOCKING),
-    "closed": (0.009, _CLOSED),
-    "closed classes": (0.055, _CLOSED),
-    "closed group": (0.013, _CLOSED),
-    "shaped": (0.02, _ARRIVALS),
+    "pool": (0.025, _ARRIVALS),
+    "last rank": (0.2, _CLASSES),
+    "bias": (0.15, _CLASSES),
+    "line": (0.045, _BLOCKING),
+    "blocked downstream": (0.015, _BLOCKING),
+    "closed": (0.014, _CLOSED),
+    "closed classes": (0.025, _CLOSED),
+    "shaped": (0.013, _ARRIVALS),
     "join": (0.065, _JOIN),
 }
 _DOUBTFUL = 0.063
@@ -83,6 +83,7 @@ def _of_queue(analysis: Analysis, streams: Streams, queue: Queue, senders: list[
     sizes = {
         "any": 1.0,
         "corrected upstream": max(upstream, default=0.0),
+        "returning": queue.returning**2 * (len(rows) == 1 and known.clock is not None),
         "misfit": known.clock.misfit if known.clock else 0.0,
         "behind a group": behind_group / (0.5 + queue.shape.scv),
         "pool": isinstance(queue, Pool),
@@ -94,7 +95,6 @@ def _of_queue(analysis: Analysis, streams: Streams, queue: Queue, senders: list[
         "blocked downstream": sum(float((visits.blocked / responses)[member.rows].max()) for member in later),
         "closed": queue.is_closed,
         "closed classes": queue.is_closed * spread,
-        "closed group": queue.is_closed and behind_group,
     }
     waiting = math.sqrt(float(held[rows].max()) * (1.0 if line else known.gain))
     poisson, independent, before, last = np.log(np.array(analysis.stages)[[0, 1, -2, -1]][:, rows] + 1e-300)

@@ -15,7 +15,7 @@ RATIO_SCALE, CLOSED_RATIO_SCALE = (0.85, 0.5), (1.7, 0.7)
 """A ratio for the scale s weighs the spectrum at this many times s, with one class and with several."""
 CLOSED_COUPLING = (0.85, 0.55)
 """Likewise the power of a ratio at a closed queue, whose twin already carries part of the feedback."""
-OWN_FEEDBACK = 0.35
+OWN_FEEDBACK = 0.45
 """At an open queue of one class, the power of a ratio is (1 + SCV) / 2 to this × `returning`."""
 LEAST_DISPERSION = 0.2
 """A ratio leaves at least this share of the arrivals' dispersion."""

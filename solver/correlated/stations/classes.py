@@ -103,7 +103,11 @@ def _waits(queue: Folded, served: Array, mean_wait: float) -> Array:
         waits = queue.times * others
         return np.asarray(waits * mean_wait * served.sum() / max(served @ waits, 1e-300))
     by_rank = sums(queue.ranks, loads)
-    rank_waits = _rank_waits(queue, by_rank, mean_wait) if len(by_rank) > 1 else np.array([mean_wait])
+    rank_waits = (
+        _rank_waits(queue, by_rank, sums(queue.ranks, served + 1e-300), mean_wait)
+        if len(by_rank) > 1
+        else np.array([mean_wait])
+    )
     found = queue.bias.found - (sums(queue.ranks, loads * queue.bias.found) / by_rank)[queue.ranks]
     extra = found * min(queue.wait_chance / loads.sum(), 1.0) / queue.most_throughput
     waits = others * np.exp(np.clip(extra / mean_wait, -1, 1))
@@ -111,7 +115,7 @@ def _waits(queue: Folded, served: Array, mean_wait: float) -> Array:
     return np.asarray(waits)
 
 
-def _rank_waits(queue: Folded, loads: Array, mean_wait: float) -> Array:
+def _rank_waits(queue: Folded, loads: Array, rates: Array, mean_wait: float) -> Array:
     """The classes down to each rank wait, as one, for a residual service over their idle share (Cobham 1954).
 
     The nearer their load is to the whole, the more they follow the folded queue instead.
@@ -123,6 +127,9 @@ def _rank_waits(queue: Folded, loads: Array, mean_wait: float) -> Array:
     # A short wait for the first of several servers feels less of their variance than a long one.
     kept = queue.servers**-tuned.RANK_POOLING
     spread = 2 + (max(scv, 0.1) - 1) * (kept + (1 - kept) * nearness)
+    # During it the servers still work on jobs of all classes, so those ahead count by number, not by work.
+    own_work = kept + (1 - kept) * above / above[-1]
+    free += (1 - own_work) * (above - above[-1] * np.cumsum(rates) / rates.sum())
     all_busy = queue.jobs[int(queue.servers) :].sum() + 1e-300
     together = (
         all_busy * np.maximum(spread + queue.bias.burstiness, spread / 2) / (2 * queue.most_throughput * free)

@@ -32,7 +32,9 @@ def lengths_given_total(members: tuple[Member, ...]) -> Array:
     group = _Group(members)
     for _ in range(_ROUNDS if len(members) > 2 else 1):
         group.solve()
-    return group.lengths
+    # The halving treats equal queues unequally if their number is no power of two.
+    alike = np.array([[first == second for second in members] for first in members])
+    return np.tensordot(alike / alike.sum(axis=1, keepdims=True), group.lengths, 1)
 
 
 class _Group:
