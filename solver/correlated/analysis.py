@@ -75,8 +75,9 @@ def _pass(component: Component, streams: Streams, is_final: bool) -> None:
 
 
 def _coupling(queue: Queue) -> float:
-    """The power of a ratio. Feedback does more than in proportion to the variability of a long service."""
+    """The power of a ratio. Feedback does more than in proportion to a service's distance from exponential."""
     if queue.is_closed:
         return tuned.CLOSED_COUPLING[len(queue.rows) > 1]
     variability = (1 + min(queue.own_shape().scv, 4.0)) / 2
+    variability = max(variability, 1 / variability)
     return float(variability ** (tuned.OWN_FEEDBACK * queue.returning)) if len(queue.rows) == 1 else 1.0

@@ -182,6 +182,7 @@ class Streams:
 
     def _fit(self, queue: Queue, offered: Array) -> None:
         known, scales, rate = self.filters[queue], self.scales, self._rate(queue)
+        queue.service_factor = 1.0 if queue.shared else queue.service_factor
         service = self._service_profile(queue, queue.effective_shape(), scales)[0]
         effective = offered
         if known.ratios is not None:
@@ -190,8 +191,8 @@ class Streams:
             second = np.maximum(known.ratios * whole - service, offered[0] * tuned.LEAST_DISPERSION)
             effective = np.array([second, offered[1] * (second / offered[0]) ** 2])
         if queue.shared and not profiles.is_poisson(effective):
-            # In heavy traffic a shared server holds jobs as (c²a + c²s) / (1 + c²s) (Grishechkin 1994).
-            effective = profiles.feasible(1 + (effective - 1) * 2 / (1 + queue.mixed_shape().scv))
+            effective = self._shared(queue, effective)
+            service = self._service_profile(queue, queue.effective_shape(), scales)[0]
         for _ in range(3):
             centre = min(max(tuned.FIT_SCALE * known.scale, scales[0]), scales[-1])
             known.dispersion = profiles.at(centre, scales, effective[0] + service)
@@ -206,6 +207,18 @@ class Streams:
         else:
             known.clock = fit_clock(scales / rate, effective, service, centre / rate, known.clock)
             queue.arrivals = counts.two_speed_clock(known.clock.parameters)
+
+    def _shared(self, queue: Queue, arriving: Array) -> Array:
+        """In heavy traffic a shared server holds jobs as (c²a + c²s) / (1 + c²s) (Grishechkin 1994).
+
+        Bursts count for less or more than they are. What regular arrivals cannot do, the service does.
+        """
+        wanted = 1 + (arriving - 1) * 2 / (1 + queue.mixed_shape().scv)
+        centre = tuned.FIT_SCALE * self.filters[queue].scale
+        least = np.minimum(arriving[0], 1.0)
+        missing = max(profiles.at(centre, self.scales, least - wanted[0]), 0.0)
+        queue.service_factor = 1 - min(missing, 0.9) / 2
+        return profiles.feasible(np.where(wanted[0] < least, arriving, wanted))
 
     def sole_source(self, queue: Queue) -> Distribution | None:
         traffic = self._traffic

@@ -16,7 +16,7 @@ RATIO_SCALE, CLOSED_RATIO_SCALE = (0.85, 0.5), (1.7, 0.7)
 CLOSED_COUPLING = (0.85, 0.55)
 """Likewise the power of a ratio at a closed queue, whose twin already carries part of the feedback."""
 OWN_FEEDBACK = 0.45
-"""At an open queue of one class, the power of a ratio is (1 + SCV) / 2 to this × `returning`."""
+"""At an open queue of one class, a ratio's power is (1 + SCV) / 2, or its inverse, to this × `returning`."""
 LEAST_DISPERSION = 0.2
 """A ratio leaves at least this share of the arrivals' dispersion."""
 

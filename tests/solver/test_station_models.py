@@ -258,3 +258,8 @@ def test_no_result_depends_on_the_order_in_which_a_model_was_drawn(seed):
     network = any_model(seed)
     result, again = solve(network), solve(replace(network, nodes=network.nodes[::-1]))
     assert jobs(again)[::-1] == pytest.approx(jobs(result), rel=5e-3)
+
+
+def test_a_shared_server_with_regular_arrivals_and_times_is_near_its_simulation():
+    network = fanned(3.4, "round_robin", *(Queue(n, Erlang(1, phases=4), discipline="ps") for n in "ABCD"))
+    assert jobs(solve(network)) == pytest.approx(jobs(qc.simulate(network, events=2_000_000)), rel=0.12)

@@ -111,7 +111,9 @@ class Queue(Delay):
     def effective_shape(self) -> Shape:
         own = self.own_shape()
         return (
-            own.with_scv(max(self.service_factor * (1 + own.scv) - 1, min(own.scv, 1.0)))
+            own.with_scv(
+                max(self.service_factor * (1 + own.scv) - 1, 0.1 if self.shared else min(own.scv, 1.0))
+            )
             if self.service_factor != 1
             else own
         )
