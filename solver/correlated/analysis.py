@@ -75,7 +75,7 @@ def _pass(component: Component, streams: Streams, is_final: bool) -> None:
 
 
 def _coupling(queue: Queue) -> float:
-    """The power of a ratio. Feedback does more than in proportion to a service's distance from exponential."""
+    """The power of a ratio. Feedback does more the further a service is from exponential."""
     if queue.is_closed:
         return tuned.CLOSED_COUPLING[len(queue.rows) > 1]
     variability = (1 + min(queue.own_shape().scv, 4.0)) / 2
