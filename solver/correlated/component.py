@@ -18,7 +18,7 @@ from queuecraft.solver.correlated.traffic import SERVED, Rows, Traffic
 from queuecraft.solver.decomposition.fixed_point import iterate
 from queuecraft.solver.product_form.rates import normalized
 
-_ROUNDS, _ROUGH_ROUNDS = 200, 30
+_ROUNDS, _ROUGH_ROUNDS, _CROWDED_ROUNDS = 200, 30, 12
 _ROUGH = 1e-2
 _RUNAWAY = 1e4
 
@@ -162,9 +162,20 @@ class Component:
         start = state()
         ends = np.cumsum([len(rows), len(rows), *(len(choice.shares) for choice in self._choices)])
         importance = np.ones(len(start))
+        rounds = _ROUNDS if is_final else _ROUGH_ROUNDS
+        crowded = [
+            q.line
+            for q in self.queues
+            if isinstance(q, Blocking) and q.line and q.line.is_crowded and closure
+        ]
         converged, _, self.changes = iterate(
-            step, start, tolerance, _ROUNDS if is_final else _ROUGH_ROUNDS, importance
+            step, start, tolerance, _CROWDED_ROUNDS if crowded else rounds, importance
         )
+        if crowded and not converged:
+            # Crowding can make a line near its saturation circle for ever, and such a line does without.
+            for line in crowded:
+                line.is_crowded = False
+            converged, _, self.changes = iterate(step, start, tolerance, rounds, importance)
         if is_final and not converged:
             name = (self.queues or self.parts)[0].name
             raise ConvergenceError(

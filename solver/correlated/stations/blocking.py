@@ -197,6 +197,7 @@ class Line:
     routes: Sequence[Route]
     tolerance: float = 1e-3
     is_stale: bool = True
+    is_crowded: bool = True
     pairs: list[Pair] = field(default_factory=list)
     _machines: dict[Blocking, Machine] = field(default_factory=dict)
     _layouts: list[Layout] = field(default_factory=list)
@@ -209,7 +210,7 @@ class Line:
         for pair, (sender, target, links) in zip(self.pairs, self.routes, strict=True):
             taking = sender.by_row(sender.traffic.origins[links], sender.traffic.shares[links])
             pair.share = max(float(sender.shares @ taking), 1e-12)
-            pair.crowding = tuned.CROWDING * target.crowding
+            pair.crowding = tuned.CROWDING * target.crowding * self.is_crowded
         for member in self.members:
             member.drive(self._machines[member])
         if not relax(self.pairs, self.tolerance):
