@@ -133,9 +133,12 @@ def test_the_first_ctrl_c_ends_an_endless_analysis(run, monkeypatch, line, statu
 
     monkeypatch.setattr("queuecraft.solver.run.solve", endless)
     monkeypatch.setattr("queuecraft.executors._GRACE_SECONDS", 0)
+    # A shell's background job starts with Ctrl-C ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         assert run(line)[:2] == (status, "")
     finally:
+        signal.signal(signal.SIGINT, inherited)
         over.set()
 
 
