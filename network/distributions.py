@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -323,6 +323,34 @@ class Uniform(Distribution):
 
     def with_mean(self, mean: float) -> Self:
         return replace(self, low=self.low * mean / self.mean, high=self.high * mean / self.mean)
+
+
+@dataclass(frozen=True, init=False)
+class Empirical(Distribution):
+    """Measured times as they are: each drawn at random, or replayed in their order, round and round."""
+
+    type = "empirical"
+    label = "Measured values"
+    values: Sequence[float]
+    order: Literal["random", "replay"] = "random"
+
+    def __init__(self, values: Iterable[float], order: Literal["random", "replay"] = "random") -> None:
+        object.__setattr__(self, "values", tuple(map(float, values)))
+        object.__setattr__(self, "order", order)
+
+    @cached_property
+    def mean(self) -> float:
+        return self.moment(1)
+
+    @cached_property
+    def scv(self) -> float:
+        return float(np.var(self.values)) / self.mean**2
+
+    def moment(self, order: int) -> float:
+        return float(np.mean(np.array(self.values) ** order))
+
+    def with_mean(self, mean: float) -> Self:
+        return replace(self, values=np.array(self.values) * (mean / self.mean))
 
 
 class _MatrixDistribution(Distribution):

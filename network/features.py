@@ -37,6 +37,7 @@ _PHRASES = {
     "random": "serves in random order",
     "priorities": "serves by class priority",
     "zero_service": "has a service time of zero",
+    "regions": "limits its jobs by regions",
     "patience": "has jobs that abandon",
     "timeline": "changes over time by its timeline",
 }

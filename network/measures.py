@@ -126,6 +126,13 @@ MEASURES: dict[str, Measure] = _Measures(
             headline=True,
         ),
         Measure(
+            "availability",
+            "Availability",
+            "A",
+            "ratio",
+            "Share of the servers' time in which they are not down.",
+        ),
+        Measure(
             "throughput",
             "Throughput",
             "λd",

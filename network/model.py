@@ -20,8 +20,10 @@ from queuecraft.network.nodes import (
     GOAL_SHARE,
     NODE_KINDS,
     NON_PREEMPTIVE,
+    Batch,
     Delay,
     Discipline,
+    Failures,
     Fork,
     Join,
     Node,
@@ -33,6 +35,7 @@ from queuecraft.network.nodes import (
     Station,
     WhenFull,
 )
+from queuecraft.network.regions import Region
 from queuecraft.network.sweeps import Sweep
 from queuecraft.network.timeline import Timeline
 
@@ -40,8 +43,10 @@ __all__ = [
     "FIRST_POPULATION",
     "NODE_KINDS",
     "NON_PREEMPTIVE",
+    "Batch",
     "Delay",
     "Discipline",
+    "Failures",
     "Fork",
     "JobClass",
     "Join",
@@ -50,6 +55,7 @@ __all__ = [
     "Note",
     "Point",
     "Queue",
+    "Region",
     "Route",
     "RouteKey",
     "Routing",
@@ -101,6 +107,37 @@ class Route(Part):
     stream: Stream = field(default="served", metadata=about(section=None))
     job_class: str | None = field(default=None, metadata=A_CLASS | about("Class", file_name="class"))
     becomes: str | None = field(default=None, metadata=A_CLASS)
+    weight: int = field(
+        default=1,
+        metadata=about(
+            "Weight",
+            "Under weighted round robin, how many jobs of each round take this route.",
+            limits=Range(0, limits.WEIGHT),
+            section=None,
+        ),
+    )
+    probabilities: Sequence[float] = field(
+        default=(),
+        metadata=about(
+            "By jobs",
+            "Under load-dependent routing, the probability with 0, 1, 2... jobs left at the sender. "
+            "The last holds from there on.",
+            limits=Range(0, 1),
+            most_entries=limits.SPEEDS,
+            noun="probability",
+            section=None,
+        ),
+    )
+    branch_tasks: int | None = field(
+        default=None,
+        metadata=about(
+            "Tasks",
+            "How many tasks a fork sends down this branch, in place of its own number.",
+            limits=Range(1, limits.TASKS),
+            blank="as the fork",
+            section=None,
+        ),
+    )
     bends: Sequence[Point] = field(default=(), metadata=DRAWING)
     automatic: bool = field(default=False, metadata=DRAWING)
 
@@ -113,7 +150,7 @@ class Route(Part):
 class JobClass(Part):
     """Closed if it has a `population`; its jobs then start, and its cycles are counted, at `reference`.
 
-    Waiting jobs of a larger `priority` are served first, but interrupt no service.
+    Waiting jobs of a larger `priority` go first. Only at a `preemptive` queue do they interrupt.
     """
 
     name: str = field(metadata=about(section=None))
@@ -135,7 +172,7 @@ class JobClass(Part):
         default=0,
         metadata=about(
             "Priority",
-            "Waiting jobs with a larger priority are served first. No service is interrupted.",
+            "Waiting jobs with a larger priority are served first. A queue may also let them interrupt.",
             limits=Range(-limits.PRIORITY, limits.PRIORITY),
             needs=Need(lambda _, network: len(network.classes) > 1, "there is no other class"),
         ),
@@ -238,6 +275,9 @@ class Network(Part):
         ),
     )
     timeline: Timeline | None = field(default=None, metadata=about("Timeline", file_rank=-2, section=None))
+    regions: Sequence[Region] = field(
+        default=(), metadata=about(noun="region", most_entries=limits.REGIONS, section=None)
+    )
     notes: Sequence[Note] = field(default=(), metadata=DRAWING | about(noun="note"))
     simulation: SimulationSettings = field(
         default=SimulationSettings(), metadata=about(affects="nothing", section=None)

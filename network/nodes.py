@@ -8,13 +8,23 @@ from typing import ClassVar, Literal
 
 from queuecraft.network import limits
 from queuecraft.network.declarations import ABOVE_ZERO, Need, Part, Point, Range, about
-from queuecraft.network.distributions import Distribution
+from queuecraft.network.distributions import Distribution, Exponential
 
-Discipline = Literal["fcfs", "ps", "lcfs_pr", "lcfs", "random"]
-Routing = Literal["probability", "shortest_queue", "round_robin"]
+Discipline = Literal["fcfs", "ps", "lcfs_pr", "lcfs", "random", "sept", "lept"]
+Routing = Literal[
+    "probability",
+    "shortest_queue",
+    "round_robin",
+    "weighted_round_robin",
+    "power_of_d",
+    "shortest_response",
+    "fastest_service",
+    "least_utilization",
+    "load_dependent",
+]
 WhenFull = Literal["drop", "block", "repeat"]
 
-NON_PREEMPTIVE: tuple[Discipline, ...] = ("fcfs", "lcfs", "random")
+NON_PREEMPTIVE: tuple[Discipline, ...] = ("fcfs", "lcfs", "random", "sept", "lept")
 """The disciplines under which a job waits and then is served, so that priorities and patience apply."""
 
 # Declarations that the other parts of the model share.
@@ -53,11 +63,17 @@ class RoutingNode(Node):
         metadata=about(
             "Routing",
             "How a job's next node is chosen among the routes: by their probabilities, as the one with the "
-            "fewest jobs, or each in turn.",
+            "fewest jobs, each in turn, or by another rule.",
             choices={
                 "probability": "Probability",
                 "shortest_queue": "Shortest queue",
                 "round_robin": "Round robin",
+                "weighted_round_robin": "Weighted round robin",
+                "power_of_d": "Shortest of a few",
+                "shortest_response": "Shortest response",
+                "fastest_service": "Fastest service",
+                "least_utilization": "Least utilization",
+                "load_dependent": "By the jobs here",
             },
             file_rank=1,
             section=None,
@@ -66,6 +82,20 @@ class RoutingNode(Node):
     class_routing: Mapping[str, Routing] | tuple[tuple[str, Routing], ...] = field(
         default=(), metadata=about(noun="routing", file_rank=1, section=None)
     )
+    sampled: int = field(
+        default=2,
+        metadata=about(
+            "Sampled",
+            "How many different routes are drawn at random. The job takes the one with the fewest jobs.",
+            limits=Range(1, limits.NODES),
+            needs=Need(lambda node, _: node.uses_rule("power_of_d"), "its routing is not power_of_d"),
+            file_rank=1,
+            section=None,
+        ),
+    )
+
+    def uses_rule(self, rule: Routing) -> bool:
+        return self.routing == rule or rule in dict(self.class_routing).values()
 
     def routing_for(self, job_class: str | None) -> Routing:
         return self.routing if job_class is None else dict(self.class_routing).get(job_class, self.routing)
@@ -92,6 +122,24 @@ class Source(RoutingNode):
             section=None,
         ),
     )
+    group_sizes: Sequence[float] = field(
+        default=(),
+        metadata=about(
+            "Group sizes",
+            "The probabilities that 1, 2, 3... jobs come together, such as 0.5; 0.2; 0.3. "
+            "The time between arrivals is then that between groups.",
+            limits=Range(0, 1),
+            most_entries=limits.GROUP,
+            noun="probability",
+            blank="one at a time",
+            section="Groups",
+        ),
+    )
+
+    @property
+    def mean_group(self) -> float:
+        jobs = sum(size * share for size, share in enumerate(self.group_sizes, 1))
+        return jobs / sum(self.group_sizes) if jobs else 1.0
 
     def pace_in(self, step: int) -> float:
         return self.profile[step] if self.profile else 1.0
@@ -121,9 +169,24 @@ class Fork(Node):
 
 @dataclass(frozen=True)
 class Join(RoutingNode):
-    """Lets a forked job go on once all its tasks have come, in the class in which they came."""
+    """Lets a forked job go on once all its tasks have come, in the class in which they came.
+
+    With a `quorum` it goes on after that many. A job that was not forked passes at once.
+    """
 
     kind = "join"
+    _: KW_ONLY
+    quorum: int | None = field(
+        default=None,
+        metadata=about(
+            "Waits for",
+            "How many of a job's tasks must have come before it goes on. The others are still served, "
+            "and end when they get here.",
+            limits=Range(1, limits.TASKS),
+            blank="all tasks",
+            section="",
+        ),
+    )
 
 
 @dataclass(frozen=True)
@@ -157,6 +220,48 @@ class Delay(Station):
     """A station with a server for every job."""
 
     kind = "delay"
+
+
+_UP, _DOWN = Exponential(100), Exponential(5)
+
+
+@dataclass(frozen=True)
+class Failures:
+    """Of each server on its own. An interrupted job stays at its server, and resumes after the repair."""
+
+    up: Distribution = field(
+        default=_UP, metadata=about("Time to failure", "From a repair to the next failure.")
+    )
+    down: Distribution = field(default=_DOWN, metadata=about("Time to repair"))
+    clock: Literal["busy", "always"] = field(
+        default="busy",
+        metadata=about(
+            "Wears",
+            "Whether the time to failure passes only while the server works, or also while it is idle.",
+            choices={"busy": "While it works", "always": "All the time"},
+        ),
+    )
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A free server starts once `min` jobs wait, and takes up to `max` for one service time."""
+
+    min: int = field(
+        default=1,
+        metadata=about(
+            "At least", "A free server starts once this many jobs wait.", limits=Range(1, limits.GROUP)
+        ),
+    )
+    max: int = field(
+        default=2,
+        metadata=about(
+            "At most", "The most jobs that share one service time.", limits=Range(1, limits.GROUP)
+        ),
+    )
+
+
+_FACTORS = Range(limits.SLOWEST_SPEED, limits.FASTEST_SPEED)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -211,6 +316,8 @@ class Queue(Station):
                 "lcfs": "Last come first served",
                 "lcfs_pr": "Preemptive LCFS",
                 "random": "Random order",
+                "sept": "Shortest expected time",
+                "lept": "Longest expected time",
             },
             section="Order of service",
         ),
@@ -232,7 +339,7 @@ class Queue(Station):
             "Speed",
             "How many times as fast the server works with 1, 2, 3... jobs present, such as 1; 1.8; 2.4. "
             "The last holds from there on.",
-            limits=Range(limits.SLOWEST_SPEED, limits.FASTEST_SPEED),
+            limits=_FACTORS,
             most_entries=limits.SPEEDS,
             noun="speed",
             blank="constant",
@@ -247,6 +354,76 @@ class Queue(Station):
             choices={True: "Larger first", False: "Ignored"},
             needs=Need(lambda _, network: network.has_priorities, "the classes do not differ in priority"),
             section="Order of service",
+        ),
+    )
+    preemptive: bool = field(
+        default=False,
+        metadata=about(
+            "Preemption",
+            "Whether a job of higher priority interrupts one of the lowest, which later resumes, "
+            "first in its class.",
+            choices={False: "None", True: "Interrupt and resume"},
+            needs=Need(
+                lambda queue, network: network.has_priorities and queue.by_priority,
+                "no class comes before another here",
+            ),
+            section="Order of service",
+        ),
+    )
+    class_weights: Mapping[str, float] | tuple[tuple[str, float], ...] = field(
+        default=(),
+        metadata=about(
+            "Weight",
+            "Under processor sharing, each job gets service in proportion to the weight of its class.",
+            limits=_FACTORS,
+            noun="weight",
+            blank="1",
+            needs=Need(lambda queue, _: queue.discipline == "ps", "its discipline is not ps"),
+            section="Order of service",
+        ),
+    )
+    shares_by_class: bool = field(
+        default=False,
+        metadata=about(
+            "Shares",
+            "Whether the weights share the servers among the jobs, or among the classes that are present, "
+            "however many jobs each has.",
+            choices={False: "Among the jobs", True: "Among the classes"},
+            needs=Need(
+                lambda queue, network: queue.discipline == "ps" and len(network.classes) > 1,
+                "no classes share its servers",
+            ),
+            section="Order of service",
+        ),
+    )
+    server_speeds: Sequence[float] = field(
+        default=(),
+        metadata=about(
+            "Server speeds",
+            "How many times as fast each server works, such as 1; 1; 2. A job takes the fastest free one, "
+            "and stays there.",
+            limits=_FACTORS,
+            most_entries=limits.SERVERS,
+            noun="speed",
+            blank="all alike",
+        ),
+    )
+    failures: Failures | None = field(
+        default=None,
+        metadata=about("Failures", "Each server fails and is repaired on its own.", section="Failures"),
+    )
+    batch: Batch | None = field(
+        default=None,
+        metadata=about("Batches", "Several jobs share one service time.", section="Batches and setups"),
+    )
+    setup: Distribution | None = field(
+        default=None,
+        metadata=about(
+            "Setup",
+            "The time that a server spends first, when its next job is of another class than its last.",
+            blank="none",
+            needs=Need(lambda _, network: len(network.classes) > 1, "there is only one class"),
+            section="Batches and setups",
         ),
     )
     patience: Distribution | None = field(

@@ -70,7 +70,7 @@ def emission_rate(topology: Topology, source: int) -> float:
     """Under a timeline, the mean over the period."""
     node = topology.nodes[source]
     assert isinstance(node, Source)
-    return topology.arrivals(source).rate * node.mean_pace
+    return topology.arrivals(source).rate * node.mean_pace * node.mean_group
 
 
 def open_flows(topology: Topology, cut: Iterable[int] = (), evenly: bool = False) -> dict[Place, float]:

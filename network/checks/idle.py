@@ -90,8 +90,8 @@ def _by_class(topology: Topology, index: int, node: Node, absent: set[str | None
             kept = {name: entry for name, entry in own.items() if name not in absent}
             problem = _idle(node, f"{field.name} of {', '.join(unused)}", "no such job comes here")
             yield replace(problem, fix=Fix("Remove the setting", partial(_set, node.name, field.name, kept)))
-        common = next(f for f in fields_of(node) if f.name == field.name.removeprefix("class_"))
-        if common.is_set(node) and visitors <= own.keys():
+        common = next((f for f in fields_of(node) if f.name == field.name.removeprefix("class_")), None)
+        if common and common.is_set(node) and visitors <= own.keys():
             yield _idle(node, common.name, "every class that comes here has its own")
 
 
