@@ -63,7 +63,7 @@ def _record(part: Any) -> dict[str, Any]:
             record |= _mean_or_rate(part.mean)
         elif field.shape.form == "by_class" and value:
             record[name] = {job_class: _plain(entry) for job_class, entry in value}
-        elif isinstance(part, Distribution) or value != field.default:
+        elif isinstance(part, Distribution) or isinstance(value, Distribution) or value != field.default:
             record[name] = _plain(value)
     return record
 

@@ -262,6 +262,10 @@ class Batch:
 
 
 _FACTORS = Range(limits.SLOWEST_SPEED, limits.FASTEST_SPEED)
+_SHARED = Need(
+    lambda queue, network: queue.discipline == "ps" and len(network.classes) > 1,
+    "no classes share its servers under ps",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -378,7 +382,7 @@ class Queue(Station):
             limits=_FACTORS,
             noun="weight",
             blank="1",
-            needs=Need(lambda queue, _: queue.discipline == "ps", "its discipline is not ps"),
+            needs=_SHARED,
             section="Order of service",
         ),
     )
@@ -389,10 +393,7 @@ class Queue(Station):
             "Whether the weights share the servers among the jobs, or among the classes that are present, "
             "however many jobs each has.",
             choices={False: "Among the jobs", True: "Among the classes"},
-            needs=Need(
-                lambda queue, network: queue.discipline == "ps" and len(network.classes) > 1,
-                "no classes share its servers",
-            ),
+            needs=_SHARED,
             section="Order of service",
         ),
     )

@@ -18,7 +18,6 @@ from queuecraft.network.model import JobClass, Network
 _NAME, _POPULATION, _REFERENCE = range(3)
 _DECLARED = dict(enumerate((f for f in fields_of(JobClass) if f.section is not None), start=3))
 """By column."""
-_MOST_ROWS_IN_VIEW = 8
 POPULATION_HELP, REFERENCE_HELP = (field_named(JobClass, name).help for name in ("population", "reference"))
 
 
@@ -99,15 +98,14 @@ class ClassEditor(DocumentSheet):
 
     def reload(self) -> None:
         super().reload()
-        table, rows = self.table, min(self.model.rowCount(), _MOST_ROWS_IN_VIEW)
+        table = self.table
         for column in (_POPULATION, *_DECLARED):
             table.horizontalHeader().setSectionResizeMode(column, QHeaderView.ResizeMode.Fixed)
             texts = ("88888", self.model.column_titles[column])
             table.setColumnWidth(column, max(map(self.fontMetrics().horizontalAdvance, texts)) + 8)
         classes = self.document.network.classes
         table.setColumnHidden(_REFERENCE, all(c.population is c.reference is None for c in classes))
-        frame = table.horizontalHeader().sizeHint().height() + 2 * table.frameWidth()
-        table.setFixedHeight(frame + rows * table.verticalHeader().defaultSectionSize())
+        self.fit_rows()
         self._enable_buttons()
 
     def add_class(self) -> None:

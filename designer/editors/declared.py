@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from queuecraft.designer.editors.values import number_text, read_choice, read_count
-from queuecraft.network.declarations import ABOVE_ZERO, Field, Range, value_at
+from queuecraft.network.declarations import ABOVE_ZERO, Field, Range, value_at, with_value_at
 from queuecraft.network.errors import InputError
 from queuecraft.network.model import Network
 from queuecraft.quantities import parse_quantity
 
 EVERYDAY = ("", "Goal")
 """The sections that never fold."""
+INHERITED = "As for all classes"
 _NOTHING = ("", "none", "unlimited", "inf", "infinite", "∞")
+_Part = TypeVar("_Part")
 _ANY = Range(-(10**15), 10**15)
 
 
@@ -33,10 +35,11 @@ def is_offered(field: Field, part: Any, network: Network) -> bool:
 
 def choices_of(field: Field) -> Mapping[Any, str] | None:
     """None for a field that is typed. A record is switched on with its defaults."""
-    match field.shape.form:
+    shape = field.shape.entry if field.shape.form == "by_class" else field.shape
+    match shape.form:
         case "choice":
             return field.choices or {
-                option: option.replace("_", " ").capitalize() for option in field.shape.options
+                option: option.replace("_", " ").capitalize() for option in shape.options
             }
         case "flag" | "record":
             return field.choices or {False: "No", True: "Yes"}
@@ -60,6 +63,25 @@ def value_from(field: Field, text: str, network: Network) -> Any:
     if field.default is None and text.strip().casefold() in _NOTHING:
         return None
     return _entry(field, text, network, field.label)
+
+
+def class_choices_of(field: Field) -> Mapping[Any, str] | None:
+    """For one class's entry in a table by class, where None is no entry."""
+    choices = choices_of(field)
+    return choices and {None: INHERITED, **choices}
+
+
+def class_text(field: Field, part: Any, job_class: str) -> str:
+    value, choices = dict(field.of(part)).get(job_class), class_choices_of(field)
+    return choices.get(value, "") if choices else _entry_text(field, value)
+
+
+def with_class_text(field: Field, part: _Part, job_class: str, text: str, network: Network) -> _Part:
+    """No text removes the class's entry."""
+    entries = {name: value for name, value in field.of(part) if name != job_class}
+    if text.strip().casefold() not in (*_NOTHING, INHERITED.casefold()):
+        entries[job_class] = value_from(field, text, network)
+    return with_value_at(part, field.name, entries)
 
 
 def _entry_text(field: Field, value: Any) -> str:

@@ -7,9 +7,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QPushButton
 
 from queuecraft.designer.document import Document
+from queuecraft.designer.editors.by_class import ByClassSheet
 from queuecraft.designer.editors.classes import class_choices
 from queuecraft.designer.editors.data_dialog import DataDialog, choose_data_file
-from queuecraft.designer.editors.declared import EVERYDAY
+from queuecraft.designer.editors.declared import EVERYDAY, is_offered
 from queuecraft.designer.editors.density import DensityPreview
 from queuecraft.designer.editors.entries import enter_name
 from queuecraft.designer.editors.fields import MIXED, ChoiceField, Field, TextField
@@ -40,6 +41,8 @@ class NodeForm(Form):
         self._document = document
         self._job_class: str | None = None
         self._subjects: list[Subject] = []
+        self.by_class: dict[str, ByClassSheet] = {}
+        """The table of each field that goes by class, by its label."""
         sections = {
             title: list(parameters)
             for title, parameters in groupby(declared_parameters(), lambda p: p.field and p.field.section)
@@ -77,6 +80,9 @@ class NodeForm(Form):
 
     def _add_parameters(self, parameters: list[Parameter]) -> None:
         for field, of_field in groupby(parameters, lambda parameter: parameter.field):
+            if field and field.shape.form == "by_class":
+                self._add_by_class(field)
+                continue
             for parameter in of_field:
                 self._add_parameter(
                     parameter, (field.short_label or field.label) if field and field.shares_row else None
@@ -84,6 +90,16 @@ class NodeForm(Form):
             if field and field.shape.form == "law":
                 self._add_matrices_button(field)
                 self._add_preview(field)
+
+    def _add_by_class(self, field: declarations.Field) -> None:
+        having = partial(self._offering, field)
+        sheet = self.add_widget(ByClassSheet(self._document, [field], having, self._edit), having)
+        self.by_class[field.label] = sheet
+        self.on_refresh(sheet.refresh)
+
+    def _offering(self, field: declarations.Field) -> list[Node]:
+        having = (node for node in self._nodes if hasattr(node, field.name))
+        return [node for node in having if is_offered(field, node, self._document.network)]
 
     def _add_matrices_button(self, law: declarations.Field | None) -> QPushButton:
         return self.add_button(
@@ -101,6 +117,9 @@ class NodeForm(Form):
         phrases = []
         for field, of_field in groupby(parameters, lambda parameter: parameter.field):
             assert field is not None
+            if field.shape.form == "by_class":
+                phrases += [f"{field.noun}s by class"] * any(map(field.is_set, self._offering(field)))
+                continue
             # A law is summed up by its mean, which is its second parameter.
             parameter = list(of_field)[field.shape.form == "law"]
             having = [subject.node for subject in self._subjects if parameter.read(subject) is not None]

@@ -7,7 +7,16 @@ fields that the model declares.
 from collections.abc import Iterator
 from typing import Any
 
-from queuecraft.designer.editors.declared import choices_of, in_form_order, is_offered, text_of, value_from
+from queuecraft.designer.editors.declared import (
+    choices_of,
+    class_choices_of,
+    class_text,
+    in_form_order,
+    is_offered,
+    text_of,
+    value_from,
+    with_class_text,
+)
 from queuecraft.designer.editors.law_parameters import INHERITED, LAW_PARAMETERS, Parameter, Subject
 from queuecraft.designer.editors.values import read_choice
 from queuecraft.network.declarations import Field, field_named, nested_fields, with_value_at
@@ -23,11 +32,18 @@ def declared_parameters() -> list[Parameter]:
         for field in nested_fields(kind):
             fields.setdefault(field.name, field)
             kinds[field.name] = (*kinds.get(field.name, ()), kind)
+    makers = {"law": _of_law, "by_class": _of_class}
     return [
         parameter
         for field in in_form_order(fields.values())
-        for parameter in (_of_law if field.shape.form == "law" else _of_value)(field, kinds[field.name])
+        for parameter in makers.get(field.shape.form, _of_value)(field, kinds[field.name])
     ]
+
+
+def goes_by_class(parameter: Parameter) -> bool:
+    if parameter.field:
+        return parameter.field.shape.form == "by_class"
+    return parameter is not EMITS
 
 
 def _of_value(field: Field, kinds: tuple[type, ...]) -> Iterator[Parameter]:
@@ -49,6 +65,22 @@ def _of_value(field: Field, kinds: tuple[type, ...]) -> Iterator[Parameter]:
         usual=text_of(field, None) if field.default is None and field.section else None,
         field=field,
     )
+
+
+def _of_class(field: Field, kinds: tuple[type, ...]) -> Iterator[Parameter]:
+    """The entry of the subject's class in a table by class."""
+
+    def read(subject: Subject) -> str | None:
+        network, node, job_class, _ = subject
+        is_shown = isinstance(node, kinds) and is_offered(field, node, network)
+        return class_text(field, node, job_class) if is_shown and job_class else None
+
+    def write(subject: Subject, text: str) -> Node:
+        return with_class_text(field, subject.node, subject.job_class or "", text, subject.network)
+
+    choices = class_choices_of(field)
+    offer = None if choices is None else lambda _: choices
+    yield Parameter(field.label, field.help, read, write, offer, field.blank, field.unit, field=field)
 
 
 def _of_law(field: Field, kinds: tuple[type, ...]) -> Iterator[Parameter]:

@@ -9,7 +9,7 @@ from queuecraft.designer.document import Document, Selection
 from queuecraft.designer.editors.classes import with_typed_population
 from queuecraft.designer.editors.document_sheet import DocumentModel, DocumentSheet
 from queuecraft.designer.editors.law_parameters import LAW_PARAMETERS, Parameter, Subject
-from queuecraft.designer.editors.node_parameters import EMITS, ROUTING, declared_parameters
+from queuecraft.designer.editors.node_parameters import EMITS, ROUTING, declared_parameters, goes_by_class
 from queuecraft.designer.editors.sheet import Cell, Change
 from queuecraft.designer.editors.values import number_text, shortened
 from queuecraft.network.declarations import unit_text
@@ -19,7 +19,6 @@ from queuecraft.network.model import Join, Node, Sink, Station
 from queuecraft.network.policies import has_a_choice
 
 _POPULATION = "Population"
-_BY_CLASS = (*LAW_PARAMETERS, ROUTING)
 _ROWS_MEASURED = 24
 _WIDEST_NUMBER = "0.888888"
 
@@ -66,10 +65,11 @@ class _Parameters(DocumentModel):
             return Cell(populations[job_class]) if job_class and name is parameter is None else None
         node = self.network.node(name)
         subject = Subject.of(self.network, node, job_class)
-        text = parameter.read(subject) if job_class is None or parameter in _BY_CLASS else None
+        text = parameter.read(subject) if job_class is None or goes_by_class(parameter) else None
         if text is None:
             return None
         inherited = isinstance(node, Station) and job_class not in (None, *dict(node.class_service))
+        inherited &= parameter.field is None
         if parameter is ROUTING and isinstance(node, Station | Join):
             inherited = job_class not in (None, *dict(node.class_routing))
         choices = list(parameter.choices(subject).values()) if parameter.choices else None
@@ -90,7 +90,7 @@ class _Parameters(DocumentModel):
             with self.blaming(change):
                 if name is None and parameter is None:
                     network = with_typed_population(network, job_class, change.text, may_open=False)
-                elif name is None or parameter is None or (job_class and parameter not in _BY_CLASS):
+                elif name is None or parameter is None or (job_class and not goes_by_class(parameter)):
                     raise InputError("this row has no such parameter.")
                 else:
                     node = nodes.get(name) or network.node(name)

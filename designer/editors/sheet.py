@@ -39,6 +39,7 @@ from queuecraft.network.numbers import read_number
 _Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
 _ROOT = QModelIndex()
+_MOST_ROWS_IN_A_FORM = 8
 
 
 class Cell(NamedTuple):
@@ -184,6 +185,12 @@ class Sheet(QWidget):
             return False
         self.complaint.say("")
         return True
+
+    def fit_rows(self) -> None:
+        """In a form: as high as its rows, up to a few."""
+        table, rows = self.table, min(self.model.rowCount(), _MOST_ROWS_IN_A_FORM)
+        frame = table.horizontalHeader().sizeHint().height() + 2 * table.frameWidth()
+        table.setFixedHeight(frame + rows * table.verticalHeader().defaultSectionSize())
 
     def copy(self) -> None:
         rows, columns = self._selected_lines()

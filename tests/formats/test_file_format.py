@@ -7,6 +7,7 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import get_args
 
+import pytest
 from jsonschema import Draft202012Validator
 
 import queuecraft as qc
@@ -121,6 +122,22 @@ def test_the_saved_goals_open_whole_and_are_saved_as_they_were():
     assert [network.response_goal_for(name) for name in ("Sales", "Support")] == [300, 600]
     assert (network.node("Agents").wait_goal, network.node("Agents").wait_goal_share) == (20, 0.8)
     assert dumps(network) == path.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["stations-v1.qnet", "regions-v1.qnet"])
+def test_a_saved_file_is_saved_again_as_it_was(name):
+    path = EVERY_FEATURE_FILE.with_name(name)
+    assert dumps(qc.load(path)) == path.read_text(encoding="utf-8")
+
+
+def test_the_saved_stations_and_regions_open_whole():
+    plant, site = (qc.load(EVERY_FEATURE_FILE.with_name(f"{n}-v1.qnet")) for n in ("stations", "regions"))
+    assert plant.node("Press").failures == qc.Failures(qc.Exponential(200), qc.Erlang(8, phases=2), "always")
+    assert (plant.node("Oven").batch, plant.node("Orders").group_sizes) == (qc.Batch(2, 6), (0.6, 0.3, 0.1))
+    assert site.regions[0] == qc.Region(
+        "Pool", ["A", "B"], 6, class_capacity={"Reports": 2}, class_when_full={"Reports": "drop"}
+    )
+    assert (site.node("Merge").quorum, site.node("Pages").sampled) == (2, 3)
 
 
 def test_it_still_runs():
