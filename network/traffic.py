@@ -8,14 +8,20 @@ import numpy as np
 
 from queuecraft.network.distributions import Array
 from queuecraft.network.errors import NoSteadyStateError
+from queuecraft.network.loads import SATURATED as SATURATED
+from queuecraft.network.loads import (
+    Demand,
+    is_only_bounded,
+    least_demand,
+    most_throughput,
+    remedies,
+    with_overtime,
+)
 from queuecraft.network.model import Fork, Join, Queue, Source, Station, Stream
-from queuecraft.network.shifts import working_servers
 from queuecraft.network.topology import Chain, Hop, Place, Topology, closure
 
 _LARGEST_DENSE_SYSTEM = 400
 _LARGEST_TANGLE_FACTORED = 1_500
-SATURATED = 1 - 1e-9
-"""A load from here on counts as 1: rounding must not make an overloaded station look stable."""
 
 
 def solve_flows(inflow: Array, links: Sequence[tuple[int, int, float]]) -> Array | None:
@@ -144,55 +150,60 @@ def multiplication(topology: Topology, node: int) -> float:
 
 
 def server_time(topology: Topology, station: int, job_class: int) -> float:
-    """The mean time for which one job occupies a server, at speed 1. Every load is derived from this."""
+    """The mean time of one service at speed 1, without a setup or a repair."""
     return topology.service(station, job_class).mean
 
 
 def load_per_job(topology: Topology, station: int, job_class: int) -> float:
-    """The utilization that a throughput of 1 causes. At a delay it is the mean number of jobs."""
-    queue = topology.queue(station)
-    time, servers = server_time(topology, station, job_class), queue.mean_servers if queue else 1
-    return time / servers if servers else math.inf
+    """The offered load at a rate of 1. At a delay it is the mean number of jobs.
+
+    It counts the servers' speeds, full batches and the time lost to failures, but no setup. Only without
+    those four is it also the utilization that a throughput of 1 causes.
+    """
+    queue, time = topology.queue(station), server_time(topology, station, job_class)
+    if queue is None:
+        return time
+    if not queue.mean_servers:
+        return math.inf
+    if not (queue.server_speeds or queue.batch or queue.failures):
+        return time / queue.mean_servers
+    return time * (queue.speed[-1] if queue.speed else 1.0) / most_throughput(queue, 1.0)
 
 
 def long_run_load(topology: Topology, station: int, rates: Mapping[int, float]) -> float:
-    """Work offered by `rates` (per class) over the work that a long queue gets done; 0 at a delay."""
+    """Work offered by `rates` (per class) over the work that a long queue gets done; 0 at a delay.
+
+    Where the order of the classes matters and is not known, this is the least that it can be.
+    """
     queue = topology.queue(station)
-    if queue is None:
-        return 0.0
-    load = sum(
-        rate * each for c, rate in rates.items() if rate and (each := load_per_job(topology, station, c))
-    )
-    load /= queue.speed[-1] if queue.speed else 1.0
-    if queue.shifts and SATURATED <= load < math.inf and (timeline := topology.network.timeline):
-        service_time = load * queue.mean_servers / sum(rates.values())
-        load *= queue.mean_servers / working_servers(queue, timeline, service_time)
-    return load
+    return 0.0 if queue is None else with_overtime(topology, queue, least_demand(topology, station, rates))
 
 
 def overload_error(
-    topology: Topology, loads: Mapping[int, float], at_least: bool = False
+    topology: Topology,
+    loads: Mapping[int, float],
+    at_least: bool = False,
+    demands: Mapping[int, Demand] | None = None,
 ) -> NoSteadyStateError:
-    """The error for stations with a load of 1 or more, with what would make each stable."""
+    """The error for stations with a load of 1 or more, with what would make each stable.
+
+    A load that counts setups must come with its demand.
+    """
     lines, in_short = [], dict[str, tuple[str, ...]]()
     for station, load in loads.items():
-        queue = topology.queue(station)
+        queue, demand = topology.queue(station), (demands or {}).get(station)
         assert queue is not None
         if topology.network.timeline:
             lines.append(_overloaded_period(queue, load, at_least))
             in_short[queue.name] = ("more servers",)
             continue
-        remedies = {f"service more than {load:.4g} times as fast": f"speed > {load:.4g}×"}
-        if not topology.has_classes:
-            rate = load * topology.service(station).rate
-            remedies = {f"a service rate above {rate:.4g}": f"rate > {rate:.4g}"}
-        if not queue.speed:
-            servers = math.floor(load * queue.servers / SATURATED) + 1
-            remedies[f"at least {servers} servers"] = f"{servers} servers"
-        in_short[queue.name] = tuple(remedies.values())
+        found = remedies(topology, station, load, demand)
+        in_short[queue.name] = tuple(found.values())
+        lost = ["failures"] * bool(queue.failures) + ["setups"] * bool(demand and demand.setup)
+        counting = f" with the time lost to {' and '.join(lost)}" if lost else ""
         lines.append(
-            f"{queue.name} is overloaded: its load is {'at least ' if at_least else ''}{load:.4g}, so its "
-            f"queue grows without bound. It needs {', '.join(remedies)}, or a capacity."
+            f"{queue.name} is overloaded: its load is {'at least ' if at_least else ''}{load:.4g}{counting}, "
+            f"so its queue grows without bound. It needs {', '.join(found)}, or a capacity."
         )
     return NoSteadyStateError("\n".join(lines), list(in_short), in_short)
 
@@ -225,18 +236,16 @@ def check_steady_state(topology: Topology) -> None:
     if choosing and not multiplies and all(span.joins for span in topology.spans.values()):
         open_flows(topology, shedding, evenly=True)  # A loop without a way out has none at any shares.
     flows = open_flows(topology, cut=shedding)
-    loads = {
-        station: long_run_load(
-            topology, station, {c: flows.get((station, c), 0.0) for c in topology.classes_at(station)}
-        )
-        for station in topology.stations
-        if station not in shedding
-    }
+    rates = {s: {c: flows.get((s, c), 0.0) for c in topology.classes_at(s)} for s in topology.stations}
+    loads = {s: long_run_load(topology, s, rates[s]) for s in topology.stations if s not in shedding}
     if overloaded := {station: load for station, load in loads.items() if load >= SATURATED}:
         uncertain = [place for place in topology.places if place[0] in shedding]
         uncertain += [target for place in choosing for target in topology.successors(place)]
         behind = closure(uncertain, topology.successors)
-        raise overload_error(topology, overloaded, at_least=any(node in overloaded for node, _ in behind))
+        at_least = any(node in overloaded for node, _ in behind)
+        at_least |= any(is_only_bounded(topology, station) for station in overloaded)
+        demands = {station: least_demand(topology, station, rates[station]) for station in overloaded}
+        raise overload_error(topology, overloaded, at_least, demands)
     _check_pools(topology, {place: flows.get(place, 0.0) for place in choosing}, loads)
 
 

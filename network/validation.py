@@ -3,6 +3,7 @@
 from queuecraft.network.checks.fields import name_problems, setting_problems, value_problems
 from queuecraft.network.checks.flows import flow_problems
 from queuecraft.network.checks.idle import idle_settings, unmet_needs
+from queuecraft.network.checks.stations import station_problems, unfilled_batches
 from queuecraft.network.checks.timeline import timeline_problems
 from queuecraft.network.edits.sweeps import sweep_problems
 from queuecraft.network.errors import ModelError
@@ -31,8 +32,9 @@ def _inspect(network: Network) -> tuple[list[Problem], Topology | None]:
     # Jobs can be followed only once every name resolves.
     topology = None if problems else Topology(network)
     problems += [*value_problems(network), *timeline_problems(network), *setting_problems(network.simulation)]
+    problems += station_problems(network)
     if topology is not None:
-        problems += flow_problems(topology)
+        problems += [*flow_problems(topology), *unfilled_batches(topology)]
         if all(problem.severity == "warning" for problem in problems):
             problems += idle_settings(topology)
     return sorted(dict.fromkeys(problems), key=lambda problem: problem.severity), topology
