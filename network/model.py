@@ -324,6 +324,15 @@ class Network(Part):
         return {node.name: node for node in self.nodes}
 
     @cached_property
+    def regions_by_name(self) -> Mapping[str, Region]:
+        return {region.name: region for region in self.regions}
+
+    @cached_property
+    def places(self) -> Mapping[str, Node | Region]:
+        """Whatever has results under its name: the nodes, then the regions."""
+        return {**self.nodes_by_name, **self.regions_by_name}
+
+    @cached_property
     def routes_by_key(self) -> Mapping[RouteKey, Route]:
         return {route.key: route for route in self.routes}
 
@@ -367,6 +376,12 @@ class Network(Part):
             raise TypeError("with_node cannot rename a node, because routes refer to it by name")
         changed = replace(self.node(name), **changes)
         return replace(self, nodes=[changed if node.name == name else node for node in self.nodes])
+
+    def with_region(self, name: str, /, **changes: Any) -> Self:
+        """A copy with fields of one region changed: `network.with_region("Pool", capacity=8)`."""
+        if name not in self.regions_by_name:
+            raise KeyError(f"The network has no region named {name!r}.")
+        return replace(self, regions=[replace(r, **changes) if r.name == name else r for r in self.regions])
 
     def with_routes_changed(self, changed: Iterable[Route]) -> Self:
         """A copy in which each of `changed` takes the place of the route with the same key."""

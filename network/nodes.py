@@ -19,6 +19,7 @@ Routing = Literal[
     "power_of_d",
     "shortest_response",
     "fastest_service",
+    "observed_response",
     "least_utilization",
     "load_dependent",
 ]
@@ -72,6 +73,7 @@ class RoutingNode(Node):
                 "power_of_d": "Shortest of a few",
                 "shortest_response": "Shortest response",
                 "fastest_service": "Fastest service",
+                "observed_response": "Best response so far",
                 "least_utilization": "Least utilization",
                 "load_dependent": "By the jobs here",
             },

@@ -18,7 +18,10 @@ class Fix:
 
 @dataclass(frozen=True)
 class Problem:
-    """An error stops a run; a warning travels with its result. The message starts with the place."""
+    """An error stops a run; a warning travels with its result. The message starts with the place.
+
+    `node` is the name of a node or of a region.
+    """
 
     message: str
     node: str | None = None

@@ -16,7 +16,7 @@ from queuecraft.network.topology import Topology
 
 
 class Key(NamedTuple):
-    """`node` is None for the whole network, and `job_class` for the total over classes."""
+    """`node` is a node, a region or None for the whole network. A `job_class` of None is the total."""
 
     node: str | None
     job_class: str | None
@@ -94,7 +94,7 @@ class Result:
             return value
         if measure not in MEASURES:
             raise KeyError(f"There is no measure {measure!r}.{suggestion(measure, MEASURES)}")
-        if node is not None:
+        if node is not None and node not in self.network.regions_by_name:
             self.network.node(node)
         of_class = "" if job_class is None else f", class {job_class}"
         raise KeyError(f"{self.method} gives no {measure} for {node or 'the network'}{of_class}.")
@@ -166,8 +166,8 @@ def _column(table: Mapping[Key, Array], step: int) -> dict[Key, float]:
 
 
 def in_table_order(network: Network, keys: Iterable[Key]) -> list[Key]:
-    """Stations, sinks, then the whole network; each one's total before its classes."""
-    names = [node.name for node in sorted(network.nodes, key=lambda node: isinstance(node, Sink))]
+    """Stations, regions, sinks, then the whole network; each one's total before its classes."""
+    names = sorted(network.places, key=lambda name: isinstance(network.places[name], Sink))
     nodes = {name: rank for rank, name in enumerate([*names, None])}
     classes = {name: rank for rank, name in enumerate([None, *(c.name for c in network.classes)])}
     keys = list(keys)

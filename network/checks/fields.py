@@ -16,6 +16,7 @@ from queuecraft.network.model import (
     Network,
     Node,
     Queue,
+    Region,
     Route,
     SimulationSettings,
     Sink,
@@ -34,15 +35,20 @@ def reference_problems(network: Network) -> Iterator[Problem]:
         ("nodes", len(network.nodes), limits.NODES),
         ("routes", len(network.routes), limits.ROUTES),
         ("classes", len(network.classes), limits.CLASSES),
+        ("regions", len(network.regions), limits.REGIONS),
         ("pairs of a node and a class", len(network.nodes) * len(network.classes), limits.NODE_CLASS_PAIRS),
     ):
         if count > most:
             yield Problem(f"The network has {count:,} {what}; the limit is {most:,}.")
             return
-    nodes, classes = (Counter(item.name for item in items) for items in (network.nodes, network.classes))
-    for what, names in (("node", nodes), ("class", classes)):
+    nodes, classes, regions = (
+        Counter(item.name for item in items) for items in (network.nodes, network.classes, network.regions)
+    )
+    for name in (name for name in regions if name in nodes):
+        yield Problem(f"Region {name}: a node has this name too, and results go by name.", name)
+    for what, names in (("node", nodes), ("class", classes), ("region", regions)):
         for name, count in names.items():
-            node_name = name if what == "node" else None
+            node_name = None if what == "class" else name
             if not name.strip() or len(name) > limits.NAME_LENGTH:
                 rule = f"a {what} needs a name of 1 to {limits.NAME_LENGTH} characters"
                 yield Problem(f'"{name[:40]}": {rule}.', node_name)
@@ -61,7 +67,7 @@ def reference_problems(network: Network) -> Iterator[Problem]:
     for number, (part, what, missing) in enumerate(unknown):
         hint = suggestion(missing, known[what]) if number < _MOST_SUGGESTIONS else ""
         tie: dict[str, Any] = {"route": part.key} if isinstance(part, Route) else {}
-        tie |= {"node": part.name} if isinstance(part, Node) else {}
+        tie |= {"node": part.name} if isinstance(part, Node | Region) else {}
         yield Problem(f'{place_of(part)}: there is no {what} named "{missing}".{hint}', **tie)
 
 
@@ -115,7 +121,7 @@ def problem_at(part: Any, fault: str, within: str = "", **details: Any) -> Probl
     message = f"{place_of(part)}{f', {within}' if within else ''}: {fault}."
     if isinstance(part, Route):
         return Problem(message, part.origin, part.key, **details)
-    return Problem(message, part.name if isinstance(part, Node) else None, **details)
+    return Problem(message, part.name if isinstance(part, Node | Region) else None, **details)
 
 
 def step_name(network: Network | None, step: int) -> str:
