@@ -7,6 +7,7 @@ import numpy as np
 from queuecraft.network.distributions import (
     Array,
     Distribution,
+    Empirical,
     Erlang,
     Gamma,
     Lognormal,
@@ -22,7 +23,7 @@ _MOST_PHASES = 120
 
 
 def density(law: Distribution, end: float, points: int = _POINTS) -> Array | None:
-    """At the middles of `points` equal steps up to `end`. None for a law with too many phases."""
+    """At the middles of `points` equal steps up to `end`. A histogram of values; None for too many phases."""
     step = end / points
     times = (np.arange(points) + 0.5) * step
     is_large = (law.phase_count or 0) > _MOST_PHASES
@@ -30,6 +31,10 @@ def density(law: Distribution, end: float, points: int = _POINTS) -> Array | Non
         match law:
             case Uniform():
                 return ((law.low <= times) & (times <= law.high)) / (law.high - law.low)
+            case Empirical():
+                bars = min(points, max(10, round(3 * len(law.values) ** (1 / 3))))
+                counts = np.histogram(law.array, bars, (0, end))[0]
+                return counts[(times * bars / end).astype(int)] * bars / (end * len(law.values))
             case Lognormal():
                 variance = math.log1p(law.scv)
                 spread = (np.log(times / law.mean) + variance / 2) ** 2 / (2 * variance)

@@ -338,19 +338,33 @@ class Empirical(Distribution):
         object.__setattr__(self, "values", tuple(map(float, values)))
         object.__setattr__(self, "order", order)
 
+    def __hash__(self) -> int:
+        # Laws are keys of many caches, and hashing every value would be the cost of each look-up.
+        return hash((len(self.values), *self.values[:16]))
+
+    def __repr__(self) -> str:
+        shown = repr(self.values) if len(self.values) <= 20 else f"<{len(self.values):,} values>"
+        return f"Empirical({shown}, order={self.order!r})"
+
+    @cached_property
+    def array(self) -> Array:
+        array = np.array(self.values, dtype=float)
+        array.flags.writeable = False
+        return array
+
     @cached_property
     def mean(self) -> float:
         return self.moment(1)
 
     @cached_property
     def scv(self) -> float:
-        return float(np.var(self.values)) / self.mean**2
+        return float(np.var(self.array / self.mean)) if self.array.min() < self.array.max() else 0.0
 
     def moment(self, order: int) -> float:
-        return float(np.mean(np.array(self.values) ** order))
+        return float(np.mean(self.array**order))
 
     def with_mean(self, mean: float) -> Self:
-        return replace(self, values=np.array(self.values) * (mean / self.mean))
+        return replace(self, values=(self.array * (mean / self.mean)).tolist())
 
 
 class _MatrixDistribution(Distribution):
@@ -433,6 +447,10 @@ class MarkovArrivals(_MatrixDistribution):
         return replace(self, d0=_matrix(self.d0, factor), d1=_matrix(self.d1, factor))
 
 
+def is_replayed(law: Distribution | None) -> bool:
+    return isinstance(law, Empirical) and law.order == "replay"
+
+
 def _series(means: list[float]) -> tuple[Array, Array]:
     rates = 1 / np.array(means)
     alpha = np.zeros(len(means))
@@ -448,6 +466,6 @@ DISTRIBUTIONS: dict[str, type[Distribution]] = {
     kind.type: kind
     for kind in (
         Exponential, Deterministic, Erlang, Moments, Lognormal, Gamma, Weibull, Pareto, Normal, Uniform,
-        PhaseType, MarkovArrivals,
+        PhaseType, MarkovArrivals, Empirical,
     )
 }  # fmt: skip

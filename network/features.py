@@ -18,7 +18,7 @@ from queuecraft.network.topology import Topology
 BASIC = frozenset(
     {"source", "queue", "delay", "sink", "arrivals", "service", "probability"}
     | {"exponential", "deterministic", "erlang", "moments", "lognormal", "gamma", "weibull", "pareto"}
-    | {"normal", "uniform", "ph", "map", "mean", "scv", "phases"}
+    | {"normal", "uniform", "ph", "map", "empirical", "mean", "scv", "phases"}
     | {"join", "tasks", "abandoned", "timeline.repeats", "profile", "shifts"}
 )
 """What needs no listing: stations, laws, routes by chance, and what a fork, patience or timeline brings."""
@@ -38,6 +38,7 @@ _PHRASES = {
     "priorities": "serves by class priority",
     "zero_service": "has a service time of zero",
     "regions": "limits its jobs by regions",
+    "replay": "replays measured times in their order",
     "patience": "has jobs that abandon",
     "timeline": "changes over time by its timeline",
 }

@@ -12,6 +12,7 @@ ROUTES = 200_000
 CLASSES = 100
 NODE_CLASS_PAIRS = 50_000  # Each gives a dozen rows of results, and a comparison must fit in 2 GB.
 PHASES = 1_000
+EMPIRICAL_VALUES = 200_000  # At 25 bytes each at most, four such laws fit in a file.
 SERVERS = 100_000
 CAPACITY = 1_000_000_000
 POPULATION = 10_000_000

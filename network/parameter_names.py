@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from queuecraft.network.declarations import Field, nested_fields, value_at
-from queuecraft.network.distributions import Distribution, MarkovArrivals, PhaseType
+from queuecraft.network.distributions import Distribution, Empirical, MarkovArrivals, PhaseType
 from queuecraft.network.errors import InputError
 from queuecraft.network.model import JobClass, Network, Node, RouteKey, Source
 from queuecraft.network.policies import uses_probability
@@ -113,10 +113,10 @@ def _of_node(network: Network, node: Node) -> Iterator[Parameter]:
             distribution = law_of(node, law, class_meant(network, job_class))
             if distribution is None:
                 continue
-            # The SCV of these follows from their matrices.
+            # The SCV of these follows from their matrices or values.
             moments = (
                 ("mean", "rate")
-                if isinstance(distribution, MarkovArrivals | PhaseType)
+                if isinstance(distribution, MarkovArrivals | PhaseType | Empirical)
                 else ("mean", "rate", "scv")
             )
             own = {field.name: _is_whole(field) for field in _numbers(distribution)}

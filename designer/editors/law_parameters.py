@@ -1,5 +1,6 @@
 """What a parameter of a node is, and those of a distribution: its kind, mean, rate, SCV and shape."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from queuecraft.network.declarations import Field, Unit, with_value_at
 from queuecraft.network.distributions import (
     DISTRIBUTIONS,
     Distribution,
+    Empirical,
     Erlang,
     MarkovArrivals,
     ScaledDistribution,
@@ -23,6 +25,8 @@ from queuecraft.network.numbers import parse_number
 from queuecraft.quantities import parse_quantity
 
 INHERITED = "As for all classes"
+_ORDERS = {"random": "Drawn at random", "replay": "Replayed"}
+_MOST_VALUES_SHOWN = 50
 
 
 class Subject(NamedTuple):
@@ -163,6 +167,35 @@ def _shape(kind: type, field: str, help: str, unit: Unit = "") -> Parameter:
     return Parameter(field.capitalize(), help, read, write, unit=unit)
 
 
+def _read_values(subject: Subject) -> str | None:
+    law = subject.law
+    if not isinstance(law, Empirical):
+        return None
+    is_short = len(law.values) <= _MOST_VALUES_SHOWN
+    return "; ".join(map(number_text, law.values)) if is_short else f"{len(law.values):,} values"
+
+
+def _write_values(subject: Subject, text: str) -> Node:
+    law = subject.law
+    assert isinstance(law, Empirical)
+    if text.strip() == _read_values(subject):
+        return subject.node
+    # A pasted column has line breaks or spaces where a typed list has semicolons.
+    entries = re.split(r"[;\n]", text) if ";" in text else re.split(r",?\s+", text)
+    values = [subject.quantity(entry, "time") for entry in entries if entry.strip()]
+    return subject.with_law(laws.checked(replace(law, values=values)))
+
+
+def _read_order(subject: Subject) -> str | None:
+    law = subject.law
+    return _ORDERS.get(law.order, law.order) if isinstance(law, Empirical) else None
+
+
+def _write_order(subject: Subject, text: str) -> Node:
+    assert isinstance(subject.law, Empirical)
+    return subject.with_law(replace(subject.law, order=read_choice(text, _ORDERS)))
+
+
 LAW_PARAMETERS = (
     Parameter("Distribution", "Changing it keeps the mean.", _read_kind, _write_kind, _law_kinds),
     Parameter(
@@ -190,4 +223,17 @@ LAW_PARAMETERS = (
     _shape(Erlang, "phases", "Equal stages in series."),
     _shape(Uniform, "low", "The shortest time.", "time"),
     _shape(Uniform, "high", "The longest time.", "time"),
+    Parameter(
+        "Values",
+        "The measured times, such as 1.2; 0.8; 3. Type or paste them, or read a file with From data.",
+        _read_values,
+        _write_values,
+    ),
+    Parameter(
+        "Order",
+        "A replay keeps the order of the values, and so their bursts. It starts again after the last.",
+        _read_order,
+        _write_order,
+        lambda _: _ORDERS,
+    ),
 )

@@ -10,6 +10,7 @@ from queuecraft.network.distributions import (
     Array,
     Deterministic,
     Distribution,
+    Empirical,
     Erlang,
     MarkovArrivals,
     Matrix,
@@ -37,6 +38,8 @@ def distribution_fault(law: Distribution, may_be_zero: bool = False) -> str | No
             hint = " (for a constant time, use the type deterministic)" if law.scv == 0 else ""
             span = f"{limits.SMALLEST_SCV:g} and {limits.LARGEST_SCV:g}"
             return f"scv must lie between {span}, not {law.scv:g}{hint}"
+        case Empirical() if fault := _values_fault(law):
+            return fault
         case PhaseType() if fault := _phase_type_fault(law):
             return fault
         case MarkovArrivals() if fault := _arrival_process_fault(law):
@@ -53,6 +56,16 @@ def distribution_fault(law: Distribution, may_be_zero: bool = False) -> str | No
 
 def is_count(value: object, least: int, most: int) -> bool:
     return isinstance(value, int | np.integer) and not isinstance(value, bool) and least <= int(value) <= most
+
+
+def _values_fault(law: Empirical) -> str | None:
+    if law.order not in ("random", "replay"):
+        return f'order must be random or replay, not "{law.order}"'
+    if not 1 <= len(law.values) <= limits.EMPIRICAL_VALUES:
+        return f"needs 1 to {limits.EMPIRICAL_VALUES:,} values, not {len(law.values):,}"
+    if (wrong := np.flatnonzero(~((law.array >= 0) & (law.array < 1e30)))).size:
+        return f"value {wrong[0] + 1:,} must be a time from 0 to 1e+30, not {law.values[wrong[0]]:g}"
+    return None
 
 
 def _phase_type_fault(law: PhaseType) -> str | None:

@@ -10,6 +10,7 @@ from queuecraft.network.checks.distributions import distribution_fault
 from queuecraft.network.distributions import (
     Deterministic,
     Distribution,
+    Empirical,
     Erlang,
     Exponential,
     MarkovArrivals,
@@ -57,6 +58,8 @@ def converted(law: Distribution | None, kind: type[Distribution]) -> Distributio
         return kind(mean)
     if kind is Uniform:
         return _uniform(mean, min(scv, 1 / 3))
+    if kind is Empirical:
+        return _two_values(mean, scv)
     is_small = (law.phase_count or math.inf) <= _MOST_PHASES_MADE
     phases = (law if is_small else Moments(mean, scv=max(scv, 1 / _MOST_PHASES_MADE))).phase_type()
     assert phases is not None
@@ -82,6 +85,8 @@ def with_scv(law: Distribution | None, scv: float) -> Distribution:
         raise InputError("A time of 0 does not vary. Give it a mean first.")
     if isinstance(law, PhaseType | MarkovArrivals):
         raise InputError("This SCV follows from the matrices. Edit those, or choose another distribution.")
+    if isinstance(law, Empirical):
+        raise InputError("This SCV follows from the values. Edit those, or choose another distribution.")
     if scv == 0:
         return checked(Deterministic(law.mean))
     if isinstance(law, TwoMomentDistribution) and not (
@@ -93,6 +98,12 @@ def with_scv(law: Distribution | None, scv: float) -> Distribution:
     if isinstance(law, Erlang) and 1 / limits.PHASES <= scv <= 1 and math.isclose(scv * round(1 / scv), 1):
         return checked(replace(law, phases=round(1 / scv)))
     return checked(Exponential(law.mean) if scv == 1 else Moments(law.mean, scv=scv))
+
+
+def _two_values(mean: float, scv: float) -> Empirical:
+    """A start that is short enough to type over."""
+    reach = mean * min(0.5, math.sqrt(scv))
+    return Empirical([float(f"{mean + side * reach:.12g}") for side in (-1, 1)])
 
 
 def _uniform(mean: float, scv: float) -> Uniform:

@@ -6,7 +6,14 @@ from dataclasses import asdict
 
 from queuecraft.exports.table import Cell, Column, Table
 from queuecraft.formats.qnet_writer import distribution_record, distribution_text
-from queuecraft.network.distributions import Distribution, Erlang, MarkovArrivals, PhaseType, Uniform
+from queuecraft.network.distributions import (
+    Distribution,
+    Empirical,
+    Erlang,
+    MarkovArrivals,
+    PhaseType,
+    Uniform,
+)
 from queuecraft.solver.fitting.fit import Fit
 
 DISTANCE = "the largest gap between the fitted and the measured distribution function (Kolmogorov–Smirnov)"
@@ -15,6 +22,8 @@ DISTANCE = "the largest gap between the fitted and the measured distribution fun
 def law_name(law: Distribution) -> str:
     if isinstance(law, Uniform):
         return f"{law.label}, {law.low:.6g} to {law.high:.6g}"
+    if isinstance(law, Empirical):
+        return f"{law.label}, {len(law.values):,} {'replayed' if law.order == 'replay' else 'at random'}"
     has_phases = isinstance(law, Erlang | PhaseType | MarkovArrivals)
     return f"{law.label}, {law.phase_count} phases" if has_phases else law.label
 

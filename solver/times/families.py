@@ -71,6 +71,9 @@ def _survival_of(law: laws.Distribution) -> Survival | None:
             return lambda times: (times < mean).astype(float)
         case laws.Uniform(low=low, high=high):
             return lambda times: np.interp(times, [low, high], [1.0, 0.0])
+        case laws.Empirical():
+            ordered = np.sort(law.array)
+            return lambda times: 1 - np.searchsorted(ordered, times, "right") / len(ordered)
         case laws.Pareto(minimum=minimum, shape=shape):
             return lambda times: (minimum / np.maximum(times, minimum)) ** shape
         case laws.Weibull(scale=scale, shape=shape):

@@ -5,6 +5,7 @@ from scipy import stats
 
 from queuecraft import (
     Deterministic,
+    Empirical,
     Erlang,
     Exponential,
     Gamma,
@@ -84,3 +85,26 @@ def test_a_law_takes_a_mean_or_a_rate_but_not_both():
 )
 def test_a_bad_law_is_told_why(law, fault):
     assert fault in distribution_fault(law)
+
+
+def test_measured_values_have_the_moments_of_their_sample():
+    law = Empirical([0, 1, 5], "replay")
+    assert (law.mean, law.scv, law.moment(3)) == pytest.approx((2, 7 / 6, 42))
+    assert law.with_mean(4) == Empirical([0, 2, 10], "replay")
+    assert Empirical([0.1] * 7).scv == 0
+    assert distribution_fault(law) is None
+
+
+@pytest.mark.parametrize(
+    ("law", "words"),
+    [
+        (Empirical([]), "needs 1 to 200,000 values, not 0"),
+        (Empirical([1] * 200_001), "not 200,001"),
+        (Empirical([1, -2]), "value 2 must be a time"),
+        (Empirical([1, float("nan")]), "value 2 must be a time"),
+        (Empirical([0, 0]), "a mean of 0"),
+        (Empirical([1], "shuffle"), "random or replay"),
+    ],
+)
+def test_unusable_values_are_named(law, words):
+    assert words in distribution_fault(law)

@@ -7,6 +7,7 @@ from queuecraft.network.densities import density
 from queuecraft.network.distributions import (
     DISTRIBUTIONS,
     Deterministic,
+    Empirical,
     Erlang,
     Exponential,
     Gamma,
@@ -30,6 +31,7 @@ LAWS = [
     Uniform(0, 0.3),
     PhaseType([0.5, 0.5], [[-1, 1], [0, -3]]),
     MarkovArrivals([[-3, 1], [1, -1.5]], [[2, 0], [0, 0.5]]),
+    Empirical([0, 1, 5], "replay"),
 ]
 
 
