@@ -15,6 +15,7 @@ from queuecraft.simulator.binning import Binning
 from queuecraft.simulator.features import check_features, suits_lean_loop
 from queuecraft.simulator.kernel import codes, layout, loop
 from queuecraft.simulator.kernel.layout import Fields, Records, State, records
+from queuecraft.simulator.kernel.probes import PROBE
 from queuecraft.simulator.placement import starting_places
 from queuecraft.simulator.rows import Rows, Subject
 from queuecraft.simulator.sampling import Samplers, common_tick, is_constant
@@ -138,6 +139,7 @@ class Model(Rows):
             occupancy=np.zeros(self._lay_out_cells(nodes)),
             counts=np.zeros(binning.cells),
             extremes=np.full((binning.cells if has_atoms else 0, 2), [np.inf, -np.inf]),
+            probes=np.zeros(0, PROBE),
             hops=records(layout.HOP, self._hops),
             hop_odds=np.array(self._hop_odds),
             journeys=records(layout.JOURNEY, [{}, *map(self._journey, self.journey_of)]),

@@ -13,5 +13,6 @@ Each line imports only from those below it:
     journeys, waiting
     jobs, routing, tallies
     calendar, cohorts, draws, heaps
+    probes
     codes, layout
 """

@@ -63,7 +63,7 @@ def arrive(state: State, tickets: Records | None, now: float) -> bool:
         note_loss(tallies[hop.node], now)
         if state.general and place.tally != hop.node:
             note_loss(tallies[place.tally], now)
-        job.hop = route_by_chance(state.hop_odds, node, place.first_lost_hop, place.lost_hops)
+        job.hop = route_by_chance(state, node, place.first_lost_hop, place.lost_hops)
         return True
     clock.first_moving = job.next
     admit(state, tickets, index, hop, now)

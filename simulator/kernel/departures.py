@@ -47,9 +47,7 @@ def _send_copies(state: State, node: Record, index: np.uint32, granted: bool) ->
     place = state.places[job.place]
     if place.lets_go:
         job.copies = 0
-        set_moving(
-            clock, jobs, index, route_by_chance(state.hop_odds, node, place.first_hop, place.hops), MOVING
-        )
+        set_moving(clock, jobs, index, route_by_chance(state, node, place.first_hop, place.hops), MOVING)
         return DROP
     while job.copies:
         if not granted:
@@ -102,7 +100,7 @@ def _abandon(state: State, tickets: Records, timer: np.uint32, now: float) -> np
         note_abandonment(state.tallies[place.tally], waited)
     cohort_abandonment(state.steps, step_of(state.steps, state.clock[0], job.arrived), place)
     end_visit(state, node, job, now, waited)
-    hop = route_by_chance(state.hop_odds, state.nodes[timer], patience.first_hop, patience.hops)
+    hop = route_by_chance(state, state.nodes[timer], patience.first_hop, patience.hops)
     set_moving(state.clock[0], state.jobs, index, hop, MOVING)
     if node.paced:
         reschedule(state, place.node, now)
@@ -173,7 +171,7 @@ def complete_leanly(state: State, station: np.uint32, now: float) -> None:
     jobs, node = state.jobs, state.nodes[station]
     index, starting = node.soonest, node.first_waiting
     place = state.places[jobs[index].place]
-    hop = route_by_chance(state.hop_odds, node, place.first_hop, place.hops)
+    hop = route_by_chance(state, node, place.first_hop, place.hops)
     catch_up(state, station, now)
     stop_serving(state, node, index, now)
     set_moving(state.clock[0], jobs, index, hop, MOVING)

@@ -19,6 +19,7 @@ from queuecraft.simulator.kernel.codes import (
     WEIBULL,
 )
 from queuecraft.simulator.kernel.layout import Record, Records, State
+from queuecraft.simulator.kernel.probes import note_time_used
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _MOST_MULTIPLIED_STAGES = 12
@@ -162,4 +163,5 @@ def _draw_time(state: State, node: Record, place: Record) -> float:
 def next_time(state: State, node: Record, place: Record) -> float:
     """Times are drawn one ahead, so that the next event need not wait for a logarithm."""
     time, place.drawn = place.drawn, _draw_time(state, node, place)
+    note_time_used(state, place, time)
     return time

@@ -109,7 +109,7 @@ PLACE = _record(
     "f8 rank lottery",
     # Kept where the place has a tally of its own.
     "i8 jobs serving|forked",
-    "u4 node tally",
+    "u4 node tally probe",
     # A fork's one `idle_hop` follows its branches, and is for a job that takes none.
     "u4 first_hop hops first_lost_hop|idle_hop lost_hops",
     # `phase` is where a Markovian law stands.
@@ -128,7 +128,7 @@ PLACE = _record(
 )
 
 HOP = _record(
-    "u4 place node",
+    "u4 place node probe",
     # The tallies in which a job that leaves the network counts. The last two are 0 without a sink.
     "u4 network sink sink_class",
     # A hop to a `junction` `exits` too, in that no station has to have room.
@@ -255,6 +255,8 @@ class State(NamedTuple):
     """The cells of all histograms."""
     extremes: Array
     """The least and greatest time of each cell, kept where constant times can pile up on one value."""
+    probes: Records
+    """See `probes`."""
     hops: Records
     hop_odds: Array
     journeys: Records

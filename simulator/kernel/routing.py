@@ -3,15 +3,19 @@
 import numpy as np
 
 from queuecraft.network.compiled import called, inlined
-from queuecraft.network.distributions import Array
 from queuecraft.simulator.kernel.codes import BY_CHANCE, NONE, ROUND_ROBIN
 from queuecraft.simulator.kernel.draws import draw_chance, pick
 from queuecraft.simulator.kernel.layout import Record, Records, State
+from queuecraft.simulator.kernel.probes import note_hop_drawn
 
 
 @inlined
-def route_by_chance(odds: Array, node: Record, first: int, count: int) -> np.uint32:
-    return np.uint32(first) if count == 1 else pick(odds, first, count, draw_chance(node))
+def route_by_chance(state: State, node: Record, first: int, count: int) -> np.uint32:
+    if count == 1:
+        return np.uint32(first)
+    hop = pick(state.hop_odds, first, count, draw_chance(node))
+    note_hop_drawn(state, hop)
+    return hop
 
 
 @called
@@ -41,4 +45,4 @@ def next_hop(state: State, node: Record, place: Record) -> np.uint32:
         return place.first_hop
     if state.general and place.routing != BY_CHANCE:
         return _choose(state.nodes, state.hops, node, place)
-    return pick(state.hop_odds, place.first_hop, place.hops, draw_chance(node))
+    return route_by_chance(state, node, place.first_hop, place.hops)
