@@ -13,6 +13,7 @@ from weakref import WeakKeyDictionary
 from queuecraft.network.declarations import Field, fields_of
 from queuecraft.network.model import Node
 from queuecraft.network.parts import parts_of, place_of
+from queuecraft.network.routing import COMPARING
 from queuecraft.network.topology import Topology
 
 BASIC = frozenset(
@@ -25,6 +26,9 @@ BASIC = frozenset(
 
 CLASSES = frozenset({"job_class", "class_service", "becomes", "population", "reference"})
 """Open and closed classes, with their own times and routes."""
+
+REGIONS = frozenset({"regions", "capacity", "class_capacity", "wait", "drop"})
+"""Regions, with all that can be set in them."""
 
 _RESOLVED = ("nodes", "routes", "classes", "routing", "class_routing", "priority", "by_priority")
 """Lists that are gone through part by part, and fields that count only where they make a difference."""
@@ -39,6 +43,8 @@ _PHRASES = {
     "zero_service": "has a service time of zero",
     "regions": "limits its jobs by regions",
     "replay": "replays measured times in their order",
+    "compared_non_station": "compares queues with a sink, a fork or a join",
+    "passed_join": "is passed by jobs that were not forked",
     "patience": "has jobs that abandon",
     "timeline": "changes over time by its timeline",
 }
@@ -71,6 +77,10 @@ def uses(topology: Topology, unreached_too: bool = False) -> Iterator[Use]:
     names = topology.names
     yield from (Use(rule, names[node]) for (node, _), rule in topology.routing_rules.items())
     yield from (Use("zero_service", names[node]) for node, _ in topology.instant_services)
+    yield from (Use("passed_join", names[node]) for node, _ in sorted(topology.passed_joins))
+    for place, rule in topology.routing_rules.items():
+        if rule in COMPARING and any(hop.target not in topology.stations for hop in topology.hops(*place)):
+            yield Use("compared_non_station", names[place[0]])
     yield from (Use("priorities", names[node]) for node in topology.stations if topology.has_priorities(node))
     for part in parts_of(topology.network):
         features = set(_set_in(part))

@@ -22,7 +22,7 @@ class Paths(Protocol):
 
     def successors(self, place: Place) -> list[Place]: ...
 
-    def fork(self, node: int) -> Fork: ...
+    def branch_tasks(self, node: int, job_class: int) -> tuple[int, ...]: ...
 
 
 @dataclass
@@ -59,7 +59,7 @@ def find_spans(topology: Paths) -> dict[Place, Span]:
             if inner := unpaired.difference(unfinished):
                 unfinished.append(min(inner))
             else:
-                spans[unfinished.pop()] = _combined(topology.fork(fork[0]).tasks, branches, bool(unpaired))
+                spans[unfinished.pop()] = _combined(topology.branch_tasks(*fork), branches, bool(unpaired))
     return spans
 
 
@@ -84,9 +84,9 @@ def follow(topology: Paths, starts: Iterable[Place], spans: dict[Place, Span]) -
     return path
 
 
-def _combined(tasks: int, branches: list[Span], recurs: bool) -> Span:
+def _combined(branch_tasks: Sequence[int], branches: list[Span], recurs: bool) -> Span:
     span = Span(recurs=recurs)
-    for branch in branches:
+    for tasks, branch in zip(branch_tasks, branches, strict=True):
         span.places |= branch.places
         span.joins |= branch.joins
         span.most_tasks.update({node: tasks * count for node, count in branch.most_tasks.items()})

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from queuecraft.network import limits
 from queuecraft.network.declarations import Part, Range, about
@@ -68,3 +69,28 @@ class Region(Part):
 
     def when_full_for(self, job_class: str | None) -> Admission:
         return dict(self.class_when_full).get(job_class or "", self.when_full)
+
+
+class Limits(NamedTuple):
+    """A region as a topology gives it: with nodes by index, and an entry for each class."""
+
+    name: str
+    nodes: frozenset[int]
+    capacity: int | None
+    class_capacity: tuple[int | None, ...]
+    drops: tuple[bool, ...]
+    """Whether a job that finds no room is lost. False for a class to which no limit applies."""
+
+    @classmethod
+    def of(cls, region: Region, index: Mapping[str, int], classes: Sequence[str | None]) -> Limits:
+        own = tuple(map(region.capacity_for, classes))
+        drops = tuple(
+            region.when_full_for(name) == "drop" and (region.capacity, limit) != (None, None)
+            for name, limit in zip(classes, own, strict=True)
+        )
+        return cls(region.name, frozenset(index[name] for name in region.nodes), region.capacity, own, drops)
+
+    def room_for(self, job_class: int) -> float:
+        """The most jobs of the class that it admits when it is empty."""
+        limits = (self.capacity, self.class_capacity[job_class])
+        return min((limit for limit in limits if limit is not None), default=math.inf)

@@ -184,4 +184,7 @@ def unreached_values(topology: Topology) -> dict[Key, float]:
         elif not topology.classes_at(index) and not isinstance(node, Fork):
             idle = ("mean_jobs", "utilization", "throughput", "visits") if isinstance(node, Station) else ()
             values |= {Key(node.name, None, measure): 0.0 for measure in (*idle, "arrival_rate")}
+    for region in topology.regions:
+        if not any(map(topology.classes_at, region.nodes)):
+            values |= {Key(region.name, None, measure): 0.0 for measure in ("mean_jobs", "throughput")}
     return values

@@ -26,8 +26,10 @@ from queuecraft.network.model import (
     Station,
     Stream,
 )
+from queuecraft.network.regions import Limits
+from queuecraft.network.routing import PROBABILITY_SLACK as PROBABILITY_SLACK
+from queuecraft.network.routing import is_whole, made_whole, shares_by_jobs
 
-PROBABILITY_SLACK = 1e-6
 _NO_TIME = Deterministic(0)
 
 _Item = TypeVar("_Item", bound=Hashable)
@@ -79,6 +81,7 @@ class Topology:
         self._routes: dict[tuple[int, Stream], list[Route]] = defaultdict(list)
         for route in network.routes:
             self._routes[self.index[route.origin], route.stream].append(route)
+        self.regions = tuple(Limits.of(region, self.index, self.class_names) for region in network.regions)
         self._hops: dict[tuple[int, int, Stream], tuple[tuple[Hop, ...], float]] = {}
 
         self.places = sorted(closure(self.entrances(), self.successors))
@@ -97,13 +100,42 @@ class Topology:
     def hops(self, node: int, job_class: int, stream: Stream = "served") -> tuple[Hop, ...]:
         """Where a job can go next. Empty for the lost or abandoned stream of a node that can have none.
 
-        Under round robin and shortest queue the hops have equal shares. A fork's need not sum to 1.
+        The shares are equal under round robin and the `COMPARING` rules, follow the weights under weighted
+        round robin, and are the mean of `shares_by_jobs` under load-dependent routing. A fork's
+        probabilities need not sum to 1.
         """
         return self._resolve(node, job_class, stream)[0]
 
     def leaving(self, node: int, job_class: int, stream: Stream = "served") -> float:
         """The probability that no hop is taken, so that the job leaves without passing a sink."""
         return self._resolve(node, job_class, stream)[1]
+
+    def hop_weights(self, node: int, job_class: int) -> tuple[int, ...]:
+        """Under weighted round robin, how many jobs of a round take each hop."""
+        routes = self._targets(node, job_class, "served")
+        return tuple(
+            sum(route.weight for target, route in routes if target == hop[:2])
+            for hop in self.hops(node, job_class)
+        )
+
+    def shares_by_jobs(self, node: int, job_class: int) -> list[tuple[float, ...]]:
+        """Under load-dependent routing, each hop's probability with 0, 1, 2... jobs left at the sender.
+
+        The last row holds from there on. What a row lacks of 1 leaves the network.
+        """
+        hops = self.hops(node, job_class)
+        return [tuple(row[hop[:2]] for hop in hops) for row in self._shares_by_jobs(node, job_class)]
+
+    def branch_tasks(self, node: int, job_class: int) -> tuple[int, ...]:
+        """How many tasks a fork sends down each of its hops."""
+        routes, tasks = self.routes(node, job_class), self.fork(node).tasks
+        return tuple(route.branch_tasks or tasks for route in routes if route.probability > 0)
+
+    def quorum(self, fork: Place) -> int | None:
+        """After how many tasks the fork's join lets a job go on. None if it always waits for all."""
+        join = self.spans[fork].join
+        quorum = getattr(self.nodes[join[0]], "quorum", None) if join else None
+        return quorum if quorum and quorum < sum(self.branch_tasks(*fork)) else None
 
     def successors(self, place: Place) -> list[Place]:
         return [(hop.target, hop.job_class) for hop in self.hops(*place) + self.diverted_hops(place)]
@@ -126,9 +158,13 @@ class Topology:
 
     @cached_property
     def routing_rules(self) -> dict[Place, Routing]:
-        """The places that choose among several hops other than by probability."""
-        rules = {place: self.routing(*place) for place in self.places}
-        return {p: rule for p, rule in rules.items() if rule != "probability" and len(self.hops(*p)) > 1}
+        """The places that choose among several hops, or by the jobs left, other than by probability."""
+        rules = {place: rule for place in self.places if (rule := self.routing(*place)) != "probability"}
+        return {
+            place: rule
+            for place, rule in rules.items()
+            if len(self.shares_by_jobs(*place) if rule == "load_dependent" else self.hops(*place)) > 1
+        }
 
     @cached_property
     def instant_services(self) -> tuple[Place, ...]:
@@ -146,8 +182,60 @@ class Topology:
 
     @cached_property
     def task_places(self) -> set[Place]:
-        """The places between a fork and its join. In a valid model no whole job visits them."""
+        """The places between a fork and its join. Those in `whole_places` too see both tasks and jobs."""
         return {place for span in self.spans.values() if span.joins for place in span.places}
+
+    @cached_property
+    def whole_places(self) -> set[Place]:
+        """The places that jobs visit which are no tasks."""
+        return closure(self.entrances(), self._onward_as_a_whole) if self.joins else set(self.places)
+
+    def _onward_as_a_whole(self, place: Place) -> Iterable[Place]:
+        return (place in self.spans and self.spans[place].joins) or self.successors(place)
+
+    @cached_property
+    def passed_joins(self) -> set[Place]:
+        """The joins that whole jobs reach without a fork, and pass at once."""
+        senders = self.whole_places - self.spans.keys() if self.joins else ()
+        return {target for place in senders for target in self.successors(place) if target[0] in self.joins}
+
+    def regions_at(self, node: int | None) -> tuple[int, ...]:
+        """The regions that hold the node, as indices into `regions`. None is outside the network."""
+        return tuple(number for number, region in enumerate(self.regions) if node in region.nodes)
+
+    def entered(self, origin: int | None, target: int | None) -> tuple[int, ...]:
+        """The regions in which a job needs room to move from one node to the other."""
+        return tuple(r for r in self.regions_at(target) if origin not in self.regions[r].nodes)
+
+    def left(self, origin: int | None, target: int | None) -> tuple[int, ...]:
+        return self.entered(target, origin)
+
+    def entries(self, region: int) -> list[tuple[Place | None, Place]]:
+        """The moves into a region, as (origin, target). The origin is None where closed jobs start."""
+        inside = self.regions[region].nodes
+        moves: list[tuple[Place | None, Place]] = [(None, place) for place in self.entrances()]
+        moves += [(p, target) for p in self.places if p[0] not in inside for target in self.successors(p)]
+        return [move for move in dict.fromkeys(moves) if move[1][0] in inside]
+
+    def can_refuse(self, region: int, job_class: int) -> bool:
+        """Whether there are enough jobs or tasks for one of the class to find the region full."""
+        limits = self.regions[region]
+        most: dict[Chain, float] = {}
+        for node in limits.nodes:
+            for c in self.classes_at(node):
+                chain = self.chain_of(c)
+                forks = (f for f in self.spans if f[1] in chain.classes and f[0] not in limits.nodes)
+                counts_tasks = any((node, c) in self.spans[fork].places for fork in forks)
+                most[chain] = max(
+                    most.get(chain, 0), math.inf if counts_tasks else chain.population or math.inf
+                )
+        return sum(most.values()) > (limits.capacity or math.inf) or most.get(self.chain_of(job_class), 0) > (
+            limits.class_capacity[job_class] or math.inf
+        )
+
+    def may_be_dropped(self, origin: int, hop: Hop) -> bool:
+        """Whether the hop enters a region that drops such jobs when it is full."""
+        return any(self.regions[r].drops[hop.job_class] for r in self.entered(origin, hop.target))
 
     def classes_at(self, node: int) -> list[int]:
         return self._classes_at.get(node, [])
@@ -232,11 +320,12 @@ class Topology:
 
     @cached_property
     def _most_jobs(self) -> dict[int, float]:
-        tasks: dict[tuple[int, int], int] = {}
-        for (_, job_class), span in self.spans.items():
+        tasks: dict[tuple[int, int], float] = {}
+        for fork, span in self.spans.items():
             for node, count in span.most_tasks.items():
-                key = node, self._chain_numbers[job_class]
-                tasks[key] = max(count, tasks.get(key, 1))
+                key = node, self._chain_numbers[fork[1]]
+                # The tasks that a quorum leaves behind can pile up.
+                tasks[key] = math.inf if self.quorum(fork) else max(count, tasks.get(key, 1))
         return {
             node: sum(
                 (self.chains[chain].population or math.inf) * tasks.get((node, chain), 1)
@@ -313,25 +402,38 @@ class Topology:
         cause = queue and (queue.capacity if stream == "lost" else queue.patience)
         if stream != "served" and (cause is None or (stream == "lost" and node in self._never_full)):
             return (), 1.0
-        by_rule = stream == "served" and self.routing(node, job_class) != "probability"
-        branches = [
-            Hop(
-                self.index[route.target],
-                job_class if route.becomes is None else self._class_index[route.becomes],
-                route.probability,
-            )
-            for route in self.routes(node, job_class, stream)
-            if by_rule or route.probability > 0
-        ]
+        routes = self._targets(node, job_class, stream)
         if isinstance(self.nodes[node], Fork):
-            return tuple(Hop(t, c, 1.0 if p > 1 - PROBABILITY_SLACK else p) for t, c, p in branches), 0.0
+            chances = ((target, route.probability) for target, route in routes if route.probability > 0)
+            return tuple(Hop(*target, 1.0 if is_whole(p) else p) for target, p in chances), 0.0
+        rule = self.routing(node, job_class) if stream == "served" else "probability"
         shares: dict[Place, float] = defaultdict(float)
-        for target, becomes, probability in branches:
-            shares[target, becomes] = 1.0 if by_rule else shares[target, becomes] + probability
-        total = sum(shares.values())
-        whole = total > 1 - PROBABILITY_SLACK
-        hops = tuple(Hop(*place, share / total if whole else share) for place, share in shares.items())
-        return hops, 0.0 if whole else 1 - total
+        if rule == "load_dependent":
+            rows = self._shares_by_jobs(node, job_class)
+            shares.update({target: sum(row[target] for row in rows) / len(rows) for target in rows[0]})
+            whole = all(is_whole(sum(row.values())) for row in rows)
+        elif rule in ("probability", "weighted_round_robin"):
+            for target, route in routes:
+                if (share := route.probability if rule == "probability" else route.weight) > 0:
+                    shares[target] += share
+            whole = is_whole(sum(shares.values()))
+        else:
+            shares = {target: 1.0 for target, _ in routes}
+            whole = bool(shares)
+        hops = tuple(
+            Hop(*p, share) for p, share in (made_whole(shares) if whole else shares).items() if share
+        )
+        return hops, 0.0 if whole else 1 - sum(shares.values())
+
+    def _targets(self, node: int, job_class: int, stream: Stream) -> list[tuple[Place, Route]]:
+        return [
+            ((self.index[r.target], job_class if r.becomes is None else self._class_index[r.becomes]), r)
+            for r in self.routes(node, job_class, stream)
+        ]
+
+    def _shares_by_jobs(self, node: int, job_class: int) -> list[dict[Place, float]]:
+        holds_jobs = isinstance(self.nodes[node], Station)
+        return shares_by_jobs(self._targets(node, job_class, "served"), holds_jobs)
 
 
 def _queues_with_room_for_all(network: Network) -> set[int]:

@@ -18,6 +18,7 @@ from queuecraft.network.loads import (
     with_overtime,
 )
 from queuecraft.network.model import Fork, Join, Queue, Source, Station, Stream
+from queuecraft.network.routing import BY_STATE, COMPARING
 from queuecraft.network.topology import Chain, Hop, Place, Topology, closure
 
 _LARGEST_DENSE_SYSTEM = 400
@@ -63,9 +64,17 @@ def _sparse_flows(inflow: Array, origins: Array, targets: Array, weights: Array)
 
 
 def flow_hops(topology: Topology, place: Place, stream: Stream = "served") -> Sequence[Hop]:
-    """The hops that carry a rate. A join's is that of whole jobs, so it comes straight from their fork."""
+    """The hops that carry a rate. A join's is that of whole jobs, so it comes straight from their fork.
+
+    Each is to be taken times the `multiplication` of its node. Whole jobs that come to a join from a station
+    which also serves its tasks are left out, so there the rate is only a lower bound.
+    """
     hops = topology.hops(*place, stream)
-    if not topology.joins:
+    if place in topology.spans and stream == "served":
+        usual = topology.fork(place[0]).tasks
+        branches = zip(hops, topology.branch_tasks(*place), strict=True)
+        hops = tuple(hop._replace(probability=hop.probability * (tasks / usual)) for hop, tasks in branches)
+    elif place not in topology.task_places:
         return hops
     join = topology.spans[place].join if place in topology.spans and stream == "served" else None
     whole = [Hop(*join, 1 / multiplication(topology, place[0]))] if join else []
@@ -82,14 +91,17 @@ def emission_rate(topology: Topology, source: int) -> float:
 def open_flows(topology: Topology, cut: Iterable[int] = (), evenly: bool = False) -> dict[Place, float]:
     """The rate into each open place (out of it, at a source) if no job is lost or abandons.
 
-    Stations in `cut` pass nothing on, and nor does routing to the shortest queue, whose shares are unknown,
-    unless it is taken to share `evenly`. Raises NoSteadyStateError where jobs pile up without bound.
+    Stations in `cut` pass nothing on, and nor do regions that drop. Nor does routing by the state, whose
+    shares are unknown, unless it is taken to share `evenly`. Raises NoSteadyStateError where jobs pile up.
     """
     cut = set(cut)
 
     def hops(place: Place) -> Sequence[Hop]:
-        is_cut = place[0] in cut or (not evenly and topology.routing_rules.get(place) == "shortest_queue")
-        return () if is_cut else flow_hops(topology, place)
+        is_cut = place[0] in cut or (not evenly and topology.routing_rules.get(place) in BY_STATE)
+        hops = () if is_cut else flow_hops(topology, place)
+        return (
+            [hop for hop in hops if not topology.may_be_dropped(place[0], hop)] if topology.regions else hops
+        )
 
     def onward(place: Place) -> list[Place]:
         return [(hop.target, hop.job_class) for hop in hops(place)]
@@ -223,15 +235,16 @@ def _overloaded_period(queue: Queue, load: float, at_least: bool) -> str:
 def check_steady_state(topology: Topology) -> None:
     """Raise NoSteadyStateError where rates alone prove that there is none.
 
-    What passes a finite queue, one with patience or a choice of the shortest queue depends on the method, so
-    stations behind those may still be overloaded. Of a timeline, only a repeating period's mean counts.
+    What passes a finite queue, one with patience, a region that drops or routing by the state depends on the
+    method, so stations behind those may still be overloaded. Of a timeline, only a repeating period's mean
+    counts.
     """
     _check_loss_loops(topology)
     timeline = topology.network.timeline
     if not topology.sources or (timeline and not timeline.repeats):
         return
     shedding = {s for s in topology.stations if topology.capacity(s) or topology.patience(s)}
-    choosing = [place for place, rule in topology.routing_rules.items() if rule == "shortest_queue"]
+    choosing = [place for place, rule in topology.routing_rules.items() if rule in BY_STATE]
     multiplies = any(multiplication(topology, station) > 1 for station in topology.stations)
     if choosing and not multiplies and all(span.joins for span in topology.spans.values()):
         open_flows(topology, shedding, evenly=True)  # A loop without a way out has none at any shares.
@@ -241,6 +254,12 @@ def check_steady_state(topology: Topology) -> None:
     if overloaded := {station: load for station, load in loads.items() if load >= SATURATED}:
         uncertain = [place for place in topology.places if place[0] in shedding]
         uncertain += [target for place in choosing for target in topology.successors(place)]
+        uncertain += [
+            target
+            for number, region in enumerate(topology.regions)
+            for _, target in topology.entries(number)
+            if region.drops[target[1]]
+        ]
         behind = closure(uncertain, topology.successors)
         at_least = any(node in overloaded for node, _ in behind)
         at_least |= any(is_only_bounded(topology, station) for station in overloaded)
@@ -253,6 +272,9 @@ def _check_pools(topology: Topology, choosing: Mapping[Place, float], loads: Map
     """The queues that jobs choose among must together have the time for them, beside their other `loads`."""
     pools: dict[frozenset[Place], float] = defaultdict(float)
     for place, rate in choosing.items():
+        may_escape = any(topology.may_be_dropped(place[0], hop) for hop in topology.hops(*place))
+        if may_escape or topology.routing_rules[place] not in COMPARING:
+            continue
         targets = frozenset((hop.target, hop.job_class) for hop in topology.hops(*place))
         pools[targets] += rate * multiplication(topology, place[0])
     for targets, rate in pools.items():
@@ -263,7 +285,7 @@ def _check_pools(topology: Topology, choosing: Mapping[Place, float], loads: Map
         if rate >= SATURATED * spare:
             names = list(dict.fromkeys(topology.names[station] for station, _ in costs))
             raise NoSteadyStateError(
-                f"{', '.join(names)} are overloaded: jobs join the shortest of them at a rate of {rate:.4g}, "
+                f"{', '.join(names)} are overloaded: jobs choose among them at a rate of {rate:.4g}, "
                 f"and together they can serve at most {spare:.4g}, so their queues grow without bound. "
                 "They need faster service, more servers, or a capacity.",
                 names,

@@ -7,6 +7,7 @@ from functools import partial
 
 from queuecraft.network.checks.forks import fork_problems, instant_cycle_problems
 from queuecraft.network.checks.idle import unused_parts
+from queuecraft.network.checks.regions import region_problems
 from queuecraft.network.model import (
     FIRST_POPULATION,
     Fork,
@@ -21,7 +22,8 @@ from queuecraft.network.model import (
     Stream,
 )
 from queuecraft.network.problems import Fix, Problem
-from queuecraft.network.topology import PROBABILITY_SLACK, Chain, Place, Topology, closure
+from queuecraft.network.routing import PROBABILITY_SLACK, probability_at
+from queuecraft.network.topology import Chain, Place, Topology, closure
 
 
 def flow_problems(topology: Topology) -> Iterator[Problem]:
@@ -53,6 +55,7 @@ def flow_problems(topology: Topology) -> Iterator[Problem]:
     yield from fork_problems(topology)
     yield from instant_cycle_problems(topology)
     yield from _room_problems(topology)
+    yield from region_problems(topology)
     yield from unused_parts(topology)
 
 
@@ -82,7 +85,12 @@ def _place_problems(topology: Topology, place: Place) -> Iterator[Problem]:
     yield from _target_problems(topology, place)
     if isinstance(node, Fork):
         return
-    if topology.routing(*place) == "probability" or not topology.hops(*place):
+    rule, routes = topology.routing(*place), topology.routes(*place)
+    if rule == "load_dependent" and any(route.probabilities for route in routes):
+        yield from _sum_by_jobs_problems(topology, place, must_be_whole=closed)
+    elif rule == "weighted_round_robin" and routes and not topology.hops(*place):
+        yield Problem(f"{node.name}: every route for its {jobs} has the weight 0.", node.name)
+    elif rule in ("probability", "load_dependent") or not topology.hops(*place):
         yield from _sum_problems(topology, place, "served", must_be_whole=closed)
     if isinstance(node, Queue):
         yield from _sum_problems(topology, place, "lost", must_be_whole=closed and topology.can_drop(place))
@@ -90,14 +98,9 @@ def _place_problems(topology: Topology, place: Place) -> Iterator[Problem]:
 
 
 def _target_problems(topology: Topology, place: Place) -> Iterator[Problem]:
-    node, compares = topology.nodes[place[0]], topology.routing_rules.get(place) == "shortest_queue"
-    for hop in topology.hops(*place) if compares or isinstance(node, Fork | Join) else ():
-        target, queue = topology.nodes[hop.target], topology.queue(hop.target)
-        if compares and not isinstance(target, Station):
-            fault = f"shortest_queue compares queues and delays, and {target.name} is a {target.kind}"
-            yield Problem(f"{node.name}: {fault}.", node.name)
-        if not isinstance(node, Fork | Join):
-            continue
+    node = topology.nodes[place[0]]
+    for hop in topology.hops(*place) if isinstance(node, Fork | Join) else ():
+        queue = topology.queue(hop.target)
         if queue and queue.when_full != "drop" and topology.capacity(hop.target):
             yield Problem(
                 f"{queue.name}: when full it drops the jobs from {node.name}, because a {node.kind} has no "
@@ -126,6 +129,20 @@ def _sum_problems(topology: Topology, place: Place, stream: Stream, must_be_whol
             name,
             fix=Fix("Block when full", partial(_block, name)) if drops else None,
         )
+
+
+def _sum_by_jobs_problems(topology: Topology, place: Place, must_be_whole: bool) -> Iterator[Problem]:
+    name, routes = topology.names[place[0]], topology.routes(*place)
+    for left in range(max(len(route.probabilities) for route in routes)):
+        total = sum(probability_at(route, left) for route in routes)
+        if total >= 1 + PROBABILITY_SLACK or (must_be_whole and total <= 1 - PROBABILITY_SLACK):
+            rule = "above 1" if total > 1 else "below 1, but closed jobs never leave"
+            yield Problem(
+                f"{name}: with {left} left there, the probabilities for its "
+                f"jobs{_of_class(topology, place[1])} sum to {total:.7g}, {rule}.",
+                name,
+            )
+            return
 
 
 def _closed_chain_problems(topology: Topology, chain: Chain) -> Iterator[Problem]:
@@ -158,7 +175,13 @@ def _room_problems(topology: Topology) -> Iterator[Problem]:
     for chains in [[chain] for chain in closed] + [closed] * (len(closed) > 1):
         classes = {c for chain in chains for c in chain.classes}
         queues = [topology.queue(s) for s in topology.stations if classes & set(topology.classes_at(s))]
-        if queues and all(queue is not None and queue.capacity is not None for queue in queues):
+        # Jobs that wait outside a region are at no station.
+        is_limited = not any(topology.regions_at(topology.index[queue.name]) for queue in queues if queue)
+        if (
+            queues
+            and is_limited
+            and all(queue is not None and queue.capacity is not None for queue in queues)
+        ):
             room = sum(queue.capacity or 0 for queue in queues if queue)
             if (jobs := sum(chain.population or 0 for chain in chains)) > room:
                 names = [queue.name for queue in queues if queue]

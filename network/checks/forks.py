@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from queuecraft.network.forks import Span, follow
+from queuecraft.network.forks import Span
 from queuecraft.network.model import Fork, Join, Sink, Station
 from queuecraft.network.problems import Problem
 from queuecraft.network.topology import Place, Topology, closure
@@ -17,14 +17,14 @@ def fork_problems(topology: Topology) -> Iterator[Problem]:
             if escape := _way_out(topology, inner):
                 here, end = (topology.names[node] for node, _ in (inner, min(span.joins)))
                 yield Problem(f"{here}: tasks of {name} {escape}, so {end} would wait for ever.", here)
-    if not topology.joins:
-        return
-    for join, job_class in sorted(follow(topology, topology.entrances(), topology.spans).joins):
-        name = topology.names[join]
-        advice = "Put a fork before it"
-        if topology.populations[job_class] is not None:
-            advice += ", and the reference station outside the two"
-        yield Problem(f"{name}: jobs reach this join without passing a fork. {advice}.", name)
+    for job_class, population in enumerate(topology.populations):
+        if population and (start := topology.start(job_class), job_class) in topology.task_places:
+            name = topology.names[start or 0]
+            yield Problem(
+                f"{name}: it lies between a fork and its join, where cycles cannot be counted. "
+                f"Give class {topology.class_names[job_class]} a reference station outside the two.",
+                name,
+            )
 
 
 def _span_faults(topology: Topology, place: Place, span: Span) -> Iterator[str]:
@@ -62,7 +62,7 @@ def _way_out(topology: Topology, place: Place) -> str | None:
 
 def instant_cycle_problems(topology: Topology) -> Iterator[Problem]:
     """Time would stand still in such a cycle. One of lost routes alone is for `traffic` to judge."""
-    timeless = {*topology.instant_services, *topology.spans}
+    timeless = {*topology.instant_services, *topology.spans, *topology.passed_joins}
     if not timeless:
         return
     import networkx as nx
@@ -71,7 +71,8 @@ def instant_cycle_problems(topology: Topology) -> Iterator[Problem]:
     moves = [(place, target) for place in topology.places for target in onward(place)]
     moves += [(fork, branch) for fork in topology.spans for branch in topology.successors(fork)]
     # One quick task does not get its job past the join.
-    graph = nx.DiGraph((place, target) for place, target in moves if target[0] not in topology.joins)
+    whole = topology.whole_places - topology.spans.keys()
+    graph = nx.DiGraph((p, target) for p, target in moves if target[0] not in topology.joins or p in whole)
     graph.add_edges_from((fork, join) for fork in topology.spans for join in onward(fork))
     for component in nx.strongly_connected_components(graph):
         if component & timeless and graph.subgraph(component).number_of_edges():
