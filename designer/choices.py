@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from PySide6.QtWidgets import QComboBox, QWidget
 
-from queuecraft.designer.document import Document, one_node
+from queuecraft.designer.document import Document, named
 from queuecraft.exports.text_formats import printable
 from queuecraft.network.measures import measures_of
 from queuecraft.network.model import Join, Queue, Sink
@@ -55,7 +55,7 @@ class StationChoice(_NameChoice):
 
     def __init__(self, document: Document, parent: QWidget | None = None) -> None:
         super().__init__(document, "Station", parent)
-        self.activated.connect(lambda: document.select(one_node(self.name or ""), reveal=True))
+        self.activated.connect(lambda: document.select(named([self.name or ""]), reveal=True))
         document.network_changed.connect(self._follow)
         document.selection_changed.connect(self._follow)
 
@@ -65,7 +65,7 @@ class StationChoice(_NameChoice):
 
     def _follow(self) -> None:
         names = self.names
-        selected = [name for name in names if name in self._document.selection.nodes]
+        selected = [name for name in names if name in self._document.selection.places]
         kept = self.name if self._names else next(iter(names), None)
         self._offer(names, selected[0] if len(selected) == 1 else kept)
 
@@ -79,14 +79,18 @@ class QueueChoice(StationChoice):
 
 
 class PlaceChoice(StationChoice):
-    """A station, a join, a sink or the whole network."""
+    """A station, a join, a sink, a region or the whole network."""
 
     _nameless = "Whole network"
 
     @property
     def names(self) -> list[str | None]:
         others = (node.name for node in self._document.network.nodes if isinstance(node, Join | Sink))
-        return [*stations, *others, None] if (stations := super().names) else []
+        return (
+            [*stations, *others, *self._document.network.regions_by_name, None]
+            if (stations := super().names)
+            else []
+        )
 
 
 class MeasureList(QComboBox):

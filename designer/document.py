@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from PySide6.QtCore import QObject, Signal
@@ -16,25 +17,45 @@ from queuecraft.network.validation import validate
 
 @dataclass(frozen=True)
 class Selection:
-    """Nodes by name, routes by key and notes by index."""
+    """Nodes and regions by name, routes by key and notes by index."""
 
     nodes: frozenset[str] = frozenset()
     routes: frozenset[RouteKey] = frozenset()
     notes: frozenset[int] = frozenset()
+    regions: frozenset[str] = frozenset()
 
     def __bool__(self) -> bool:
-        return bool(self.nodes or self.routes or self.notes)
+        return bool(self.nodes or self.routes or self.notes or self.regions)
+
+    @property
+    def places(self) -> frozenset[str]:
+        return self.nodes | self.regions
+
+    def with_members(self, network: Network) -> Selection:
+        """With the nodes of its regions, which move and are copied along."""
+        members = (name for region in self.regions for name in network.regions_by_name[region].nodes)
+        return replace(self, nodes=self.nodes.union(members))
 
     def within(self, network: Network) -> Selection:
         return Selection(
             frozenset(name for name in self.nodes if name in network.nodes_by_name),
             frozenset(key for key in self.routes if key in network.routes_by_key),
             frozenset(index for index in self.notes if index < len(network.notes)),
+            frozenset(name for name in self.regions if name in network.regions_by_name),
         )
 
 
 def one_node(name: str) -> Selection:
     return Selection(nodes=frozenset([name]))
+
+
+def one_region(name: str) -> Selection:
+    return Selection(regions=frozenset([name]))
+
+
+def named(names: Iterable[str]) -> Selection:
+    """Nodes or regions, as results and problems name them. The document keeps each name where it belongs."""
+    return Selection(nodes=(both := frozenset(names)), regions=both)
 
 
 def one_route(key: RouteKey) -> Selection:

@@ -13,7 +13,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from queuecraft.designer.document import Document, Selection, one_route
+from queuecraft.designer.document import Document, named, one_route
 from queuecraft.designer.results.runner import Runner
 from queuecraft.designer.theme import icon
 from queuecraft.network.problems import Problem
@@ -97,8 +97,7 @@ class ProblemList(QTableWidget):
             if problem.route is not None:
                 self._document.select(one_route(problem.route), reveal=True)
             else:  # With nothing selected, the properties are those of the whole network.
-                nodes = () if problem.node is None else (problem.node,)
-                self._document.select(Selection(frozenset(nodes)), reveal=True)
+                self._document.select(named(filter(None, [problem.node])), reveal=True)
 
     def _fix(self, row: int) -> None:
         # The list trails the model by a moment, so a second click must not apply the fix again.

@@ -105,6 +105,20 @@ STREAM_RATES: dict[Stream, str] = {
 }
 """The measure that counts the jobs of each stream."""
 
+OF_REGIONS = {
+    "utilization": "Mean jobs inside, as a share of its capacity.",
+    "mean_jobs": "Jobs in its nodes together.",
+    "mean_waiting_jobs": "Jobs that wait outside for room.",
+    "mean_wait": "The time spent waiting outside, per job that is let in.",
+    "mean_response": "The time from coming to it until leaving it, the wait outside included.",
+    "wait_probability": "Share of the jobs that are let in which had to wait outside.",
+    "arrival_rate": "Jobs that come to it per unit of time, lost ones included.",
+    "loss_rate": "Jobs that it drops per unit of time.",
+    "loss_probability": "Share of the jobs that come to it which find no room and are lost.",
+    "throughput": "Jobs that are let in per unit of time.",
+}
+"""The measures that a region has, and what each means there."""
+
 MEASURES: dict[str, Measure] = _Measures(
     (measure.name, measure)
     for measure in (
@@ -131,6 +145,7 @@ MEASURES: dict[str, Measure] = _Measures(
             "A",
             "ratio",
             "Share of the servers' time in which they are not down.",
+            headline=True,
         ),
         Measure(
             "throughput",

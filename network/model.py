@@ -1,6 +1,7 @@
 """The model: an immutable value. It may be unfinished or wrong; `validation` says how.
 
-Each field is declared here or in `nodes`, and nowhere else; `declarations` says how.
+Each field is declared here or in `nodes`, `queues`, `routes` or `regions`, and nowhere else;
+`declarations` says how.
 """
 
 from __future__ import annotations
@@ -9,33 +10,28 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Self
 
 from queuecraft.network import limits
 from queuecraft.network.declarations import BELOW_ONE, Need, Part, Point, Range, about, signature
 from queuecraft.network.nodes import (
-    A_CLASS,
+    A_NODE,
     DRAWING,
     GOAL,
     GOAL_SHARE,
-    NODE_KINDS,
-    NON_PREEMPTIVE,
-    Batch,
     Delay,
-    Discipline,
-    Failures,
     Fork,
     Join,
     Node,
-    Queue,
     Routing,
     RoutingNode,
     Sink,
     Source,
     Station,
-    WhenFull,
 )
+from queuecraft.network.queues import NON_PREEMPTIVE, Batch, Discipline, Failures, Queue, WhenFull
 from queuecraft.network.regions import Region
+from queuecraft.network.routes import Route, RouteKey, Stream
 from queuecraft.network.sweeps import Sweep
 from queuecraft.network.timeline import Timeline
 
@@ -69,81 +65,10 @@ __all__ = [
     "WhenFull",
 ]
 
-Stream = Literal["served", "lost", "abandoned"]
+NODE_KINDS: dict[str, type[Node]] = {kind.kind: kind for kind in (Source, Queue, Delay, Fork, Join, Sink)}
 
 FIRST_POPULATION = 10
 """The jobs that a network starts with when it is first closed."""
-
-_A_NODE = about(refers_to="node", section=None)
-
-
-class RouteKey(NamedTuple):
-    """What tells one route from another."""
-
-    origin: str
-    target: str
-    stream: Stream = "served"
-    job_class: str | None = None
-    becomes: str | None = None
-
-    def __str__(self) -> str:
-        details = [
-            *([f"{self.stream} jobs"] if self.stream != "served" else []),
-            *([f"class {self.job_class}"] if self.job_class is not None else []),
-        ]
-        return f"{self.origin} → {self.target}" + (f" ({', '.join(details)})" if details else "")
-
-
-@dataclass(frozen=True)
-class Route(Part):
-    """`automatic` marks a probability that the designer chose, and may share out again."""
-
-    origin: str = field(metadata=_A_NODE | about("From", file_name="from"))
-    target: str = field(metadata=_A_NODE | about("To", file_name="to"))
-    probability: float = field(
-        default=1.0, metadata=about(limits=Range(0, 1 + 1e-6, "lie between 0 and 1"), section=None)
-    )
-    _: KW_ONLY
-    stream: Stream = field(default="served", metadata=about(section=None))
-    job_class: str | None = field(default=None, metadata=A_CLASS | about("Class", file_name="class"))
-    becomes: str | None = field(default=None, metadata=A_CLASS)
-    weight: int = field(
-        default=1,
-        metadata=about(
-            "Weight",
-            "Under weighted round robin, how many jobs of each round take this route.",
-            limits=Range(0, limits.WEIGHT),
-            section=None,
-        ),
-    )
-    probabilities: Sequence[float] = field(
-        default=(),
-        metadata=about(
-            "By jobs",
-            "Under load-dependent routing, the probability with 0, 1, 2... jobs left at the sender. "
-            "The last holds from there on.",
-            limits=Range(0, 1),
-            most_entries=limits.SPEEDS,
-            noun="probability",
-            section=None,
-        ),
-    )
-    branch_tasks: int | None = field(
-        default=None,
-        metadata=about(
-            "Tasks",
-            "How many tasks a fork sends down this branch, in place of its own number.",
-            limits=Range(1, limits.TASKS),
-            blank="as the fork",
-            section=None,
-        ),
-    )
-    bends: Sequence[Point] = field(default=(), metadata=DRAWING)
-    automatic: bool = field(default=False, metadata=DRAWING)
-
-    @property
-    def key(self) -> RouteKey:
-        return RouteKey(self.origin, self.target, self.stream, self.job_class, self.becomes)
 
 
 @dataclass(frozen=True)
@@ -165,7 +90,7 @@ class JobClass(Part):
     )
     reference: str | None = field(
         default=None,
-        metadata=_A_NODE
+        metadata=A_NODE
         | about("Reference", "The station where the jobs start, and where their cycles are counted."),
     )
     priority: int = field(

@@ -5,14 +5,16 @@ Names of nodes may hold dots, arrows and commas, so a name is looked up, never t
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
-from queuecraft.network.declarations import Field, nested_fields, value_at
+from queuecraft.network.declarations import Field, Form, fields_of, nested_fields, value_at
 from queuecraft.network.distributions import Distribution, Empirical, MarkovArrivals, PhaseType
 from queuecraft.network.errors import InputError
-from queuecraft.network.model import JobClass, Network, Node, RouteKey, Source
+from queuecraft.network.model import JobClass, Network, Node, Region, Route, RouteKey, Source
 from queuecraft.network.policies import uses_probability
 from queuecraft.network.problems import suggestion
+from queuecraft.network.routes import RULE_FIELDS
 
 SHARE = "share"
 _MOST_COMPARED = 2_000
@@ -21,7 +23,9 @@ _MOST_COMPARED = 2_000
 @dataclass(frozen=True)
 class Parameter:
     """A `field` of a route, of a node, of the distribution in a node's field `law`, of a class, or else
-    of the network. A field of a nested record has a dotted name.
+    of the network. A field of a nested record has a dotted name. `node` may name a region.
+
+    Of a list it is the `entry`, counted from 0, and of a table by class that of `job_class`.
     """
 
     field: str
@@ -30,20 +34,24 @@ class Parameter:
     job_class: str | None = None
     route: RouteKey | None = None
     whole: bool = False
+    entry: int | None = None
 
     @property
     def name(self) -> str:
+        entry = "" if self.entry is None else f"[{self.entry}]"
         if route := self.route:
             classes = (route.job_class or "") + (f"->{route.becomes}" if route.becomes else "")
             details = "".join(
                 f"[{d}]" for d in ("" if route.stream == "served" else route.stream, classes) if d
             )
-            return f"{route.origin}->{route.target}{details}.{self.field}"
+            return f"{route.origin}->{route.target}{details}.{self.field}{entry}"
         if self.law:
             of_class = "" if self.job_class is None else f"[{self.job_class}]"
             return f"{self.node}.{self.law}{of_class}.{self.field}"
+        if self.node and self.job_class:
+            return f"{self.node}.{self.field}[{self.job_class}]"
         owner = self.node or self.job_class
-        return self.field if owner is None else f"{owner}.{self.field}"
+        return self.field if owner is None else f"{owner}.{self.field}{entry}"
 
     def renamed(
         self, nodes: Mapping[Any, str | None], classes: Mapping[Any, str | None]
@@ -64,15 +72,18 @@ class Parameter:
 
 
 def parameters_of(network: Network) -> dict[str, Parameter]:
-    """By name: those of the nodes, of the classes, of the routes, then of the network."""
+    """By name: those of the nodes, regions, classes, routes and network, then the entries of lists."""
     found = [parameter for node in network.nodes for parameter in _of_node(network, node)]
+    found += [parameter for region in network.regions for parameter in _of_place(network, region)]
     found += [parameter for job_class in network.classes for parameter in _of_class(network, job_class)]
-    found += [
-        Parameter("probability", route=route.key)
-        for route in network.routes
-        if uses_probability(network, route)
-    ]
+    found += [parameter for route in network.routes for parameter in _of_route(network, route)]
     found += [Parameter(field.name, whole=_is_whole(field)) for field in _numbers(network)]
+    found += [
+        Parameter(field.name, node.name, whole=_is_whole(field), entry=entry)
+        for node in network.nodes
+        for field in _holding_numbers(type(node), "list")
+        for entry in range(len(field.of(node)))
+    ]
     return {parameter.name: parameter for parameter in found}
 
 
@@ -103,7 +114,13 @@ def _numbers(part: object) -> list[Field]:
 
 
 def _is_whole(field: Field) -> bool:
-    return field.shape.form == "count"
+    return field.shape.entry.form == "count"
+
+
+@cache
+def _holding_numbers(kind: type, form: Form) -> list[Field]:
+    fields = (field for field in fields_of(kind) if field.affects == "behaviour")
+    return [f for f in fields if f.shape.form == form and f.shape.entry.form in ("count", "number")]
 
 
 def _of_node(network: Network, node: Node) -> Iterator[Parameter]:
@@ -122,9 +139,26 @@ def _of_node(network: Network, node: Node) -> Iterator[Parameter]:
             own = {field.name: _is_whole(field) for field in _numbers(distribution)}
             for name, whole in (dict.fromkeys(moments, False) | own).items():
                 yield Parameter(name, node.name, law, job_class, whole=whole)
-    for field in _numbers(node):
-        if field.name != "servers" or field.has_effect(node, network):
-            yield Parameter(field.name, node.name, whole=_is_whole(field))
+    yield from _of_place(network, node)
+
+
+def _of_place(network: Network, place: Node | Region) -> Iterator[Parameter]:
+    for field in _numbers(place):
+        if field.has_effect(place, network):
+            yield Parameter(field.name, place.name, whole=_is_whole(field))
+    for field in _holding_numbers(type(place), "by_class"):
+        if field.is_set(place) or (len(network.classes) > 1 and field.has_effect(place, network)):
+            for job_class in network.classes:
+                yield Parameter(field.name, place.name, job_class=job_class.name, whole=_is_whole(field))
+
+
+def _of_route(network: Network, route: Route) -> Iterator[Parameter]:
+    if uses_probability(network, route):
+        yield Parameter("probability", route=route.key)
+    for field in RULE_FIELDS:
+        if field.has_effect(route, network):
+            for entry in [None] if field.is_number else range(len(field.of(route))):
+                yield Parameter(field.name, route=route.key, whole=_is_whole(field), entry=entry)
 
 
 def class_meant(network: Network, job_class: str | None) -> str | None:

@@ -5,18 +5,20 @@ import numbers
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
-from queuecraft.network.declarations import Unit, field_named, value_at, with_value_at
+from queuecraft.network.declarations import Field, Unit, field_named, value_at, with_value_at
 from queuecraft.network.distributions import Distribution, ScaledDistribution
 from queuecraft.network.edits import laws
-from queuecraft.network.edits.nodes import replace_nodes
+from queuecraft.network.edits.nodes import replace_nodes, with_field
 from queuecraft.network.edits.routes import checked_probability
 from queuecraft.network.errors import InputError
-from queuecraft.network.model import Fork, JobClass, Network, Route, RouteKey, Source
+from queuecraft.network.model import Batch, Fork, JobClass, Network, Queue, Region, Route, RouteKey, Source
 from queuecraft.network.parameter_names import SHARE, Parameter, class_meant, law_of
 
 _SLACK = 1e-9
+_Key = TypeVar("_Key")
+_IF_ABSENT = {"class_weights": 1.0}
 
 
 def value_of(network: Network, parameter: Parameter) -> float | None:
@@ -31,13 +33,17 @@ def value_of(network: Network, parameter: Parameter) -> float | None:
         ):
             return None
     elif parameter.node:
-        part = network.node(parameter.node)
+        part = network.places[parameter.node]
     elif parameter.field == SHARE:
         amounts = _mix(network, parameter)
         return amounts[parameter.job_class] / total if (total := sum(amounts.values())) else None
     else:
         part = network if parameter.job_class is None else _job_class(network, parameter)
     value = getattr(part, parameter.field, None) if parameter.law else value_at(part, parameter.field)
+    if parameter.entry is not None:
+        value = value[parameter.entry]
+    elif isinstance(value, tuple):
+        value = dict(value).get(parameter.job_class, _IF_ABSENT.get(parameter.field))
     if not isinstance(value, float):
         return value
     # A rate is kept as its reciprocal, and should read as it was typed.
@@ -48,10 +54,28 @@ def unit_of(network: Network, parameter: Parameter) -> Unit:
     if parameter.law:
         units: dict[str, Unit] = {"rate": "rate", "mean": "time", "low": "time", "high": "time"}
         return units.get(parameter.field, "")
-    if parameter.route or parameter.field == SHARE:
-        return ""
-    part = network.node(parameter.node) if parameter.node else JobClass if parameter.job_class else network
-    return field_named(part, parameter.field).unit
+    return "" if parameter.field == SHARE else _field(network, parameter).unit
+
+
+def range_of(network: Network, parameter: Parameter) -> tuple[float, float]:
+    """The values that its declaration and the fields beside it allow."""
+    if parameter.field in (SHARE, "probability"):
+        return 0, 1
+    limits = None if parameter.law else _field(network, parameter).limits
+    least, most = limits[:2] if limits else (-math.inf, math.inf)
+    queue = network.nodes_by_name.get(parameter.node or "")
+    if isinstance(queue, Queue) and not parameter.law:
+        batch = queue.batch or Batch()
+        least = {"capacity": max(queue.servers, batch.min), "batch.max": batch.min}.get(
+            parameter.field, least
+        )
+        most = batch.max if parameter.field == "batch.min" else most
+    return least, most
+
+
+def _field(network: Network, parameter: Parameter) -> Field:
+    kind = Route if parameter.route else JobClass if parameter.job_class else network
+    return field_named(network.places[parameter.node] if parameter.node else kind, parameter.field)
 
 
 def nearest_value(network: Network, parameter: Parameter, value: float) -> float:
@@ -88,19 +112,57 @@ def with_values(network: Network, values: Mapping[Parameter, float]) -> Network:
 
 
 def _with_value(network: Network, parameter: Parameter, value: float, held: Collection[Parameter]) -> Network:
+    if parameter.route and parameter.field == "probability":
+        routes = {other.route for other in held if other.field == "probability"}
+        return _with_probability(network, parameter.route, value, routes)
+    if parameter.route and parameter.entry is not None:
+        routes = {other.route for other in held if other.entry == parameter.entry}
+        return _with_probability_at(network, parameter.route, parameter.entry, value, routes)
     if parameter.route:
-        return _with_probability(network, parameter.route, value, {other.route for other in held})
+        route = with_value_at(network.routes_by_key[parameter.route], parameter.field, value)
+        return network.with_routes_changed([route])
     if (parameter.law, parameter.field, value) == ("service", "mean", 0):
         return _with_law(network, parameter, laws.with_mean(None, 0))
     if parameter.law:
         return _with_law(network, parameter, _changed_law(_law(network, parameter), parameter.field, value))
     if parameter.node:
-        return replace_nodes(network, [with_value_at(network.node(parameter.node), parameter.field, value)])
+        place = network.places[parameter.node]
+        new = _field_with(value_at(place, parameter.field), parameter, value, held)
+        if isinstance(place, Region):
+            return network.with_region(place.name, **{parameter.field: new})
+        return replace_nodes(network, [with_field(place, parameter.field, new)])
     if parameter.field == SHARE:
         return _with_share(network, parameter, value, {p.job_class for p in held if p.field == SHARE})
     if parameter.job_class is None:
         return with_value_at(network, parameter.field, value)
     return network.with_class(_job_class(network, parameter).name, **{parameter.field: value})
+
+
+def _field_with(old: Any, parameter: Parameter, value: float, held: Collection[Parameter]) -> Any:
+    """The whole of a field, in which the parameter may be one entry."""
+    if parameter.job_class is not None:
+        return {**dict(old), parameter.job_class: value}
+    if parameter.entry is None:
+        return value
+    if parameter.entry >= len(old):
+        raise InputError("Another of the parameters has removed it.")
+    entries = [value if index == parameter.entry else entry for index, entry in enumerate(old)]
+    if parameter.field != "group_sizes":
+        return entries
+    fixed = {p.entry for p in (*held, parameter) if (p.node, p.field) == (parameter.node, parameter.field)}
+    giving = {index: entry for index, entry in enumerate(entries) if index not in fixed}
+    rest = 1 - sum(entries) + sum(giving.values())
+    if value < 0 or rest < -_SLACK or (not giving and rest > _SLACK):
+        raise InputError("The probabilities of the group sizes must sum to 1.")
+    shares = _in_proportion(giving, rest)
+    return [round(shares.get(index, entry), 14) for index, entry in enumerate(entries)]
+
+
+def _in_proportion(weights: Mapping[_Key, float], total: float) -> dict[_Key, float]:
+    """Equal parts, if all the weights are 0."""
+    weights = weights if any(weights.values()) else dict.fromkeys(weights, 1.0)
+    whole = sum(weights.values())
+    return {key: max(0.0, total) * weight / whole for key, weight in weights.items()}
 
 
 def _job_class(network: Network, parameter: Parameter) -> JobClass:
@@ -167,6 +229,22 @@ def _with_probability(
     return network.with_routes_changed([replace(route, probability=probability, automatic=False), *changed])
 
 
+def _with_probability_at(
+    network: Network, key: RouteKey, jobs: int, probability: float, held: Collection[RouteKey | None]
+) -> Network:
+    """Under load-dependent routing: the other routes give way for this number of jobs alone."""
+    outlet = [route for route in network.routes if (route.origin, route.stream) == (key.origin, key.stream)]
+    length = max(len(route.probabilities) for route in outlet)
+    lists = {r.key: [*r.probabilities] or [r.probability] for r in outlet}
+    lists = {key: entries + entries[-1:] * (length - len(entries)) for key, entries in lists.items()}
+    now = network.with_routes_changed(replace(r, probability=lists[r.key][jobs]) for r in outlet)
+    after = _with_probability(now, key, probability, held).routes_by_key
+    changed = [route for route in outlet if after[route.key].probability != lists[route.key][jobs]]
+    for route in changed:
+        lists[route.key][jobs] = after[route.key].probability
+    return network.with_routes_changed(replace(r, probabilities=lists[r.key]) for r in changed)
+
+
 def _mix(network: Network, parameter: Parameter) -> dict[str | None, float]:
     """The populations of the closed classes or the arrival rates of the open ones, as the parameter's is."""
     if _job_class(network, parameter).population is not None:
@@ -191,8 +269,7 @@ def _with_share(
     rest = total - sum(after.values())
     if rest < -_SLACK * total or (not weights and rest > _SLACK * total):
         raise InputError("The shares of the classes must sum to 1.")
-    weights = weights if any(weights.values()) else dict.fromkeys(weights, 1.0)
-    after |= {name: max(0.0, rest) * weight / sum(weights.values()) for name, weight in weights.items()}
+    after |= _in_proportion(weights, rest)
     if _job_class(network, parameter).population is not None:
         jobs = _whole_jobs(after, round(total))
         return replace(network, classes=[replace(c, population=jobs.get(c.name)) for c in network.classes])

@@ -6,7 +6,14 @@ from queuecraft.network.declarations import field_named
 from queuecraft.network.model import Network, Node, Route, Routing, RoutingNode, Source
 
 POLICY_NAMES = field_named(RoutingNode, "routing").choices
-POLICY_MARKS: dict[Routing, str] = {"shortest_queue": "JSQ", "round_robin": "RR"}
+_MARKS: dict[Routing, str] = {
+    "shortest_queue": "JSQ",
+    "round_robin": "RR",
+    "shortest_response": "soonest",
+    "fastest_service": "fastest",
+    "observed_response": "best so far",
+    "least_utilization": "least busy",
+}
 
 
 def policy_of(network: Network, node: Node, job_class: str | None) -> Routing:
@@ -36,7 +43,25 @@ def policies_on(network: Network, route: Route) -> list[Routing]:
 
 
 def uses_probability(network: Network, route: Route) -> bool:
-    return "probability" in policies_on(network, route)
+    return any(goes_by_chance(route, policy) for policy in policies_on(network, route))
+
+
+def goes_by_chance(route: Route, policy: Routing) -> bool:
+    """Whether the policy reads the route's one `probability`."""
+    return policy == "probability" or (policy == "load_dependent" and not route.probabilities)
+
+
+def policy_mark(network: Network, route: Route, policy: Routing) -> str | None:
+    """What stands on a route in place of its probability; None where that is used."""
+    origin = network.node(route.origin)
+    match policy:
+        case "weighted_round_robin":
+            return f"RR ×{route.weight}"
+        case "power_of_d" if isinstance(origin, RoutingNode):
+            return f"JSQ({origin.sampled})"
+        case "load_dependent" if route.probabilities:
+            return f"{100 * route.probabilities[0]:.3g}…{100 * route.probabilities[-1]:.3g}%"
+    return _MARKS.get(policy)
 
 
 def has_a_choice(network: Network, node: Node) -> bool:

@@ -63,6 +63,10 @@ class Region(Part):
         ),
     )
 
+    @property
+    def may_drop(self) -> bool:
+        return "drop" in (self.when_full, *dict(self.class_when_full).values())
+
     def capacity_for(self, job_class: str | None) -> int | None:
         """The class's own limit, which holds beside `capacity`."""
         return dict(self.class_capacity).get(job_class or "")

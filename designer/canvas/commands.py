@@ -8,8 +8,16 @@ from PySide6.QtGui import QGuiApplication
 from queuecraft.designer.canvas.drawing import name_box
 from queuecraft.designer.canvas.prompt import Prompt
 from queuecraft.designer.canvas.surface import Surface
-from queuecraft.designer.document import Selection, one_node, one_note, one_route
-from queuecraft.designer.editors.entries import enter_name, enter_note, enter_probability, require_probability
+from queuecraft.designer.document import Selection, one_node, one_note, one_region, one_route
+from queuecraft.designer.editors.declared import text_of
+from queuecraft.designer.editors.entries import (
+    enter_name,
+    enter_note,
+    enter_probability,
+    enter_rule_field,
+    require_probability,
+    rule_field_of,
+)
 from queuecraft.designer.editors.values import probability_text
 from queuecraft.formats import qnet_reader, qnet_writer
 from queuecraft.network.diagram import layout
@@ -17,6 +25,7 @@ from queuecraft.network.diagram.geometry import COLUMN, GRID, ROW, Box, centre, 
 from queuecraft.network.diagram.plan import link_of
 from queuecraft.network.edits import clipboard as clipboard_edits
 from queuecraft.network.edits import nodes as node_edits
+from queuecraft.network.edits import regions as region_edits
 from queuecraft.network.edits import routes as route_edits
 from queuecraft.network.errors import FileError, InputError
 from queuecraft.network.model import Network, Point, RouteKey, Sink, Stream
@@ -47,9 +56,14 @@ class Commands:
 
     @staticmethod
     def describe(selection: Selection) -> str:
-        if len(selection.nodes) == 1 and not selection.notes:
-            return min(selection.nodes)
-        parts = {"node": selection.nodes, "note": selection.notes, "route": selection.routes}
+        if len(selection.places) == 1 and not selection.notes:
+            return min(selection.places)
+        parts = {
+            "node": selection.nodes,
+            "region": selection.regions,
+            "note": selection.notes,
+            "route": selection.routes,
+        }
         noun, items = next(((noun, items) for noun, items in parts.items() if items), ("part", ()))
         return noun if len(items) == 1 else f"{len(items)} {noun}s"
 
@@ -85,11 +99,31 @@ class Commands:
             self.add_at(kind, layout.free_spot(self._network, wanted), origin)
         self._view.reveal()
 
+    def add_region(self) -> None:
+        selected = self._document.selection.with_members(self._network).nodes
+        if not selected:
+            raise InputError(
+                "Select the stations that share a limit, by dragging a box round them or with Shift."
+            )
+        added = region_edits.add_region(self._network, selected)
+        name = added.regions[-1].name
+        self._document.edit(f"Add {name}", added, one_region(name))
+        self._view.reveal()
+
+    def set_membership(self, region: str, is_member: bool) -> None:
+        """Of the selected nodes."""
+        selection, members = self._document.selection, set(self._network.regions_by_name[region].nodes)
+        members = members | selection.nodes if is_member else members - selection.nodes
+        text = "Put {} in {}" if is_member else "Take {} out of {}"
+        changed = region_edits.set_members(self._network, region, members)
+        self._document.edit(text.format(self.describe(selection), region), changed)
+
     def insert_new(self, kind: str, point: Point, key: RouteKey) -> None:
         self.insert(*self._with_node(kind, point), key)
 
     def insert(self, network: Network, name: str, key: RouteKey) -> None:
         inserted = route_edits.insert_on_routes(network, name, self._view.drawing.keys(link_of(key)))
+        inserted = region_edits.with_member_between(inserted, name, key.origin, key.target)
         inserted = layout.with_room_for(inserted, name, key.origin, key.target)
         self._document.edit(f"Insert {name}", inserted, one_node(name))
         self._view.reveal()
@@ -127,14 +161,24 @@ class Commands:
         )
 
     def edit_in_place(self) -> None:
-        """The name of the selected node, the probability of the route or the text of the note."""
+        """The name of the selected node or region, the probability of the route or the text of the note."""
         view, document, selection = self._view, self._document, self._document.selection
         if len(selection.nodes) == 1:
             (name,) = selection.nodes
             prompt = Prompt(view, "Name", partial(enter_name, document, name), name)
             view.open_prompt(prompt, name_box(self._network.node(name)).centre)
+        elif len(selection.regions) == 1:
+            (name,) = selection.regions
+            frame = view.drawing.frames.get(name)
+            prompt = Prompt(view, "Name", partial(enter_name, document, name), name)
+            view.open_prompt(prompt, frame and frame.tabs[0].box.centre)
         elif len(selection.routes) == 1:
             (key,) = selection.routes
+            if field := rule_field_of(self._network, key):
+                shown = text_of(field, field.of(self._network.routes_by_key[key]))
+                prompt = Prompt(view, field.label, partial(enter_rule_field, document, key, field), shown)
+                view.open_prompt(prompt, view.drawing.label_spot(key))
+                return
             require_probability(self._network, key)
             shown = probability_text(self._network.routes_by_key[key].probability)
             prompt = Prompt(view, "Probability", partial(enter_probability, document, key), shown)
@@ -146,8 +190,10 @@ class Commands:
             view.open_prompt(prompt, (note.position[0] + 120 / view.zoom, note.position[1]))
 
     def delete(self, verb: str = "Delete") -> None:
+        """A region that is deleted leaves its nodes, and one that is cut takes them along."""
         selection = self._document.selection
-        removed = node_edits.remove(self._network, selection.nodes, selection.routes, selection.notes)
+        going = selection.with_members(self._network) if verb == "Cut" else selection
+        removed = node_edits.remove(self._network, going.places, going.routes, going.notes)
         self._document.edit(f"{verb} {self.describe(selection)}", removed, Selection())
 
     def select_all(self) -> None:
@@ -178,7 +224,8 @@ class Commands:
 
     def nudge(self, offset: Point) -> None:
         selection = self._document.selection
-        moved = node_edits.move(self._network, offset, selection.nodes, selection.notes)
+        nodes = selection.with_members(self._network).nodes
+        moved = node_edits.move(self._network, offset, nodes, selection.notes)
         self._document.edit(f"Move {self.describe(selection)}", moved)
         self._view.reveal()
 
@@ -208,7 +255,7 @@ class Commands:
         return added, added.nodes[-1].name
 
     def _excerpt(self) -> Network:
-        selection = self._document.selection
+        selection = self._document.selection.with_members(self._network)
         return clipboard_edits.excerpt(self._network, selection.nodes, selection.notes)
 
     def _place(self, verb: str, part: Network, point: Point | None) -> None:
@@ -216,6 +263,8 @@ class Commands:
         boxes = [*map(footprint, part.nodes), *(Box.at(note.position, GRID, GRID) for note in part.notes)]
         if not boxes:
             raise InputError("The clipboard holds no nodes. Copy some first.")
+        # Its frames need room too.
+        boxes = [box.grown(2 * GRID) for box in boxes] if part.regions else boxes
         box, drawing, seen = Box.union(boxes), self._view.drawing, self._view.region()
         x, y = point or (box if box.meets(seen) else seen).centre
         dx, dy = snapped((x - box.centre[0], y - box.centre[1]))

@@ -52,7 +52,12 @@ class RubberBand(Drag):
         self._band = Box.around([self.start, point])
         inside, kept = self.view.drawing.within(self._band), self._kept
         self.view.document.select(
-            Selection(inside.nodes | kept.nodes, inside.routes | kept.routes, inside.notes | kept.notes)
+            Selection(
+                inside.nodes | kept.nodes,
+                inside.routes | kept.routes,
+                inside.notes | kept.notes,
+                kept.regions,
+            )
         )
         self.view.viewport().update()
 
@@ -72,7 +77,8 @@ class Move(Drag):
     ) -> None:
         super().__init__(view, start)
         self._commands = commands
-        self._grabbed, self._anchor, self._moving = grabbed, anchor, view.document.selection
+        self._grabbed, self._anchor, self._selection = grabbed, anchor, view.document.selection
+        self._moving = self._selection.with_members(view.drawing.network)
         self._offset = (0.0, 0.0)
         name = next(iter(grabbed.nodes), None)
         passes_jobs = name is not None and view.drawing.network.node(name).kind in route_edits.INSERTABLE
@@ -95,7 +101,7 @@ class Move(Drag):
         if self._insertable and view.aimed_route:
             self._commands.insert(moved, self._insertable, view.aimed_route)
         elif self._offset != (0.0, 0.0):
-            view.document.edit(f"Move {self._commands.describe(moving)}", moved)
+            view.document.edit(f"Move {self._commands.describe(self._selection)}", moved)
 
     def click(self) -> None:
         self.view.document.select(self._grabbed)
@@ -195,4 +201,5 @@ def own_bends(view: Surface, link: Link, path: list[Point]) -> list[Point]:
 
 def anchor_of(view: Surface, part: Selection) -> Point:
     network = view.drawing.network
+    part = part.with_members(network)
     return centre(network.node(min(part.nodes))) if part.nodes else network.notes[min(part.notes)].position

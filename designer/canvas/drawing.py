@@ -62,7 +62,10 @@ class Drawing(Plan):
         return next(spots, Box.around(path[len(path) // 2 - 1 : len(path) // 2 + 1]).centre)
 
     def extent_of(self, selection: Selection) -> Box | None:
-        return self._extent(selection.nodes, map(link_of, selection.routes), selection.notes)
+        frames = (frame.extent for name, frame in self.frames.items() if name in selection.regions)
+        return union(
+            [self._extent(selection.nodes, map(link_of, selection.routes), selection.notes), *frames]
+        )
 
     def ports(self, name: str) -> dict[Stream, Point]:
         """The handles from which routes are drawn."""
@@ -87,6 +90,13 @@ class Drawing(Plan):
 
     def note_at(self, point: Point) -> int | None:
         return max(self.notes.meeting(Box(*point, *point)), default=None)
+
+    def region_at(self, point: Point, reach: float) -> str | None:
+        """The region whose tab is there, or else whose edge is nearest."""
+        near = (item for item in self.frames.items() if item[1].extent.grown(reach).contains(point))
+        distances = {name: frame.distance_to(point) for name, frame in near}
+        nearest = min(distances, key=distances.__getitem__, default=None)
+        return nearest if nearest and distances[nearest] <= reach else None
 
     def route_at(self, point: Point, reach: float) -> RouteKey | None:
         for link in self.router.labels.meeting(Box(*point, *point)):
@@ -115,7 +125,7 @@ class Drawing(Plan):
     def show_moved(self, selection: Selection, offset: Point) -> Box | None:
         """Draw the selection `offset` from where the model has it. Returns the region that changed."""
         names = selection.nodes
-        before = self._extent(names, (), selection.notes)
+        before, frames = self._extent(names, (), selection.notes), self.frames
         for node in map(self.network.node, names):
             self.router.put_node(replace(node, position=shifted(centre(node), offset)))
         for index in selection.notes:
@@ -133,7 +143,9 @@ class Drawing(Plan):
                 for link in links
             }
         )
-        return union([before, self._extent(changed, links, selection.notes)])
+        reshaped = (name for name, frame in frames.items() if frame != self.frames[name])
+        areas = [each[name].extent for name in reshaped for each in (frames, self.frames)]
+        return union([before, self._extent(changed, links, selection.notes), *areas])
 
     def show_bent(self, link: Link, bends: Sequence[Point]) -> None:
         self._draw({link: bends})
@@ -152,12 +164,17 @@ class Drawing(Plan):
 
 def _shape(network: Network) -> object:
     nodes = [(node.kind, node.name, node.position and footprint(node)) for node in network.nodes]
-    policies = [(node.routing, node.class_routing) for node in network.nodes if isinstance(node, RoutingNode)]
+    policies = [
+        (node.routing, node.class_routing, node.sampled)
+        for node in network.nodes
+        if isinstance(node, RoutingNode)
+    ]
     return (
         nodes,
         policies,
         network.routes,
         network.notes,
+        [(region.name, region.nodes) for region in network.regions],
         len(network.classes),
         len(list(response_goals_of(network))),
     )

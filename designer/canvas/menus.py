@@ -11,11 +11,15 @@ from queuecraft.designer.canvas.commands import Commands
 from queuecraft.designer.canvas.surface import Surface
 from queuecraft.designer.canvas.viewport import ZOOM_STEP
 from queuecraft.designer.theme import icon
+from queuecraft.exports.text_formats import printable
 from queuecraft.network.edits.nodes import Alignment
+from queuecraft.network.edits.regions import can_be_member
 from queuecraft.network.edits.routes import INSERTABLE, streams_of
 from queuecraft.network.model import Point, Queue, Stream
 
 ADD_KEYS = {"source": "S", "queue": "Q", "delay": "D", "fork": "F", "join": "J", "sink": "K", "note": "N"}
+REGION_KEY = "R"
+_MOST_REGIONS_OFFERED = 12
 _ALIGNMENTS: dict[Alignment, tuple[str, str]] = {
     "row": ("Align in a &Row", "H"),
     "column": ("Align in a Col&umn", "V"),
@@ -56,6 +60,7 @@ class Menus:
             act(f"Add {kind.capitalize()}", partial(commands.add_next, kind), [key], kind)
             for kind, key in ADD_KEYS.items()
         ]
+        self.add_region = act("Make R&egion", commands.add_region, [REGION_KEY], "region")
         self.connect = act("&Connect To…", partial(commands.ask_target, "served"), ["C"], "connect")
         self.connect_lost = act("Send L&ost Jobs To…", partial(commands.ask_target, "lost"), ["Shift+C"])
         self.connect_abandoned = act(
@@ -79,13 +84,13 @@ class Menus:
     def refresh(self) -> None:
         view = self._view
         selection, network, origin = view.document.selection, view.document.network, self._commands.origin
-        first = selection.nodes or selection.routes or selection.notes
+        first = selection.nodes or selection.regions or selection.routes or selection.notes
         for actions, enabled in (
-            ([self.cut, self.copy, self.duplicate], selection.nodes or selection.notes),
+            ([self.cut, self.copy, self.duplicate], selection.places or selection.notes),
             ([self.delete], selection),
             ([self.rename], len(first) == 1),
             ([self.select_all], network.nodes or network.notes),
-            ([self.find, self.layout], network.nodes),
+            ([self.find, self.layout, self.add_region], network.nodes),
             ([self.connect], origin),
             ([self.connect_lost], origin and isinstance(network.node(origin), Queue)),
             ([self.connect_abandoned], origin and "abandoned" in streams_of(network.node(origin))),
@@ -95,7 +100,7 @@ class Menus:
         ):
             for action in actions:
                 action.setEnabled(bool(enabled))
-        if selection and not selection.nodes:
+        if selection and not selection.places:
             self.rename.setText("&Edit Probability" if selection.routes else "&Edit Note")
         else:
             self.rename.setText("Re&name")
@@ -113,6 +118,8 @@ class Menus:
                 for kind in INSERTABLE:
                     insert = partial(commands.insert_new, kind, point, *selection.routes)
                     self._offer(menu, f"Insert {kind.capitalize()}", kind, insert)
+            if selection.nodes:
+                self._offer_regions(menu)
             groups = [
                 [self.rename, *self.routing],
                 self.align,
@@ -130,6 +137,17 @@ class Menus:
             self._offer(menu, text, kind, partial(self._commands.add_at, kind, point, origin, stream))
         self._pop_up(menu, point)
         menu.setActiveAction(menu.actions()[0])
+
+    def _offer_regions(self, menu: QMenu) -> None:
+        network, selection = self._view.document.network, self._view.document.selection
+        chosen = {name for name in selection.nodes if can_be_member(network.node(name))}
+        if not chosen:
+            return
+        menu.addAction(self.add_region)
+        for region in network.regions[:_MOST_REGIONS_OFFERED]:
+            joins, name = not chosen.issubset(region.nodes), printable(region.name)[:40].replace("&", "&&")
+            change = partial(self._commands.set_membership, region.name, joins)
+            self._offer(menu, f"Put in {name}" if joins else f"Take out of {name}", "region", change)
 
     def _zoom(self, factor: float) -> None:
         self._view.set_zoom(self._view.zoom * factor)

@@ -6,7 +6,7 @@ from PySide6.QtCore import QMimeData, QPoint, QSize, Qt
 from PySide6.QtGui import QDrag, QKeyEvent, QMouseEvent
 from PySide6.QtWidgets import QApplication, QSizePolicy, QToolButton, QVBoxLayout, QWidget
 
-from queuecraft.designer.canvas.menus import ADD_KEYS
+from queuecraft.designer.canvas.menus import ADD_KEYS, REGION_KEY
 from queuecraft.designer.canvas.view import KIND_MIME_TYPE, CanvasView
 from queuecraft.designer.theme import icon
 
@@ -17,6 +17,7 @@ _PURPOSES = {
     "fork": "Splits a job into tasks, one down each route.",
     "join": "Lets a job go on once all its tasks have come.",
     "sink": "Jobs leave the network here.",
+    "region": "A limit on the jobs in the selected stations together, such as a thread pool.",
     "note": "A text on the canvas.",
 }
 
@@ -27,7 +28,7 @@ class Palette(QWidget):
         self._canvas = canvas
         self.setAccessibleName("Palette")
         self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Preferred)
-        self.buttons = {kind: PaletteButton(kind) for kind in ADD_KEYS}
+        self.buttons = {kind: PaletteButton(kind) for kind in _PURPOSES}
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 4, 4, 4)
         layout.setSpacing(1)
@@ -39,7 +40,8 @@ class Palette(QWidget):
     def _add(self, kind: str, _checked: bool = False) -> None:
         if not self.buttons[kind].hasFocus():
             self._canvas.setFocus()
-        self._canvas.perform(partial(self._canvas.commands.add_next, kind))
+        commands = self._canvas.commands
+        self._canvas.perform(commands.add_region if kind == "region" else partial(commands.add_next, kind))
 
 
 class PaletteButton(QToolButton):
@@ -51,10 +53,13 @@ class PaletteButton(QToolButton):
         self.setIconSize(QSize(26, 26))
         self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
-        self.setCursor(Qt.CursorShape.OpenHandCursor)
         self.setAccessibleName(f"Add {kind}")
         self.setAccessibleDescription(_PURPOSES[kind])
-        self.setToolTip(f"{_PURPOSES[kind]}\nDrag it onto the canvas, click, or type {ADD_KEYS[kind]} there.")
+        use = f"Select them, then click here or type {REGION_KEY}."
+        if kind in ADD_KEYS:
+            use = f"Drag it onto the canvas, click, or type {ADD_KEYS[kind]} there."
+            self.setCursor(Qt.CursorShape.OpenHandCursor)
+        self.setToolTip(f"{_PURPOSES[kind]}\n{use}")
 
     def mime_data(self) -> QMimeData:
         data = QMimeData()
@@ -67,7 +72,7 @@ class PaletteButton(QToolButton):
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         distance = (event.position().toPoint() - self._pressed_at).manhattanLength()
-        if self.isDown() and distance >= QApplication.startDragDistance():
+        if self._kind in ADD_KEYS and self.isDown() and distance >= QApplication.startDragDistance():
             self.setDown(False)
             drag = QDrag(self)
             drag.setMimeData(self.mime_data())

@@ -8,10 +8,12 @@ from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen
 
 from queuecraft.designer.canvas import text
 from queuecraft.designer.canvas.drawing import Drawing, name_box
-from queuecraft.designer.canvas.symbols import paint_symbol
+from queuecraft.designer.canvas.symbols import paint_shapes, paint_symbol
 from queuecraft.designer.document import Selection
 from queuecraft.designer.theme import Colours, blend
 from queuecraft.network.diagram.captions import Captions
+from queuecraft.network.diagram.frame_shapes import WASH, WASH_SHARE, border, ground, tab_shapes
+from queuecraft.network.diagram.frames import Frame
 from queuecraft.network.diagram.geometry import CAPTION_REACH, Box, between, centre, symbol_box
 from queuecraft.network.diagram.plan import NOTE_PADDING, NOTE_SIZE, link_of
 from queuecraft.network.diagram.routes import Link, Path
@@ -48,6 +50,7 @@ class Renderer:
     def paint(self, region: Box) -> None:
         self.painter.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.TextAntialiasing)
         router, region = self.drawing.router, region.grown(OVERHANG)
+        frames = self._frames(region)
         for index in sorted(self.drawing.notes.meeting(region)):
             self._note(index)
         names = sorted(
@@ -60,6 +63,8 @@ class Renderer:
         links = {link for link, _ in router.segments.meeting(region)}
         for link in sorted(links, key=self._depth):
             self._link(link)
+        for name, frame in frames.items() if self.detailed else ():
+            self._tabs(name, frame)
         for name in names:
             self._node(router.nodes[name])
         for link in sorted(router.labels.meeting(region)) if self.detailed else ():
@@ -73,6 +78,7 @@ class Renderer:
         """From so far away that a symbol is a few pixels: hairlines and blocks, in a few calls."""
         painter, theme, drawing = self.painter, self.theme, self.drawing
         router, region = drawing.router, region.grown(OVERHANG)
+        self._frames(region)
         chosen = {link_of(key) for key in self.selection.routes}
         lines: dict[bool, list[QLineF]] = {False: [], True: []}
         for link, index in router.segments.meeting(region):
@@ -91,6 +97,30 @@ class Renderer:
                 theme.accent if name in self.selection.nodes else theme.danger if at_fault else theme.muted
             )
             painter.fillRect(text.rect(room if at_fault else symbol_box(node)), colour)
+
+    def _frames(self, region: Box) -> dict[str, Frame]:
+        """Paints those in view, but for their tabs. No ground hides the edge of another frame."""
+        frames = {name: frame for name, frame in self.drawing.frames.items() if frame.extent.meets(region)}
+        for name, frame in frames.items():
+            paint_shapes(self.painter, ground(frame, self.captions.fullness(name).colour), self._colour)
+        for name, frame in frames.items():
+            look = (
+                ("accent", 2.6)
+                if name in self.selection.regions
+                else (self.captions.fullness(name).colour, 1.1)
+            )
+            paint_shapes(self.painter, border(frame, *look), self._colour)
+        return frames
+
+    def _tabs(self, name: str, frame: Frame) -> None:
+        state = self.captions.fullness(name)
+        state = state._replace(colour="accent") if name in self.selection.regions else state
+        for tab in frame.tabs:
+            paint_shapes(self.painter, tab_shapes(tab, state, text.width), self._colour)
+            if severity := self.captions.severity(name):
+                self._problem_mark(
+                    (tab.box.right + 4 if tab.keeps_right else tab.box.left - 4, tab.box.top), severity
+                )
 
     def _depth(self, link: Link) -> tuple[bool, bool, bool, Link]:
         """Where lines run together, the one that matters more lies on top."""
@@ -181,6 +211,8 @@ class Renderer:
             text.write(self.painter, Box.at(middle, room, _LINE_HEIGHT), line.text, colour)
 
     def _colour(self, role: str) -> QColor:
+        if role.endswith(WASH):
+            return blend(self._colour(role.removesuffix(WASH)), self.theme.base, WASH_SHARE)
         if role in CLASS_COLOURS:
             return QColor(CLASS_COLOURS[role][self.theme.base.lightness() < 128])
         return getattr(self.theme, role)

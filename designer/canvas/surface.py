@@ -197,6 +197,8 @@ class Surface(Viewport):
             return f"Drag to route the {port[1]} jobs of {port[0].name}"
         if not drawing.node_at(point) and (key := drawing.route_at(point, self.reach)):
             return self.captions.route_tooltip(drawing.network.routes_by_key[key])
+        if not drawing.node_at(point) and (region := drawing.region_at(point, self.reach)):
+            return self.captions.node_tooltip(self.document.network.regions_by_name[region])
         node = drawing.node_at(point, generous=True)
         return self.captions.node_tooltip(node) if node else ""
 
@@ -212,7 +214,7 @@ class Surface(Viewport):
     def _follow_selection(self) -> None:
         """A screen reader learns from the description what is selected."""
         selection, network = self.document.selection, self.document.network
-        parts = [self.captions.node_tooltip(network.node(name)) for name in sorted(selection.nodes)[:3]]
+        parts = [self.captions.node_tooltip(network.places[name]) for name in sorted(selection.places)[:3]]
         parts += [
             self.captions.route_tooltip(network.routes_by_key[key]) for key in list(selection.routes)[:3]
         ]

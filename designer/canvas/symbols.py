@@ -1,6 +1,7 @@
-"""Paints the symbols of the nodes round the origin."""
+"""Paints plain shapes: the symbols of the nodes round the origin, and the frames of regions."""
 
 import math
+from collections.abc import Callable, Iterable
 
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
@@ -8,7 +9,7 @@ from PySide6.QtGui import QColor, QPainter, QPen
 from queuecraft.designer.canvas import text
 from queuecraft.designer.theme import Colours
 from queuecraft.network.diagram.geometry import Box
-from queuecraft.network.diagram.symbols import Plate, State, Words, symbol
+from queuecraft.network.diagram.symbols import Plate, Shape, State, Words, symbol
 from queuecraft.network.model import Node
 
 
@@ -16,13 +17,18 @@ def paint_symbol(
     painter: QPainter, node: Node, theme: Colours, ink: QColor, state: State, fill: QColor
 ) -> None:
     colours = {"text": ink, "base": theme.base, "busy": fill}
-    for shape in symbol(node, state):
+    paint_shapes(painter, symbol(node, state), colours.__getitem__)
+
+
+def paint_shapes(painter: QPainter, shapes: Iterable[Shape], colour: Callable[[str], QColor]) -> None:
+    for shape in shapes:
         if isinstance(shape, Words):
-            _inscribe(painter, shape.box, shape.text, ink, shape.size)
+            _inscribe(painter, shape, colour(shape.colour))
             continue
         style = Qt.PenStyle.SolidLine if shape.edge else Qt.PenStyle.NoPen
+        ink = colour(shape.edge or "text")
         painter.setPen(QPen(ink, shape.width, style, Qt.PenCapStyle.RoundCap, Qt.PenJoinStyle.RoundJoin))
-        painter.setBrush(colours[shape.fill] if shape.fill else Qt.BrushStyle.NoBrush)
+        painter.setBrush(colour(shape.fill) if shape.fill else Qt.BrushStyle.NoBrush)
         if isinstance(shape, Plate):
             painter.drawRoundedRect(text.rect(shape.box), shape.radius, shape.radius)
         else:
@@ -30,10 +36,12 @@ def paint_symbol(
             (painter.drawPolygon if shape.fill else painter.drawPolyline)(points)
 
 
-def _inscribe(painter: QPainter, box: Box, words: str, colour: QColor, size: int) -> None:
+def _inscribe(painter: QPainter, words: Words, colour: QColor) -> None:
     """Readable in a mirrored symbol too."""
     painter.save()
-    painter.translate(*box.centre)
+    painter.translate(*words.box.centre)
     painter.scale(math.copysign(1, painter.transform().m11()), 1)
-    text.write(painter, Box.at((0, 0), box.width, box.height), words, colour, size)
+    text.write(
+        painter, Box.at((0, 0), words.box.width, words.box.height), words.text, colour, words.size, words.bold
+    )
     painter.restore()

@@ -23,7 +23,7 @@ from queuecraft.designer.canvas.commands import Commands
 from queuecraft.designer.canvas.menus import ADD_KEYS, Menus
 from queuecraft.designer.canvas.renderer import OVERHANG
 from queuecraft.designer.canvas.surface import Surface
-from queuecraft.designer.document import Document, Selection, one_node, one_note, one_route
+from queuecraft.designer.document import Document, Selection, one_node, one_note, one_region, one_route
 from queuecraft.designer.theme import colours
 from queuecraft.network.diagram.geometry import GRID, Box, centre
 from queuecraft.network.diagram.plan import link_of
@@ -62,6 +62,7 @@ class CanvasView(Surface):
         self.view_actions: list[QAction | None] = [*menus.zooms, None, menus.snap]
         self.model_actions: list[QAction | None] = [
             *menus.add,
+            menus.add_region,
             None,
             *menus.routing,
             None,
@@ -91,8 +92,10 @@ class CanvasView(Surface):
             return one_node(node.name)
         if key := self.drawing.route_at(point, self.reach):
             return one_route(key)
-        index = self.drawing.note_at(point)
-        return Selection() if index is None else one_note(index)
+        if (index := self.drawing.note_at(point)) is not None:
+            return one_note(index)
+        region = self.drawing.region_at(point, self.reach)
+        return one_region(region) if region else Selection()
 
     def paint_backdrop(self, painter: QPainter, region: Box) -> None:
         if self.snaps_to_grid and self.drawing.network.nodes:
@@ -173,7 +176,7 @@ class CanvasView(Surface):
         elif key == Qt.Key.Key_Space:
             self._space_is_down = True
             self.viewport().setCursor(Qt.CursorShape.OpenHandCursor)
-        elif key in _ARROWS and (selection.nodes or selection.notes):
+        elif key in _ARROWS and (selection.places or selection.notes):
             step = 1 if event.modifiers() & Qt.KeyboardModifier.ShiftModifier else GRID
             self.perform(lambda: self.commands.nudge((_ARROWS[key][0] * step, _ARROWS[key][1] * step)))
         elif key in _ARROWS:
@@ -240,7 +243,10 @@ class CanvasView(Surface):
         if extend:
             self.document.select(
                 Selection(
-                    selection.nodes ^ part.nodes, selection.routes ^ part.routes, selection.notes ^ part.notes
+                    selection.nodes ^ part.nodes,
+                    selection.routes ^ part.routes,
+                    selection.notes ^ part.notes,
+                    selection.regions ^ part.regions,
                 )
             )
             return None
@@ -253,7 +259,7 @@ class CanvasView(Surface):
     def _is_selected(self, part: Selection) -> bool:
         selection = self.document.selection
         return bool(
-            part.nodes & selection.nodes or part.routes & selection.routes or part.notes & selection.notes
+            part.places & selection.places or part.routes & selection.routes or part.notes & selection.notes
         )
 
     def _remove_bend(self, point: Point) -> bool:
@@ -276,6 +282,7 @@ class CanvasView(Surface):
                 one_node(node.name),
                 *(one_route(key) for link in leaving for key in drawing.keys(link)),
             ]
+        parts += map(one_region, drawing.network.regions_by_name)
         parts += map(one_note, range(len(drawing.network.notes)))
         index = parts.index(selection) + step if selection in parts else 0 if step > 0 else -1
         if 0 <= index < len(parts):

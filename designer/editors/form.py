@@ -1,7 +1,7 @@
 """A form: rows of fields that show and hide themselves, the rarer ones in sections that fold."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QPainter, QPaintEvent
@@ -18,8 +18,13 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from queuecraft.designer.editors.fields import Field, Read, Remark
+from queuecraft.designer.document import Document
+from queuecraft.designer.editors.declared import choices_of, is_offered, text_of, value_from
+from queuecraft.designer.editors.fields import ChoiceField, Field, Read, Remark, TextField
+from queuecraft.designer.editors.values import shortened
 from queuecraft.designer.theme import colours, plain_tooltip
+from queuecraft.network import declarations
+from queuecraft.network.declarations import unit_text, with_value_at
 
 _Widget = TypeVar("_Widget", bound=QWidget)
 _ARROW_WIDTH = 14
@@ -148,6 +153,35 @@ class Form(QWidget):
             self._updates.append(lambda: suffix.say((field.shown is not None and unit()) or ""))
         self._rows.addRow(field.complaint)
 
+    def add_declared(
+        self,
+        field: declarations.Field,
+        document: Document,
+        part: Callable[[], Any],
+        put: Callable[[Any], object],
+    ) -> None:
+        """The row of a field of one `part` of the model. `put` gets the changed part."""
+
+        def read() -> str | None:
+            if not is_offered(field, part(), document.network):
+                return None
+            text = text_of(field, field.of(part()))
+            return shortened(text) if field.is_number else text
+
+        def write(text: str) -> None:
+            put(with_value_at(part(), field.name, value_from(field, text, document.network)))
+
+        choices = choices_of(field)
+        self.add_field(
+            field.label,
+            TextField(read, write, field.blank)
+            if choices is None
+            else ChoiceField(read, write, choices.values),
+            field.help,
+            (lambda: unit_text(field.unit, document.network.time_unit)) if field.unit else None,
+            (field.short_label or field.label) if field.shares_row else None,
+        )
+
     def add_heading(self, read: Read, has_company: bool = False) -> None:
         """It ends a section. With `has_company`, a field or a button can stand beside it."""
         self._section = None
@@ -179,6 +213,10 @@ class Form(QWidget):
         self._rows.addRow(remark)
         self._updates.append(lambda: remark.say(read() or ""))
         return remark
+
+    def add_row(self, widget: QWidget) -> None:
+        """One that shows and hides itself."""
+        self._rows.addRow(widget)
 
     def add_widget(self, widget: _Widget, shown: Callable[[], object]) -> _Widget:
         self._rows.addRow(widget)

@@ -15,16 +15,14 @@ from queuecraft.designer.editors.classes import (
 )
 from queuecraft.designer.editors.declared import (
     EVERYDAY,
-    choices_of,
     in_form_order,
-    is_offered,
     text_of,
     value_from,
 )
 from queuecraft.designer.editors.fields import ChoiceField, TextField
 from queuecraft.designer.editors.form import Form
 from queuecraft.designer.editors.values import probability_text, read_choice, shortened
-from queuecraft.network.declarations import Field, field_named, nested_fields, unit_text, with_value_at
+from queuecraft.network.declarations import Field, field_named, nested_fields
 from queuecraft.network.edits.classes import set_population, with_one_goal
 from queuecraft.network.model import FIRST_POPULATION, JobClass, Network, SimulationSettings
 
@@ -86,28 +84,8 @@ class NetworkForm(Form):
         return len(self._network.classes) > 1
 
     def _add_declared(self, field: Field) -> None:
-        def read() -> str | None:
-            network = with_one_goal(self._network)
-            if not is_offered(field, network, network):
-                return None
-            text = text_of(field, field.of(network))
-            return shortened(text) if field.is_number else text
-
-        def write(text: str) -> None:
-            network = with_one_goal(self._network)
-            changed = with_value_at(network, field.name, value_from(field, text, network))
-            self._document.edit(f"Set the {field.label.lower()}", changed)
-
-        choices = choices_of(field)
-        self.add_field(
-            field.label,
-            TextField(read, write, field.blank)
-            if choices is None
-            else ChoiceField(read, write, choices.values),
-            field.help,
-            (lambda: unit_text(field.unit, self._network.time_unit)) if field.unit else None,
-            (field.short_label or field.label) if field.shares_row else None,
-        )
+        put = partial(self._document.edit, f"Set the {field.label.lower()}")
+        self.add_declared(field, self._document, lambda: with_one_goal(self._network), put)
 
     def _type(self) -> str | None:
         return None if self._has_classes() else _CLOSED if self._closed_class else _OPEN

@@ -17,7 +17,7 @@ from queuecraft.designer.editors.fields import MIXED, ChoiceField, Field, TextFi
 from queuecraft.designer.editors.form import Form
 from queuecraft.designer.editors.law_parameters import LAW_PARAMETERS, Parameter, Subject
 from queuecraft.designer.editors.matrix_dialog import MatrixDialog, MatrixLaw
-from queuecraft.designer.editors.node_parameters import EMITS, ROUTING, declared_parameters
+from queuecraft.designer.editors.node_parameters import EMITS, ROUTING, SAMPLED, declared_parameters
 from queuecraft.designer.editors.route_form import add_problems
 from queuecraft.designer.editors.values import read_choice, shortened
 from queuecraft.network import declarations
@@ -25,13 +25,17 @@ from queuecraft.network.declarations import unit_text
 from queuecraft.network.diagram.wording import steps_summary
 from queuecraft.network.distributions import Distribution
 from queuecraft.network.edits.nodes import replace_nodes
-from queuecraft.network.model import Fork, Join, Node, Queue, Source, Station
+from queuecraft.network.model import Fork, Join, Node, Queue, Routing, RoutingNode, Source, Station
 from queuecraft.network.policies import has_a_choice
 from queuecraft.solver.fitting.fit import Fit
 
 _EXPLANATIONS = {
     "fork": "A job sends tasks down every route out of here. Lead them all to one join.",
-    "join": "A job goes on once all the tasks from its fork have come.",
+    "join": "A job goes on once the tasks from its fork have come.",
+}
+_OF_RULES: dict[Routing, str] = {
+    "weighted_round_robin": "Select a route to give it a weight.",
+    "load_dependent": "Select a route to give its probabilities by the jobs here.",
 }
 
 
@@ -59,6 +63,7 @@ class NodeForm(Form):
             self._add_parameters(sections.pop(title, []))
         self.add_heading(self._routing_title)
         self._add_parameter(ROUTING)
+        self._add_parameter(SAMPLED)
         self.add_remark(self._explanation)
         self.add_section("Density", folds=lambda: self._has(Queue))
         self._add_preview(None)
@@ -190,7 +195,11 @@ class NodeForm(Form):
         return steps_summary(self._nodes[0]) if len(self._subjects) == 1 else None
 
     def _explanation(self) -> str | None:
-        return _EXPLANATIONS.get(self._nodes[0].kind) if len(self._subjects) == 1 else None
+        if len(self._subjects) != 1:
+            return None
+        node = self._nodes[0]
+        rules = [rule for rule in _OF_RULES if isinstance(node, RoutingNode) and node.uses_rule(rule)]
+        return " ".join([_EXPLANATIONS.get(node.kind, ""), *(_OF_RULES[rule] for rule in rules)]).strip()
 
     def _class_choices(self) -> dict[str | None, str]:
         return class_choices(self._document.network, "All classes")

@@ -20,6 +20,7 @@ from queuecraft.designer.editors.declared import (
 from queuecraft.designer.editors.law_parameters import INHERITED, LAW_PARAMETERS, Parameter, Subject
 from queuecraft.designer.editors.values import read_choice
 from queuecraft.network.declarations import Field, field_named, nested_fields, with_value_at
+from queuecraft.network.edits.nodes import with_typed
 from queuecraft.network.model import NODE_KINDS, Node, RoutingNode, Source
 from queuecraft.network.policies import POLICY_NAMES, has_a_choice, policy_of, with_policy
 
@@ -56,13 +57,11 @@ def _of_value(field: Field, kinds: tuple[type, ...]) -> Iterator[Parameter]:
         field.label,
         field.help,
         read,
-        lambda subject, text: with_value_at(
-            subject.node, field.name, value_from(field, text, subject.network)
-        ),
+        lambda subject, text: with_typed(subject.node, field.name, value_from(field, text, subject.network)),
         None if choices is None else lambda _: choices,
         field.blank,
         field.unit,
-        usual=text_of(field, None) if field.default is None and field.section else None,
+        usual=text_of(field, field.default) if field.section and not field.default else None,
         field=field,
     )
 
@@ -154,3 +153,4 @@ EMITS = Parameter(
     _emitted_classes,
 )
 ROUTING = Parameter(_ROUTING.label, _ROUTING.help, _read_policy, _write_policy, _policies)
+(SAMPLED,) = _of_value(field_named(RoutingNode, "sampled"), (RoutingNode,))

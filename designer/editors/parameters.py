@@ -9,7 +9,13 @@ from queuecraft.designer.document import Document, Selection
 from queuecraft.designer.editors.classes import with_typed_population
 from queuecraft.designer.editors.document_sheet import DocumentModel, DocumentSheet
 from queuecraft.designer.editors.law_parameters import LAW_PARAMETERS, Parameter, Subject
-from queuecraft.designer.editors.node_parameters import EMITS, ROUTING, declared_parameters, goes_by_class
+from queuecraft.designer.editors.node_parameters import (
+    EMITS,
+    ROUTING,
+    SAMPLED,
+    declared_parameters,
+    goes_by_class,
+)
 from queuecraft.designer.editors.sheet import Cell, Change
 from queuecraft.designer.editors.values import number_text, shortened
 from queuecraft.network.declarations import unit_text
@@ -35,7 +41,7 @@ class _Parameters(DocumentModel):
         super().__init__(document)
         self.rows: list[_Row] = []
         self._columns: list[Parameter | None] = []
-        self._parameters = (*LAW_PARAMETERS, *declared_parameters(), ROUTING, EMITS)
+        self._parameters = (*LAW_PARAMETERS, *declared_parameters(), ROUTING, SAMPLED, EMITS)
 
     def reload(self) -> None:
         network, chosen = self.network, self.document.class_filter

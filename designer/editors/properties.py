@@ -9,6 +9,7 @@ from queuecraft.designer.editors.fields import Complaint, ParagraphField
 from queuecraft.designer.editors.form import Form
 from queuecraft.designer.editors.network_form import NetworkForm
 from queuecraft.designer.editors.node_form import NodeForm
+from queuecraft.designer.editors.region_form import RegionForm
 from queuecraft.designer.editors.route_form import RouteForm
 
 
@@ -18,8 +19,8 @@ class PropertyPanel(QScrollArea):
         self._document, self._selection, self._network = document, document.selection, document.network
         self._network_form, self._node_form = NetworkForm(document), NodeForm(document)
         self._route_form, self._note_form = RouteForm(document), _note_form(document)
-        self._several_form = Form()
-        self._several_form.add_remark(lambda: "Select one route or one note to see its properties.")
+        self._region_form, self._several_form = RegionForm(document), Form()
+        self._several_form.add_remark(lambda: "Select one route, region or note to see its properties.")
         self.form: Form = self._network_form
         page = QWidget()
         layout = QVBoxLayout(page)
@@ -32,6 +33,7 @@ class PropertyPanel(QScrollArea):
             self._node_form,
             self._route_form,
             self._note_form,
+            self._region_form,
             self._several_form,
         ):
             layout.addWidget(form)
@@ -103,7 +105,9 @@ class PropertyPanel(QScrollArea):
         selection = self._selection
         if selection.nodes:
             return self._node_form
-        if len(selection.routes) + len(selection.notes) == 1:
+        if len(selection.routes) + len(selection.notes) + len(selection.regions) == 1:
+            if selection.regions:
+                return self._region_form
             return self._route_form if selection.routes else self._note_form
         return self._several_form if selection else self._network_form
 

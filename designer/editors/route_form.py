@@ -9,12 +9,14 @@ from queuecraft.designer.editors.classes import class_choices
 from queuecraft.designer.editors.entries import enter_probability
 from queuecraft.designer.editors.fields import ChoiceField, TextField
 from queuecraft.designer.editors.form import Form
-from queuecraft.designer.editors.node_parameters import ROUTING
+from queuecraft.designer.editors.law_parameters import Subject
+from queuecraft.designer.editors.node_parameters import ROUTING, SAMPLED
 from queuecraft.designer.editors.values import probability_text, read_choice
 from queuecraft.network.edits.nodes import replace_nodes
 from queuecraft.network.edits.routes import redirect, streams_of
 from queuecraft.network.model import Fork, Node, Queue, Route, RoutingNode, Sink, Source
 from queuecraft.network.policies import POLICY_NAMES, has_a_choice, policy_of, uses_probability, with_policy
+from queuecraft.network.routes import RULE_FIELDS
 
 _STREAMS = {"served": "Served jobs", "lost": "Lost jobs", "abandoned": "Abandoning jobs"}
 
@@ -42,12 +44,15 @@ class RouteForm(Form):
         self.add_field(
             "Routing", ChoiceField(self._policy, self._set_policy, POLICY_NAMES.values), ROUTING.help
         )
+        self.add_field(SAMPLED.label, TextField(self._sampled, self._set_sampled), SAMPLED.help)
         self.add_field(
             "Probability",
             TextField(self._probability, self._set_probability),
             "Such as 25%, 0.25 or 1/4. Leave it empty to share out what the other routes leave over.",
         )
         self.add_remark(self._sharing)
+        for field in RULE_FIELDS:
+            self.add_declared(field, document, lambda: self._route, partial(self._put_route, field.name))
         self._add_part(
             "Carries",
             "stream",
@@ -115,6 +120,18 @@ class RouteForm(Form):
         assert isinstance(origin, RoutingNode)
         changed = with_policy(network, origin, self._route.job_class, read_choice(text, POLICY_NAMES))
         self._document.edit(f"Set routing of {origin.name}", replace_nodes(network, [changed]))
+
+    def _sampled(self) -> str | None:
+        return SAMPLED.read(Subject(self._document.network, self._origin)) if self._policy() else None
+
+    def _set_sampled(self, text: str) -> None:
+        network = self._document.network
+        origin = SAMPLED.write(Subject(network, self._origin), text)
+        self._document.edit(f"Set routing of {origin.name}", replace_nodes(network, [origin]))
+
+    def _put_route(self, name: str, route: Route) -> None:
+        changed = self._document.network.with_routes_changed([route])
+        self._document.edit(f"Set the {name.replace('_', ' ')} of {route.key}", changed)
 
     def _probability(self) -> str | None:
         route = self._route

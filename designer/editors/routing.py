@@ -13,9 +13,10 @@ from queuecraft.designer.editors.document_sheet import DocumentModel, DocumentSh
 from queuecraft.designer.editors.fields import Choice
 from queuecraft.designer.editors.sheet import Cell, Change
 from queuecraft.designer.editors.values import number_text, read_probability
+from queuecraft.network.diagram.marks import route_in_full
 from queuecraft.network.edits.routes import remove_routes, set_probabilities, streams_of
-from queuecraft.network.model import Fork, RouteKey, Routing, Source, Stream
-from queuecraft.network.policies import POLICY_MARKS, POLICY_NAMES, policy_of
+from queuecraft.network.model import Fork, Route, RouteKey, Routing, Source, Stream
+from queuecraft.network.policies import POLICY_NAMES, policy_mark, policy_of
 from queuecraft.network.topology import PROBABILITY_SLACK
 
 
@@ -58,15 +59,14 @@ class _Matrix(DocumentModel):
         if (key := self.key(row, column)) is None:
             return self._sum(row)
         routes, policy = self.network.routes_by_key, self._policy(row)
-        mark = POLICY_MARKS.get(policy)
         if route := routes.get(key):
-            if mark:
-                return Cell(mark, tooltip=f"{key}: {POLICY_NAMES[policy].lower()}")
+            if mark := policy_mark(self.network, route, policy):
+                return Cell(mark, tooltip=route_in_full(self.network, route))
             shares = route.automatic and not self._is_fork(row)
             hint = "\nAutomatic: it shares what the typed probabilities leave over." if shares else ""
             return Cell(number_text(route.probability), tooltip=f"{key}{hint}")
         if shared := routes.get(key._replace(job_class=None)):
-            share = mark or f"{shared.probability:.3g}"
+            share = policy_mark(self.network, shared, policy) or f"{shared.probability:.3g}"
             return Cell("", placeholder=f"all: {share}", tooltip="A route for all classes.")
         return Cell("", tooltip=str(key))
 
@@ -75,10 +75,13 @@ class _Matrix(DocumentModel):
         candidates: list[RouteKey] = []
         for change in changes:
             if key := self.key(change.row, change.column):
-                mark = POLICY_MARKS.get(self._policy(change.row))
+                route = self.network.routes_by_key.get(key, Route(key.origin, key.target))
+                mark = policy_mark(self.network, route, self._policy(change.row))
                 with self.blaming(change):
                     # Under a policy a cell only says whether there is a route.
-                    if mark and (change.text.strip().upper() == mark or read_probability(change.text)):
+                    if mark and (
+                        change.text.strip().upper() == mark.upper() or read_probability(change.text)
+                    ):
                         candidates.append(key)
                     else:
                         typed[key] = read_probability(change.text)
@@ -106,7 +109,7 @@ class _Matrix(DocumentModel):
     def _sum(self, row: int) -> Cell:
         total, policy = self._sums[self._outlets[row]], self._policy(row)
         if policy != "probability":
-            why = f"{POLICY_NAMES[policy]}: there are no probabilities. Type 1 to add a route."
+            why = f"{POLICY_NAMES[policy]}: type 1 to add a route. Its numbers are in its properties."
             return Cell("–", editable=False, tone="muted", tooltip=why)
         if self._is_fork(row):
             return Cell(

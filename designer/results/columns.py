@@ -6,7 +6,7 @@ from functools import partial
 from queuecraft.comparison import ComparisonRow
 from queuecraft.designer.results.findings import Findings
 from queuecraft.exports.text_formats import printable
-from queuecraft.network.measures import MEASURES, measures_of
+from queuecraft.network.measures import MEASURES, OF_REGIONS, measures_of
 from queuecraft.network.model import Network, Queue
 from queuecraft.network.results import Key, Result, in_table_order
 from queuecraft.overview.cells import Cell, Column, gap_cell, interval_in_words, missing_cell
@@ -21,17 +21,21 @@ def visible_keys(findings: Findings, measures: str, job_class: str | None) -> li
     """`measures` is HEADLINE, ALL or the name of one."""
     network = findings.network
     results = [*findings.analyses, *([findings.simulation] if findings.simulation else [])]
-    nodes = {*network.nodes_by_name, None}
+    nodes = {*network.places, None}
     classes = {job_class} if job_class is not None else {None, *(c.name for c in network.classes)}
     wanted = _wanted_measures(network, measures)
+    of_regions = wanted | {"mean_waiting_jobs", "mean_wait"} if measures == HEADLINE else wanted
     keys = {
         key
         for result in results
         for key in result.values
-        if key.measure in wanted and key.node in nodes and key.job_class in classes
+        if key.measure in (of_regions if key.node in network.regions_by_name else wanted)
+        and key.node in nodes
+        and key.job_class in classes
     }
     if measures == HEADLINE:
         finite = {n.name for n in network.nodes if isinstance(n, Queue) and n.capacity is not None}
+        finite |= {region.name for region in network.regions if region.may_drop}
         keys = {key for key in keys if key.node in finite or not key.measure.startswith("loss_")}
     return in_table_order(network, keys)
 
@@ -47,7 +51,7 @@ def columns_of(findings: Findings) -> list[Column]:
     """What a row is about, then the three sections: analysis, simulation and relative error."""
     network = findings.network
     classes = [Column("", "Class", _class_cell, numeric=False)] if len(network.classes) > 1 else []
-    measure_cell = partial(_measure_cell, network.time_unit, findings.bottleneck)
+    measure_cell = partial(_measure_cell, network, findings.bottleneck)
     return [
         Column("", "Node", _node_cell, numeric=False),
         *classes,
@@ -110,10 +114,12 @@ def _class_cell(key: Key) -> Cell:
     return Cell("All classes" if key.job_class is None else printable(key.job_class))
 
 
-def _measure_cell(time_unit: str, bottleneck: str | None, key: Key) -> Cell:
+def _measure_cell(network: Network, bottleneck: str | None, key: Key) -> Cell:
     measure = MEASURES[key.measure]
-    label = measure.label_with_unit(time_unit)
+    label = measure.label_with_unit(network.time_unit)
     definition = (measure.of_network if key.node is None else None) or measure.definition
+    if key.node in network.regions_by_name:
+        definition = OF_REGIONS.get(key.measure, definition)
     marked = key == (bottleneck, None, "utilization")
     return Cell(label + _BOTTLENECK if marked else label, label, f"{measure.symbol}: {definition}")
 

@@ -7,7 +7,7 @@ from PySide6.QtGui import QFontMetrics, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QAbstractItemView, QStyleOptionViewItem
 
 from queuecraft.designer.copying import CopyableTable
-from queuecraft.designer.document import Document, Selection
+from queuecraft.designer.document import Document, named
 from queuecraft.designer.results.painting import PADDING, CellPainter, SectionHeader, bold, sections
 from queuecraft.designer.results.table_model import ResultsModel
 from queuecraft.designer.theme import colours
@@ -158,12 +158,12 @@ class ResultsTable(CopyableTable):
         if not self._following:
             self._following = True
             try:
-                self._document.select(Selection(self._selected_nodes()), reveal=True)
+                self._document.select(named(self._selected_nodes()), reveal=True)
             finally:
                 self._following = False
 
     def _follow_selection(self) -> None:
-        nodes, model = self._document.selection.nodes, self.results
+        nodes, model = self._document.selection.places, self.results
         if self._following or nodes == self._selected_nodes():
             return
         selection = QItemSelection()

@@ -12,7 +12,7 @@ from queuecraft.designer.document import Document
 from queuecraft.designer.theme import plain_tooltip
 from queuecraft.exports.text_formats import printable
 from queuecraft.network.errors import InputError
-from queuecraft.network.measures import MEASURES, asking_for, measures_of
+from queuecraft.network.measures import MEASURES, OF_REGIONS, asking_for, measures_of
 from queuecraft.network.model import Fork, Network, Source
 from queuecraft.network.numbers import parse_number
 from queuecraft.network.parameter_names import Parameter, find_parameters, parameters_of
@@ -25,6 +25,7 @@ _USUAL_PERCENTILES = ("p50_wait", "p95_wait", "p99_wait")
 _FEW_MEASURES = {
     "sink": ("arrival_rate", "arrival_scv"),
     "join": ("mean_jobs", "throughput", "mean_response", "p95_response"),
+    "region": tuple(OF_REGIONS),
 }
 
 
@@ -109,7 +110,7 @@ class ParameterChoice(QComboBox):
 def _ties(parameters: Iterable[Parameter]) -> list[str]:
     alike: dict[tuple[str | None, ...], list[str]] = defaultdict(list)
     for parameter in parameters:
-        if parameter.node is not None:
+        if parameter.node is not None and parameter.entry is None:
             alike[parameter.law, parameter.job_class, parameter.field].append(parameter.name)
     return [",".join(names) for names in alike.values() if 1 < len(names) <= _MOST_TIED]
 
@@ -142,7 +143,7 @@ class MeasureChoice(QPushButton):
     def _list_nodes(self, menu: QMenu) -> None:
         _empty(menu)
         nodes = [node for node in self._document.network.nodes if not isinstance(node, Source | Fork)]
-        for name in [None, *(node.name for node in nodes)]:
+        for name in [None, *(node.name for node in nodes), *self._document.network.regions_by_name]:
             self._add_submenu(menu, name or "Whole network", name, None)
 
     def _add_submenu(self, menu: QMenu, title: str, node: str | None, job_class: str | None) -> None:
@@ -154,7 +155,7 @@ class MeasureChoice(QPushButton):
     def _list_measures(self, menu: QMenu, node: str | None, job_class: str | None) -> None:
         _empty(menu)
         network = self._document.network
-        kind = network.node(node).kind if node and node in network.nodes_by_name else ""
+        kind = getattr(network.places.get(node or ""), "kind", "region")
         # A study asks for the percentiles that it needs, so the usual levels are always on offer.
         for measure in measures_of(asking_for(network, _USUAL_PERCENTILES)):
             is_of_node = measure.definition and measure.name in _FEW_MEASURES.get(kind, MEASURES)

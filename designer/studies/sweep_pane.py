@@ -103,7 +103,7 @@ class SweepPane(StudyPane):
         for fields in self.axes:
             fields.parameter.follow(known)
         self._follow_saved()
-        names = {None, *network.nodes_by_name}, {None, *(job_class.name for job_class in network.classes)}
+        names = {None, *network.places}, {None, *(job_class.name for job_class in network.classes)}
         chosen = [m for m in self.measures.measures if m.node in names[0] and m.job_class in names[1]]
         self.measures.show_measures(chosen or USUAL_MEASURES)
         current = self.current_result

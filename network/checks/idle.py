@@ -71,10 +71,13 @@ def _needy(kind: type) -> list[Field]:
 
 
 def _idle(part: Any, name: str, cause: str) -> Problem:
-    """At a node, its fix takes the setting away."""
+    """At a node or a route, its fix takes the setting away."""
     default = next((field.default for field in fields_of(part) if field.name == name), ...)
-    is_fixable = isinstance(part, Node) and default is not ...
-    fix = Fix("Remove the setting", partial(_set, part.name, name, default)) if is_fixable else None
+    fix = None
+    if isinstance(part, Node) and default is not ...:
+        fix = Fix("Remove the setting", partial(_set, part.name, name, default))
+    elif isinstance(part, Route):
+        fix = Fix("Remove the setting", partial(_put_route, replace(part, **{name: default})))
     return problem_at(part, f"{name} has no effect, because {cause}", severity="warning", fix=fix)
 
 
@@ -107,7 +110,7 @@ def _routing(topology: Topology, index: int, node: RoutingNode) -> Iterator[Prob
     by_chance = {
         r.key for c in topology.classes_at(index) if c not in ruled for r in topology.routes(index, c)
     }
-    for job_class in choosing:
+    for job_class in (c for c in choosing if topology.routing(index, c) != "load_dependent"):
         routes = [route for route in topology.routes(index, job_class) if route.key not in by_chance]
         if len({round(route.probability, 6) for route in routes}) > 1:
             policy = POLICY_NAMES[topology.routing(index, job_class)].lower()
@@ -128,7 +131,8 @@ def _room(topology: Topology, index: int, queue: Queue, senders: set[int]) -> It
 
 
 def _order(topology: Topology, index: int, queue: Queue) -> Iterator[Problem]:
-    if queue.capacity == queue.mean_servers:
+    # With these, a job may wait although there is a server for each place.
+    if queue.capacity == queue.mean_servers and not (queue.batch or queue.failures):
         for name, is_set in (("discipline", queue.discipline != "fcfs"), ("patience", queue.patience)):
             if is_set:
                 yield _idle(queue, name, "its capacity leaves no room to wait")
@@ -182,6 +186,10 @@ def _classes(topology: Topology, present: set[int]) -> Iterator[Problem]:
     own_goals = [job_class.response_goal is not None for job_class in network.classes]
     if network.response_goal is not None and own_goals and all(own_goals):
         yield _idle(network, "response_goal", "every class has its own")
+
+
+def _put_route(route: Route, network: Network) -> Network:
+    return network.with_routes_changed([route])
 
 
 def _set(node: str, field: str, value: object, network: Network) -> Network:

@@ -10,14 +10,36 @@ from typing import TypeVar
 import numpy as np
 
 from queuecraft.network.checks.distributions import distribution_fault
+from queuecraft.network.diagram.frame_shapes import REGION_COLOURS, Fullness, fullness
+from queuecraft.network.diagram.marks import marks_in_full, node_marks, route_in_full
 from queuecraft.network.diagram.symbols import CLASS_COLOURS, STREAM_COLOURS, State
-from queuecraft.network.diagram.wording import Line, goal_line, percent, short, steps_summary
+from queuecraft.network.diagram.wording import (
+    SMALLEST_LOSS,
+    Line,
+    goal_line,
+    percent,
+    short,
+    small_percent,
+    steps_summary,
+)
 from queuecraft.network.distributions import Distribution
 from queuecraft.network.edits.laws import takes_no_time
 from queuecraft.network.goals import Goal, response_goals_of, wait_goal_of
-from queuecraft.network.measures import MEASURES, STREAM_RATES
-from queuecraft.network.model import Fork, Join, Network, Node, Queue, Route, RouteKey, Sink, Source, Station
-from queuecraft.network.policies import POLICY_MARKS, POLICY_NAMES, policies_on, policy_of
+from queuecraft.network.measures import MEASURES, OF_REGIONS, STREAM_RATES
+from queuecraft.network.model import (
+    Fork,
+    Join,
+    Network,
+    Node,
+    Queue,
+    Region,
+    Route,
+    RouteKey,
+    Sink,
+    Source,
+    Station,
+)
+from queuecraft.network.policies import policies_on, policy_of
 from queuecraft.network.problems import Problem
 from queuecraft.network.results import Result
 from queuecraft.network.topology import PROBABILITY_SLACK
@@ -27,9 +49,9 @@ _Entry = TypeVar("_Entry", int, float)
 THIN, THICK = 1.2, 3.8
 MOST_GOAL_LINES = 5
 _MOST_STRANDS = 4
-_SMALLEST_LOSS = 1e-6
 _IN_TOOLTIP = (
     "utilization",
+    "availability",
     "mean_jobs",
     "throughput",
     "mean_response",
@@ -55,20 +77,6 @@ class Analysis:
     def at_step(self, step: int) -> "Analysis":
         result, simulation = (each and each.at_step(step) for each in (self.result, self.simulation))
         return replace(self, result=result, simulation=simulation)
-
-
-def route_label(network: Network, route: Route, only_route: bool) -> str:
-    """Empty for the one way out of a node, or a branch of a fork, which every job takes."""
-    classes = ""
-    if len(network.classes) > 1:
-        classes = (route.job_class or "") + (f" → {route.becomes}" if route.becomes else "")
-    words: list[str] = [] if route.stream == "served" else [route.stream]
-    policies, is_branch = policies_on(network, route), isinstance(network.node(route.origin), Fork)
-    if policies != ["probability"]:
-        words.append(" / ".join(POLICY_MARKS.get(p) or percent(route.probability) for p in policies))
-    elif route.probability != 1 or not (only_route or is_branch or words or classes):
-        words.append(percent(route.probability))
-    return ": ".join(filter(None, [classes.strip(), " ".join(words)]))
 
 
 class Captions:
@@ -122,6 +130,16 @@ class Captions:
         return State(self.utilization(node), waiting and waiting / self._longest_queue, servers)
 
     def lines(self, node: Node) -> list[Line]:
+        marks = node_marks(node, self._result and self._result.get(node.name, "availability"))
+        return [Line(marks, "accent")] * bool(marks) + self._result_lines(node)
+
+    def fullness(self, name: str) -> Fullness:
+        colour = self._region_colours[name]
+        if name in self._faults:
+            return Fullness(colour, _fault_lines(self._faults[name], ())[0], 1.0)
+        return fullness(self._network.regions_by_name[name], colour, self._result, self._class)
+
+    def _result_lines(self, node: Node) -> list[Line]:
         if node.name in self._faults:
             return _fault_lines(self._faults[node.name], self._remedies.get(node.name, ()))
         if isinstance(node, Source):
@@ -189,35 +207,28 @@ class Captions:
             )
         if isinstance(origin, Source):
             emits = job_class is None or origin.job_class in (None, job_class)
-            return (
-                route.probability * origin.arrivals.rate * self._pace(origin)
-                if emits and origin.arrivals
-                else 0.0
-            )
+            return route.probability * self._emitted(origin) if emits else 0.0
         if isinstance(origin, Fork):
             return self._branch_flow(origin, route)
         rate = self._result.get(origin.name, STREAM_RATES[route.stream], job_class)
         factor = origin.multiplication if isinstance(origin, Station) and route.stream == "served" else 1.0
         return route.probability * (rate or 0.0) * factor
 
-    def node_tooltip(self, node: Node) -> str:
+    def node_tooltip(self, node: Node | Region) -> str:
         is_simulated = self._result is not None and self._result.run is not None
-        lines = [f"{node.name} ({node.kind})" + (", simulated" if is_simulated else "")]
-        for measure in (MEASURES[name] for name in _IN_TOOLTIP):
+        kind = node.kind if isinstance(node, Node) else "region"
+        lines = [f"{node.name} ({kind})" + (", simulated" if is_simulated else "")]
+        for measure in (MEASURES[name] for name in (_IN_TOOLTIP if isinstance(node, Node) else OF_REGIONS)):
             if (value := self._value(node, measure.name)) is not None:
                 lines.append(f"{measure.label}: {value:.4g} {measure.unit(self._network.time_unit)}".strip())
-        lines += filter(None, [steps_summary(node)])
+        lines += filter(None, [steps_summary(node), *marks_in_full(node)]) if isinstance(node, Node) else []
         if goal := self._wait_goal(node):
             lines.append(f"Service level · {self._goal_line(goal, in_full=True).text}")
         lines += [self._faults[node.name]] if node.name in self._faults else []
         return "\n".join(lines + [problem.message for problem in self._problems.get(node.name, ())])
 
     def route_tooltip(self, route: Route) -> str:
-        ways = (
-            percent(route.probability) if policy == "probability" else POLICY_NAMES[policy].lower()
-            for policy in policies_on(self._network, route)
-        )
-        lines = [f"{route.key}: {' or, by class, '.join(ways)}"]
+        lines = [route_in_full(self._network, route)]
         if (flow := self.flow(route)) is not None:
             lines.append(f"Flow: {self._with_unit(flow, 'rate')}")
         return "\n".join(lines + [problem.message for problem in self._problems.get(route.key, ())])
@@ -230,7 +241,11 @@ class Captions:
         classes = self._network.classes if self._several else ()
         return {c.name: colour for c, colour in zip(classes, cycle(CLASS_COLOURS))}
 
-    def _wait_goal(self, node: Node) -> Goal | None:
+    @cached_property
+    def _region_colours(self) -> dict[str, str]:
+        return dict(zip(self._network.regions_by_name, cycle(REGION_COLOURS)))
+
+    def _wait_goal(self, node: Node | Region) -> Goal | None:
         return wait_goal_of(node, self._class if self._several else None) if isinstance(node, Queue) else None
 
     def _goal_line(self, goal: Goal, in_full: bool = False) -> Line:
@@ -258,7 +273,8 @@ class Captions:
         if by_class or any(isinstance(self._network.node(feed.origin), Fork) for feed in feeds):
             return None
         flows = [self.flow(feed) for feed in feeds if self.applies(feed)]
-        return None if None in flows else route.probability * fork.tasks * sum(filter(None, flows))
+        tasks = route.branch_tasks or fork.tasks
+        return None if None in flows else route.probability * tasks * sum(filter(None, flows))
 
     @cached_property
     def _largest_flow(self) -> float:
@@ -291,14 +307,14 @@ class Captions:
         is_crowded = bool(patience) and is_bottleneck
         if visits is not None and self._populations and not is_crowded:
             details.append(_counted(visits, "visit"))
-        if lost >= _SMALLEST_LOSS:
-            details.append(f"{_small_percent(lost)} lost")
+        if lost >= SMALLEST_LOSS:
+            details.append(f"{small_percent(lost)} lost")
         if leaving := self._leaving(station):
             details.append(f"{percent(leaving)} leave")
         if details and is_crowded:
             details.append(patience.pop().text)
         if details:
-            lines.append(Line(" · ".join(details), "danger" if lost >= _SMALLEST_LOSS else "muted"))
+            lines.append(Line(" · ".join(details), "danger" if lost >= SMALLEST_LOSS else "muted"))
         lines += patience
         if is_bottleneck:
             lines.append(Line("Bottleneck", "warning", badge=True))
@@ -310,7 +326,7 @@ class Captions:
         share = self._value(queue, "abandonment_probability")
         if share is None:
             return [Line(f"patience {self._with_unit(queue.patience.mean, 'mean')}", "muted")]
-        return [Line(f"{_small_percent(share)} abandon", "warning")] if share >= _SMALLEST_LOSS else []
+        return [Line(f"{small_percent(share)} abandon", "warning")] if share >= SMALLEST_LOSS else []
 
     def _join_lines(self, join: Join) -> list[Line]:
         time, leaving = self._value(join, "mean_response"), self._leaving(join)
@@ -333,15 +349,17 @@ class Captions:
                 totals[route.origin] += route.probability
         return totals
 
-    def _value(self, node: Node, measure: str) -> float | None:
+    def _value(self, node: Node | Region, measure: str) -> float | None:
         return self._result.get(node.name, measure, self._class) if self._result else None
 
     def _in_step(self, entries: Sequence[_Entry]) -> _Entry | None:
         return entries[self._step] if self._step is not None and self._step < len(entries) else None
 
-    def _pace(self, source: Source) -> float:
+    def _emitted(self, source: Source) -> float:
+        """Jobs, and not groups, per unit of time."""
         pace = self._in_step(source.profile)
-        return source.mean_pace if pace is None else pace
+        rate = source.arrivals.rate * source.mean_group if source.arrivals else 0.0
+        return rate * (source.mean_pace if pace is None else pace)
 
     @cached_property
     def _longest_queue(self) -> float:
@@ -357,13 +375,8 @@ class Captions:
     def _rate_lines(self, source: Source) -> list[Line]:
         if source.arrivals is None or distribution_fault(source.arrivals):
             return []
-        pace, words = self._pace(source), "mean rate" if source.profile and self._step is None else "rate"
-        return [
-            Line(
-                f"{words} {self._with_unit(source.arrivals.rate * pace, 'rate')}" if pace else "closed",
-                "muted",
-            )
-        ]
+        rate, words = self._emitted(source), "mean rate" if source.profile and self._step is None else "rate"
+        return [Line(f"{words} {self._with_unit(rate, 'rate')}" if rate else "closed", "muted")]
 
     def _mean_lines(self, law: Distribution | None) -> list[Line]:
         if takes_no_time(law):
@@ -379,10 +392,6 @@ class Captions:
 
 def _counted(value: float, noun: str) -> str:
     return f"{short(value)} {noun}{'' if short(value) == '1' else 's'}"
-
-
-def _small_percent(share: float) -> str:
-    return f"{100 * share:.2g}%" if share < 0.01 else percent(share)
 
 
 def _busy(share: float) -> str:

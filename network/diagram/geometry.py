@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from typing import Generic, NamedTuple, TypeVar
 
+from queuecraft.network.diagram.marks import node_marks
 from queuecraft.network.model import Node, Point, Queue, Station, Stream
 
 GRID = 20
@@ -93,6 +94,7 @@ def footprint(node: Node) -> Box:
     x, y = centre(node)
     above, below = 40 if len(node.name) <= ONE_LINE_NAME else 54, 66 if isinstance(node, Station) else 52
     below += 13 if isinstance(node, Queue) and node.wait_goal is not None else 0
+    below += 14 if node_marks(node) else 0
     return Box(x - CAPTION_REACH, y - above, x + CAPTION_REACH, y + below)
 
 

@@ -2,12 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import accumulate, pairwise
 from statistics import fmean
 
 from queuecraft.network.diagram.geometry import COLUMN, GRID, ROW, SIDES, Box, centre, footprint, snapped
+from queuecraft.network.diagram.marks import node_marks
 from queuecraft.network.edits.nodes import move, replace_nodes, shifted
 from queuecraft.network.model import Network, Point, Queue, Route, Source
 from queuecraft.network.topology import closure
@@ -24,11 +25,18 @@ def laid_out(network: Network) -> Network:
     """Every node placed afresh and every bend removed. Notes gather below the drawing."""
     positions: dict[str, Point] = {}
     top = 0.0
+    regions_at: dict[str, tuple[str, ...]] = defaultdict(tuple)
+    for region in network.regions:
+        for name in region.nodes:
+            regions_at[name] += (region.name,)
+    wider, taller = _stretch(network, max(map(len, regions_at.values()), default=0))
     for names, routes in _components(network):
-        placed = _place(names, routes, labelled=len(network.classes) > 1)
+        placed = _place(names, routes, len(network.classes) > 1, regions_at)
+        if taller > 1:
+            placed = {name: snapped((x * wider, y * taller)) for name, (x, y) in placed.items()}
         box = Box.around(placed.values())
         positions |= {name: (x, y - box.top + top) for name, (x, y) in placed.items()}
-        top += box.height + ROW + (2 * GRID if routes else 0)
+        top += box.height + ROW * taller + (2 * GRID if routes else 0)
     return replace(
         network,
         nodes=[replace(node, position=positions[node.name]) for node in network.nodes],
@@ -43,7 +51,8 @@ def with_positions(network: Network) -> Network:
     if not missing:
         return network
     routes = [route for route in network.routes if route.origin in missing and route.target in missing]
-    part = laid_out(Network([n for n in network.nodes if n.name in missing], routes, network.classes))
+    nodes = [node for node in network.nodes if node.name in missing]
+    part = laid_out(Network(nodes, routes, network.classes, regions=network.regions))
     if placed := [node.position for node in network.nodes if node.position]:
         box = Box.around(placed)
         part = move(part, snapped((box.left, box.bottom + ROW + 2 * GRID)), missing)
@@ -73,6 +82,13 @@ def with_room_for(network: Network, name: str, origin: str, target: str) -> Netw
     others = Network([node for node in network.nodes if node.name != name])
     away = GRID if y > centre(network.node(origin))[1] else -GRID
     return network.with_node(name, position=free_spot(others, (x, y), away))
+
+
+def _stretch(network: Network, frames: int) -> tuple[float, float]:
+    """Across and down, to make room for so many `frames` round a node, or for the marks under it."""
+    marked = (replace(node, position=(0, 0)) for node in network.nodes if node_marks(node))
+    steps = min(frames, 3) or int(any(footprint(node).height > ROW for node in marked))
+    return 1 + GRID * max(0, steps - 1) / COLUMN, 1 + 2 * GRID * steps / ROW
 
 
 def _components(network: Network) -> Iterator[tuple[list[str], list[Route]]]:
@@ -114,7 +130,9 @@ def _flow_order(names: list[str], routes: list[Route]) -> list[str]:
     return finished[::-1]
 
 
-def _place(names: list[str], routes: list[Route], labelled: bool) -> dict[str, Point]:
+def _place(
+    names: list[str], routes: list[Route], labelled: bool, regions_at: Mapping[str, tuple[str, ...]]
+) -> dict[str, Point]:
     rank = {name: index for index, name in enumerate(_flow_order(names, routes))}
     forward = sorted((r for r in routes if rank[r.origin] < rank[r.target]), key=lambda r: rank[r.origin])
     depth = dict.fromkeys(names, 0)
@@ -147,7 +165,7 @@ def _place(names: list[str], routes: list[Route], labelled: bool) -> dict[str, P
                 else heights[item]
                 for item in members
             }
-            members.sort(key=wanted.__getitem__)
+            members[:] = _in_order(wanted, regions_at)
             heights.update(zip(members, _spaced([wanted[item] for item in members]), strict=True))
 
     # Steep routes, and those that carry labels, need a wider gap.
@@ -162,13 +180,33 @@ def _place(names: list[str], routes: list[Route], labelled: bool) -> dict[str, P
         extra = max(min(8, rise // 60), *(room.get(name, 0) for name in members))
         lefts.append(lefts[-1] + COLUMN + GRID * extra)
     spans = {(r.origin, r.target): sorted((depth[r.origin], depth[r.target])) for r in routes}
+    # A region counts as a link across its layers, so that a row seldom ends within it.
+    layers_of: dict[str, list[int]] = defaultdict(list)
+    for name in names:
+        for region in regions_at[name]:
+            layers_of[region].append(depth[name])
     return _folded(
         [
             {name: (left, heights[name]) for name in members}
             for left, members in zip(lefts, layers, strict=True)
         ],
-        list(spans.values()),
+        [*spans.values(), *([min(each), max(each)] for each in layers_of.values())],
     )
+
+
+def _in_order(wanted: dict[str, float], regions_at: Mapping[str, tuple[str, ...]]) -> list[str]:
+    """The nodes of a layer by the heights that they want, with those of a region kept together."""
+    heights: dict[str, list[float]] = defaultdict(list)
+    for name, height in wanted.items():
+        for region in regions_at[name]:
+            heights[region].append(height)
+    places = {region: (fmean(own), region) for region, own in heights.items()}
+
+    def rank(name: str) -> list[tuple[float, str]]:
+        outer_first = sorted(regions_at[name], key=lambda region: -len(heights[region]))
+        return [*(places[region] for region in outer_first), (wanted[name], "")]
+
+    return sorted(wanted, key=rank)
 
 
 def _folded(layers: list[dict[str, Point]], spans: list[list[int]]) -> dict[str, Point]:

@@ -3,9 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
-from queuecraft.network.diagram.captions import MOST_GOAL_LINES, route_label
+from queuecraft.network.diagram.captions import MOST_GOAL_LINES
+from queuecraft.network.diagram.frames import Frame, frames_of
 from queuecraft.network.diagram.geometry import CAPTION_REACH, ONE_LINE_NAME, Box, BoxIndex
 from queuecraft.network.diagram.layout import with_positions
+from queuecraft.network.diagram.marks import route_label
 from queuecraft.network.diagram.routes import Link, Router
 from queuecraft.network.diagram.symbols import NAME_SIZE, SMALL_SIZE
 from queuecraft.network.goals import response_goals_of
@@ -57,6 +59,8 @@ class Plan:
         self.router = Router(network.nodes, self._label_texts)
         for name, links in self.links_at.items():
             self.router.orient(name, links)
+        self.frames: dict[str, Frame] = {}
+        """By the name of the region, the outer ones first."""
         self._draw({link: self.bends(link) for link in self.bundles})
         self.goal_rows: list[Box] = []
         """Above the drawing, the room for each line about the network's response goals."""
@@ -87,7 +91,8 @@ class Plan:
     def extent(self) -> Box | None:
         router = self.router
         parts = (router.footprints.boxes, router.segments.boxes, router.labels.boxes, self.notes.boxes)
-        return union([*(box for boxes in parts for box in boxes.values()), *self.goal_rows])
+        frames = (frame.extent for frame in self.frames.values())
+        return union([*(box for boxes in parts for box in boxes.values()), *frames, *self.goal_rows])
 
     def _draw(self, bends: dict[Link, Sequence[Point]]) -> None:
         self.router.start_round(bends)
@@ -99,6 +104,9 @@ class Plan:
             if texts := self._label_texts.get(link):
                 width = max(self._size(label)[0] for _, label in texts)
                 self.router.label(link, width, LABEL_HEIGHT * len(texts))
+        if regions := self.network.regions:
+            # Bold letters are as wide as plain ones of the size of a name.
+            self.frames = frames_of(regions, self.router, lambda title: self._text_width(title, NAME_SIZE))
 
     def _size(self, label: str) -> tuple[float, float]:
         return min(_WIDEST_LABEL, self._text_width(label, SMALL_SIZE)) + 8, LABEL_HEIGHT

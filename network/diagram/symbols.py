@@ -21,7 +21,14 @@ CLASS_COLOURS = {
     "magenta": ("#b8267f", "#ff8fcf"), "navy": ("#27408f", "#9db4f5"), "brown": ("#7a4a32", "#d9ab90"),
 }  # fmt: skip
 """On a light and on a dark ground. They keep clear of the red and amber of lost and abandoning jobs."""
-_DISCIPLINE_MARKS = {"ps": "PS", "lcfs_pr": "LCFS PR", "lcfs": "LCFS", "random": "SIRO"}
+_DISCIPLINE_MARKS = {
+    "ps": "PS",
+    "lcfs_pr": "LCFS PR",
+    "lcfs": "LCFS",
+    "random": "SIRO",
+    "sept": "SEPT",
+    "lept": "LEPT",
+}
 _STRAND_GAP = 0.7
 _CORNER_RADIUS = 12
 _SEGMENTS_PER_TURN = 48
@@ -136,6 +143,8 @@ def _buffer(queue: Queue, filled: float | None) -> Iterator[Shape]:
 
 def _servers(queue: Queue, state: State) -> Iterator[Shape]:
     marks, busy = _DISCIPLINE_MARKS.get(queue.discipline, "").split(), state.busy
+    if queue.discipline == "ps" and (queue.shares_by_class or queue.class_weights):
+        marks = ["GPS" if queue.shares_by_class else "DPS"]
     if queue.shifts:
         # One shape for all steps, so that only the number changes while they play.
         yield _circle((26, -4), 15.5)

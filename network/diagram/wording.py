@@ -8,6 +8,7 @@ from queuecraft.network.goals import Goal
 from queuecraft.network.model import Network, Node, Queue
 from queuecraft.network.results import Result
 
+SMALLEST_LOSS = 1e-6
 _SMALLER = {"h": (60, "min"), "min": (60, "s"), "s": (1000, "ms")}
 _VERDICTS = {
     True: ("Goal met", "good"),
@@ -32,6 +33,10 @@ def percent(share: float) -> str:
     """Three digits, or as many more as it takes not to read as 100%."""
     texts = (f"{100 * share:.{digits}g}%" for digits in range(3, 10))
     return next((text for text in texts if text != "100%"), "100%")
+
+
+def small_percent(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.01 else percent(share)
 
 
 def step_span(network: Network, step: int) -> str:

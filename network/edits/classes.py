@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from queuecraft.network import limits
 from queuecraft.network.distributions import Distribution
@@ -9,7 +10,7 @@ from queuecraft.network.edits.nodes import checked_name, remove, unused_name
 from queuecraft.network.edits.routes import merged
 from queuecraft.network.edits.sweeps import sweeps_after, sweeps_of_one_class
 from queuecraft.network.errors import InputError
-from queuecraft.network.model import JobClass, Network, Node, Queue, RoutingNode, Source, Station
+from queuecraft.network.model import JobClass, Network, Node, Queue, Region, RoutingNode, Source, Station
 from queuecraft.network.parts import with_mentions_renamed
 from queuecraft.network.policies import policy_of, with_policy
 
@@ -93,6 +94,12 @@ def with_one_goal(network: Network) -> Network:
     return replace(network, response_goal=only.response_goal, classes=[replace(only, response_goal=None)])
 
 
+def for_one_class(region: Region, name: str) -> Region:
+    """The same region, in which an only class has handed its limit and its rule to the whole."""
+    capacity = min(filter(None, (region.capacity, region.capacity_for(name))), default=None)
+    return Region(region.name, region.nodes, capacity, when_full=region.when_full_for(name))
+
+
 def _single_class(network: Network) -> Network:
     network = with_one_goal(network)
     (only,) = network.classes
@@ -106,8 +113,15 @@ def _single_class(network: Network) -> Network:
         else node
         for node in nodes
     ]
-    nodes = [replace(node, by_priority=True) if isinstance(node, Queue) else node for node in nodes]
-    network = _with_mentions(replace(network, nodes=nodes), {only.name: None})
+    among_classes: dict[str, Any] = {
+        "by_priority": True,
+        "preemptive": False,
+        "shares_by_class": False,
+        "setup": None,
+    }
+    nodes = [replace(node, **among_classes) if isinstance(node, Queue) else node for node in nodes]
+    regions = [for_one_class(region, only.name) for region in network.regions]
+    network = _with_mentions(replace(network, nodes=nodes, regions=regions), {only.name: None})
     sweeps = sweeps_of_one_class(network, only.name)
     return replace(
         network, classes=[] if only.population is None else [replace(only, priority=0)], sweeps=sweeps

@@ -12,21 +12,22 @@ from queuecraft.network.parts import mentions_in, parts_of
 
 
 def excerpt(network: Network, nodes: Container[str], notes: Container[int] = ()) -> Network:
-    """The given nodes and notes, the routes among those nodes, and the classes."""
+    """The nodes and notes, the routes and the whole regions among those nodes, and the classes."""
     return Network(
         [node for node in network.nodes if node.name in nodes],
         [route for route in network.routes if route.origin in nodes and route.target in nodes],
         [c if c.reference in nodes else replace(c, reference=None) for c in network.classes],
+        regions=[r for r in network.regions if r.nodes and all(name in nodes for name in r.nodes)],
         notes=[note for index, note in enumerate(network.notes) if index in notes],
     )
 
 
 def paste(network: Network, part: Network, offset: Point) -> Network:
     """`part` comes last, under names that are free, and brings the classes that it needs."""
-    taken, names = set(network.nodes_by_name), {}
-    for node in part.nodes:
-        names[node.name] = unused_name(node.name, taken)
-        taken.add(names[node.name])
+    taken, names = set(network.places), {}
+    for name in part.places:
+        names[name] = unused_name(name, taken)
+        taken.add(names[name])
     part = rename_nodes(move(part, offset, part.nodes_by_name, range(len(part.notes))), names)
     known, needed = {c.name for c in network.classes}, _mentioned_classes(part)
     brought = [c for c in part.classes if c.name not in known and (c.name in needed or not network.nodes)]
@@ -38,6 +39,7 @@ def paste(network: Network, part: Network, offset: Point) -> Network:
         nodes=[*network.nodes, *part.nodes],
         routes=[*network.routes, *part.routes],
         classes=[*network.classes, *brought],
+        regions=[*network.regions, *part.regions],
         notes=[*network.notes, *part.notes],
     )
     if problem := next(reference_problems(pasted), None):

@@ -3,14 +3,26 @@
 import re
 from collections.abc import Collection, Container, Iterable, Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 from queuecraft.network import limits
+from queuecraft.network.declarations import with_value_at
 from queuecraft.network.distributions import Exponential
 from queuecraft.network.edits.routes import remove_routes
 from queuecraft.network.edits.sweeps import sweeps_after
 from queuecraft.network.errors import InputError
-from queuecraft.network.model import NODE_KINDS, Network, Node, Note, Point, RouteKey, Source, Station
+from queuecraft.network.model import (
+    NODE_KINDS,
+    Batch,
+    Network,
+    Node,
+    Note,
+    Point,
+    Queue,
+    RouteKey,
+    Source,
+    Station,
+)
 from queuecraft.network.parts import with_mentions_renamed
 
 Alignment = Literal["row", "column", "spread across", "spread down"]
@@ -40,7 +52,7 @@ def add_node(network: Network, kind: str, position: Point, job_class: str | None
     """The new node comes last. Its defaults make a stable model with those of the other kinds."""
     if len(network.nodes) >= limits.NODES:
         raise InputError(f"A network holds at most {limits.NODES:,} nodes.")
-    node = NODE_KINDS[kind](unused_name(f"{kind.capitalize()} 1", network.nodes_by_name), position=position)
+    node = NODE_KINDS[kind](unused_name(f"{kind.capitalize()} 1", network.places), position=position)
     if isinstance(node, Source):
         open_classes = [c.name for c in network.classes if c.population is None]
         if job_class not in open_classes:
@@ -57,10 +69,41 @@ def replace_nodes(network: Network, changed: Iterable[Node]) -> Network:
     return replace(network, nodes=[by_name.get(node.name, node) for node in network.nodes])
 
 
+def with_field(node: Node, name: str, value: Any) -> Node:
+    """One field changed, and the server speeds kept to one for each server."""
+    changed = with_value_at(node, name, value)
+    return with_fitted_speeds(changed) if name in ("servers", "shifts") else changed
+
+
+def with_typed(node: Node, name: str, value: Any) -> Node:
+    """Like `with_field`, but the servers, or the other end of a batch, give way to what is typed."""
+    node = with_field(node, name, value)
+    if not isinstance(node, Queue):
+        return node
+    if name == "server_speeds" and value and not node.shifts:
+        return replace(node, servers=len(value))
+    if name.startswith("batch.") and node.batch and node.batch.min > node.batch.max:
+        return replace(node, batch=Batch(value, value))
+    return node
+
+
+def with_fitted_speeds(node: Node) -> Node:
+    """The servers that are listed last go first, and one that is added has the speed 1."""
+    if not isinstance(node, Queue) or not node.server_speeds or not 0 < node.most_servers <= limits.SERVERS:
+        return node
+    return replace(node, server_speeds=[*node.server_speeds, *[1.0] * node.most_servers][: node.most_servers])
+
+
 def rename_node(network: Network, old: str, new: str) -> Network:
+    """A region is renamed in the same way, since the two share their names."""
     if new == old:
         return network
-    return rename_nodes(network, {old: checked_name(new, "node", network.nodes_by_name.keys() - {old})})
+    own, other = ("region", "node") if old in network.regions_by_name else ("node", "region")
+    alike = network.regions_by_name if own == "region" else network.nodes_by_name
+    new = checked_name(new, own, alike.keys() - {old})
+    if new != old and new in network.places:
+        raise InputError(f'A {other} is already named "{new}".')
+    return rename_nodes(network, {old: new})
 
 
 def rename_nodes(network: Network, names: Mapping[str, str]) -> Network:
@@ -68,6 +111,7 @@ def rename_nodes(network: Network, names: Mapping[str, str]) -> Network:
     return replace(
         renamed,
         nodes=[replace(node, name=names.get(node.name, node.name)) for node in renamed.nodes],
+        regions=[replace(region, name=names.get(region.name, region.name)) for region in renamed.regions],
         sweeps=sweeps_after(network, nodes=names),
     )
 
@@ -75,12 +119,18 @@ def rename_nodes(network: Network, names: Mapping[str, str]) -> Network:
 def remove(
     network: Network, nodes: Collection[str] = (), routes: Iterable[RouteKey] = (), notes: Container[int] = ()
 ) -> Network:
-    """A node takes its routes with it."""
+    """A node takes its routes with it, and a region goes with its last node.
+
+    `nodes` may name regions too, whose own nodes stay.
+    """
+    emptied = (r.name for r in network.regions if r.nodes and all(name in nodes for name in r.nodes))
+    nodes = {*nodes, *emptied}
     attached = [route.key for route in network.routes if route.origin in nodes or route.target in nodes]
     rest = with_mentions_renamed(remove_routes(network, {*routes, *attached}), "node", dict.fromkeys(nodes))
     return replace(
         rest,
         nodes=[node for node in rest.nodes if node.name not in nodes],
+        regions=[region for region in rest.regions if region.name not in nodes],
         notes=[note for index, note in enumerate(network.notes) if index not in notes],
         sweeps=sweeps_after(network, nodes=dict.fromkeys(nodes)),
     )

@@ -57,7 +57,8 @@ def sweeps_of_one_class(network: Network, name: str) -> list[Sweep]:
     """The sweeps once nodes and routes no longer mention the only class."""
 
     def unnamed(axis: Axis) -> Axis:
-        return replace(axis, parameter=axis.parameter.replace(f"[{name}].", "."))
+        parameter = axis.parameter.replace(f".class_capacity[{name}]", ".capacity")
+        return replace(axis, parameter=parameter.replace(f"[{name}].", "."))
 
     return [
         replace(

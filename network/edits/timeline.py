@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from queuecraft.network.distributions import Array
+from queuecraft.network.edits.nodes import with_fitted_speeds
 from queuecraft.network.model import Network, Node, Queue, Source
 from queuecraft.network.timeline import Timeline
 
@@ -21,7 +22,7 @@ def with_steps(node: Node, values: Sequence[float]) -> Node:
         return replace(node, profile=tuple(values))
     assert isinstance(node, Queue)
     servers = 1 if values else max(1, round(node.mean_servers))
-    return replace(node, shifts=tuple(map(round, values)), servers=servers)
+    return with_fitted_speeds(replace(node, shifts=tuple(map(round, values)), servers=servers))
 
 
 def averaged(values: Sequence[float], edges: Array) -> Array:

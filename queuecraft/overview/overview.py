@@ -1,22 +1,29 @@
-"""A row for each station, and a group of columns for each measure that matters in the model."""
+"""A row for each station and region, and a group of columns for each measure that matters in the model."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 
 from queuecraft.comparison import Comparison
 from queuecraft.network.goals import Goal, goals_of
-from queuecraft.network.measures import MEASURES, Measure, percentile_of, percentiles_of
-from queuecraft.network.model import Delay, Join, Queue, Station
+from queuecraft.network.measures import MEASURES, OF_REGIONS, Measure, percentile_of, percentiles_of
+from queuecraft.network.model import Delay, Join, Queue, Region, Station
 from queuecraft.network.results import Key, Result
 from queuecraft.overview.cells import Cell, Column, Tone, gap_cell, interval_in_words, missing_cell
 from queuecraft.overview.digits import brief, supported
 from queuecraft.overview.gaps import CLOSE, Gap, gap_at
 from queuecraft.overview.goals import goal_in_words
 
-SHARES = ("utilization", "service_level", "on_time", "loss_probability", "abandonment_probability")
+SHARES = (
+    "utilization",
+    "availability",
+    "service_level",
+    "on_time",
+    "loss_probability",
+    "abandonment_probability",
+)
 _ONLY_IF_NOT_ZERO = ("mean_wait", "loss_probability", "abandonment_probability")
 # These follow from the flows, so they get a column of errors only where there is one to see.
-_SELDOM_OFF = ("utilization", "throughput")
+_SELDOM_OFF = ("utilization", "availability", "throughput")
 # The window works the sentence out several times a second, so beyond this it counts only the totals.
 _MOST_CLASS_ROWS_COMPARED = 2_000
 _SHORT_LABELS = {
@@ -54,8 +61,17 @@ class Overview:
         queues = [station for station in network.stations if isinstance(station, Queue)]
         # Otherwise the throughput only repeats what the sources emit.
         is_limited = any(c.population is not None for c in network.classes) or any(q.capacity for q in queues)
+        is_limited |= any(region.may_drop for region in network.regions)
         names = [
-            *("utilization", "service_level", "on_time", "mean_jobs", "mean_wait", "mean_response"),
+            *(
+                "utilization",
+                "availability",
+                "service_level",
+                "on_time",
+                "mean_jobs",
+                "mean_wait",
+                "mean_response",
+            ),
             *("loss_probability", "abandonment_probability"),
             *["throughput"] * is_limited,
             *(name for name, each in percentiles_of(network).items() if each.level in network.percentiles),
@@ -123,6 +139,8 @@ class Overview:
         """Each analysis, the simulation, and the errors."""
         about = f"{measure.label}, {measure.symbol}. {measure.definition}".strip()
         about += f"\nFor the whole network: {measure.of_network}" if measure.of_network else ""
+        if self.network.regions and measure.name in OF_REGIONS:
+            about += f"\nFor a region: {OF_REGIONS[measure.name]}"
         column = partial(Column, self.title(measure), about=about)
         several = sum(result.run is None for result in self._shown) > 1
         for result in self._shown:
@@ -141,7 +159,8 @@ class Overview:
 
     @cached_property
     def _nodes(self) -> list[str | None]:
-        return [*(node.name for node in self.network.nodes if isinstance(node, Station | Join)), None]
+        places = self.network.places.items()
+        return [*(name for name, place in places if isinstance(place, Station | Join | Region)), None]
 
     @cached_property
     def _measures_with_gaps(self) -> set[str]:
@@ -164,7 +183,9 @@ class Overview:
 
     def _applies(self, key: Key) -> bool:
         """A delay has no servers to fill and no line to wait in, and only a finite queue can lose a job."""
-        node = self.network.nodes_by_name.get(key.node or "")
+        node = self.network.places.get(key.node or "")
+        if isinstance(node, Region):
+            return key.measure != "loss_probability" or node.may_drop
         if key.measure == "loss_probability":
             return not isinstance(node, Station) or getattr(node, "capacity", None) is not None
         if key.measure == "abandonment_probability":

@@ -35,16 +35,16 @@ _LETTERS_ACROSS = 60
 def by_station(
     results: Result | Comparison, measure: str = "mean_jobs", job_class: str | None = None
 ) -> Figure:
-    """Each analysis beside the simulation with its 95% intervals."""
+    """Each analysis beside the simulation with its 95% intervals. Regions follow the stations."""
     from matplotlib import rcParams
 
     if measure not in MEASURES:
         raise InputError(f'There is no measure "{measure}".{suggestion(measure, MEASURES)}')
     comparison, about = as_comparison(results), MEASURES[measure]
     names = [
-        station.name
-        for station in comparison.network.stations
-        if any(result.get(station.name, measure, job_class) is not None for result in comparison.results)
+        place.name
+        for place in (*comparison.network.stations, *comparison.network.regions)
+        if any(result.get(place.name, measure, job_class) is not None for result in comparison.results)
     ]
     of_class = "" if job_class is None else f", class {short(job_class)}"
     if not names:

@@ -106,8 +106,8 @@ def _draw(axes: Axes, comparison: Comparison, node: str | None, measure: str, jo
     network = comparison.network
     if measure not in MEASURES:
         raise InputError(f'There is no measure "{measure}".{suggestion(measure, MEASURES)}')
-    if node is not None and node not in network.nodes_by_name:
-        raise InputError(f'There is no node "{node}".{suggestion(node, network.nodes_by_name)}')
+    if node is not None and node not in network.places:
+        raise InputError(f'There is no node "{node}".{suggestion(node, network.places)}')
     if network.timeline is None:
         raise NotApplicableError("The model has no timeline, so nothing changes over time.")
     key, about = Key(node, checked_class(comparison, job_class), measure), MEASURES[measure]
@@ -123,7 +123,9 @@ def _draw(axes: Axes, comparison: Comparison, node: str | None, measure: str, jo
     if (simulation := comparison.simulation) and key in simulation.step_values:
         values = simulation.step_values[key]
         reach = np.nan_to_num(simulation.step_half_widths.get(key, 0 * values))
-        most = 1 if measure.endswith(("service_level", "on_time", "_probability")) else math.inf
+        most = (
+            1 if measure.endswith(("service_level", "on_time", "availability", "_probability")) else math.inf
+        )
         # A level stretch for each step. Its edge keeps a narrow band in sight.
         low, high = (np.repeat(each, 2) for each in np.clip([values - reach, values + reach], 0, most))
         band: dict[str, Any] = SIMULATED | {"linewidth": 1.2, "alpha": 0.6}

@@ -20,7 +20,7 @@ from queuecraft.exports.study_tables import sweep_overview
 from queuecraft.exports.table import Cell, Column, Table
 from queuecraft.network.errors import InputError, NotApplicableError
 from queuecraft.network.goals import goals_of
-from queuecraft.network.measures import MEASURES, measure_rank
+from queuecraft.network.measures import MEASURES, OF_REGIONS, measure_rank
 from queuecraft.network.model import Network
 from queuecraft.network.results import Key, Result
 from queuecraft.overview.overview import Overview
@@ -167,8 +167,9 @@ def _overview_section(overview: Overview) -> Section:
     rows, notes, count = overview.rows, [], _STATIONS_AT_A_GLANCE
     if len(overview.places) > 2 * count:
         shown = overview.comparison.results[0]
+        regions = list(overview.network.regions_by_name)[:count]
         by_name = {place.node: place for place in overview.places}
-        rows = [by_name[name] for name in [*_fullest(shown)[:count], None] if name in by_name]
+        rows = [by_name[name] for name in [*_fullest(shown)[:count], *regions, None] if name in by_name]
         notes = [f"These are the {count} stations with the most jobs, by {_source(shown)}."]
     elif len(rows) > 3 * count:
         rows = overview.places
@@ -180,7 +181,8 @@ def _places_in_detail(overview: Overview) -> list[Key]:
     """The whole network and the fullest stations, as many as keep the tables of a timeline bearable."""
     timeline = overview.network.timeline
     count = min(_STATIONS_AT_A_GLANCE, max(1, _MOST_ROWS // timeline.steps)) if timeline else 0
-    names = {*_fullest(overview.comparison.results[0])[:count], None}
+    regions = list(overview.network.regions_by_name)[:count]
+    names = {*_fullest(overview.comparison.results[0])[:count], *regions, None}
     return [place for place in overview.places if place.node in names]
 
 
@@ -190,6 +192,7 @@ def _plots_over_time(overview: Overview) -> Iterator[Plot]:
     if any(result.step is not None for result in comparison.results):
         return
     names = _fullest(comparison.results[0])[:_STATIONS_IN_DETAIL]
+    names += list(overview.network.regions_by_name)[:_STATIONS_IN_DETAIL]
     keys = [goal.key for goal in goals_of(overview.network)][:_STATIONS_AT_A_GLANCE]
     keys += [Key(name, None, measure) for name in names for measure in ("mean_jobs", "mean_wait")]
     for key in keys:
@@ -228,7 +231,9 @@ def _result_tables(results: Result | Comparison, table: Table) -> Iterator[Table
     kept = rows_of.keys() & {*nonzero, "service_level", "on_time"}
     measures = [MEASURES[name] for name in sorted(kept, key=measure_rank)]
     definitions = {
-        m: m.definition + (f" For the whole network: {m.of_network}" if m.of_network else "")
+        m: m.definition
+        + (f" For the whole network: {m.of_network}" if m.of_network else "")
+        + (f" For a region: {OF_REGIONS[m.name]}" if results.network.regions and m.name in OF_REGIONS else "")
         for m in measures
     }
     if len(table.columns) > split + 2:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from queuecraft.exports.text_formats import printable
 from queuecraft.network.diagram.captions import Analysis, Captions
+from queuecraft.network.diagram.frame_shapes import WASH, WASH_SHARE, border, ground, tab_shapes
 from queuecraft.network.diagram.geometry import CAPTION_REACH, Box, between, centre
 from queuecraft.network.diagram.plan import NOTE_PADDING, NOTE_SIZE, NOTE_WIDTH, Plan, broken_name
 from queuecraft.network.diagram.routes import Link
@@ -29,6 +30,10 @@ from queuecraft.network.results import Result
 from queuecraft.reports.fonts import text_width
 
 COLOURS = LIGHT_COLOURS | {"busy": "#b7cef0"} | {role: light for role, (light, _) in CLASS_COLOURS.items()}
+COLOURS |= {
+    role + WASH: "#" + bytes(round(255 - WASH_SHARE * (255 - c)) for c in bytes.fromhex(light[1:])).hex()
+    for role, (light, _) in CLASS_COLOURS.items()
+}
 BASELINE = 0.35
 """How far below the middle of a line its letters stand, as a share of their size."""
 _MARGIN, _LINE_HEIGHT, _SMALLEST_SIZE = 8, 14, 9
@@ -45,10 +50,16 @@ def diagram_of(network: Network, result: Result | None, simulation: Result | Non
     plan = Plan(network, text_width, _note_box)
     captions = Captions(network, Analysis(network, result, simulation=simulation), None)
     shapes: list[Shape] = []
+    for layer in (ground, border):
+        for name, frame in plan.frames.items():
+            shapes += layer(frame, captions.fullness(name).colour)
     for index, note in enumerate(plan.network.notes):
         shapes += _note(note.text, plan.notes.boxes[index])
     for link in plan.bundles:
         shapes += _arrow(plan.router.paths[link], link, captions.strands(plan.bundles[link]))
+    for name, frame in plan.frames.items():
+        for tab in frame.tabs:
+            shapes += tab_shapes(tab, captions.fullness(name), text_width)
     for node in plan.network.nodes:
         shapes += _node(node, plan.router.facing[node.name], captions)
     for link in plan.bundles:

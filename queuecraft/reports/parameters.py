@@ -8,7 +8,7 @@ from queuecraft.exports.table import Cell, Column, Table
 from queuecraft.formats.qnet_writer import distribution_text
 from queuecraft.network.declarations import Field, fields_of, nested_fields, unit_text
 from queuecraft.network.distributions import Distribution, MarkovArrivals, PhaseType
-from queuecraft.network.model import NODE_KINDS, JobClass, Network, Node, Route, RoutingNode
+from queuecraft.network.model import NODE_KINDS, JobClass, Network, Node, Queue, Route, RoutingNode
 from queuecraft.network.parts import holds_parts
 from queuecraft.network.policies import POLICY_NAMES, uses_probability
 
@@ -39,6 +39,7 @@ def parameter_tables(network: Network) -> Iterator[Table]:
         if job_class is not None or policy != "probability"
     ]
     yield from _table("Routing policies", ["Node", "Class", "Policy"], policies)
+    yield from _by_class("Queue", [node for node in network.nodes if isinstance(node, Queue)])
     for field in fields_of(network):
         if (
             holds_parts(field)
@@ -48,6 +49,18 @@ def parameter_tables(network: Network) -> Iterator[Table]:
             parts = field.of(network)
             names = {field.noun.capitalize(): _names(parts)} if parts and hasattr(parts[0], "name") else {}
             yield from _settings(field.label, names, parts, _tabled(parts), network)
+            yield from _by_class(field.noun.capitalize(), parts)
+
+
+def _by_class(noun: str, parts: Sequence[Any]) -> Iterator[Table]:
+    """The tables by class that are not of laws or routing."""
+    fields = [f for f in _all_fields(parts) if f.shape.form == "by_class" and f.section is not None]
+    rows: list[list[Cell]] = []
+    for part in parts:
+        tables = [{name: f.choices.get(value, value) for name, value in f.of(part)} for f in fields]
+        classes = dict.fromkeys(name for table in tables for name in table)
+        rows += [[part.name, name, *(table.get(name) for table in tables)] for name in classes]
+    yield from _table(f"{noun}s, by class", [noun, "Class", *(field.label for field in fields)], rows)
 
 
 def _names(parts: Iterable[Any]) -> list[Cell]:
@@ -86,9 +99,12 @@ def _settings(
 
 
 def _is_worth_showing(field: Field, part: Any, network: Network) -> bool:
-    """If it is an everyday field, is set, or is a switch that is on by default and matters here."""
+    """If it is an everyday field, is set, or matters here although it has its default."""
     value = _value(field, part)
     is_on = value is True and field.has_effect(part, network)
+    is_on |= value is not None and (
+        "." in field.name or (field.is_number and field.needs is not None and field.has_effect(part, network))
+    )
     return field.section == "" or field.name in _ALWAYS or is_on or value not in (None, field.default)
 
 

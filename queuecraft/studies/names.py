@@ -40,7 +40,7 @@ def find_measure(network: Network, name: str | Plotted) -> Plotted:
         name = Plotted(measure, node or None, job_class or unknown_class.removesuffix("]") or None)
     for noun, word, known in (
         ("measure", name.measure, MEASURES),
-        ("node", name.node, list(network.nodes_by_name)),
+        ("node", name.node, list(network.places)),
         ("class", name.job_class, classes),
     ):
         if word is not None and word not in known:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from textwrap import shorten
 from typing import Any, NamedTuple
 
 from queuecraft.comparison import Comparison
@@ -10,6 +11,7 @@ from queuecraft.network.distributions import Distribution
 from queuecraft.network.model import Network
 from queuecraft.network.parameter_names import Parameter
 from queuecraft.network.results import Key, Result, in_table_order
+from queuecraft.network.routes import RULE_FIELDS
 
 _DRAWING = ("name", "position")
 
@@ -48,8 +50,9 @@ class BeforeAfter:
         old, new = self.before.network, self.after.network
         names = {job_class.name for job_class in new.classes}
         both = Network(
-            [*new.nodes, *(node for node in old.nodes if node.name not in new.nodes_by_name)],
+            [*new.nodes, *(node for node in old.nodes if node.name not in new.places)],
             classes=[*new.classes, *(c for c in old.classes if c.name not in names)],
+            regions=[*new.regions, *(region for region in old.regions if region.name not in new.places)],
         )
         results = [result for kind in self.kinds for result in self._results(kind) if result]
         return in_table_order(both, {key for result in results for key in result.values})
@@ -76,14 +79,12 @@ class BeforeAfter:
     def edits(self) -> list[str]:
         """What differs between the models, a line each."""
         old, new = self.before.network, self.after.network
-        probabilities = [
-            {Parameter("probability", route=r.key).name: r.probability for r in n.routes} for n in (old, new)
-        ]
+        routes = [dict(_numbers_of_routes(network)) for network in (old, new)]
         classes = [{job_class.name: job_class for job_class in network.classes} for network in (old, new)]
         return [
-            *_differences("", dict(old.nodes_by_name), dict(new.nodes_by_name)),
+            *_differences("", dict(old.places), dict(new.places)),
             *_differences("", *classes),
-            *_differences("", *probabilities),
+            *_differences("", *routes),
         ]
 
     def _results(self, kind: str) -> tuple[Result | None, Result | None]:
@@ -93,6 +94,13 @@ class BeforeAfter:
 def before_after(before: Result | Comparison, after: Result | Comparison) -> BeforeAfter:
     """Set the results of two models side by side. Nodes and classes are matched by name."""
     return BeforeAfter(Comparison.of(before), Comparison.of(after))
+
+
+def _numbers_of_routes(network: Network) -> Iterator[tuple[str, Any]]:
+    for route in network.routes:
+        yield Parameter("probability", route=route.key).name, route.probability
+        for field in (field for field in RULE_FIELDS if field.has_effect(route, network)):
+            yield Parameter(field.name, route=route.key).name, field.of(route)
 
 
 def _differences(prefix: str, old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
@@ -123,4 +131,9 @@ def _shown(name: str, value: Any) -> str:
         return f"{value.type} ({scale}, SCV {value.scv:.6g})"
     if value is None or value == ():
         return "unlimited" if name == "capacity" else "none"
+    if (parts := _parts(value)) is not None and not hasattr(value, "kind"):
+        return ", ".join(f"{field} {_shown(field, part)}" for field, part in parts.items())
+    if isinstance(value, tuple):
+        texts = (" ".join(map(str, each)) if isinstance(each, tuple) else _shown("", each) for each in value)
+        return shorten("; ".join(texts), 60, placeholder="…")
     return f"{value:.6g}" if isinstance(value, float) else str(getattr(value, "kind", value))[:60]

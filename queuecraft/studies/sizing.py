@@ -10,9 +10,9 @@ from typing import Literal
 from queuecraft import api
 from queuecraft.network.errors import InputError, NotApplicableError
 from queuecraft.network.measures import asking_for
-from queuecraft.network.model import Network, Queue
-from queuecraft.network.parameter_names import SHARE, Parameter, find_parameters, parameters_of
-from queuecraft.network.parameters import value_of, with_values
+from queuecraft.network.model import Network
+from queuecraft.network.parameter_names import Parameter, find_parameters, parameters_of
+from queuecraft.network.parameters import range_of, value_of, with_values
 from queuecraft.studies.grid import nearest_to_all
 from queuecraft.studies.names import check_goal, measure_name
 from queuecraft.studies.points import Point, error_for, half_width, measured
@@ -194,13 +194,13 @@ def usual_range(network: Network, tied: Sequence[Parameter]) -> tuple[float, flo
     """Where to search if the user does not say."""
     first = tied[0]
     now = value_of(network, first) or 1
-    if first.route or first.field == SHARE:
+    least, most = range_of(network, first)
+    if (least, most) == (0, 1):
         return 0, 1
     if not first.whole:
         return float(f"{now / _REACH:.6g}"), float(f"{now * _REACH:.6g}")
-    nodes = [network.node(p.node) for p in tied if p.node and p.field == "capacity"]
-    least = max((node.servers for node in nodes if isinstance(node, Queue)), default=1)
-    return least, max(_MOST_COUNTED, 10 * now, 10 * least)
+    least = max(1, *(range_of(network, parameter)[0] for parameter in tied))
+    return least, min(most, max(_MOST_COUNTED, 10 * now, 10 * least))
 
 
 def _is_exact(search: Search, points: dict[float, Point], target: Target) -> bool:

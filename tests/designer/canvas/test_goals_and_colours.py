@@ -6,8 +6,9 @@ from PySide6.QtGui import QColor
 import queuecraft as qc
 from queuecraft import Exponential, JobClass, Queue, Route
 from queuecraft.designer.theme import DARK, LIGHT
-from queuecraft.network.diagram.captions import Analysis, Captions, route_label
+from queuecraft.network.diagram.captions import Analysis, Captions
 from queuecraft.network.diagram.geometry import distance_to_segment
+from queuecraft.network.diagram.marks import route_label
 from queuecraft.network.diagram.symbols import CLASS_COLOURS, side_by_side
 from queuecraft.network.results import Key, Result, Run
 from queuecraft.reports.diagram import diagram_of
