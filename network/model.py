@@ -271,6 +271,11 @@ class Network(Part):
     def stations(self) -> tuple[Station, ...]:
         return tuple(node for node in self.nodes if isinstance(node, Station))
 
+    @property
+    def stations_and_regions(self) -> list[str]:
+        """By name: the places that have a number of jobs to be plotted."""
+        return [*(station.name for station in self.stations), *self.regions_by_name]
+
     @cached_property
     def has_priorities(self) -> bool:
         return len({job_class.priority for job_class in self.classes}) > 1

@@ -81,7 +81,7 @@ def parameters_of(network: Network) -> dict[str, Parameter]:
     found += [
         Parameter(field.name, node.name, whole=_is_whole(field), entry=entry)
         for node in network.nodes
-        for field in _holding_numbers(type(node), "list")
+        for field in _holding_numbers(node.__class__, "list")
         for entry in range(len(field.of(node)))
     ]
     return {parameter.name: parameter for parameter in found}
@@ -146,7 +146,7 @@ def _of_place(network: Network, place: Node | Region) -> Iterator[Parameter]:
     for field in _numbers(place):
         if field.has_effect(place, network):
             yield Parameter(field.name, place.name, whole=_is_whole(field))
-    for field in _holding_numbers(type(place), "by_class"):
+    for field in _holding_numbers(place.__class__, "by_class"):
         if field.is_set(place) or (len(network.classes) > 1 and field.has_effect(place, network)):
             for job_class in network.classes:
                 yield Parameter(field.name, place.name, job_class=job_class.name, whole=_is_whole(field))

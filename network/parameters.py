@@ -39,7 +39,7 @@ def value_of(network: Network, parameter: Parameter) -> float | None:
         return amounts[parameter.job_class] / total if (total := sum(amounts.values())) else None
     else:
         part = network if parameter.job_class is None else _job_class(network, parameter)
-    value = getattr(part, parameter.field, None) if parameter.law else value_at(part, parameter.field)
+    value: Any = getattr(part, parameter.field, None) if parameter.law else value_at(part, parameter.field)
     if parameter.entry is not None:
         value = value[parameter.entry]
     elif isinstance(value, tuple):

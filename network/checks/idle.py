@@ -10,7 +10,7 @@ from functools import cache, partial
 from typing import Any
 
 from queuecraft.network.checks.fields import problem_at
-from queuecraft.network.declarations import Field, fields_of, nested_fields
+from queuecraft.network.declarations import Field, fields_of, nested_fields, with_value_at
 from queuecraft.network.model import NON_PREEMPTIVE, Network, Node, Queue, Route, RoutingNode
 from queuecraft.network.parts import parts_of
 from queuecraft.network.policies import POLICY_NAMES
@@ -77,7 +77,7 @@ def _idle(part: Any, name: str, cause: str) -> Problem:
     if isinstance(part, Node) and default is not ...:
         fix = Fix("Remove the setting", partial(_set, part.name, name, default))
     elif isinstance(part, Route):
-        fix = Fix("Remove the setting", partial(_put_route, replace(part, **{name: default})))
+        fix = Fix("Remove the setting", partial(_put_route, with_value_at(part, name, default)))
     return problem_at(part, f"{name} has no effect, because {cause}", severity="warning", fix=fix)
 
 

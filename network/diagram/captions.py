@@ -130,7 +130,7 @@ class Captions:
         return State(self.utilization(node), waiting and waiting / self._longest_queue, servers)
 
     def lines(self, node: Node) -> list[Line]:
-        marks = node_marks(node, self._result and self._result.get(node.name, "availability"))
+        marks = node_marks(node, self._result.get(node.name, "availability") if self._result else None)
         return [Line(marks, "accent")] * bool(marks) + self._result_lines(node)
 
     def fullness(self, name: str) -> Fullness:

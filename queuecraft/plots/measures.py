@@ -42,9 +42,9 @@ def by_station(
         raise InputError(f'There is no measure "{measure}".{suggestion(measure, MEASURES)}')
     comparison, about = as_comparison(results), MEASURES[measure]
     names = [
-        place.name
-        for place in (*comparison.network.stations, *comparison.network.regions)
-        if any(result.get(place.name, measure, job_class) is not None for result in comparison.results)
+        name
+        for name in comparison.network.stations_and_regions
+        if any(result.get(name, measure, job_class) is not None for result in comparison.results)
     ]
     of_class = "" if job_class is None else f", class {short(job_class)}"
     if not names:

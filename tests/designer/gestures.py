@@ -46,6 +46,15 @@ def click_node(view, name, modifier=PLAIN):
     click(view, position(view, name), modifier)
 
 
+def tab_of(view, region):
+    tab = view.drawing.frames[region].tabs[0]
+    return tab.box.right - 12 if tab.keeps_right else tab.box.left + 12, tab.box.top + 8
+
+
+def click_region(view, name):
+    click(view, tab_of(view, name))
+
+
 def click_route(view, origin, target, *details):
     click(view, view.drawing.label_spot(RouteKey(origin, target, *details)))
 

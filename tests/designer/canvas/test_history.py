@@ -3,6 +3,7 @@ import random
 from PySide6.QtWidgets import QApplication
 
 from queuecraft.catalogue import example
+from queuecraft.designer.canvas.menus import ADD_KEYS
 from queuecraft.formats import qnet_reader, qnet_writer
 from queuecraft.network.model import Sink
 from tests.designer import gestures as do
@@ -35,12 +36,12 @@ def random_gesture(bench, dice):
         return
     node, other, route = dice.choice(network.nodes), dice.choice(network.nodes), dice.choice(network.routes)
     spot = view.drawing.label_spot(route.key)
-    match dice.randrange(16) if len(network.nodes) < 14 else 0:
+    match dice.randrange(19) if len(network.nodes) < 14 else 0:
         case 0:
             do.click_node(view, node.name)
             do.press(dice.choice(["Delete", "Ctrl+X"]))
         case 1:
-            kind = dice.choice(list(bench.parts.buttons))
+            kind = dice.choice(list(ADD_KEYS))
             do.drop_from_palette(bench.parts, view, kind, dice.choice([point, spot]))
         case 2 | 3 if not isinstance(node, Sink):
             do.connect(view, node.name, other.name, dice.choice(list(view.drawing.ports(node.name))))
@@ -67,6 +68,16 @@ def random_gesture(bench, dice):
             do.press("Escape")
             do.click_cell(bench.panel.form.classes, dice.choice(network.classes).name, "Priority")
             do.type_text(dice.choice(["1", "2", "-1"]))
+        case 16 if len(network.regions) < 4:
+            do.click_node(view, node.name)
+            do.click_node(view, other.name, do.SHIFT)
+            do.press("R")
+        case 17 if network.regions:
+            do.click_region(view, dice.choice(network.regions).name)
+            edit_a_field(bench.panel, dice, ["Capacity", "When full", "Name"])
+        case 18 if network.regions:
+            do.click_region(view, dice.choice(network.regions).name)
+            do.press(dice.choice(["Delete", "Right", "Ctrl+D", "Ctrl+X"]))
         case 11:
             do.press("Escape")
             classes = bench.panel.form.classes
@@ -104,6 +115,7 @@ def test_500_random_edits_undo_to_the_start_and_redo_to_the_end(qtbot):
         "Set routing of",
         "Set tasks",
         "Set priorities",
+        "Add Region",
     ):
         assert any(edit in text for text in bench.steps), edit
     for state in reversed(states[:-1]):

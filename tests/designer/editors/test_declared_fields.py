@@ -134,6 +134,6 @@ def test_a_declared_field_has_its_row_its_column_and_its_place_in_the_report(qtb
 
     zoned = TrialNetwork(bench.network.nodes, network.routes, zones=[Zone("Pool", ("Desk",), 3)])
     tables = {table.title: table.rows for table in parameter_tables(zoned)}
-    assert list(tables["Queues"][0][-3:]) == [60, "1; 0; 2", "always"]
+    assert list(tables["Queues"][0][-4:]) == [60, "1; 0; 2", 1, "always"]
     assert tables["Length"][0][:3] == ["Desk", "Exponential", 4]
     assert tables["Zones"] == [["Pool", "Desk", 3]]
