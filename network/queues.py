@@ -25,9 +25,14 @@ class Failures:
     """Of each server on its own. An interrupted job stays at its server, and resumes after the repair."""
 
     up: Distribution = field(
-        default=_UP, metadata=about("Time to failure", "From a repair to the next failure.")
+        default=_UP,
+        metadata=about(
+            "Uptime", "The time from a repair to the next failure. Its mean is the MTTF.", short_label="Up"
+        ),
     )
-    down: Distribution = field(default=_DOWN, metadata=about("Time to repair"))
+    down: Distribution = field(
+        default=_DOWN, metadata=about("Repair", "The time that a repair takes. Its mean is the MTTR.")
+    )
     clock: Literal["busy", "always"] = field(
         default="busy",
         metadata=about(
@@ -45,13 +50,19 @@ class Batch:
     min: int = field(
         default=1,
         metadata=about(
-            "At least", "A free server starts once this many jobs wait.", limits=Range(1, limits.GROUP)
+            "Smallest batch",
+            "A free server starts once this many jobs wait.",
+            short_label="Batches from",
+            limits=Range(1, limits.GROUP),
         ),
     )
     max: int = field(
         default=2,
         metadata=about(
-            "At most", "The most jobs that share one service time.", limits=Range(1, limits.GROUP)
+            "Largest batch",
+            "The most jobs that share one service time.",
+            short_label="up to",
+            limits=Range(1, limits.GROUP),
         ),
     )
 

@@ -50,7 +50,7 @@ class Section(QAbstractButton):
         return self.isChecked() or not self.folds
 
     def sizeHint(self) -> QSize:
-        return QSize(100, self.fontMetrics().height() + 3)
+        return QSize(100, self.fontMetrics().height() + 1)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         middle, parts = Qt.AlignmentFlag.AlignVCenter, QStyle.PrimitiveElement

@@ -94,7 +94,8 @@ class NodeForm(Form):
                 )
             if field and field.shape.form == "law":
                 self._add_matrices_button(field)
-                self._add_preview(field)
+                if "." not in field.name:  # Several in one section would push its fields out of view.
+                    self._add_preview(field)
 
     def _add_by_class(self, field: declarations.Field) -> None:
         having = partial(self._offering, field)
@@ -103,7 +104,7 @@ class NodeForm(Form):
         self.on_refresh(sheet.refresh)
 
     def _offering(self, field: declarations.Field) -> list[Node]:
-        having = (node for node in self._nodes if hasattr(node, field.name))
+        having = (node for node in self._nodes if hasattr(node, field.name.partition(".")[0]))
         return [node for node in having if is_offered(field, node, self._document.network)]
 
     def _add_matrices_button(self, law: declarations.Field | None) -> QPushButton:
@@ -119,30 +120,28 @@ class NodeForm(Form):
 
     def _summary(self, parameters: list[Parameter]) -> str:
         """What differs from the defaults."""
-        phrases = []
-        for field, of_field in groupby(parameters, lambda parameter: parameter.field):
-            assert field is not None
-            if field.shape.form == "by_class":
-                phrases += [f"{field.noun}s by class"] * any(map(field.is_set, self._offering(field)))
-                continue
-            # A law is summed up by its mean, which is its second parameter.
-            parameter = list(of_field)[field.shape.form == "law"]
-            having = [subject.node for subject in self._subjects if parameter.read(subject) is not None]
-            if any(map(field.is_set, having)):
-                text, unit = (
-                    self._read(parameter),
-                    unit_text(parameter.unit, self._document.network.time_unit),
-                )
-                label = (
-                    "mean" if field.shape.form == "law" and len(parameters) == 3 else parameter.label.lower()
-                )
-                if text == MIXED:
-                    phrases.append(f"{field.label.lower()} mixed")
-                else:
-                    phrases.append(
-                        f"{text}" if field.shape.form == "choice" else f"{label} {text} {unit}".strip()
-                    )
-        return ", ".join(phrases)
+        by_field = groupby(parameters, lambda parameter: parameter.field)
+        groups = [(field, list(own)) for field, own in by_field if field]
+        return ", ".join(filter(None, (self._phrase(*group, len(groups) == 1) for group in groups)))
+
+    def _phrase(self, field: declarations.Field, parameters: list[Parameter], is_alone: bool) -> str:
+        """A record is summed up by its numbers, even by those that it was switched on with."""
+        form, label = field.shape.form, (field.short_label or field.label).lower()
+        nodes, is_inner_number = self._offering(field), "." in field.name and form != "choice"
+        if form == "record" or not any(is_inner_number or field.is_set(node) for node in nodes):
+            return ""
+        if form == "by_class":
+            return f"{field.noun}s by class"
+        # A law is summed up by its mean, which is its second parameter.
+        parameter = parameters[form == "law"]
+        text, unit = self._read(parameter), unit_text(parameter.unit, self._document.network.time_unit)
+        if text == MIXED:
+            return f"{label} mixed"
+        return (
+            f"{text}"
+            if form == "choice"
+            else f"{'mean' if is_alone and form == 'law' else label} {text} {unit}".strip()
+        )
 
     def refresh(self, discard_typing: bool = False) -> None:
         network, names = self._document.network, self._document.selection.nodes

@@ -21,7 +21,7 @@ from queuecraft.network.edits.regions import can_be_member, set_members
 from queuecraft.network.errors import InputError
 from queuecraft.network.model import Region
 
-_MOST_ROWS_IN_VIEW = 7
+_MOST_ROWS_IN_VIEW, _SPACING = 6, 2
 
 
 class RegionForm(Form):
@@ -49,6 +49,7 @@ class RegionForm(Form):
 
         self.add_heading(lambda: "Nodes in it")
         self.members = self.add_widget(QListWidget(), lambda: True)
+        self.members.setSpacing(_SPACING)
         self.members.setAccessibleName("Nodes in the region")
         self.members.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.members.itemChanged.connect(self._take_members)
@@ -87,7 +88,7 @@ class RegionForm(Form):
             )
         view.blockSignals(False)
         rows = min(len(names), _MOST_ROWS_IN_VIEW)
-        view.setFixedHeight(rows * view.sizeHintForRow(0) + 2 * view.frameWidth() + 2)
+        view.setFixedHeight(rows * (view.sizeHintForRow(0) + 2 * _SPACING) + 2 * view.frameWidth())
         self.complaint.say("")
 
     def _take_members(self, item: QListWidgetItem) -> None:

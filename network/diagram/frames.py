@@ -80,7 +80,7 @@ class _Framer:
         near = self._router.footprints.meeting(Box.union(rooms.values()).grown(_GAP * _MOST_PUSHES))
         strangers = [symbol_box(self._router.nodes[other]).grown(2) for other in near if other not in inside]
         boxes = [self._box(group, inside, strangers) for group in self._groups(rooms, strangers)]
-        edges = [edge for box in boxes for edge in _bare_edges(box, boxes)]
+        edges = list(dict.fromkeys(edge for box in boxes for edge in _bare_edges(box, boxes)))
         parts, tabs = _parts(boxes), []
         for number, part in enumerate(parts):
             tabs.append(self._tab(name if len(parts) == 1 else f"{name} ({number + 1}/{len(parts)})", part))
@@ -121,37 +121,37 @@ class _Framer:
         """With the routes among its nodes and clear of other lines, as far as the strangers allow."""
         box = Box.union(group.values())
         loops = [way.grown(_GAP) for name in group for target, way in self._ways_out[name] if target in group]
-        wider = self._clear_of_lines(Box.union([box, *loops]))
+        wider = self._clear_of_lines(Box.union([box, *loops]), inside)
         near = (name for name in self._router.footprints.meeting(wider) if name not in inside)
         if not any(symbol_box(self._router.nodes[name]).grown(2).meets(wider) for name in near):
             return wider
         box, core = (
-            self._clear_of_lines(box),
+            self._clear_of_lines(box, inside),
             Box.union(symbol_box(self._router.nodes[name]) for name in group),
         )
         for stranger in strangers:
             box = _cut_back(box, core, stranger) if box.meets(stranger) else box
         return box
 
-    def _clear_of_lines(self, box: Box) -> Box:
-        """Each side is pushed out while a route or another frame runs along it."""
-        sides = list(box)
+    def _clear_of_lines(self, box: Box, inside: set[str]) -> Box:
+        """Each side is pushed out while a line runs along it, but not into the captions of a stranger."""
         for side in range(4):
-            axis = side % 2
             for _ in range(_MOST_PUSHES):
-                strip = list(sides)
-                strip[axis], strip[axis + 2] = sides[side] - _GAP + 1, sides[side] + _GAP - 1
-                near = [
-                    *self._edges.meeting(Box(*strip)).values(),
-                    *self._router.segments.meeting(Box(*strip)).values(),
-                ]
-                lines = [line[axis] for line in near if line[axis] == line[axis + 2]]
-                # The edge must not cut along a tab either.
-                lines += [tab[side] for tab in self._tabs.meeting(Box(*strip)).values() if axis]
-                if not lines:
+                if not (lines := self._lines_along(box, side, inside)):
                     break
-                sides[side] = min(lines) - _GAP if side < 2 else max(lines) + _GAP
-        return Box(*sides)
+                level = min(lines) - _GAP if side < 2 else max(lines) + _GAP
+                if not inside.issuperset(self._router.footprints.meeting(_strip(box, side, level, 0))):
+                    break
+                box = box._replace(**{Box._fields[side]: level})
+        return box
+
+    def _lines_along(self, box: Box, side: int, inside: set[str]) -> list[float]:
+        """Of routes, and of the frames that share a node with it. To cross any other would mislead."""
+        axis, strip = side % 2, _strip(box, side, box[side], _GAP - 1)
+        edges = self._edges.meeting(strip).items()
+        near = [edge for (name, _), edge in edges if not inside.isdisjoint(self._members[name])]
+        near += self._router.segments.meeting(strip).values()
+        return [line[axis] for line in near if line[axis] == line[axis + 2]]
 
     def _tab(self, title: str, part: list[Box]) -> Tab:
         """At the corner where it covers least. On a narrow frame it has two rows."""
@@ -175,6 +175,13 @@ class _Framer:
         )
         words = len(router.footprints.meeting(box)) + len(router.labels.meeting(box))
         return 8 * len(self._tabs.meeting(box)) + 4 * words + 2 * cut + len(self._edges.meeting(box))
+
+
+def _strip(box: Box, side: int, level: float, reach: float) -> Box:
+    """As long as that side of the box, at `level`."""
+    if side % 2:
+        return box._replace(top=level - reach, bottom=level + reach)
+    return box._replace(left=level - reach, right=level + reach)
 
 
 def _cut_back(box: Box, core: Box, stranger: Box) -> Box:

@@ -33,7 +33,7 @@ def laid_out(network: Network) -> Network:
     for names, routes in _components(network):
         placed = _place(names, routes, len(network.classes) > 1, regions_at)
         if taller > 1:
-            placed = {name: snapped((x * wider, y * taller)) for name, (x, y) in placed.items()}
+            placed = {name: snapped((x * wider, y * taller), GRID / 2) for name, (x, y) in placed.items()}
         box = Box.around(placed.values())
         positions |= {name: (x, y - box.top + top) for name, (x, y) in placed.items()}
         top += box.height + ROW * taller + (2 * GRID if routes else 0)
@@ -88,7 +88,7 @@ def _stretch(network: Network, frames: int) -> tuple[float, float]:
     """Across and down, to make room for so many `frames` round a node, or for the marks under it."""
     marked = (replace(node, position=(0, 0)) for node in network.nodes if node_marks(node))
     steps = min(frames, 3) or int(any(footprint(node).height > ROW for node in marked))
-    return 1 + GRID * max(0, steps - 1) / COLUMN, 1 + 2 * GRID * steps / ROW
+    return 1 + GRID * max(0, steps - 1) / COLUMN, 1 + GRID * (steps and steps + 1) / ROW
 
 
 def _components(network: Network) -> Iterator[tuple[list[str], list[Route]]]:

@@ -24,10 +24,12 @@ def test_every_setting_of_a_station_is_typed(qtbot):
     bench.document.select(one_node("Paint"))
     for label, text in (("Failures", "Yes"), ("Wears", "All the time"), ("Batches", "Yes")):
         do.choose(bench.panel, label, text)
-    for label, text in (("Mean time to failure", "2 h"), ("At least", "4"), ("Server speeds", "1; 2; 2")):
+    for label, text in (("Mean uptime", "2 h"), ("Smallest batch", "4"), ("Server speeds", "1; 2; 2")):
         do.fill(bench.panel, label, text)
     wanted = {"failures": Failures(Exponential(120), clock="always"), "batch": Batch(4, 4)}
     assert bench.network == PLANT.with_node("Paint", servers=3, server_speeds=[1, 2, 2], **wanted)
+    summaries = [bench.panel.form.sections[label].summary for label in ("Failures", "Batches")]
+    assert summaries == ["up 120 min, repair 5 min, All the time", "batches from 4, up to 4"]
     do.fill(bench.panel, "Servers", "4")
     assert bench.node("Paint").server_speeds == (1, 2, 2, 1)
     bench.document.select(one_node("Polish"))
