@@ -23,6 +23,16 @@ WEIGHED_BY_ALL = CLASSES | {
 }
 """Every method models these, or refuses them in its own `why_not`. A new feature does not belong here."""
 
+EQUIPMENT: tuple[Feature, ...] = (
+    "preemptive",
+    "failures",
+    "failures.up",
+    "failures.down",
+    "failures.clock.always",
+)
+EQUIPMENT += ("batch", "batch.min", "batch.max", "setup", "server_speeds", "group_sizes")
+"""What the chain of a station models."""
+
 
 def undeclared(topology: Topology, declared: Collection[Feature] = ()) -> str | None:
     """A sentence that names each feature in use beyond `declared`, at its first node, or else None."""

@@ -10,7 +10,7 @@ from queuecraft.network.measures import MEASURES, STREAM_RATES
 from queuecraft.network.model import Fork, Sink, Stream
 from queuecraft.network.results import Curve, Key
 from queuecraft.network.topology import Place, Topology
-from queuecraft.network.traffic import load_per_job, multiplication
+from queuecraft.network.traffic import emission_rate, load_per_job, multiplication
 from queuecraft.solver.passage_times.journeys import multiplied_classes
 from queuecraft.solver.passage_times.measures import Row, TimeMeasures
 from queuecraft.solver.passage_times.stays import accepted
@@ -145,7 +145,7 @@ def _entering_rates(topology: Topology, places: dict[Place, _Measures]) -> dict[
     """Per class: the rate that its sources emit, or at which it passes its chain's reference station."""
     rates = {c: 0.0 for chain in topology.chains for c in chain.classes}
     for source in topology.sources:
-        rates[topology.classes_at(source)[0]] += topology.arrivals(source).rate
+        rates[topology.classes_at(source)[0]] += emission_rate(topology, source)
     for (station, c), measures in places.items():
         if station == topology.chain_of(c).reference:
             rates[c] += measures["throughput"]
@@ -155,7 +155,7 @@ def _entering_rates(topology: Topology, places: dict[Place, _Measures]) -> dict[
 def outflows(topology: Topology, places: dict[Place, _Measures]) -> Iterator[tuple[Place, Stream, float]]:
     """The rate of each stream out of the sources, out of `places`, and out of the forks that those feed."""
     pending: list[tuple[Place, Stream, float]] = [
-        ((source, topology.classes_at(source)[0]), "served", topology.arrivals(source).rate)
+        ((source, topology.classes_at(source)[0]), "served", emission_rate(topology, source))
         for source in topology.sources
     ]
     for place, measures in places.items():

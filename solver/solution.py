@@ -9,10 +9,14 @@ from queuecraft.solver.times.law import Visit
 
 
 class WaitShape(NamedTuple):
-    """The share of the accepted jobs that cannot start at once, and the SCV of their wait."""
+    """The share of the accepted jobs that cannot start at once, and the SCV of their wait until they do.
+
+    `interrupted` is the part of the mean wait of all that comes after a preemption.
+    """
 
     probability: float
     scv: float
+    interrupted: float = 0.0
 
 
 @dataclass(kw_only=True)
@@ -40,6 +44,8 @@ class Solution:
 
     In an exact solution, the probability must be exact.
     """
+    server_times: dict[Place, float] = field(default_factory=dict)
+    """The mean time at a server, where failures, setups, batches or unequal servers set it."""
     branch_dependence: dict[Place, float] = field(default_factory=dict)
     """By the place of a fork: the weight, 0 to 1, of branches that take their longest times together.
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from queuecraft.network.model import Stream
 from queuecraft.network.topology import Hop, Place, Topology
-from queuecraft.network.traffic import multiplication
+from queuecraft.network.traffic import emission_rate, multiplication
 from queuecraft.solver.passage_times.paths import END, START, Link, leading_to_the_end, passage
 from queuecraft.solver.passage_times.stays import Measures, Stay, accepted
 from queuecraft.solver.times.law import ZERO, Law, scaled, tabulated
@@ -60,7 +60,7 @@ class Journeys:
         """The ways of the jobs that these sources emit, to where they leave as served."""
         topology = self._topology
         rates = {
-            (source, topology.classes_at(source)[0]): topology.arrivals(source).rate for source in sources
+            (source, topology.classes_at(source)[0]): emission_rate(topology, source) for source in sources
         }
         return self._explored(
             [Link(START, place, rate / sum(rates.values())) for place, rate in rates.items()]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from queuecraft.network.measures import TimeKind, percentiles_of
 from queuecraft.network.results import Curve
 from queuecraft.network.topology import Chain, Place, Topology
+from queuecraft.network.traffic import emission_rate
 from queuecraft.solver.passage_times import dependence, waits
 from queuecraft.solver.passage_times.journeys import Journeys, multiplied_classes
 from queuecraft.solver.passage_times.paths import passage
@@ -120,7 +121,7 @@ class TimeMeasures:
             for c in chain.classes if multiplied.isdisjoint(chain.classes) else ():
                 if chain.reference is None:
                     sources = [source for source in topology.sources if topology.classes_at(source) == [c]]
-                    rate, links = sum(topology.arrivals(s).rate for s in sources), journeys.through(sources)
+                    rate, links = sum(emission_rate(topology, s) for s in sources), journeys.through(sources)
                 elif (home := (chain.reference, c)) in self._stays:
                     rate, links = accepted(self._places[home]), journeys.around(home)
                 else:

@@ -11,8 +11,9 @@ import numpy as np
 from queuecraft.network.distributions import Weibull
 from queuecraft.network.topology import Place, Topology
 from queuecraft.solver.passage_times import waits
+from queuecraft.solver.passage_times.services import at_server
 from queuecraft.solver.product_form import conditions, response_times
-from queuecraft.solver.product_form.rates import Rates
+from queuecraft.solver.product_form.rates import Rates, erlang_c
 from queuecraft.solver.solution import Solution, WaitShape
 from queuecraft.solver.times.families import delayed, of_distribution
 from queuecraft.solver.times.law import ZERO, Law, Survival, Visit, mixture, plus, scaled, times_factor
@@ -72,6 +73,16 @@ class Station:
             return self._interrupted(c, service, held)
         visit = self._solution.times.get((self._node, c)) or self._by_level_crossing
         shape = self._solution.waits.get((self._node, c))
+        if shape and shape.interrupted > waits.NEGLIGIBLE * service.mean:
+            first = self._until_start(c, mean_wait - shape.interrupted, None, shape, service, held)
+            later = waits.after_preemption(shape.interrupted, service, self._all_services, self._servers)
+            return first._replace(wait=plus(first.wait, later), served=plus(first.served, later))
+        return self._until_start(c, mean_wait, visit, shape, service, held)
+
+    def _until_start(
+        self, c: int, mean_wait: float, visit: Visit | None, shape: WaitShape | None, service: Law, held: Law
+    ) -> Stay:
+        """The stay of a job that is not interrupted."""
         exact_chance = bool(visit or shape)
         if (visit.wait.mean if visit else mean_wait) < waits.NEGLIGIBLE * service.mean:
             return Stay(0.0, exact_chance, ZERO, ZERO, plus(service, held))
@@ -155,6 +166,8 @@ class Station:
     def _service(self, c: int) -> Law:
         """Speeds and repeats stretch it to the time for which a job keeps a server busy."""
         law, part = of_distribution(self._topology.service(self._node, c)), self._parts[c]
+        if (time := self._solution.server_times.get((self._node, c))) is not None and self._queue:
+            return at_server(self._queue, law, time, len(self._parts) == 1)
         if not (law.mean and part["throughput"]):
             return law
         stretch = part["utilization"] * self._servers / (part["throughput"] * law.mean)
@@ -165,7 +178,9 @@ class Station:
     def _beyond_service(self, c: int) -> float:
         """The mean number of jobs that wait or are blocked."""
         part = self._parts[c]
-        jobs = part["mean_jobs"] - part["utilization"] * self._servers
+        time = self._solution.server_times.get((self._node, c))
+        serving = part["utilization"] * self._servers if time is None else part["throughput"] * time
+        jobs = part["mean_jobs"] - serving
         return jobs if jobs > 1e-12 * part["mean_jobs"] else 0.0
 
     def _mean_wait(self, c: int) -> float:
@@ -238,7 +253,7 @@ class Station:
             # A saturated station is never found idle, however short its queue.
             others = min(max(self._utilization * (1 - 1 / most), 1e-300), 1 - 1e-9)
             return shape._replace(
-                probability=max(shape.probability, float(waits.erlang_c(self._servers, np.array(others))))
+                probability=max(shape.probability, float(erlang_c(self._servers, np.array(others))))
             )
         return shape
 

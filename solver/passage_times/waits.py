@@ -7,7 +7,7 @@ import numpy as np
 
 from queuecraft.network.distributions import Array, Lognormal, Weibull
 from queuecraft.network.topology import Topology
-from queuecraft.solver.product_form.rates import Rates, mean_and_variance
+from queuecraft.solver.product_form.rates import Rates, erlang_c, mean_and_variance
 from queuecraft.solver.solution import WaitShape
 from queuecraft.solver.times.families import delayed
 from queuecraft.solver.times.law import Law, grid, tabulated
@@ -58,15 +58,6 @@ def from_mean(wait: float, servers: int, service: Law, narrowing: float) -> Wait
     return WaitShape(chance, load * narrowing + (1 - load) * _residual_scv(scv))
 
 
-def erlang_c(servers: int, loads: Array) -> Array:
-    from scipy.special import gammaincc
-
-    offered = servers * loads
-    logs = servers * np.log(offered) - offered - math.lgamma(servers + 1)
-    full = np.exp(np.maximum(logs, -600.0)) / (1 - loads)
-    return np.asarray(full / (full + gammaincc(servers, offered)))
-
-
 def _residual(scv: float, servers: int) -> float:
     """The time to the next departure from busy servers, over the mean time between departures."""
     return (1 + scv) / 2 if servers == 1 else 1 + (min(scv, 1.0) - 1) / (servers + 1)
@@ -103,9 +94,20 @@ def with_shape(mean: float, shape: WaitShape, discipline: str, load: float) -> L
     return delayed(chance, mean, scv, Lognormal if discipline == "lcfs" else Weibull)
 
 
+def after_preemption(mean: float, service: Law, others: Law, servers: int) -> Law:
+    """The time spent interrupted: a busy period of others for each that comes during its service."""
+    load = mean / (mean + service.mean)
+    period = others.mean / (servers * (1 - load))
+    count = mean / period
+    scv = (others.variance / others.mean**2 + load) / (1 - load)
+    square = count * period**2 * (1 + scv) + mean**2 * (1 + service.variance / service.mean**2)
+    chance = count / (1 + count)
+    return delayed(chance, mean, min(max(chance * square / mean**2 - 1, 0.02), 100.0))
+
+
 def offered_wait(wait: Law, patience: Law) -> Law:
     """A wait whose minimum with the patience has about the mean and the variance of `wait`."""
-    chance, wanted = shape_of(wait, wait.beyond(0.0))
+    chance, wanted, _ = shape_of(wait, wait.beyond(0.0))
     mean, scv = wait.mean, wanted
     for _ in range(6):
         offered = delayed(chance, mean, scv)

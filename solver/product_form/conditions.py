@@ -42,6 +42,10 @@ def is_symmetric(topology: Topology, station: int) -> bool:
 
 def never_waits(topology: Topology, station: int) -> bool:
     queue = topology.queue(station)
+    if queue and (
+        (queue.batch and queue.batch.min > 1) or (queue.failures and queue.failures.clock == "always")
+    ):
+        return False
     return queue is None or queue.servers >= min(topology.most_jobs(station), queue.capacity or math.inf)
 
 

@@ -1,19 +1,36 @@
-"""One station with Poisson arrivals, whose classes have priorities without preemption."""
+"""One station with Poisson arrivals, whose classes have priorities or go by their mean times."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from queuecraft.network.topology import Topology
+from queuecraft.solver.product_form.rates import erlang_c
 from queuecraft.solver.solution import Solution, WaitShape
 
 
+def ranks_at(topology: Topology, station: int) -> dict[int, int]:
+    """By class: 0 for those that are served first, 1 for the next, and so on."""
+    queue = topology.queue(station)
+    sign = {"sept": 1, "lept": -1}.get(queue.discipline if queue else "", 0)
+    keys = {
+        c: (-topology.priority(station, c), sign * topology.service(station, c).mean)
+        for c in topology.classes_at(station)
+    }
+    order = sorted(set(keys.values()))
+    return {c: order.index(key) for c, key in keys.items()}
+
+
 def levels(topology: Topology, station: int) -> list[list[int]]:
-    """The station's classes in groups of one priority, those served first in front."""
-    by_priority = defaultdict(list)
-    for c in topology.classes_at(station):
-        by_priority[topology.priority(station, c)].append(c)
-    return [by_priority[priority] for priority in sorted(by_priority, reverse=True)]
+    """The station's classes in groups of one rank, those served first in front."""
+    ranks = ranks_at(topology, station)
+    return [[c for c in ranks if ranks[c] == rank] for rank in range(max(ranks.values()) + 1)]
+
+
+def preempts(topology: Topology, station: int) -> bool:
+    queue = topology.queue(station)
+    return queue is not None and queue.preemptive and topology.has_priorities(station)
 
 
 def reorder(topology: Topology, solution: Solution, station: int, wait_probability: float) -> None:
@@ -24,11 +41,14 @@ def reorder(topology: Topology, solution: Solution, station: int, wait_probabili
     for measures in (totals, *parts.values()):
         for name in ("mean_wait", "variance_wait"):
             measures.pop(name, None)
-    for c, mean, square in _wait_moments(topology, station, rates, wait_probability):
-        parts[c] |= {"mean_wait": mean, "mean_jobs": rates[c] * (mean + topology.service(station, c).mean)}
+    for c, chance, mean, square, later in _wait_moments(topology, station, rates, wait_probability):
+        response = mean + later + topology.service(station, c).mean
+        parts[c] |= {"mean_wait": mean + later, "mean_jobs": rates[c] * response}
         solution.times.pop((station, c), None)
-        if mean:
-            solution.waits[station, c] = WaitShape(wait_probability, wait_probability * square / mean**2 - 1)
+        if mean or later:
+            scv = chance * square / mean**2 - 1 if mean else 1.0
+            solution.waits[station, c] = WaitShape(chance, scv, later)
+        square = math.inf if later else square  # The variance of the whole wait is not known.
         if math.isfinite(square):
             parts[c]["variance_wait"] = square - mean**2
         total_mean += mean * rates[c] / sum(rates.values())
@@ -39,11 +59,13 @@ def reorder(topology: Topology, solution: Solution, station: int, wait_probabili
 
 def _wait_moments(
     topology: Topology, station: int, rates: Mapping[int, float], wait_probability: float
-) -> Iterator[tuple[int, float, float]]:
-    """Each class with E[W] (Cobham, 1954) and E[W²] (Kesten and Runnenburg, 1957).
+) -> Iterator[tuple[int, float, float, float, float]]:
+    """Each class with its chance to wait, E[W] (Cobham, 1954) and E[W²] (Kesten and Runnenburg, 1957) until
+    its first start, and its mean wait after preemptions.
 
     While m exponential servers are all busy they work as one that is m times as fast, so M/M/m differs from
-    that M/M/1 only in the probability of having to wait.
+    that M/M/1 only in the probability of having to wait. Under preemption the classes down to a rank do not
+    feel the others, and hold as many jobs as in a queue of their own.
     """
     queue = topology.queue(station)
     assert queue is not None
@@ -53,13 +75,23 @@ def _wait_moments(
             sum(rates[c] * topology.service(station, c).moment(order) for c in classes) / queue.servers**order
         )
 
-    load, second, third = (work(list(rates), order) for order in (1, 2, 3))
-    scale, ahead, ahead_second = wait_probability / load, 0.0, 0.0
+    present, before, chance = list(rates), list[int](), wait_probability
+    waiting_before = 0.0
     for level in levels(topology, station):
-        through, through_second = ahead + work(level, 1), ahead_second + work(level, 2)
-        mean = second / (2 * (1 - ahead) * (1 - through))
-        square = third / (3 * (1 - ahead) ** 2 * (1 - through)) + mean / (1 - ahead) * (
-            through_second / (1 - through) + ahead_second / (1 - ahead)
+        ahead, through, slowing = work(before, 1), work(before + level, 1), 0.0
+        if preempts(topology, station):
+            present = before + level
+            chance = float(erlang_c(queue.servers, np.array(through))) if through else 0.0
+            waiting = chance * through / (1 - through)
+            if before and through > ahead:
+                in_all = (waiting - waiting_before) / (through - ahead)
+                slowing = max(in_all - chance / ((1 - through) * (1 - ahead)), 0.0) / queue.servers
+            waiting_before = waiting
+        scale = chance / work(present, 1) if chance else 0.0
+        mean = work(present, 2) / (2 * (1 - ahead) * (1 - through))
+        square = work(present, 3) / (3 * (1 - ahead) ** 2 * (1 - through)) + mean / (1 - ahead) * (
+            work(before + level, 2) / (1 - through) + work(before, 2) / (1 - ahead)
         )
-        yield from ((c, scale * mean, scale * square) for c in level)
-        ahead, ahead_second = through, through_second
+        for c in level:
+            yield c, chance, scale * mean, scale * square, slowing * topology.service(station, c).mean
+        before = before + level

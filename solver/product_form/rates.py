@@ -99,3 +99,13 @@ def mean_and_variance(probabilities: Array, values: Array | None = None) -> tupl
         values = np.arange(len(probabilities), dtype=float)
     mean = float(probabilities @ values)
     return mean, float(probabilities @ (values - mean) ** 2)
+
+
+def erlang_c(servers: int, loads: Array) -> Array:
+    """The chance of waiting in M/M/m, at each of these loads."""
+    from scipy.special import gammaincc
+
+    offered = servers * loads
+    logs = servers * np.log(offered) - offered - math.lgamma(servers + 1)
+    full = np.exp(np.maximum(logs, -600.0)) / (1 - loads)
+    return np.asarray(full / (full + gammaincc(servers, offered)))
