@@ -52,19 +52,20 @@ def write(network: Network, path: PathLike) -> list[str]:
     if path.suffix.lower() in EXPORT_FORMATS:
         from queuecraft.formats.jmt.writing import dumps
 
-        text, notes = dumps(network, path)
+        texts, notes = dumps(network, path)
     elif path.suffix.lower() in OWN_FORMATS:
-        text = qnet_writer.dumps(network)
+        texts = {path: qnet_writer.dumps(network)}
         # A file that could not be opened again must not take the place of one that can.
-        qnet_reader.loads(text, f"{path} was not written")
+        qnet_reader.loads(texts[path], f"{path} was not written")
     else:
         raise FileError(
             f'{path}: a model cannot be written as "{path.suffix}". Use {" or ".join(WRITTEN_FORMATS)}.'
         )
-    data = text.encode("utf-8")
-    if len(data) > limits.FILE_BYTES:
+    files = {target: text.encode("utf-8") for target, text in texts.items()}
+    if len(files[path]) > limits.FILE_BYTES:
         raise FileError(f"{path} was not written: it would pass the limit of {limits.FILE_BYTES / 1e6:g} MB.")
-    write_atomically(path, data)
+    for target, data in files.items():
+        write_atomically(target, data)
     return notes
 
 

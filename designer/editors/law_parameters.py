@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from queuecraft.designer.editors.values import between, number_text, read_choice, read_count
 from queuecraft.network import limits
@@ -25,7 +25,7 @@ from queuecraft.network.numbers import parse_number
 from queuecraft.quantities import parse_quantity
 
 INHERITED = "As for all classes"
-_ORDERS = {"random": "Drawn at random", "replay": "Replayed"}
+_ORDERS: dict[Literal["random", "replay"], str] = {"random": "Drawn at random", "replay": "Replayed"}
 _MOST_VALUES_SHOWN = 50
 
 

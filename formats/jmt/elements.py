@@ -16,7 +16,7 @@ from defusedxml.expatreader import DefusedExpatParser
 from queuecraft.network import limits
 
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>")
-_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _LARGEST = 1e100
 _IDLE = {"", "null", "false", "0", "0.0", "-1", "-1.0"}
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -68,7 +68,7 @@ class Element:
 
     def number(self, what: str, text: str, least: float = -math.inf) -> float:
         """`text`, which stands in this element, as a finite number."""
-        if not _NUMBER.fullmatch(text.strip()):
+        if not NUMBER.fullmatch(text.strip()):
             raise self.damage(f'{what} must be a number such as 0.25, not "{text.strip()[:40]}"')
         if (value := float(text)) and not 1 / _LARGEST < abs(value) < _LARGEST:
             raise self.damage(f"{what} is out of range: {text.strip()[:40]}")

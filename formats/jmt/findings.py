@@ -1,13 +1,18 @@
 """What a translation changes, and what it cannot carry over, gathered so that all is said at once."""
 
 from collections.abc import Container
+from pathlib import Path
 
 from queuecraft.formats.jmt.elements import Element, is_off
 from queuecraft.network.errors import FileError, list_messages, name_list
 
 
 class Findings:
-    def __init__(self) -> None:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        """That of JMT's file. Trace files lie beside it."""
+        self.traces: dict[Path, str] = {}
+        """The trace files that must be written with it."""
         self._notes: dict[str, dict[str, None]] = {}
         self._refusals: dict[str, dict[str, None]] = {}
 

@@ -1,45 +1,29 @@
 """Where JSIM's jobs go, with the nodes that take no time folded into the routes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from queuecraft.formats.jmt.elements import Element
-from queuecraft.formats.jmt.jsim_nodes import JsimNode
+from queuecraft.formats.jmt.jsim_nodes import INSTANT, JsimNode
+from queuecraft.formats.jmt.jsim_steps import Step, Steps
 from queuecraft.formats.jmt.merging import Exits
-from queuecraft.network.model import JobClass, Routing
+from queuecraft.network import limits
+from queuecraft.network.model import JobClass
 from queuecraft.network.topology import closure
 from queuecraft.network.traffic import solve_flows
 
 Place = tuple[str, str]
 """A node and a class."""
-
-RULES: dict[str, Routing] = {
-    "ShortestQueueLengthRoutingStrategy": "shortest_queue",
-    "RoundRobinStrategy": "round_robin",
-}
-_UNMODELLED = {
-    "WeightedRoundRobinStrategy": "weighted round-robin routing",
-    "ShortestResponseTimeRoutingStrategy": "routing to the shortest response time",
-    "LeastUtilizationRoutingStrategy": "routing to the least utilization",
-    "FastestServiceRoutingStrategy": "routing to the fastest service",
-    "PowerOfKRoutingStrategy": "power-of-k routing",
-    "LoadDependentRoutingStrategy": "load-dependent routing",
-}
-
-
-class Step(NamedTuple):
-    """How a class leaves a node. `tasks` holds the numbers of tasks on a fork's branches."""
-
-    exits: Exits
-    rule: Routing = "probability"
-    tasks: tuple[int, ...] = ()
+_Task = tuple[Place, tuple[Place, ...]]
+"""A place, and the forks that a task there came from, outermost first. A whole job has none."""
 
 
 class Flow:
-    """`steps` has every place that jobs reach and, as the model may be unfinished, all at other nodes."""
+    """`reached` has every place that jobs get to.
+
+    `classes_at` has, as the model may be unfinished, all classes that it has settings for at any other node.
+    """
 
     def __init__(
         self,
@@ -48,45 +32,113 @@ class Flow:
         connections: Mapping[str, Sequence[str]],
         starts: Iterable[Place],
     ) -> None:
-        self._nodes, self._classes, self._connections = nodes, classes, connections
-        self.steps: dict[Place, Step] = {}
-        self.reached = closure(starts, self.next_places)
+        self._nodes, self._classes = nodes, classes
+        is_closed = {name: job_class.population is not None for name, job_class in classes.items()}
+        self._readers = {
+            name: Steps(node, [nodes[target] for target in connections.get(name, ())], is_closed)
+            for name, node in nodes.items()
+        }
+        self._steps: dict[Place, Step] = {}
+        self._folded: dict[Place, Exits] = {}
+        self._resumed: dict[Place, set[str]] = defaultdict(set)
+        self.joined: dict[str, set[tuple[Place, str]]] = defaultdict(set)
+        """By join, each fork whose tasks come there, with a class in which they come."""
+        self._tasks = 0
+        self.reached = self._follow(starts)
         # A closed class without jobs may be given some later.
         met = {job_class for _, job_class in self.reached}
         idle = [(c.reference, c.name) for c in classes.values() if c.reference and c.name not in met]
-        self.reached |= closure(idle, self.next_places)
+        self.reached |= self._follow(place for place in idle if self._is_listed(place))
+        for (join, _), resumed in self._resumed.items():
+            if len(resumed) > 1:
+                nodes[join].refuse("tasks of one class that belong to jobs of different classes")
         self.classes_at = {name: [c for c in classes if (name, c) in self.reached] for name in nodes}
-        self.senders: dict[str, set[str]] = defaultdict(set)
+        self.senders: dict[Place, set[str]] = defaultdict(set)
         for place in self.reached:
-            for target, _ in self.steps[place].exits:
+            for target in self.next_places(place):
                 self.senders[target].add(place[0])
         for name, node in nodes.items():
             if not self.classes_at[name] and node.kind != "source":
-                self.classes_at[name] = list(classes)
-        self._folded: dict[Place, Exits] = {}
+                self.classes_at[name] = [c for c in classes if node.lists(c)]
+
+    def senders_to(self, name: str) -> set[str]:
+        return {sender for c in self.classes_at[name] for sender in self.senders.get((name, c), ())}
 
     def next_places(self, place: Place) -> list[Place]:
         return list(self.step(place).exits)
 
     def step(self, place: Place) -> Step:
-        if place not in self.steps:
-            node, job_class = self._nodes[place[0]], place[1]
-            read = {"fork": self._fork, "class switch": self._switch}.get(node.kind, self._routing)
-            self.steps[place] = read(node, job_class)
-        return self.steps[place]
+        """JMT's job goes on from a join in its own class, so a task takes that class on its way there."""
+        step = self._as_written(place)
+        exits: Exits = defaultdict(float)
+        for target, share in step.exits.items():
+            exits[self._on_arrival(target)] += share
+        details = {self._on_arrival(target): detail for target, detail in step.details.items()}
+        return step._replace(exits=exits, details=details)
 
-    def kept_because(self, name: str, blocking: Iterable[str]) -> str | None:
+    def _on_arrival(self, place: Place) -> Place:
+        return (place[0], min(self._resumed[place])) if place in self._resumed else place
+
+    def _as_written(self, place: Place) -> Step:
+        if place not in self._steps:
+            self._steps[place] = self._readers[place[0]].of(place[1])
+        return self._steps[place]
+
+    def _is_listed(self, start: Place) -> bool:
+        """Whether the file has settings wherever these jobs would go."""
+
+        def onward(place: Place) -> Iterable[Place]:
+            return self._as_written(place).exits if self._nodes[place[0]].lists(place[1]) else ()
+
+        return all(self._nodes[name].lists(job_class) for name, job_class in closure([start], onward))
+
+    def _follow(self, starts: Iterable[Place]) -> set[Place]:
+        jobs: list[_Task] = [(start, ()) for start in starts]
+        return {place for place, _ in closure(jobs, self._onward)}
+
+    def _onward(self, task: _Task) -> Iterator[_Task]:
+        place, forks = task
+        self._tasks += 1
+        if self._tasks > 4 * limits.NODE_CLASS_PAIRS:
+            raise self._nodes[place[0]].element.damage("its forks are nested in too many ways")
+        if self._nodes[place[0]].kind == "fork" and place not in forks:
+            forks = (*forks, place)
+        for target, job_class in self._as_written(place).exits:
+            if self._nodes[target].kind != "join":
+                yield (target, job_class), forks
+                continue
+            resumed = forks[-1][1] if forks else job_class
+            self._resumed[target, job_class].add(resumed)
+            if forks:
+                self.joined[target].add((forks[-1], job_class))
+            yield (target, resumed), forks[:-1]
+
+    def kept_because(
+        self, name: str, blocking: Iterable[str], regions: Iterable[Sequence[str]]
+    ) -> str | None:
         """Why a node that takes no time cannot be folded into the routes."""
+        steps, senders = [self.step((name, c)) for c in self.classes_at[name]], self.senders_to(name)
         if any(c.reference == name for c in self._classes.values()):
             return "cycles are counted there"
-        if any(self.step((name, c)).rule != "probability" for c in self.classes_at[name]):
+        if any(step.rule != "probability" for step in steps):
             return "its routing is not by probabilities"
-        if any(name in self.senders[queue] for queue in blocking):
+        if any(name in self.senders_to(queue) for queue in blocking):
             return "jobs wait there for a full queue"
-        for sender in self.senders[name]:
-            steps = [self.step((sender, c)) for c in self.classes_at[sender]]
-            if any(step.tasks or step.rule != "probability" for step in steps):
+        for sender in senders:
+            rules = {self.step((sender, c)).rule for c in self.classes_at[sender]}
+            if self._nodes[sender].kind == "fork" or rules != {"probability"}:
                 return "it begins a branch that is not chosen by probabilities"
+        targets = {target for step in steps for target, _ in step.exits}
+        # Its border can move on to the nodes after it, unless a class changes or those are folded too.
+        switches = any(c != new for c in self.classes_at[name] for _, new in self.step((name, c)).exits)
+        may_move = not switches and all(self._nodes[target].kind not in INSTANT for target in targets)
+        regions = list(regions)
+
+        def shares_regions(others: set[str]) -> bool:
+            return all((other in inside) == (name in inside) for other in others for inside in regions)
+
+        if not shares_regions(senders) and not (may_move and shares_regions(targets)):
+            return "jobs enter or leave a region there"
         return None
 
     def exits(self, place: Place, folded: set[str]) -> Exits:
@@ -101,13 +153,12 @@ class Flow:
 
     def _through(self, entrance: Place, folded: set[str]) -> Exits:
         if entrance not in self._folded:
-            places = sorted(closure([entrance], lambda p: self.next_places(p) if p[0] in folded else ()))
+            places = sorted(closure([entrance], lambda p: self._passed_to(p, folded)))
             row = {place: number for number, place in enumerate(places)}
             links = [
                 (row[place], row[target], share)
                 for place in places
-                if place[0] in folded
-                for target, share in self.step(place).exits.items()
+                for target, share in self._passed_to(place, folded).items()
             ]
             flows = solve_flows(np.array([float(place == entrance) for place in places]), links)
             if flows is None:
@@ -116,87 +167,6 @@ class Flow:
             self._folded[entrance] = {place: flow for place, flow in ends if place[0] not in folded}
         return self._folded[entrance]
 
-    def _targets(self, node: JsimNode, job_class: str) -> list[str]:
-        closed = self._classes[job_class].population is not None
-        targets = self._connections.get(node.name, ())
-        return [target for target in targets if not (closed and self._nodes[target].kind == "sink")]
-
-    def _routing(self, node: JsimNode, job_class: str) -> Step:
-        targets = self._targets(node, job_class)
-        evenly = {(target, job_class): 1 / len(targets) for target in targets}
-        if node.kind in ("refused", "sink"):
-            return Step({} if node.kind == "sink" else evenly)
-        strategy = node.entry("RoutingStrategy", job_class)
-        kind = strategy.kind
-        if kind == "DisabledRoutingStrategy":
-            return Step({})
-        if kind == "EmpiricalStrategy":
-            return Step(self._listed(node, strategy, job_class) or evenly)
-        if kind in RULES:
-            return Step(evenly, RULES[kind] if len(targets) > 1 else "probability")
-        if kind.startswith("ClassSwitch"):
-            node.refuse("class switching as a routing strategy (a class-switch node is read)")
-        elif kind != "RandomStrategy" and (len(targets) > 1 or kind not in _UNMODELLED):
-            node.refuse(_UNMODELLED.get(kind, f'the routing strategy "{kind}"'))
-        return Step(evenly)
-
-    def _listed(self, node: JsimNode, strategy: Element, job_class: str) -> Exits:
-        targets = set(self._targets(node, job_class))
-        shares: Exits = defaultdict(float)
-        for entry in (entry for array in strategy.parts for entry in array.parts):
-            target, share = self._branch(node, entry)
-            if share and target in targets:
-                shares[target, job_class] += share
-        total = sum(shares.values())
-        if abs(total - 1) > 1e-6 and len(targets) > 1:
-            done = "scaled to 1" if total else "made equal"
-            node.note(f"the probabilities of {job_class} sum to {total:.6g}, and are {done} as in JMT")
-        return {place: share / total for place, share in shares.items()}
-
-    def _branch(self, node: JsimNode, entry: Element) -> tuple[str, float]:
-        target, share = entry.part("stationName").value, entry.part("probability").as_number(0)
-        if share and target not in self._connections.get(node.name, ()):
-            raise entry.damage(
-                f'{node.name} sends {share:g} of its jobs to "{target}", but has no such connection'
-            )
-        return target, share
-
-    def _switch(self, node: JsimNode, job_class: str) -> Step:
-        row = node.entry("matrix", job_class)
-        shares = {name: share for name, cell in row.by_class().items() if (share := cell.as_number(0))}
-        if unknown := shares.keys() - self._classes.keys():
-            raise row.damage(f'there is no class "{min(unknown)}"')
-        total = sum(shares.values())
-        if not total:
-            raise row.damage(f"{node.name} gives {job_class} no class to go on in")
-        if abs(total - 1) > 1e-6:
-            node.note(f"the row of {job_class} sums to {total:.6g}, and is scaled to 1 as in JMT")
-        steps = [(self._routing(node, name), share / total) for name, share in shares.items()]
-        if len(steps) > 1 and any(step.rule != "probability" for step, _ in steps):
-            node.refuse("a random class switch whose routing is not by probabilities")
-        exits = {place: share * part for step, share in steps for place, part in step.exits.items()}
-        return Step(exits, steps[0][0].rule)
-
-    def _fork(self, node: JsimNode, job_class: str) -> Step:
-        everywhere = {(target, job_class): 1.0 for target in self._targets(node, job_class)}
-        simple = node.settings.get("isSimplifiedFork")
-        if simple is None or simple.as_flag():
-            return Step(everywhere, tasks=(node.setting("jobsPerLink").as_whole(1),))
-        strategy = node.entry("ForkStrategy", job_class)
-        if strategy.kind != "ProbabilitiesFork":
-            node.refuse(f'the fork strategy "{strategy.kind}"')
-            return Step(everywhere, tasks=(1,))
-        exits, tasks = {}, []
-        for path in (path for array in strategy.parts for path in array.parts):
-            target, share = self._branch(node, path.part("outUnitProbability"))
-            counts = {
-                entry.part("numbers").as_whole(0)
-                for entry in path.part("JobsPerLinkDis").parts
-                if entry.part("probability").as_number(0)
-            }
-            if share and len(counts) > 1:
-                node.refuse("a random number of tasks on a branch")
-            if share and any(counts):
-                exits[target, job_class] = share
-                tasks.append(max(counts))
-        return Step(exits, tasks=tuple(tasks))
+    def _passed_to(self, place: Place, folded: set[str]) -> Exits:
+        is_passed = place[0] in folded and (place in self.reached or self._nodes[place[0]].lists(place[1]))
+        return self.step(place).exits if is_passed else {}

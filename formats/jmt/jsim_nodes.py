@@ -1,11 +1,11 @@
 """A JSIM node: what kind it is, and which of its settings are known."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from queuecraft.formats.jmt.elements import Element
 from queuecraft.formats.jmt.findings import Findings
-from queuecraft.formats.jmt.laws import refuse_laws_in
+from queuecraft.formats.jmt.traces import read_trace
 
 _Setting = TypeVar("_Setting")
 
@@ -29,11 +29,14 @@ _UNMODELLED = {
     "Enabling": "Petri net transitions",
     "Semaphore": "semaphores",
     "Join": "scalers",
+    "delayOffTime": "servers that switch off when idle (delayOffTime)",
+    "setUpTime": "servers that switch off when idle (delayOffTime)",
+    "vacationStrategy": "server vacations (vacationStrategy)",
 }
 # A parameter is known by its class or, where that is only a number or a text, by its name.
 _SERVER = (
     "maxJobs", "numberOfVisits", "ServiceStrategy", "classParallelism", "serverNames", "serversPerServerType",
-    "serverCompatibilities", "schedulingPolicy",
+    "serverCompatibilities", "schedulingPolicy", "SwitchoverStrategy",
 )  # fmt: skip
 _KNOWN = {
     "RandomSource": ("ServiceStrategy",),
@@ -59,8 +62,13 @@ _KNOWN = {
 class JsimNode:
     """`kind` is "refused" for what is not modelled."""
 
-    def __init__(self, element: Element, findings: Findings) -> None:
-        self.element, self.name, self._findings = element, element["name"], findings
+    def __init__(self, element: Element, class_names: Sequence[str], findings: Findings) -> None:
+        self.element, self.name, self.class_names, self.findings = (
+            element,
+            element["name"],
+            class_names,
+            findings,
+        )
         sections = element.all("section")
         self.sections = tuple(section["className"].rpartition(".")[2] for section in sections)
         self.kind = _KINDS.get(self.sections, "refused")
@@ -70,7 +78,9 @@ class JsimNode:
             raise element.damage(f"{self.name} has no <section>")
         if self.kind == "refused":
             self.refuse(self._unmodelled())
-            refuse_laws_in(element, self.name, findings)
+            for inner in element.descendants():
+                if inner.kind == "ReplayerPar":
+                    read_trace(inner.part("fileName"), self.name, findings)
             return
         # Soft deadlines only feed measures, and disciplines that are refused.
         findings.refuse_unknown(self.name, element, ("section", "classSoftDeadlines"))
@@ -81,22 +91,30 @@ class JsimNode:
                 self._gather(section.parts, _KNOWN.get(name, ()))
 
     def refuse(self, feature: str) -> None:
-        self._findings.refuse(self.name, feature)
+        self.findings.refuse(self.name, feature)
 
     def note(self, change: str) -> None:
-        self._findings.note(self.name, change)
+        self.findings.note(self.name, change)
 
     def setting(self, key: str) -> Element:
         if key not in self.settings:
             raise self.element.damage(f'{self.name} lacks the parameter "{key}"')
         return self.settings[key]
 
-    def entry(self, key: str, job_class: str) -> Element:
+    def listed(self, key: str) -> dict[str, Element]:
+        """The entries of an array, by class. It may leave out a class that never comes."""
         if key not in self._entries:
             self._entries[key] = self.setting(key).by_class()
-        if job_class not in self._entries[key]:
+        return self._entries[key]
+
+    def lists(self, job_class: str) -> bool:
+        arrays = [key for key, setting in self.settings.items() if setting.all("refClass")]
+        return all(job_class in self.listed(key) for key in arrays if key != "retrialDistributions")
+
+    def entry(self, key: str, job_class: str) -> Element:
+        if job_class not in self.listed(key):
             raise self.setting(key).damage(f'{self.name} has no {key} for the class "{job_class}"')
-        return self._entries[key][job_class]
+        return self.listed(key)[job_class]
 
     def entries(self, key: str, classes: Iterable[str]) -> list[Element]:
         """Empty if the file is from a release without this parameter."""
@@ -116,12 +134,14 @@ class JsimNode:
             key = name if name in known else part.kind
             if key == "QueuePutStrategy" and "preemptiveStrategies" in known:
                 key = "preemptiveStrategies"
+            if name.lower() in ("switchoverstrategy", "switchovertimes"):
+                key = "SwitchoverStrategy"
             if name == "advancedFeatures":
                 self._gather(part.parts, known)
             elif key in known and key not in self.settings:
                 self.settings[key] = part
             elif not part.is_idle:
-                self.refuse(f'the parameter "{name or part.kind}"')
+                self.refuse(_UNMODELLED.get(name, f'the parameter "{name or part.kind}"'))
 
     def _unmodelled(self) -> str:
         if any("Polling" in section for section in self.sections):

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from xml.etree.ElementTree import Element
 
 from queuecraft.formats.jmt.elements import add
+from queuecraft.formats.jmt.findings import Findings
 from queuecraft.formats.jmt.laws import FAMILIES, as_family
-from queuecraft.network.distributions import Deterministic, Distribution
+from queuecraft.formats.jmt.traces import trace_file
+from queuecraft.network.distributions import Deterministic, Distribution, Empirical
 
 STRATEGIES = "jmt.engine.NetStrategies."
 RANDOM = "jmt.engine.random."
@@ -36,7 +38,11 @@ def per_class(
         yield number, array
 
 
-def distribution(parent: Element, law: Distribution) -> None:
+def distribution(parent: Element, law: Distribution, findings: Findings) -> None:
+    if isinstance(law, Empirical):
+        part(parent, f"{RANDOM}Replayer", "Replayer")
+        value(part(parent, f"{RANDOM}ReplayerPar", "distrPar"), "fileName", trace_file(law, findings))
+        return
     kind, values = as_family(law)
     family = FAMILIES[kind]
     part(parent, RANDOM + kind, family.label)
@@ -54,19 +60,19 @@ def distribution(parent: Element, law: Distribution) -> None:
             value(parameters, name, float(content))
 
 
-def times(array: Element, law: Distribution | None, speed: Sequence[float] = ()) -> None:
+def times(array: Element, law: Distribution | None, findings: Findings, speed: Sequence[float] = ()) -> None:
     """None is for a class that never comes."""
     if law is None or law == Deterministic(0):
         strategy(array, f"ServiceStrategies.{'Zero' if law else 'Disabled'}ServiceTimeStrategy")
     elif not speed:
-        distribution(strategy(array, "ServiceStrategies.ServiceTimeStrategy"), law)
+        distribution(strategy(array, "ServiceStrategies.ServiceTimeStrategy"), law, findings)
     else:
         dependent = strategy(array, "ServiceStrategies.LoadDependentStrategy")
         ranges = part(dependent, f"{STRATEGIES}ServiceStrategies.LDParameter", "LDParameter", array=True)
         for jobs, factor in enumerate(speed, 1):
             entry = strategy(ranges, "ServiceStrategies.LDParameter")
             value(entry, "from", jobs)
-            distribution(entry, law.with_mean(law.mean / factor))
+            distribution(entry, law.with_mean(law.mean / factor), findings)
             value(entry, "function", str(law.mean / factor))
 
 
@@ -76,18 +82,25 @@ def chance(parent: Element, name: str, key: str, outcome: str, probability: floa
     value(entry, "probability", float(probability))
 
 
-def probabilities(array: Element, shares: Mapping[str, float]) -> None:
-    chosen = strategy(array, "RoutingStrategies.EmpiricalStrategy", "Probabilities")
-    entries = part(chosen, f"{RANDOM}EmpiricalEntry", "EmpiricalEntryArray", array=True)
-    for target, share in shares.items():
-        chance(entries, "EmpiricalEntry", "stationName", target, share)
+def chances(
+    parent: Element, key: str, shares: Mapping[str, float], name: str = "EmpiricalEntryArray"
+) -> None:
+    entries = part(parent, f"{RANDOM}EmpiricalEntry", name, array=True)
+    for outcome, share in shares.items():
+        chance(entries, "EmpiricalEntry", key, outcome, share)
 
 
-def branches(array: Element, shares: Mapping[str, float], tasks: int) -> None:
+def records(parent: Element, kind: str, name: str, count: int) -> list[Element]:
+    """An array of the parameters of a routing strategy."""
+    array = part(parent, f"{STRATEGIES}RoutingStrategies.{kind}", name, array=True)
+    return [strategy(array, f"RoutingStrategies.{kind}") for _ in range(count)]
+
+
+def branches(array: Element, paths: Mapping[str, tuple[float, Mapping[int, float]]]) -> None:
+    """For each target, its probability and those of its numbers of tasks."""
     chosen = strategy(array, "ForkStrategies.ProbabilitiesFork", "Branch Probabilities")
-    paths = part(chosen, f"{STRATEGIES}ForkStrategies.OutPath", "EmpiricalEntryArray", array=True)
-    for target, share in shares.items():
-        path = strategy(paths, "ForkStrategies.OutPath", "OutPathEntry")
+    entries = part(chosen, f"{STRATEGIES}ForkStrategies.OutPath", "EmpiricalEntryArray", array=True)
+    for target, (share, counts) in paths.items():
+        path = strategy(entries, "ForkStrategies.OutPath", "OutPathEntry")
         chance(path, "outUnitProbability", "stationName", target, share)
-        counts = part(path, f"{RANDOM}EmpiricalEntry", "JobsPerLinkDis", array=True)
-        chance(counts, "EmpiricalEntry", "numbers", str(tasks), 1.0)
+        chances(path, "numbers", {str(tasks): part for tasks, part in counts.items()}, "JobsPerLinkDis")

@@ -5,20 +5,23 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
-from queuecraft.formats.jmt.conventions import JOIN_NOTE, SWITCH_NOTE
+from queuecraft.formats.jmt.conventions import OWN_CLASS_NOTE, SWITCH_NOTE
 from queuecraft.formats.jmt.elements import Element, by_name
 from queuecraft.formats.jmt.findings import Findings
+from queuecraft.formats.jmt.jsim_capacity import BLOCKING, add_capacity, hold_blocked_sources, rules_when_full
+from queuecraft.formats.jmt.jsim_draft import Draft
 from queuecraft.formats.jmt.jsim_flow import Flow, Place
+from queuecraft.formats.jmt.jsim_forks import add_forks, read_fork, read_join
 from queuecraft.formats.jmt.jsim_nodes import INSTANT, JsimNode
+from queuecraft.formats.jmt.jsim_regions import read_region
 from queuecraft.formats.jmt.jsim_stations import Callers, read_station
-from queuecraft.formats.jmt.laws import STAND_IN, read_law
+from queuecraft.formats.jmt.laws import STAND_IN, has_no_rate, read_law
 from queuecraft.formats.jmt.merging import merged_routes
 from queuecraft.formats.jmt.positions import with_drawing
 from queuecraft.formats.jmt.what_if import with_jsim_sweep
 from queuecraft.network import limits
 from queuecraft.network.distributions import Deterministic
-from queuecraft.network.edits.nodes import unused_name
-from queuecraft.network.model import Delay, Fork, JobClass, Join, Network, Node, Queue, Route, Sink, Source
+from queuecraft.network.model import Delay, Fork, JobClass, Network, Node, Queue, Sink, Source
 from queuecraft.network.topology import closure
 
 _PARTS = ("userClass", "node", "measure", "connection", "blockingRegion", "preload")
@@ -30,13 +33,10 @@ def read_jsim(root: Element, findings: Findings) -> Network:
     if root is not sim:
         findings.refuse_unknown("the model", root, ("sim", "jmodel", "results"))
     findings.refuse_unknown("the model", sim, _PARTS)
-    for region in sim.all("blockingRegion"):
-        findings.refuse(region.get("name", "the model"), "finite capacity regions")
-    reader = _Reader(sim, findings)
-    network = reader.network()
+    draft = _Reader(sim, findings).read()
     if findings.has_refusals:
-        return network
-    network = with_drawing(network, root.all("jmodel", "station"), reader.originals)
+        return Network()
+    network = with_drawing(draft.network(), root.all("jmodel", "station"), draft.originals)
     for what_if in root.all("jmodel", "parametric"):
         if what_if.get("enabled") == "true":
             network = with_jsim_sweep(network, what_if, sim.all("measure"), findings)
@@ -46,51 +46,73 @@ def read_jsim(root: Element, findings: Findings) -> Network:
 class _Reader:
     def __init__(self, sim: Element, findings: Findings) -> None:
         self._sim, self._findings = sim, findings
-        elements = by_name(sim.all("node"), "node", limits.NODES)
-        self._nodes = {name: JsimNode(element, findings) for name, element in elements.items()}
-        elements = by_name(sim.all("userClass"), "class", limits.CLASSES)
-        self._classes = {name: self._job_class(element) for name, element in elements.items()}
-        if len(self._nodes) * len(self._classes) > limits.NODE_CLASS_PAIRS:
+        nodes = by_name(sim.all("node"), "node", limits.NODES)
+        classes = by_name(sim.all("userClass"), "class", limits.CLASSES)
+        if len(nodes) * len(classes) > limits.NODE_CLASS_PAIRS:
             raise sim.damage(f"there are more than {limits.NODE_CLASS_PAIRS:,} pairs of a node and a class")
+        self._nodes = {name: JsimNode(element, list(classes), findings) for name, element in nodes.items()}
+        self._classes = {name: self._job_class(element) for name, element in classes.items()}
+        self._regions = {
+            element: list(dict.fromkeys(self._named(e, "nodeName").name for e in element.all("regionNode")))
+            for element in by_name(sim.all("blockingRegion"), "region", limits.REGIONS).values()
+        }
         starts = [(c.reference, c.name) for c in self._classes.values() if c.reference and c.population]
         self._flow = Flow(self._nodes, self._classes, self._connections(), [*self._emitting(), *starts])
         self._chains = self._class_chains()
         self._has_forks = any(node.kind == "fork" for node in self._nodes.values())
-        self._taken = set(self._nodes)
-        self.originals: dict[str, str] = {}
-        """For each node of the model, the name of JSIM's node."""
+        self._draft = Draft(self._classes.values(), self._nodes)
 
-    def network(self) -> Network:
-        flow = self._flow
-        stations = {
-            name: read_station(node, self._callers(name), self._findings)
-            for name, node in self._nodes.items()
-            if node.kind in ("queue", "delay")
-        }
-        blocking = [name for name, s in stations.items() if isinstance(s, Queue) and s.when_full == "block"]
-        instant = [name for name, node in self._nodes.items() if node.kind in INSTANT]
-        kept = {name: self._kept(self._nodes[name], blocking) for name in instant}
-        folded = {name for name in instant if kept[name] is None}
+    def read(self) -> Draft:
+        flow, draft, nodes = self._flow, self._draft, self._nodes
+        callers = {name: self._callers(name) for name, node in nodes.items() if node.kind == "queue"}
+        rules = {name: rules_when_full(nodes[name], own) for name, own in callers.items()}
         self._check_preload()
+        self._add_nodes([name for name, own in rules.items() if BLOCKING in own.values()])
+        for element, members in self._regions.items():
+            self._add_region(element, members)
+        for name, job_class in sorted(flow.reached):
+            if not flow.step((name, job_class)).exits and nodes[name].kind not in ("sink", "refused"):
+                nodes[name].note(f"{job_class} comes here but has no way on")
+        if all(route.target in draft.nodes for route in draft.routes):
+            for name, own in rules.items():
+                add_capacity(draft, nodes[name], callers[name], own)
+            hold_blocked_sources(draft, nodes, rules)
+        if not self._findings.has_refusals:
+            add_forks(draft, nodes, flow)
+        return draft
 
-        nodes: list[Node] = []
-        routes: list[Route] = []
+    def _add_nodes(self, blocking: list[str]) -> None:
+        instant = [node for node in self._nodes.values() if node.kind in INSTANT]
+        kept = {node.name: self._kept(node, blocking) for node in instant}
+        folded = {name for name, station in kept.items() if station is None}
         for name, node in self._nodes.items():
-            classes = flow.classes_at[name]
             if name in folded or node.kind == "refused":
                 continue
             if node.kind == "source":
                 parts = self._sources(node)
             else:
-                parts = [(stations.get(name) or kept.get(name) or self._other(node), classes)]
-            for part, passing in parts:
-                self.originals[part.name] = name
-                nodes.append(replace(part, **self._rules(name, passing)))
-                routes += merged_routes(part.name, {c: flow.exits((name, c), folded) for c in passing})
-        for name, job_class in sorted(flow.reached):
-            if not flow.steps[name, job_class].exits and self._nodes[name].kind not in ("sink", "refused"):
-                self._nodes[name].note(f"{job_class} comes here but has no way on")
-        return Network(nodes, routes, list(self._classes.values()))
+                parts = [(kept.get(name) or self._other(node), self._flow.classes_at[name])]
+            for part, classes in parts:
+                self._draft.add(replace(part, **self._rules(node, classes)), name)
+                exits = {c: self._flow.exits((name, c), folded) for c in classes}
+                details = {c: self._flow.step((name, c)).details for c in classes}
+                for route in merged_routes(part.name, exits, details):
+                    is_usual = isinstance(part, Fork) and route.branch_tasks == part.tasks
+                    self._draft.routes.append(replace(route, branch_tasks=None) if is_usual else route)
+
+    def _add_region(self, element: Element, members: list[str]) -> None:
+        inside = [
+            n for n in members if n in self._draft.nodes and self._nodes[n].kind not in ("source", "sink")
+        ]
+        coming = {job_class for name in inside for job_class in self._flow.classes_at[name]}
+        name = self._draft.new_name(element["name"])
+        if name != element["name"]:
+            self._findings.note(name, f"it is the region {element['name']}, whose name is that of a node")
+        if inside:
+            classes = [job_class for job_class in self._classes.values() if job_class.name in coming]
+            self._draft.regions.append(read_region(element, name, inside, classes, self._findings))
+        else:
+            self._findings.note(name, "this region holds no station, and is left out")
 
     def _job_class(self, element: Element) -> JobClass:
         name, priority = element["name"], element.whole("priority", element.get("priority", "0"))
@@ -101,8 +123,10 @@ class _Reader:
         if element["type"] != "closed":
             raise element.damage(f'a class is open or closed, not "{element["type"]}"')
         population = element.whole("customers", element["customers"], 0)
+        if not population and element.get("referenceSource") not in self._nodes:
+            return JobClass(name, 0, priority=priority)
         reference = self._named(element, "referenceSource")
-        if reference.kind in ("source", "sink", "fork", "join"):
+        if reference.kind in ("source", "sink"):
             reference.refuse(f"a {reference.kind} as the reference station of a closed class")
         return JobClass(name, population, reference.name, priority=priority)
 
@@ -128,8 +152,10 @@ class _Reader:
             for job_class in self._classes.values()
             if node.kind == "source"
             and job_class.population is None
-            and not (strategy := node.entry("ServiceStrategy", job_class.name)).is_null
-            and strategy.kind != "DisabledServiceTimeStrategy"
+            and (strategy := node.listed("ServiceStrategy").get(job_class.name))
+            and not (
+                strategy.is_null or strategy.kind == "DisabledServiceTimeStrategy" or has_no_rate(strategy)
+            )
         ]
         # What a Petri net emits is followed too, so that everything that is refused is found.
         refused = [name for name, node in self._nodes.items() if node.kind == "refused"]
@@ -153,7 +179,7 @@ class _Reader:
         names = self._flow.classes_at[name]
         populations = [self._classes[c].population for c in set().union(*(self._chains[c] for c in names))]
         most = math.inf if self._has_forks or None in populations else sum(filter(None, populations))
-        senders = {self._nodes[sender].kind for sender in self._flow.senders[name]}
+        senders = {c: {self._nodes[sender].kind for sender in self._flow.senders[name, c]} for c in names}
         return Callers([self._classes[c] for c in names], senders, most)
 
     def _check_preload(self) -> None:
@@ -163,9 +189,8 @@ class _Reader:
                 job_class = self._classes.get(jobs["refClass"])
                 if job_class and job_class.population and jobs.whole("population", jobs["population"]):
                     start = self._named(station, "stationName").name, job_class.name
-                    if all(
-                        node != job_class.reference for node, _ in closure([start], self._flow.next_places)
-                    ):
+                    onward = closure([start], self._flow.next_places)
+                    if all(node != job_class.reference for node, _ in onward):
                         self._findings.refuse(
                             start[0], "preloaded jobs that never reach their reference station"
                         )
@@ -173,11 +198,11 @@ class _Reader:
     def _kept(self, node: JsimNode, blocking: list[str]) -> Node | None:
         if node.kind == "logger":
             node.note("no log is written")
-        if (reason := self._flow.kept_because(node.name, blocking)) is None:
+        if (reason := self._flow.kept_because(node.name, blocking, self._regions.values())) is None:
             node.note("folded into the routes, which changes no result")
             return None
         node.note(f"it stays as a station that takes no time, because {reason}")
-        waits = any(node.name in self._flow.senders[queue] for queue in blocking)
+        waits = any(node.name in self._flow.senders_to(queue) for queue in blocking)
         return (Queue if waits else Delay)(node.name, Deterministic(0))
 
     def _sources(self, node: JsimNode) -> list[tuple[Node, list[str]]]:
@@ -194,32 +219,25 @@ class _Reader:
                 law = read_law(strategy, node.name, self._findings)
             else:
                 node.refuse(f'arrivals by "{strategy.kind}"')
-            name = node.name if len(classes) == 1 else unused_name(f"{node.name} ({job_class})", self._taken)
-            self._taken.add(name)
+            name = node.name if len(classes) == 1 else self._draft.new_name(f"{node.name} ({job_class})")
             sources.append((Source(name, law, job_class=job_class), [job_class]))
         return sources
 
     def _other(self, node: JsimNode) -> Node:
-        classes = self._flow.classes_at[node.name]
-        if node.kind == "fork":
-            if node.setting("block").as_whole() != -1 or node.setting("size").as_whole() != -1:
-                node.refuse("a limit on the jobs in a fork")
-            tasks = (count for c in classes for count in self._flow.step((node.name, c)).tasks)
-            return Fork(node.name, tasks=node.common(tasks, "numbers of tasks for branches or classes", 1))
-        if node.kind == "join":
-            for strategy in node.entries("JoinStrategy", classes):
-                if strategy.kind != "NormalJoin":
-                    node.refuse(f'the join strategy "{strategy.kind}"')
-                elif any(part.as_whole() != -1 for part in strategy.parts):
-                    node.refuse("a join that waits for only some tasks")
-            node.note(JOIN_NOTE)
-            return Join(node.name)
-        return Sink(node.name)
+        if node.kind in ("queue", "delay"):
+            return read_station(node, self._callers(node.name))
+        read = {"fork": read_fork, "join": read_join}.get(node.kind)
+        return read(node, self._flow) if read else Sink(node.name)
 
-    def _rules(self, name: str, classes: list[str]) -> dict[str, Any]:
+    def _rules(self, node: JsimNode, classes: list[str]) -> dict[str, Any]:
         """The fields that say how a node routes."""
-        rules = {job_class: self._flow.step((name, job_class)).rule for job_class in classes}
-        special = {job_class: rule for job_class, rule in rules.items() if rule != "probability"}
-        if special and len(set(rules.values())) == 1:
-            return {"routing": rules[classes[0]]}
-        return {"class_routing": special} if special else {}
+        steps = {job_class: self._flow.step((node.name, job_class)) for job_class in classes}
+        special = {job_class: step.rule for job_class, step in steps.items() if step.rule != "probability"}
+        if not special:
+            return {}
+        if len(classes) > 1 and "load_dependent" in special.values():
+            node.note(OWN_CLASS_NOTE)
+        sampled = node.common(filter(None, (s.sampled for s in steps.values())), "k for the classes", 2)
+        if len({step.rule for step in steps.values()}) == 1:
+            return {"routing": special[classes[0]], "sampled": sampled}
+        return {"class_routing": special, "sampled": sampled}

@@ -4,8 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from queuecraft.formats.jmt.elements import Element
 from queuecraft.formats.jmt.findings import Findings
+from queuecraft.formats.jmt.traces import read_trace
 from queuecraft.network.checks.distributions import distribution_fault
 from queuecraft.network.distributions import (
     Deterministic,
@@ -91,8 +94,8 @@ FAMILIES = {
         lambda alpha, generator: PhaseType([share for row in alpha for share in row], generator),
     ),
 }
-_UNMODELLED = {"Replayer": "times replayed from a trace file (Replayer)", "Burst": "the Burst distribution"}
-CORRELATED = "correlated service times (MAP or MMPP2)"
+CORRELATED = "correlated service times (MAP, MMPP2 or Burst)"
+_BURST_PHASES = 10
 STAND_IN: Distribution = Exponential(1.0)
 """Takes the place of a refused law, so that reading can go on and find whatever else is refused."""
 
@@ -102,8 +105,12 @@ def read_law(owner: Element, place: str, findings: Findings, skip: int = 0) -> D
     if len(owner.parts) <= skip:
         raise owner.damage(f"{place} has no distribution")
     kind = owner.parts[skip].kind
+    if kind == "Replayer":
+        return read_trace(owner.part("distrPar").part("fileName"), place, findings) or STAND_IN
+    if kind == "Burst":
+        return _burst(owner.parts[skip], owner.part("distrPar"), place, findings)
     if kind not in FAMILIES:
-        findings.refuse(place, _UNMODELLED.get(kind, f'the distribution "{kind}"'))
+        findings.refuse(place, f'the distribution "{kind}"')
         return STAND_IN
     family, given = FAMILIES[kind], owner.part("distrPar")
     if given.kind != family.parameter_class:
@@ -111,6 +118,8 @@ def read_law(owner: Element, place: str, findings: Findings, skip: int = 0) -> D
     for part in given.parts:
         if part.get("name") not in family.parameters and not part.is_idle:
             findings.refuse(place, f'the unknown parameter "{part.get("name")}" of {kind}')
+    if kind in ("Exponential", "Erlang") and given.part(family.parameters[0]).value.strip() == "Infinity":
+        return Deterministic(0)
     values = [_value(kind, given.part(name)) for name in family.parameters]
     if kind == "Pareto" and given.part("alpha").as_number(0) <= 2:
         findings.refuse(place, "a Pareto distribution of infinite variance (alpha at most 2)")
@@ -132,13 +141,52 @@ def read_law(owner: Element, place: str, findings: Findings, skip: int = 0) -> D
     return law
 
 
-def refuse_laws_in(element: Element, place: str, findings: Findings) -> None:
-    """For a node that is refused as a whole, and so is not read."""
-    for inner in element.descendants():
-        if inner.kind in _UNMODELLED:
-            findings.refuse(place, _UNMODELLED[inner.kind])
-        elif inner.kind in ("MAPDistr", "MMPP2Distr"):
-            findings.refuse(place, CORRELATED)
+def has_no_rate(strategy: Element) -> bool:
+    """Whether it is an exponential law of rate 0, with which users switch a source off."""
+    kinds = [part.kind for part in strategy.parts]
+    rate = strategy.parts[1].part("lambda").value if kinds == ["Exponential", "ExponentialPar"] else ""
+    return rate.strip() in ("0", "0.0")
+
+
+def _burst(burst: Element, given: Element, place: str, findings: Findings) -> Distribution:
+    """Intervals of two kinds follow each other, and each begins the times of its own law afresh."""
+    laws = [
+        read_law(owner.part(f"{word}-Distribution_Interval{kind}"), place, findings)
+        for kind in "AB"
+        for owner, word in ((burst, "Length"), (given, "Value"))
+    ]
+    share = burst.part("Probability").as_number(0)
+    if share > 1 or not all(law.mean for law in laws):
+        raise burst.damage(f"{place}, Burst distribution: its parameters are out of range")
+    fitted = [
+        law
+        if (law.phase_count or math.inf) <= _BURST_PHASES
+        else Moments(law.mean, scv=max(law.scv, 1 / _BURST_PHASES))
+        for law in laws
+    ]
+    if fitted != laws:
+        findings.note(
+            place,
+            "its Burst law is now a MAP, whose parts keep their means, and their SCVs down to "
+            f"{1 / _BURST_PHASES:g}. More regular parts vary more than in JMT, which lengthens waits",
+        )
+    phases = [matrices for law in fitted if (matrices := law.phase_type())]
+    silent, marked, starts, ends = [], [], [], []
+    for (begins, length), (first, gap) in (phases[:2], phases[2:]):
+        same_length, same_gap = np.eye(len(length)), np.eye(len(gap))
+        silent.append(np.kron(length, same_gap) + np.kron(same_length, gap))
+        marked.append(np.kron(same_length, np.outer(np.maximum(-gap.sum(axis=1), 0), first)))
+        starts.append(np.kron(begins, first))
+        ends.append(np.repeat(np.maximum(-length.sum(axis=1), 0), len(gap)))
+    alternates = any(part.as_flag() for part in burst.parts if part.get("name") == "Round-Robin")
+    onward = [[0, 1], [1, 0]] if alternates else [[share, 1 - share]] * 2
+    kinds = [kind for kind in (0, 1) if onward[1 - kind][kind]]
+    d0 = [
+        [onward[i][j] * np.outer(ends[i], starts[j]) + (silent[i] if i == j else 0) for j in kinds]
+        for i in kinds
+    ]
+    d1 = [[marked[i] if i == j else np.zeros((len(ends[i]), len(ends[j]))) for j in kinds] for i in kinds]
+    return MarkovArrivals(np.block(d0), np.block(d1))
 
 
 def _value(kind: str, part: Element) -> Value:

@@ -1,5 +1,7 @@
 """Any of JMT's model files, told apart by the root element."""
 
+from pathlib import Path
+
 from queuecraft.formats.jmt.elements import Damage, parse
 from queuecraft.formats.jmt.findings import Findings
 from queuecraft.formats.jmt.jmva_reader import read_jmva
@@ -13,7 +15,7 @@ _READERS = {"archive": read_jsim, "sim": read_jsim, "model": read_jmva}
 
 def loads(text: str, origin: str) -> tuple[Network, list[str]]:
     """The model and what changed on the way. Raises FileError, with `origin` as the name of the file."""
-    findings = Findings()
+    findings = Findings(Path(origin))
     try:
         root = parse(text)
         if root.tag not in _READERS:

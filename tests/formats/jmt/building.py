@@ -61,6 +61,35 @@ def shares(**by_target):
     return part("EmpiricalStrategy", part("EmpiricalEntry", *entries))
 
 
+def rule(kind, *content):
+    """A routing strategy, with an array of records if it has any."""
+    return part(f"{kind}Strategy", *([part("Array", *content)] if content else []))
+
+
+def by_load(ranges):
+    def entries(row):
+        return part("Array", *(chance("EmpiricalEntry", "stationName", *item) for item in row.items()))
+
+    return rule("LoadDependentRouting", *(part("R", value("from", n), entries(r)) for n, r in ranges.items()))
+
+
+def class_counts(counts):
+    names = part("String", *(value("class", name) for name in counts), name="Classes")
+    return names + part("String", *(value("n", count) for count in counts.values()), name="Numbers")
+
+
+def region(name, nodes, most=-1, *content, drop=(), **by_class):
+    return tag(
+        "blockingRegion",
+        *(tag("regionNode", nodeName=node) for node in nodes),
+        tag("globalConstraint", maxJobs=most),
+        *(tag("classConstraint", jobClass=c, maxJobsPerClass=limit) for c, limit in by_class.items()),
+        *(tag("dropRules", jobClass=c, dropThisClass="true") for c in drop),
+        *content,
+        name=name,
+    )
+
+
 class Jsim:
     """A setting is one text for all classes, or a dict by class. A time may be given as a rate."""
 
@@ -124,7 +153,7 @@ class Jsim:
         matrix = self.array("Object", cells, "matrix")
         return self.node(name, Queue=self.buffer(), ClassSwitch=matrix, Router=self.routing(routing))
 
-    def fork(self, name, tasks=1, block=-1, branches=None):
+    def fork(self, name, tasks=1, block=-1, branches=None, strategy=None, **buffer):
         """`branches` gives each target's probability and the probabilities of its numbers of tasks."""
         paths = (
             part(
@@ -138,13 +167,15 @@ class Jsim:
             )
             for target, (share, counts) in (branches or {}).items()
         )
-        settings = {"jobsPerLink": tasks, "block": block, "isSimplifiedFork": str(not branches).lower()}
+        simple = not (branches or strategy)
+        settings = {"jobsPerLink": tasks, "block": block, "isSimplifiedFork": str(simple).lower()}
         fork = "".join(value(*item, top=True) for item in settings.items())
-        fork += self.array("ForkStrategy", part("ProbabilitiesFork", part("OutPath", *paths)))
-        return self.node(name, Queue=self.buffer(), ServiceTunnel="", Fork=fork)
+        fork += self.array("ForkStrategy", strategy or part("ProbabilitiesFork", part("OutPath", *paths)))
+        return self.node(name, Queue=self.buffer(**buffer), ServiceTunnel="", Fork=fork)
 
-    def join(self, name, required=-1):
-        strategy = self.array("JoinStrategy", part("NormalJoin", value("numRequired", required)))
+    def join(self, name, required=-1, strategy=None):
+        kind = "NormalJoin" if required == -1 else "PartialJoin"
+        strategy = self.array("JoinStrategy", strategy or part(kind, value("numRequired", required)))
         return self.node(name, Join=strategy, ServiceTunnel="", Router=self.routing(None))
 
     def sink(self, name="Out"):

@@ -10,15 +10,19 @@ from queuecraft.network import limits
 from queuecraft.network.validation import validate
 from tests.formats.jmt.building import (
     Jsim,
+    by_load,
+    class_counts,
     exponential,
     jmva,
     law,
     load_dependent,
     one_queue,
     part,
+    region,
     shares,
     tag,
     timed,
+    value,
 )
 
 ODD = [
@@ -57,7 +61,18 @@ def varied_model():
     return str(model.what_if("ArrivalRate", Class="A", To=2, Steps=3))
 
 
+def featured_model():
+    paths = (part("N", value("stationName", t), class_counts({c: 2})) for t, c in ("PA", "QB"))
+    model = Jsim("AB").source(times={"A": 1, "B": part("X", tag("value", "null"))})
+    model.queue("S", routing=by_load({0: {"F": 1}, 2: {"F": 0.5, "Out": 0.5}}), size=2, rule="BAS blocking")
+    model.fork("F", block=2, strategy=part("ClassSwitchFork", part("Array", *paths))).join("J", 3).sink()
+    model.queue("P", size=4).queue("Q", size=3, rule="waiting queue", put="HeadStrategy")
+    model.add(region("R", "PQ", 5, tag("classSize", jobClass="B", size=2), B=3))
+    return str(model.connect("In>S>F>P>J>Out", "F>Q>J", "S>Out"))
+
+
 SAMPLES = {
+    "features": featured_model(),
     "jsim": varied_model(),
     "queue": str(
         one_queue(extra=Jsim().array("Impatience", part("Reneging", exponential(1)))).what_if(

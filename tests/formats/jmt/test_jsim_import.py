@@ -15,6 +15,7 @@ from tests.formats.jmt.building import (
     load_dependent,
     one_queue,
     part,
+    region,
     shares,
     tag,
     timed,
@@ -148,9 +149,8 @@ def test_settings_of_a_queue(read, settings, expected):
     assert vars(read(one_queue(**TWO, **settings)).network.node("Q")).items() >= expected.items()
 
 
-@pytest.mark.parametrize("rule", ["waiting queue", "BAS blocking"])
-def test_arrivals_that_wait_outside_are_not_dropped(read, rule):
-    reading = read(one_queue(size=2, rule=rule))
+def test_arrivals_that_wait_outside_are_not_dropped(read):
+    reading = read(one_queue(size=2, rule="waiting queue"))
     assert reading.network.node("Q").capacity is None
     assert has_note(reading, "Q", "wait outside")
 
@@ -223,20 +223,13 @@ def test_formulas_become_speeds(read, formulas, means):
     assert has_note(reading, "Q", "load-dependent")
 
 
-def two_ways(strategy):
-    return Jsim().source(routing=strategy).queue("P").queue("Q").connect("In>P", "In>Q")
-
-
 REFUSED = {
-    "wait outside": one_queue(size=4, rule="waiting queue", put="HeadStrategy"),
-    "retrials": one_queue(size=2, rule="retrial"),
     'discipline "SJF"': one_queue(put="SJFStrategy"),
-    "preemptive priorities": one_queue(**TWO, put="FCFSPRStrategyPriority", server="PreemptiveServer"),
+    "LCFS with priorities": one_queue(**TWO, put="LCFSPRStrategyPriority", server="PreemptiveServer"),
     "polling": one_queue(server="GatedPollingServer"),
-    "rules for the classes": one_queue(**TWO, size=2, rule={"A": "drop", "B": "BAS blocking"}),
-    '"GPS"': one_queue(**TWO, server="PSServer", more=Jsim("AB").array("PSStrategy", part("GPSStrategy"))),
-    "share a processor": one_queue(server="PSServer", more=value("maxRunning", 3, top=True)),
-    "server types": one_queue(more=part("S", value("n", "a"), value("n", "b"), name="serverNames", top=True)),
+    '"QBPS"': one_queue(**TWO, server="PSServer", more=Jsim("AB").array("PSStrategy", part("QBPSStrategy"))),
+    "rules for the classes": one_queue(**TWO, size=2, rule={"A": "retrial", "B": "BAS blocking"}),
+    "trace file": one_queue(times=timed(law("Replayer", fileName="C:\\data\\gone.txt"))),
     "several servers at once": one_queue(more=Jsim().array("I", value("p", 2), "classParallelism")),
     'parameter "setupTime"': one_queue(more=value("setupTime", 0.5, top=True)),
     'parameter "RandomGet"': one_queue(extra=part("RandomGet", top=True)),
@@ -246,12 +239,8 @@ REFUSED = {
     'distribution "Zipf"': one_queue(times=timed(law("Zipf"))),
     "correlated service": one_queue(times=timed(law("MAPDistr", D0=[[-1]], D1=[[1]]))),
     "formula": one_queue(times=load_dependent({1: "__import__('os')"})),
-    "power-of-k": two_ways(part("PowerOfKRoutingStrategy")),
     'routing strategy "Psychic"': one_queue(routing=part("Psychic")),
-    "dropped for good": Jsim((), A=(5, "P")).queue("P").queue("Q", size=2).connect("P>Q>P"),
     "circle for ever": Jsim().source().router("R").router("S").connect("In>R>S>R"),
-    "jobs in a fork": forked(block=2),
-    "only some tasks": forked(required=1),
     "random number of tasks": forked(branches={"P": (1, {1: 0.5, 2: 0.5})}),
     "never reach their reference": Jsim((), A=(5, "P"))
     .queue("P")
@@ -276,11 +265,17 @@ def test_all_refusals_come_at_once(read):
     model = (
         one_queue(put="LJFStrategy")
         .node("Place", Storage="")
-        .node("Fire", Enabling="", Timing=law("Replayer"))
+        .node("Fire", Enabling="", Timing=law("Replayer", fileName="a.txt"))
     )
     with pytest.raises(FileError) as refusal:
-        read(model.add(tag("blockingRegion", name="Zone")))
-    for words in ('"LJF" (Q)', "places (Place)", "transitions (Fire)", "Replayer", "regions (Zone)"):
+        read(model.add(region("Zone", ["Q"], 0)))
+    for words in (
+        '"LJF" (Q)',
+        "places (Place)",
+        "transitions (Fire)",
+        "Replayer",
+        "no job of a class (Zone)",
+    ):
         assert words in str(refusal.value)
 
 
