@@ -15,7 +15,8 @@ _GUIDE = """
 <p>Drag a source, queues and a sink from the palette, and connect them by dragging from a node's ⊕ handle.
 Select a node or a route to edit it on the right. With nothing selected you edit the network itself:
 open or closed, its time unit, and the simulation's precision and seed. On the canvas, Tab walks through
-the nodes and routes, and the keys of the Model menu build a network without a mouse.</p>
+the nodes and routes, and the keys of the Model menu build a network without a mouse.
+To limit the jobs in several stations together, select them and press <b>Region</b>.</p>
 <h3>Run</h3>
 <p>The analysis follows every edit. <b>Run both</b> adds a simulation, which refines on screen until it
 reaches the wanted precision. <b>Stop</b> keeps what it has. The Problems tab says what stands in the way.</p>

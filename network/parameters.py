@@ -253,7 +253,7 @@ def _mix(network: Network, parameter: Parameter) -> dict[str | None, float]:
     for node in network.nodes:
         if isinstance(node, Source):
             rate = node.arrivals.rate if node.arrivals and laws.is_sound(node.arrivals) else 0.0
-            rates[node.job_class] = rates.get(node.job_class, 0.0) + rate
+            rates[node.job_class] = rates.get(node.job_class, 0.0) + rate * node.mean_group
     return rates
 
 

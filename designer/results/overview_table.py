@@ -67,4 +67,4 @@ class OverviewTable(ResultsTable):
         arrow = ("▾ " if self._is_open(key) else "▸ ") if has_classes else ""
         tooltip = name + "\n◆ The bottleneck." * bool(is_bottleneck)
         tooltip += "\nClick, or press Space, for its classes." * bool(has_classes)
-        return Cell(f"{arrow}{name}{' ◆' * bool(is_bottleneck)}", name, tooltip)
+        return Cell(f"{arrow}{printable(self.shown.name(key))}{' ◆' * bool(is_bottleneck)}", name, tooltip)

@@ -193,7 +193,7 @@ def _scale(network: Network, column: StepColumn) -> float:
     """What the column shows for an entry of 1."""
     node = network.node(column.node)
     if column.what == "arrivals" and isinstance(node, Source) and node.arrivals and network.timeline:
-        return node.arrivals.rate * network.timeline.step
+        return node.arrivals.rate * node.mean_group * network.timeline.step
     return 1
 
 

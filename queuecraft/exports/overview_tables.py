@@ -61,7 +61,7 @@ def overview_in_words(
     for row in overview.rows if rows is None else rows:
         texts = [_text(column.cell(row)) for column in shown]
         if row.job_class is None or overview.job_class is not None:
-            lines.append([row.node or "Whole network", *texts])
+            lines.append([overview.name(row), *texts])
         elif any(texts):
             lines.append([f"· {row.job_class}", *texts])
     names = [str(line[0]) for line in lines[1:]] + [""]

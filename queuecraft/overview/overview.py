@@ -129,6 +129,10 @@ class Overview:
         goals = self._goals.values() if self.comparison.results else ()
         return [goal_in_words(goal, self.comparison) for goal in goals]
 
+    def name(self, place: Key) -> str:
+        """A region says that it is one, since its jobs are counted at its stations too."""
+        return (place.node or "Whole network") + " (region)" * (place.node in self.network.regions_by_name)
+
     def title(self, measure: Measure) -> str:
         label = _SHORT_LABELS.get(measure.name, measure.label)
         if percentile := percentile_of(measure.name):

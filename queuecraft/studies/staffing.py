@@ -340,6 +340,6 @@ class _Search:
         rates = np.zeros(self._timeline.steps)
         for source in self._network.nodes:
             if isinstance(source, Source) and source.arrivals:
-                rates += source.arrivals.rate * np.array(source.profile or 1.0)
+                rates += source.arrivals.rate * source.mean_group * np.array(source.profile or 1.0)
         loads = work * rates / rates.mean() if work else np.full(len(rates), self._queue.mean_servers)
         return np.ceil(np.minimum(loads + np.sqrt(loads), limits.SERVERS)).astype(np.int64)

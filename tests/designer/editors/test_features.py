@@ -150,7 +150,9 @@ def test_a_report_lists_them():
     tables = {table.title: table.rows for table in parameter_tables(BY_CLASS)}
     assert tables["Classes"] == [["Premium", "open", 1], ["Standard", "open", 0]]
     assert tables["Patience"][0][:3] == ["Agents", "Exponential", 3]
-    assert tables["Queues"] == [["Agents", 10, "unlimited", "First come first served", "Larger first"]]
+    assert tables["Queues"] == [
+        ["Agents", 10, "unlimited", "First come first served", "Larger first", 1, 0.7]
+    ]
     assert tables["Routing policies"] == [["Agents", "Premium", "round robin"]]
     search = qc.example("fork-join").with_node("Parser", service=Deterministic(0))
     tables = {table.title: table.rows for table in parameter_tables(search)}
