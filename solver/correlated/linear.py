@@ -88,9 +88,10 @@ def corrections(
         weights = _scale_weights(queue, scales, frequencies)
         fed, work = rates[queue.rows], np.append(_work(queue, rates[queue.rows]), 1.0)
         poisson = fed.sum() + traffic.offered[queue.rows] @ traffic.fates[queue.rows, SERVED]
+        felt = np.pad(_felt_work(queue, fed, frequencies), ((0, 0), (0, 1)), constant_values=1)
         effective, assumed = (
             np.maximum(1 + weights @ excess / poisson, 0.1)
-            for excess in ((cross @ work @ work).real, independent[:, number])
+            for excess in (np.einsum("fa,fab,fb->f", felt, cross, felt.conj()).real, independent[:, number])
         )
         yield queue, effective / assumed, _bias(queue, fed, cross, work, streams, frequencies)
 
@@ -124,9 +125,16 @@ def _routing(traffic: Traffic, joins: Joins, parts: Sequence[Part]) -> tuple[Row
 
 
 def _work(queue: Queue, rates: Array) -> Array:
-    """How far a class's time matters to the others. With idle servers, or under sharing, it does not."""
-    work = 1 + (queue.work - 1) * (0.0 if queue.shared else queue.saturation**0.5)
+    """How far a class's time matters to the others. Under sharing it does not."""
+    work = np.ones(len(rates)) if queue.shared else queue.work
     return np.asarray(np.maximum(work * rates.sum() / max(rates @ work, 1e-300), 1e-6))
+
+
+def _felt_work(queue: Queue, rates: Array, frequencies: Array) -> Complex:
+    """By frequency. Within a service time, a job of any class keeps just one of several servers busy."""
+    lags = tuned.SERVER_LAG * queue.times * (1 - 1 / queue.servers) * (not queue.shared)
+    work = _work(queue, rates) / (1 + 1j * np.outer(frequencies, lags))
+    return np.asarray(work * rates.sum() / (work @ rates)[:, None])
 
 
 def _relaxations(queue: Queue, loads: Array, streams: Streams) -> Array:
@@ -171,8 +179,13 @@ def _queue(queue: Queue, rates: Array, streams: Streams, frequencies: Array) -> 
     linear = 1 + (1 - tail) * slowness
     following = 2 / (linear * (1 + np.sqrt(1 + 4 * tail * slowness / linear**2)))
 
-    def responses(work: Array, ranks: Rows, following: Complex) -> tuple[Complex, Complex]:
-        """Of the outputs, to each class's arrivals and to more work in each class's service."""
+    def responses(
+        work: Array, ranks: Rows, following: Complex, late: Complex | None = None
+    ) -> tuple[Complex, Complex]:
+        """Of the outputs, to each class's arrivals and to more work in each class's service.
+
+        A change in the mix of the classes that brings no more work comes out as `late` as their jobs do.
+        """
         jobs = (rates / sums(ranks, rates * work)[ranks])[:, None]
         before = np.pad(following, ((0, 0), (1, 0)))[:, ranks, None]
         done = jobs * (
@@ -180,12 +193,14 @@ def _queue(queue: Queue, rates: Array, streams: Streams, frequencies: Array) -> 
         )
         within = jobs * (ranks == ranks[:, None])
         mix, spilled = np.eye(len(ranks)) - within * work, (1 - gain) * done
+        leaving = mix if late is None else mix @ (late[:, :, None] * mix)
         return (
-            np.concatenate([kept * mix + gain * done * work, (1 - kept) * mix + spilled * work], axis=1),
+            np.concatenate([kept * leaving + gain * done * work, (1 - kept) * mix + spilled * work], axis=1),
             np.concatenate([gain * done - within, spilled], axis=1),
         )
 
-    passing, serving = responses(work, queue.ranks, following)
+    late = 1 / (1 + 1j * np.outer(frequencies, queue.visits.response(queue.traffic)[queue.rows]))
+    passing, serving = responses(work, queue.ranks, following, late)
     weight = throughput * queue.saturation
     service = weight * profiles.excess_spectrum(own.law(queue.mean), frequencies)
     last = following[:, -1]
@@ -210,7 +225,8 @@ def _queue(queue: Queue, rates: Array, streams: Streams, frequencies: Array) -> 
         [one * kept * rates, -one * kept * rates, within[:, None] * spread / spread.sum(), -one * throughput],
         axis=1,
     )
-    noise = np.concatenate([passing, twin_passing, serving, twin_serving[:, :, :1]], axis=2)
+    own_passing, _ = responses(work, queue.ranks, following)
+    noise = np.concatenate([own_passing, twin_passing, serving, twin_serving[:, :, :1]], axis=2)
     return Local(passing, noise, power, np.concatenate([work, np.ones(2 * len(work) + 1)]), folded)
 
 

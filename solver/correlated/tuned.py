@@ -11,7 +11,9 @@ LINEAR_RELAXATION, RANK_RELAXATION = 0.5, 1.6
 """A queue's rate in the linear network over its scale, without priorities (by theory) and with."""
 HIGHER_RANKS = 1.5
 """The higher ranks forget faster, by this many times what heavy traffic gives."""
-RATIO_SCALE, CLOSED_RATIO_SCALE = (0.85, 0.5), (1.7, 0.7)
+SERVER_LAG = 2.0
+"""At several servers, a class's work shows only over this many of its service times."""
+RATIO_SCALE, CLOSED_RATIO_SCALE = (0.85, 0.4), (1.7, 0.7)
 """A ratio for the scale s weighs the spectrum at this many times s, with one class and with several."""
 CLOSED_COUPLING = (0.85, 0.55)
 """Likewise the power of a ratio at a closed queue, whose twin already carries part of the feedback."""
