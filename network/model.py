@@ -160,6 +160,16 @@ class SimulationSettings:
             needs=_OPEN_ENDED,
         ),
     )
+    control_variates: bool = field(
+        default=True,
+        metadata=about(
+            "Estimates",
+            "Control variates correct the averages for the luck of the random draws, which reaches a "
+            "precision several times sooner. A short run always gives plain averages.",
+            choices={True: "Control variates", False: "Plain averages"},
+            needs=Need(lambda _, network: not network.timeline, "a timeline always gives plain averages"),
+        ),
+    )
 
 
 @dataclass(frozen=True)

@@ -40,13 +40,17 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
-    """How a simulation went. `precision` is the worst relative half-width of a station's mean jobs."""
+    """How a simulation went. `precision` is the worst relative half-width of a station's mean jobs.
+
+    `control_variates` says whether they were used, which a run does only where they help.
+    """
 
     seed: int
     events: int
     warmup_events: int
     ended_by: Literal["precision", "events", "max_events", "stopped", "running"]
     precision: float | None
+    control_variates: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

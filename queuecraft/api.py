@@ -73,6 +73,7 @@ def simulate(
     precision: float | None = None,
     events: int | None = None,
     max_events: int | None = None,
+    control_variates: bool | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -83,10 +84,11 @@ def simulate(
     `progress` is called a few times a second with the result so far. Once `stop()` is true, the run ends
     and returns what it has. The numbers do not depend on `workers`, which defaults to all cores,
     or on whether the replications run on the Dask cluster at the address `scheduler`.
+    `control_variates=False` gives the plain averages, which take longer to reach a precision.
     """
     from queuecraft.simulator.run import simulate as run_simulation
 
-    settings = run_settings(network, seed, precision, events, max_events)
+    settings = run_settings(network, seed, precision, events, max_events, control_variates)
     with nullcontext() if scheduler is None else Cluster(scheduler) as cluster:
         return run_simulation(
             network, settings, workers=workers, executor=cluster, progress=progress, stop=stop
@@ -94,12 +96,18 @@ def simulate(
 
 
 def run_settings(
-    network: Network, seed: int | None, precision: float | None, events: int | None, max_events: int | None
+    network: Network,
+    seed: int | None,
+    precision: float | None,
+    events: int | None,
+    max_events: int | None,
+    control_variates: bool | None = None,
 ) -> SimulationSettings:
     """The model's, but for those that are given."""
     if precision is not None and events is not None:
         raise InputError("Give a precision or a number of events, not both.")
     given = {"seed": seed, "precision": precision, "events": events, "max_events": max_events}
+    given["control_variates"] = control_variates
     settings = replace(network.simulation, events=None) if precision is not None else network.simulation
     return replace(settings, **{name: value for name, value in given.items() if value is not None})  # type: ignore[arg-type]
 
@@ -132,6 +140,7 @@ def compare(
     precision: float | None = None,
     events: int | None = None,
     max_events: int | None = None,
+    control_variates: bool | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -161,6 +170,7 @@ def compare(
         precision=precision,
         events=events,
         max_events=max_events,
+        control_variates=control_variates,
         workers=workers,
         scheduler=scheduler,
         progress=progress,

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from queuecraft.network.distributions import Array
 from queuecraft.network.topology import Place, closure
+from queuecraft.simulator.controls import Controls, fit_controls
 from queuecraft.simulator.intervals import FEWEST_GROUPS, allow_for_skew, jackknife, leave_one_out
 from queuecraft.simulator.kernel.layout import COLUMN
 from queuecraft.simulator.measures import unfinished_shares
 from queuecraft.simulator.outlook import MOST_JOBS, Outlook
+from queuecraft.simulator.probing import Probes
 from queuecraft.simulator.replication import Batch
 from queuecraft.simulator.rows import Subject
 from queuecraft.simulator.warmup import find_warmup
@@ -22,6 +24,8 @@ _TOO_SHORT, _LONG_ENOUGH = 10, 200
 """Run lengths, in relaxation times. Between them the run alone often shows too little variance."""
 _MEMORIES_NEEDED = 20
 MOST_UNFINISHED = 0.1
+_MOST_CORRELATION = 0.3
+"""Of neighbouring batches, in a run that is to use control variates."""
 
 
 class Estimate:
@@ -30,23 +34,56 @@ class Estimate:
     Make and read it under `np.errstate(all="ignore")`: what cannot be estimated is NaN.
     """
 
-    def __init__(self, outlook: Outlook, runs: Sequence[Sequence[Batch]], periodic: bool = False) -> None:
+    def __init__(
+        self,
+        outlook: Outlook,
+        runs: Sequence[Sequence[Batch]],
+        probes: Probes | None = None,
+        periodic: bool = False,
+    ) -> None:
         self.outlook, self.model, self.periodic = outlook, outlook.model, periodic
         self.warmup = find_warmup(runs)
-        self.warmup_events = sum(batch.events for run in runs for batch in run[: self.warmup.batches])
         self._pieces = -(-FEWEST_GROUPS // len(runs))
-        self._groups = [
-            piece for run in runs for piece in _split(run[self.warmup.batches :], self._pieces) if piece
-        ]
-        self.has_intervals = not periodic and len(self._groups) >= FEWEST_GROUPS
+        self.controls: Controls | None = None
+        self._keep(runs, self.warmup.batches)
+        if probes and self._is_long_enough_for_controls():
+            self._control(runs, probes)
+
+    def _keep(self, runs: Sequence[Sequence[Batch]], dropped: int) -> None:
+        """`sums` and `ticks` are corrected by the controls, if any. `seen` are the sums as they were."""
+        self.warmup_events = sum(batch.events for run in runs for batch in run[:dropped])
+        self._groups = self._grouped(runs, dropped)
+        self.has_intervals = not self.periodic and len(self._groups) >= FEWEST_GROUPS
         self.sums, self.ticks = (leave_one_out(self.by_group(part)) for part in ("sums", "time"))
+        self.seen = leave_one_out(self._plain_by_group("sums")) if self.controls else self.sums
         self._stations = self.sums[:, : len(self.model.stations)]
         self._empty: Mask = self._stations[0, :, COLUMN["area"]] == 0
         self.unvisited: Mask = self._empty & (self._stations[0, :, COLUMN["departures"]] == 0)
-        self.relaxations = self.ticks[0] * self.model.tick / outlook.known_relaxations
+        self.relaxations = self.ticks[0] * self.model.tick / self.outlook.known_relaxations
+
+    def _grouped(self, runs: Sequence[Sequence[Batch]], dropped: int) -> list[Sequence[Batch]]:
+        return [piece for run in runs for piece in _split(run[dropped:], self._pieces) if piece]
+
+    def _is_long_enough_for_controls(self) -> bool:
+        """A batch must outlast the queues' memory, or it would not show what its own draws have caused."""
+        has_memory = self.warmup.unsettled.any() or self.warmup.correlation.max() > _MOST_CORRELATION
+        return self.has_intervals and not (has_memory or self.undersampled)
+
+    def _control(self, runs: Sequence[Sequence[Batch]], probes: Probes) -> None:
+        # A trace of the start that is lost in the plain noise could stand out from what the controls leave.
+        dropped = self.warmup.batches + 1
+        inherited = np.array([batch.jobs for run in runs for batch in run[dropped - 1 : -1]], float)
+        self.controls = fit_controls(self.model, probes, self._grouped(runs, dropped), inherited)
+        if self.controls:
+            self._keep(runs, dropped)
 
     def by_group(self, part: str) -> Array:
-        """One part of the batches, summed within each group."""
+        """One part of the batches, summed within each group. Only the total is sure not to be negative."""
+        if self.controls is None:
+            return self._plain_by_group(part)
+        return self.controls.by_group([getattr(batch, part) for group in self._groups for batch in group])
+
+    def _plain_by_group(self, part: str) -> Array:
         totals = np.zeros((len(self._groups), *np.shape(getattr(self._groups[0][0], part))))
         for index, group in enumerate(self._groups):
             for batch in group:
@@ -54,10 +91,10 @@ class Estimate:
         return totals
 
     def is_evident(self, evidence: Array) -> Mask:
-        """Whether at least half of the groups add to a `leave_one_out` sum."""
+        """Whether at least half of the groups add to a sum that was `seen`."""
         return np.asarray(2 * (evidence[1:] < evidence[0]).sum(axis=0) >= len(self._groups))
 
-    @cached_property
+    @property
     def undersampled(self) -> list[Place]:
         """The places with an erratic law that the run has drawn from too seldom to meet its long times."""
         model = self.model
@@ -113,8 +150,11 @@ class Estimate:
             return np.full(len(self.too_short), np.nan)
         factor = np.sqrt(1 + np.clip(self.warmup.correlation, 0, 0.8) * (self._pieces > 1))
         half_widths = jackknife(self._mean_jobs)
+        error = self.warmup.error
+        if self.controls:
+            factor, error = factor * self.controls.widening, self.controls.error
         # A few groups can agree by luck, and a run that watches its precision would stop just then.
-        factor = np.fmax(factor, np.minimum(2 * self.warmup.error / half_widths, 1.5))
+        factor = np.fmax(factor, np.minimum(2 * error / half_widths, 1.5))
         # The mean of a reflected Brownian motion over n relaxation times has a relative variance of 2 / n.
         waiting = self._mean_jobs[0] - self._stations[0, :, COLUMN["busy"]] / self.ticks[0]
         foreseen = 1.96 * np.sqrt(2 / self.relaxations) * waiting / half_widths
@@ -145,7 +185,8 @@ class Estimate:
         jobs = self._mean_jobs
         half_widths = allow_for_skew(jobs[0], jackknife(jobs) * self.widening)
         relative = np.where(self._empty, half_widths, half_widths / jobs[0])
-        ended = self._stations[..., COLUMN["departures"]] + self._stations[..., COLUMN["abandonments"]]
+        seen = self.seen[:, : len(self.model.stations)]
+        ended = seen[..., COLUMN["departures"]] + seen[..., COLUMN["abandonments"]]
         return np.where(self.is_evident(ended), relative, np.nan)
 
     @property

@@ -12,6 +12,7 @@ from queuecraft.network.distributions import Exponential
 from queuecraft.network.model import Network, Queue, Route, Source
 from queuecraft.network.topology import Topology
 from queuecraft.simulator.lowering import Model
+from queuecraft.simulator.regression import load_regression
 from queuecraft.simulator.replication import Replication
 
 
@@ -51,6 +52,6 @@ def _run_one_event(model: Model) -> None:
 
 
 def warm_up() -> None:
-    """Wait for both loops of the steady state."""
-    for first_run in (run_lean_loop, run_general_loop):
+    """Wait for both loops of the steady state, and for the fit of its control variates."""
+    for first_run in (run_lean_loop, run_general_loop, load_regression):
         loading(first_run).result()

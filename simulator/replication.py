@@ -10,6 +10,7 @@ from queuecraft.network.distributions import Array
 from queuecraft.simulator.kernel import codes, loop
 from queuecraft.simulator.kernel.layout import COLUMN, COLUMNS, State
 from queuecraft.simulator.kernel.rebasing import rebase
+from queuecraft.simulator.probing import take_innovations
 
 MOST_BATCHES = 32
 _LONG_QUEUE = 1000
@@ -24,6 +25,7 @@ class Batch:
     sums: Array
     occupancy: NDArray[np.float32]
     counts: NDArray[np.float32]
+    innovations: NDArray[np.float32]
     jobs: NDArray[np.int64]
 
     def __add__(self, later: "Batch") -> "Batch":
@@ -33,6 +35,7 @@ class Batch:
             self.sums + later.sums,
             self.occupancy + later.occupancy,
             self.counts + later.counts,
+            self.innovations + later.innovations,
             later.jobs,
         )
 
@@ -53,7 +56,7 @@ def take_batch(state: State, events: int) -> Batch:
         centre[centre <= _LONG_QUEUE] = 0
     occupancy, counts = state.occupancy.astype(np.float32), state.counts.astype(np.float32)
     table[:] = state.occupancy[:] = state.counts[:] = 0
-    return Batch(events, time, sums, occupancy, counts, stations["jobs"].copy())
+    return Batch(events, time, sums, occupancy, counts, take_innovations(state), stations["jobs"].copy())
 
 
 class Runner:

@@ -73,7 +73,10 @@ def _estimates(
     model = estimate.model
     widening = _by_subject(model, estimate.widening, estimate.network_widening)
     relaxations = _by_subject(model, estimate.relaxations, estimate.network_relaxations)
-    for name, subjects, values, evidence, is_share in measure(model, estimate.sums, estimate.ticks, by_class):
+    measures = seen = list(measure(model, estimate.sums, estimate.ticks, by_class))
+    if estimate.controls:
+        seen = list(measure(model, estimate.seen, estimate.ticks, by_class))
+    for (name, subjects, values, _, is_share), (*_, evidence, _) in zip(measures, seen, strict=True):
         half_widths = np.full(len(subjects), 0.0 if estimate.periodic else np.nan)
         if estimate.has_intervals:
             sizes = np.minimum(values, 1 - values) if is_share else values

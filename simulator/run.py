@@ -1,6 +1,7 @@
 """Runs the replications in rounds, and decides between rounds, so that no number depends on the workers."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
@@ -25,6 +26,8 @@ from queuecraft.simulator.loading import run_general_loop, run_lean_loop
 from queuecraft.simulator.lowering import Model
 from queuecraft.simulator.outlook import Outlook
 from queuecraft.simulator.overload import check_growth, crowding_error
+from queuecraft.simulator.probing import Probes, can_be_controlled
+from queuecraft.simulator.regression import load_regression
 from queuecraft.simulator.replication import Batch, Replication
 from queuecraft.simulator.report import Report, report
 from queuecraft.simulator.retries import check_retries
@@ -33,6 +36,9 @@ from queuecraft.simulator.warmup import FEWEST_BATCHES
 from queuecraft.simulator.watching import Ending, Watch
 
 _MOST_PLACES_IN_PROGRESS = 5_000
+_APPROACH = 0.6
+"""A run that seems n times too short is made n ** 0.6 times as long, so that it seldom passes its goal."""
+_WITHOUT_INTERVAL, _CONFIRMING = 1.5, 1.15
 
 
 def simulate(
@@ -70,11 +76,17 @@ class _Simulation:
         self.outlook = Outlook(self.model)
         check_retries(topology, self.outlook.retry_loops)
         self.plan = self.outlook.plan(int(settings.events or settings.max_events), settings.events is None)
+        self.probes = (
+            Probes(self.model) if settings.control_variates and can_be_controlled(self.model) else None
+        )
         self.replications: list[Replication] = []
         self.period: tuple[Batch, Array] | None = None
+        self._latest: Estimate | None = None
 
     def run(self, workers: int, executor: Executor | None) -> Result:
-        if not self.watch.load(run_lean_loop if self.model.is_lean else run_general_loop, self._result):
+        kernels = [run_lean_loop if self.model.is_lean else run_general_loop]
+        kernels += [load_regression] if self.probes else []
+        if not all(self.watch.load(kernel, self._result) for kernel in kernels):
             return self._result("stopped")
         self.replications = [
             Replication(
@@ -100,35 +112,44 @@ class _Simulation:
     def _run_rounds(self, pool: Executor) -> Ending:
         # With few replications the interval is itself uncertain, and one narrow one may be luck.
         confirmations, streak = 1 if len(self.replications) >= FEWEST_GROUPS else 2, 0
-        for batches in self._rounds():
-            futures = [pool.submit(_extended, replication, batches) for replication in self.replications]
-            for index, future in enumerate(futures):
-                if not self.watch.wait(future, self._result):
-                    return "stopped"
-                self.replications[index], outcome = future.result()
-                self._check(self.replications[index], outcome)
-            check_growth(self.outlook, [replication.batches for replication in self.replications])
-            if self.model.is_deterministic and not self.period and batches == self.plan.most_batches:
+        watches_precision = self.settings.events is None and not self.model.is_deterministic
+        most = self.plan.most_batches
+        # The length at which to look next, in batches of the present size.
+        due = most / 2 if watches_precision else most
+        while True:
+            batches = min(math.ceil(due), most) if self.replications[0].batches else most // 2
+            if not self._extend(pool, batches):
+                return "stopped"
+            if self.model.is_deterministic and not self.period and batches == most:
                 with np.errstate(invalid="ignore"):
                     self.period = measure_period(self.replications[0])
-            if self.settings.events is None:
-                streak = streak + 1 if self._is_precise() else 0
+            is_last = batches == most == self.replications[0].slices
+            if self.settings.events is None and (batches >= due or is_last or not watches_precision):
+                shortfall = self._shortfall()
+                streak = streak + 1 if shortfall <= 1 else 0
                 if streak >= confirmations or self.period:
                     return "precision"
-        return "events" if self.settings.events else "precision" if streak else "max_events"
+                if watches_precision:
+                    due = batches * (_CONFIRMING if streak else min(shortfall**_APPROACH, 2))
+                    due = max(due, batches + 1)
+            if is_last:
+                return "events" if self.settings.events else "precision" if streak else "max_events"
+            if batches == most:
+                due = due / 2 if watches_precision else most
+                for replication in self.replications:
+                    replication.coarsen()
 
-    def _rounds(self) -> Iterator[int]:
-        """The number of batches at which each round ends."""
-        most = self.plan.most_batches
-        watches_precision = self.settings.events is None and not self.model.is_deterministic
-        step = most // 8 if watches_precision else most // 2
-        yield most // 2
-        while True:
-            yield from range(most // 2 + step, most + 1, step)
-            if self.replications[0].slices == most:
-                return
-            for replication in self.replications:
-                replication.coarsen()
+    def _extend(self, pool: Executor, batches: int) -> bool:
+        """Bring every replication to so many batches. False if the run is to stop."""
+        self._latest = None
+        futures = [pool.submit(_extended, replication, batches) for replication in self.replications]
+        for index, future in enumerate(futures):
+            if not self.watch.wait(future, self._result):
+                return False
+            self.replications[index], outcome = future.result()
+            self._check(self.replications[index], outcome)
+        check_growth(self.outlook, [replication.batches for replication in self.replications])
+        return True
 
     def _check(self, replication: Replication, outcome: int) -> None:
         check_deadlock(self.model, replication.state)
@@ -136,11 +157,12 @@ class _Simulation:
             raise crowding_error(self.outlook, replication.state)
         assert outcome == codes.DONE, "only a deadlock leaves a network without events"
 
-    def _is_precise(self) -> bool:
+    def _shortfall(self) -> float:
+        """How many times as long the run should be for the wanted precision, as far as it can tell."""
         with np.errstate(all="ignore"):
-            estimate = self._estimate()
-            precision = estimate.precision if estimate else None
-        return precision is not None and precision <= self.settings.precision
+            self._latest = self._estimate()
+            precision = self._latest.precision if self._latest else None
+        return _WITHOUT_INTERVAL if precision is None else (precision / self.settings.precision) ** 2
 
     def _estimate(self) -> Estimate | None:
         if self.period:
@@ -148,14 +170,14 @@ class _Simulation:
         runs = [batches for replication in self.replications if (batches := list(replication.batches))]
         # A replication that has only just begun would keep the others from being judged.
         runs = [batches for batches in runs if len(batches) >= FEWEST_BATCHES] or runs
-        return Estimate(self.outlook, runs) if runs else None
+        return Estimate(self.outlook, runs, self.probes) if runs else None
 
     def _result(self, ending: Ending) -> Result:
         topology, final = self.model.topology, ending != "running"
         by_class = topology.has_classes and (final or len(self.model.laws) <= _MOST_PLACES_IN_PROGRESS)
         extremes = [self.period[1]] if self.period else [each.state.extremes for each in self.replications]
         with np.errstate(all="ignore"):
-            estimate = self._estimate()
+            estimate = self._latest or self._estimate()
             made = report(estimate, extremes, by_class) if estimate else Report()
             run = Run(
                 seed=self.settings.seed,
@@ -163,6 +185,7 @@ class _Simulation:
                 warmup_events=estimate.warmup_events if estimate else 0,
                 ended_by=ending,
                 precision=estimate.precision if estimate else None,
+                control_variates=bool(estimate and estimate.controls),
             )
             warnings = [*self.warnings, *ending_warnings(run, self.settings)]
             if final:

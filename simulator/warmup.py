@@ -42,9 +42,15 @@ def find_warmup(runs: Sequence[Sequence[Batch]]) -> Warmup:
         if not differs.any():
             break
     correlation = _lag_correlation(means[:, cut:])
-    variance = means[:, cut:].var(axis=(0, 1), ddof=1) * np.maximum(1 + 2 * correlation, 0)
-    error = np.sqrt(variance / (len(runs) * (count - cut)))
-    return Warmup(cut, differs | (correlation > MOST_CORRELATION), correlation, error)
+    return Warmup(
+        cut, differs | (correlation > MOST_CORRELATION), correlation, standard_error(means[:, cut:])
+    )
+
+
+def standard_error(means: Array) -> Array:
+    """Of the mean of [run, batch, station], where only neighbouring batches are correlated."""
+    variance = means.var(axis=(0, 1), ddof=1) * np.maximum(1 + 2 * _lag_correlation(means), 0)
+    return np.asarray(np.sqrt(variance / (means.shape[0] * means.shape[1])))
 
 
 def _starts_differently(means: Array) -> NDArray[np.bool_]:

@@ -69,6 +69,12 @@ class NetworkForm(Form):
             field = field_named(SimulationSettings, name)
             setting = TextField(partial(self._setting, field), partial(self._set_setting, field))
             self.add_field(field.label, setting, field.help)
+        self.add_declared(
+            field_named(SimulationSettings, "control_variates"),
+            document,
+            lambda: self._network.simulation,
+            lambda settings: self._set("estimates", control_variates=settings.control_variates),
+        )
 
     @property
     def _network(self) -> Network:

@@ -52,6 +52,11 @@ def add_run_flags(parser: argparse.ArgumentParser, cluster: bool = True) -> None
     group.add_argument(
         "--max-events", metavar="N", type=_count, help="give up on the precision after so many"
     )
+    group.add_argument(
+        "--control-variates",
+        action=argparse.BooleanOptionalAction,
+        help="correct for the luck of the draws, which reaches a precision sooner, or give plain averages",
+    )
     where = group.add_mutually_exclusive_group()
     where.add_argument("--workers", metavar="N", type=int, help="cores to use (default: all)")
     if cluster:
@@ -61,13 +66,14 @@ def add_run_flags(parser: argparse.ArgumentParser, cluster: bool = True) -> None
 
 
 def run_flags(options: argparse.Namespace) -> dict[str, Any]:
-    names = ("seed", "precision", "events", "max_events", "workers", "scheduler")
+    names = ("seed", "precision", "events", "max_events", "control_variates", "workers", "scheduler")
     return {name: value for name in names if (value := getattr(options, name, None)) is not None}
 
 
 def warn_of_idle_flags(options: argparse.Namespace, when: str, but: Collection[str] = ()) -> None:
     """For a command that will not simulate. `but` names the flags that it has another use for."""
-    if flags := [f"--{name.replace('_', '-')}" for name in run_flags(options) if name not in but]:
+    given = ("no-" * (value is False) + name for name, value in run_flags(options).items() if name not in but)
+    if flags := [f"--{name.replace('_', '-')}" for name in given]:
         complain(f"Warning: {', '.join(flags)} {'has' if len(flags) == 1 else 'have'} no effect {when}.")
 
 

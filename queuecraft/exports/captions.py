@@ -49,4 +49,4 @@ def _how_it_ran(run: Run) -> str:
     percent = None if run.precision is None else float(f"{100 * run.precision:.2g}")
     precision = "" if percent is None else f"; mean jobs are known to ±{percent:g}%"
     length = f"{run.events:,} events with seed {run.seed}, the first {run.warmup_events:,} as warm-up"
-    return f"{length}. {ending}{precision}."
+    return f"{length}. {ending}{precision}{' with control variates' * run.control_variates}."

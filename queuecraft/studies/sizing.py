@@ -122,6 +122,7 @@ def size(
     precision: float | None = None,
     events: int | None = None,
     max_events: int | None = None,
+    control_variates: bool | None = None,
     workers: int | None = None,
     progress: Callable[[str], None] | None = None,
     stop: api.Stop | None = None,
@@ -139,7 +140,7 @@ def size(
     low, high = sorted(nearest_to_all(network, tied, end) for end in between or usual_range(network, tied))
     checked_method(method)
     check_goal(network, wanted.measure, tied)
-    running = with_run_settings(network, seed, precision, events, max_events)
+    running = with_run_settings(network, seed, precision, events, max_events, control_variates)
     running = asking_for(running, [wanted.measure.measure])
     ends, nearest = (high, low) if largest else (low, high), partial(nearest_to_all, network, tied)
     is_stepped = any(p.whole for p in tied) or nearest(1 / math.pi) != 1 / math.pi

@@ -92,6 +92,7 @@ def staff(
     precision: float | None = None,
     events: int | None = None,
     max_events: int | None = None,
+    control_variates: bool | None = None,
     workers: int | None = None,
     progress: Callable[[str], None] | None = None,
     stop: api.Stop | None = None,
@@ -107,8 +108,13 @@ def staff(
     for name, count in (("least", least), ("most", limits.SERVERS if most is None else most)):
         if not is_count(count, least if name == "most" else 0, limits.SERVERS):
             raise InputError(f"The servers must be whole numbers with 0 ≤ least ≤ most ≤ {limits.SERVERS:,}.")
-    model = asking_for(with_run_settings(network, seed, precision, events, max_events), [aim.measure.measure])
-    if model.simulation == SimulationSettings(seed=model.simulation.seed):
+    model = asking_for(
+        with_run_settings(network, seed, precision, events, max_events, control_variates),
+        [aim.measure.measure],
+    )
+    if model.simulation == SimulationSettings(
+        seed=model.simulation.seed, control_variates=model.simulation.control_variates
+    ):
         # The usual precision in every step takes far longer than a goal needs.
         model = replace(model, simulation=replace(model.simulation, events=_CONFIRMING_EVENTS))
     search = _Search(model, station, aim, simulate, workers, progress or (lambda _: None), stop)

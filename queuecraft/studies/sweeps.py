@@ -75,6 +75,7 @@ def sweep(
     precision: float | None = None,
     events: int | None = None,
     max_events: int | None = None,
+    control_variates: bool | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[SweepResult], None] | None = None,
@@ -97,7 +98,7 @@ def sweep(
     )
     for plotted in plan.measures:
         check_goal(network, plotted, (parameter for scale in scales for parameter in scale.parameters))
-    network = with_run_settings(network, seed, precision, events, max_events)
+    network = with_run_settings(network, seed, precision, events, max_events, control_variates)
     # Each solve limits the BLAS threads itself, but would lift the limit under another that still runs.
     with open_executor(workers, scheduler) as executor, threadpool_limits(1, "blas"):
         return _run(network, plan, scales, executor, progress, stop or (lambda: False))
@@ -110,9 +111,14 @@ def checked_method(method: str) -> str:
 
 
 def with_run_settings(
-    network: Network, seed: int | None, precision: float | None, events: int | None, max_events: int | None
+    network: Network,
+    seed: int | None,
+    precision: float | None,
+    events: int | None,
+    max_events: int | None,
+    control_variates: bool | None = None,
 ) -> Network:
-    settings = api.run_settings(network, seed, precision, events, max_events)
+    settings = api.run_settings(network, seed, precision, events, max_events, control_variates)
     if faults := [problem.message for problem in setting_problems(settings)]:
         raise InputError("\n".join(faults))
     return replace(network, simulation=settings)
