@@ -6,11 +6,11 @@ stranger, the frame bends round it or falls into parts, each with a tab that nam
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from queuecraft.network.diagram.geometry import Box, BoxIndex, centre, distance_to_segment, symbol_box
+from queuecraft.network.diagram.geometry import COLUMN, Box, BoxIndex, centre, distance_to_segment, symbol_box
 from queuecraft.network.diagram.routes import Router
 from queuecraft.network.model import Point, Region
 from queuecraft.network.topology import closure
@@ -18,7 +18,9 @@ from queuecraft.network.topology import closure
 TAB_ROW, TAB_PADDING, GAUGE_WIDTH, STATUS_WIDTH = 17, 6, 30, 140
 _WIDEST_NAME = 180
 _SIDE_MARGIN, _GAP = 14, 7
-_MOST_PUSHES, _MOST_TRIED = 4, 60
+_MOST_PUSHES, _MOST_NESTED = 4, 6
+_EFFORT = 1_000_000
+_NEIGHBOURHOOD = 3 * COLUMN
 _Line = tuple[Point, Point]
 
 
@@ -78,10 +80,13 @@ class _Framer:
         self._members[name] = inside = set(members)
         rooms = {member: self._room(member, inside) for member in members}
         near = self._router.footprints.meeting(Box.union(rooms.values()).grown(_GAP * _MOST_PUSHES))
-        strangers = [symbol_box(self._router.nodes[other]).grown(2) for other in near if other not in inside]
+        strangers = _index(
+            symbol_box(self._router.nodes[other]).grown(2) for other in near if other not in inside
+        )
         boxes = [self._box(group, inside, strangers) for group in self._groups(rooms, strangers)]
-        edges = list(dict.fromkeys(edge for box in boxes for edge in _bare_edges(box, boxes)))
-        parts, tabs = _parts(boxes), []
+        index = _index(boxes)
+        edges = list(dict.fromkeys(edge for box in boxes for edge in _bare_edges(box, index)))
+        parts, tabs = _parts(index), []
         for number, part in enumerate(parts):
             tabs.append(self._tab(name if len(parts) == 1 else f"{name} ({number + 1}/{len(parts)})", part))
             self._tabs.put((name, number), tabs[-1].box)
@@ -91,33 +96,43 @@ class _Framer:
         for member in members:
             self._frames_at[member].append(name)
 
+    @property
+    def _is_thorough(self) -> bool:
+        """Among hundreds of frames that overlap, the search for clear room is slow and in vain."""
+        return self._edges.effort < _EFFORT
+
     def _room(self, member: str, inside: set[str]) -> Box:
         """The node with its captions, and with the frames round it that nest in this one."""
         left, top, right, bottom = self._router.footprints.boxes[member]
         room = [Box(left - _SIDE_MARGIN, top - 4, right + _SIDE_MARGIN, bottom + 2)]
-        for inner in (self.frames[name] for name in self._frames_at[member] if self._members[name] <= inside):
+        largest = self._frames_at[member][-_MOST_NESTED:]
+        for inner in (self.frames[name] for name in largest if self._members[name] <= inside):
             own = [box for box in inner.boxes if box.contains(centre(self._router.nodes[member]))]
             tabs = [tab.box for tab in inner.tabs if any(map(tab.box.meets, own))]
             room += [box.grown(_GAP) for box in (*own, *tabs)]
         return Box.union(room)
 
-    def _groups(self, rooms: dict[str, Box], strangers: list[Box]) -> Iterator[dict[str, Box]]:
+    def _groups(self, rooms: dict[str, Box], strangers: BoxIndex[int]) -> Iterator[dict[str, Box]]:
         """Sets of members whose box holds no stranger. They overlap, so that their boxes join up."""
-        if not any(map(Box.union(rooms.values()).meets, strangers)):
+        if not strangers.meeting(Box.union(rooms.values())):
             yield rooms
             return
-        left = dict(rooms)
-        while left:
-            first, box = next(iter(left.items()))
+        placed: set[str] = set()
+        for first, box in rooms.items():
+            if first in placed:
+                continue
             group, middle = {first: box}, box.centre
-            for other in sorted(rooms, key=lambda name: math.dist(rooms[name].centre, middle))[:_MOST_TRIED]:
+            near = (
+                name for name in self._router.footprints.meeting(box.grown(_NEIGHBOURHOOD)) if name in rooms
+            )
+            for other in sorted(near, key=lambda name: (math.dist(rooms[name].centre, middle), name)):
                 wider = Box.union([box, rooms[other]])
-                if not any(map(wider.meets, strangers)):
+                if not strangers.meeting(wider):
                     group[other], box = rooms[other], wider
-            left = {name: room for name, room in left.items() if name not in group}
+            placed.update(group)
             yield group
 
-    def _box(self, group: dict[str, Box], inside: set[str], strangers: list[Box]) -> Box:
+    def _box(self, group: dict[str, Box], inside: set[str], strangers: BoxIndex[int]) -> Box:
         """With the routes among its nodes and clear of other lines, as far as the strangers allow."""
         box = Box.union(group.values())
         loops = [way.grown(_GAP) for name in group for target, way in self._ways_out[name] if target in group]
@@ -129,14 +144,14 @@ class _Framer:
             self._clear_of_lines(box, inside),
             Box.union(symbol_box(self._router.nodes[name]) for name in group),
         )
-        for stranger in strangers:
+        for stranger in strangers.meeting(box).values():
             box = _cut_back(box, core, stranger) if box.meets(stranger) else box
         return box
 
     def _clear_of_lines(self, box: Box, inside: set[str]) -> Box:
         """Each side is pushed out while a line runs along it, but not into the captions of a stranger."""
         for side in range(4):
-            for _ in range(_MOST_PUSHES):
+            for _ in range(_MOST_PUSHES if self._is_thorough else 0):
                 if not (lines := self._lines_along(box, side, inside)):
                     break
                 level = min(lines) - _GAP if side < 2 else max(lines) + _GAP
@@ -166,7 +181,7 @@ class _Framer:
             for keeps_right in (False, True):
                 left = box.right - width if keeps_right else box.left
                 tabs.append(Tab(Box(left, top, left + width, top + height), title, keeps_right))
-        return min(tabs, key=lambda tab: self._cover(tab.box.grown(-1)))
+        return min(tabs, key=lambda tab: self._cover(tab.box.grown(-1))) if self._is_thorough else tabs[0]
 
     def _cover(self, box: Box) -> float:
         router = self._router
@@ -175,6 +190,13 @@ class _Framer:
         )
         words = len(router.footprints.meeting(box)) + len(router.labels.meeting(box))
         return 8 * len(self._tabs.meeting(box)) + 4 * words + 2 * cut + len(self._edges.meeting(box))
+
+
+def _index(boxes: Iterable[Box]) -> BoxIndex[int]:
+    index: BoxIndex[int] = BoxIndex()
+    for number, box in enumerate(boxes):
+        index.put(number, box)
+    return index
 
 
 def _strip(box: Box, side: int, level: float, reach: float) -> Box:
@@ -196,9 +218,9 @@ def _cut_back(box: Box, core: Box, stranger: Box) -> Box:
     return max(holding, key=lambda cut: cut.width * cut.height, default=box)
 
 
-def _bare_edges(box: Box, boxes: list[Box]) -> Iterator[_Line]:
+def _bare_edges(box: Box, boxes: BoxIndex[int]) -> Iterator[_Line]:
     """The stretches of its sides that have none of `boxes` just outside them."""
-    near = [other for other in boxes if other.meets(box)]
+    near = boxes.meeting(box).values()
     for side in range(4):
         along, level = 1 - side % 2, box[side]
         stops = {box[along], box[along + 2]}
@@ -213,13 +235,14 @@ def _bare_edges(box: Box, boxes: list[Box]) -> Iterator[_Line]:
                 yield start, end
 
 
-def _parts(boxes: list[Box]) -> list[list[Box]]:
+def _parts(index: BoxIndex[int]) -> list[list[Box]]:
     """Those that hang together, from left to right."""
     parts: list[list[Box]] = []
     seen: set[int] = set()
-    for start in sorted(range(len(boxes)), key=boxes.__getitem__):
+    boxes = index.boxes
+    for start in sorted(boxes, key=boxes.__getitem__):
         if start not in seen:
-            found = closure([start], lambda one: [k for k, box in enumerate(boxes) if box.meets(boxes[one])])
+            found = closure([start], lambda one: index.meeting(boxes[one]))
             seen.update(found)
-            parts.append([boxes[index] for index in sorted(found)])
+            parts.append([boxes[number] for number in sorted(found)])
     return parts
