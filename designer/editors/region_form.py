@@ -21,7 +21,7 @@ from queuecraft.network.edits.regions import can_be_member, set_members
 from queuecraft.network.errors import InputError
 from queuecraft.network.model import Region
 
-_MOST_ROWS_IN_VIEW, _SPACING = 6, 2
+_MOST_ROWS_IN_VIEW, _SPACING = 5, 2
 
 
 class RegionForm(Form):

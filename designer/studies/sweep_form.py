@@ -11,8 +11,8 @@ from queuecraft.designer.studies.pane import row_of
 from queuecraft.network import limits
 from queuecraft.network.errors import InputError
 from queuecraft.network.model import Network
-from queuecraft.network.parameter_names import SHARE, Parameter
-from queuecraft.network.parameters import value_of
+from queuecraft.network.parameter_names import Parameter
+from queuecraft.network.parameters import range_of, value_of
 from queuecraft.network.sweeps import Axis
 from queuecraft.studies.names import read_value
 
@@ -73,10 +73,11 @@ class AxisFields:
 
 
 def _usual_range(network: Network, parameter: Parameter) -> tuple[float, float, int]:
-    now = value_of(network, parameter)
-    if parameter.route or parameter.field == SHARE:
+    now, (least, most) = value_of(network, parameter), range_of(network, parameter)
+    if (least, most) == (0, 1):
         return 0.1, 0.9, 9
     if parameter.whole:
-        most = max(2 * int(now or 10), 5)
-        return max(1, most // 10), most, min(most, 10 if most >= 20 else 20)
+        stop = int(min(most, max(2 * (now or 10), 2 * least, 5)))
+        start = int(min(stop, max(1, least, stop // 10)))
+        return start, stop, min(stop - start + 1, 10 if stop >= 20 else 20)
     return float(f"{0.5 * (now or 1):.3g}"), float(f"{1.5 * (now or 1):.3g}"), _POINTS
