@@ -31,7 +31,15 @@ from queuecraft.designer.plots.view import PlotView
 from queuecraft.designer.theme import plain_tooltip
 from queuecraft.designer.workers.data_tasks import Contents, Request, fit_file
 from queuecraft.designer.workers.worker import Job, Worker
-from queuecraft.exports.fit_tables import DISTANCE, cycle_description, description, law_name
+from queuecraft.exports.fit_tables import (
+    DISTANCE,
+    QUEUE_ERROR,
+    cycle_description,
+    description,
+    law_name,
+    queue_error,
+    trial_description,
+)
 from queuecraft.exports.text_formats import printable
 from queuecraft.network.distributions import Distribution
 from queuecraft.network.errors import InputError
@@ -143,8 +151,9 @@ class DataDialog(QDialog):
         tree = QTreeWidget()
         tree.setRootIsDecorated(False)
         tree.setAccessibleName("Fitted distributions")
-        tree.setHeaderLabels(["Distribution", "SCV", "Distance"])
+        tree.setHeaderLabels(["Distribution", "SCV", "Distance", "Queue error"])
         tree.headerItem().setToolTip(2, plain_tooltip(f"Smaller is better. It is {DISTANCE}."))
+        tree.headerItem().setToolTip(3, plain_tooltip(f"Nearer to 0 is better. It is {QUEUE_ERROR}."))
         tree.header().setStretchLastSection(False)
         tree.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         tree.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
@@ -220,7 +229,8 @@ class DataDialog(QDialog):
 
     def _show_fit(self, fit: Fit) -> None:
         self.fit = fit
-        lines = [description(fit), *(f"Warning: {warning}" for warning in fit.warnings), *fit.notes]
+        lines = [description(fit), *(f"Warning: {warning}" for warning in fit.warnings)]
+        lines += [trial_description(fit), *fit.notes]
         if fit.cycle:
             lines.insert(0, f"{cycle_description(fit)} Apply sets both, with the timeline.")
         if fit.time_unit and self._model_unit is None:
@@ -228,7 +238,8 @@ class DataDialog(QDialog):
         self.remarks.setPlainText("\n\n".join(lines))
         for law, distance in fit.candidates:
             name = law_name(law) + (" (recommended)" if law is fit.distribution else "")
-            item = QTreeWidgetItem(self.candidates, [name, f"{law.scv:.3g}", f"{distance:.4f}"])
+            cells = [name, f"{law.scv:.3g}", f"{distance:.4f}", f"{queue_error(fit, law):+z.0%}"]
+            item = QTreeWidgetItem(self.candidates, cells)
             if law is fit.distribution:
                 self.candidates.setCurrentItem(item)
 

@@ -50,6 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("putting the fit into a model")
     group.add_argument("--model", metavar="MODEL", help="a model file, or the name of an example")
     group.add_argument("--node", metavar="NAME", help="its source or station (default: its only source)")
+    group.add_argument(
+        "--law", metavar="TYPE", help="such as gamma, empirical or replay (default: the recommended one)"
+    )
     group.add_argument("--apply", metavar="FILE", type=Path, help="where to save the changed model")
     group = parser.add_argument_group("reading", "Needed only where the file leaves a doubt.")
     group.add_argument("--kind", choices=("durations", "timestamps"), help="what the column holds")
@@ -63,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     arguments = {name: getattr(options, name) for name in _PASSED_ON}
     arguments["decimal_mark"] = _MARKS.get(options.decimal_mark)
-    if not (options.model or options.apply or options.node):
+    if not (options.model or options.apply or options.node or options.law):
         show(interruptible(lambda: fit(options.file, **arguments)), options)
         return
     if not (options.model and options.apply):
@@ -76,7 +79,8 @@ def run(options: argparse.Namespace) -> None:
     if unit_named(network.time_unit):
         arguments["time_unit"] = options.time_unit or network.time_unit
     found = interruptible(lambda: fit(options.file, **arguments))
-    for note in formats.write(found.applied_to(network, node), options.apply):
+    law = found.law(options.law) if options.law else None
+    for note in formats.write(found.applied_to(network, node, law), options.apply):
         complain(note)
     show(found, options)
 

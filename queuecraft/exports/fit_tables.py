@@ -15,8 +15,12 @@ from queuecraft.network.distributions import (
     Uniform,
 )
 from queuecraft.solver.fitting.fit import Fit
+from queuecraft.solver.fitting.trial import TOLERANCE
 
 DISTANCE = "the largest gap between the fitted and the measured distribution function (Kolmogorov–Smirnov)"
+QUEUE_ERROR = "how far a queue's mean response under the law is from that under the replayed data"
+_MOST_VALUES_SHOWN = 50
+_TOO_LONG = "The values are too many to print. --model MODEL --apply FILE puts them into a model."
 
 
 def law_name(law: Distribution) -> str:
@@ -54,6 +58,38 @@ def description(fit: Fit) -> str:
     return text
 
 
+def trial_description(fit: Fit) -> str:
+    trial, law = fit.trial, fit.distribution
+    assert trial is not None
+    queue = (
+        "Poisson arrivals, served in these times"
+        if trial.as_service
+        else "these arrivals, exponential service"
+    )
+    loads, replayed, ours = (
+        ", ".join(f"{number:.3g}" for number in numbers)
+        for numbers in (trial.loads, trial.replayed, trial.responses[law])
+    )
+    text = (
+        f"Each law was tried on one server ({queue}). At loads {loads}, the replayed data give mean "
+        f"responses of {replayed} service times"
+    )
+    if ours == replayed:
+        return f"{text}."
+    is_chance = abs(trial.error(law)) > TOLERANCE and trial.excess(law) <= 1
+    chance = f" With {fit.count:,} values, chance can explain that." if is_chance else ""
+    return f"{text}, and the recommended law gives {ours}.{chance}"
+
+
+def queue_error(fit: Fit, law: Distribution) -> float | None:
+    return fit.trial and round(fit.trial.error(law), 4)
+
+
+def _file_text(law: Distribution) -> str | None:
+    is_long = isinstance(law, Empirical) and len(law.values) > _MOST_VALUES_SHOWN
+    return None if is_long else distribution_text(law)
+
+
 def fit_table(fit: Fit) -> Table:
     columns = [
         Column("type", "Distribution"),
@@ -61,14 +97,15 @@ def fit_table(fit: Fit) -> Table:
         Column("scv", "SCV"),
         Column("distance", "Distance"),
         Column("recommended", "Recommended"),
+        Column("queue_error", "Queue error", percent=True),
     ]
     rows: list[list[Cell]] = [
-        [law_name(law), law.mean, law.scv, round(distance, 5), law is fit.distribution]
+        [law_name(law), law.mean, law.scv, round(distance, 5), law is fit.distribution, queue_error(fit, law)]
         for law, distance in fit.candidates
     ]
     records = [
         dict(zip((column.key for column in columns), [law.type, *row[1:]], strict=True))
-        | {"qnet": distribution_text(law)}
+        | {"qnet": _file_text(law), "order": getattr(law, "order", None)}
         for (law, _), row in zip(fit.candidates, rows, strict=True)
     ]
     is_map = isinstance(fit.distribution, MarkovArrivals)
@@ -78,8 +115,17 @@ def fit_table(fit: Fit) -> Table:
         *fit.notes,
         *(f"Warning: {warning}" for warning in fit.warnings),
         f"Distance is {DISTANCE}. Chance alone gives up to about {min(1, 1.36 / math.sqrt(fit.count)):.2g}.",
-        *(["Only the MAP keeps the correlation, and only a source can take it."] if is_map else []),
-        f"In a .qnet file: {distribution_text(fit.distribution)}",
+        *(
+            [f"Queue error is {QUEUE_ERROR}, at its worst load. {trial_description(fit)}"]
+            if fit.trial
+            else []
+        ),
+        *(
+            ["Of the fitted laws only the MAP keeps the correlation, and only a source can take it."]
+            if is_map
+            else []
+        ),
+        f"In a .qnet file: {text}" if (text := _file_text(fit.distribution)) else _TOO_LONG,
     ]
     summary = {
         **{name: getattr(fit, name) for name in ("kind", "time_unit", "count", "mean", "scv", "correlated")},
@@ -90,6 +136,13 @@ def fit_table(fit: Fit) -> Table:
         "autocorrelation": fit.autocorrelation.tolist(),
         "histogram": {name: values.tolist() for name, values in fit.histogram._asdict().items()},
     }
+    if trial := fit.trial:
+        responses = {
+            "loads": trial.loads,
+            "replayed": trial.replayed,
+            "recommended": trial.responses[fit.distribution],
+        }
+        summary["queue_trial"] = {name: list(numbers) for name, numbers in responses.items()}
     if cycle := fit.cycle:
         timeline = {name: value for name, value in asdict(cycle.timeline).items() if value}
         summary["cycle"] = asdict(cycle) | {"timeline": timeline, "profile": list(cycle.profile)}

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from queuecraft.network.densities import density
-from queuecraft.network.distributions import Distribution, MarkovArrivals
+from queuecraft.network.distributions import Array, Distribution, Empirical, MarkovArrivals, is_replayed
 from queuecraft.plots.figures import SIMULATED, add_legend, label_axes, new_figure, with_unit
 from queuecraft.solver.fitting.candidates import lag_correlations
 from queuecraft.solver.fitting.cycles import Cycle
 from queuecraft.solver.fitting.fit import Fit
+from queuecraft.solver.fitting.sample import autocorrelation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,8 +57,7 @@ def fitted(fit: Fit, distribution: Distribution | None = None) -> Figure:
 
     lags = np.arange(1, len(fit.autocorrelation) + 1)
     memory.bar(lags, fit.autocorrelation, **SIMULATED)
-    is_map = isinstance(law, MarkovArrivals)
-    memory.plot(lags, lag_correlations(law, len(lags)) if is_map else 0 * lags, color="C0")  # type: ignore[arg-type]
+    memory.plot(lags, _correlations(law, len(lags)), color="C0")
     chance = min(1.0, 1.96 / math.sqrt(fit.count))
     for level in (chance, -chance):
         memory.axhline(level, color="0.55", linestyle=":", linewidth=1, label="Chance (95%)")
@@ -66,6 +66,13 @@ def fitted(fit: Fit, distribution: Distribution | None = None) -> Figure:
     label_axes(memory, "Lag", "Autocorrelation")
     add_legend(figure, above=True)
     return figure
+
+
+def _correlations(law: Distribution, lags: int) -> Array:
+    if isinstance(law, MarkovArrivals):
+        return lag_correlations(law, lags)
+    own = autocorrelation(law.array) if isinstance(law, Empirical) and is_replayed(law) else []
+    return np.append(own, np.zeros(lags))[:lags]
 
 
 def _draw_profile(axes: Axes, fit: Fit, cycle: Cycle) -> None:

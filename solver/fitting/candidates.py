@@ -11,6 +11,7 @@ from queuecraft.network.distributions import (
     Array,
     Deterministic,
     Distribution,
+    Empirical,
     Erlang,
     Exponential,
     Gamma,
@@ -58,7 +59,8 @@ def distance(law: Distribution, ordered: Array, tick: float) -> float:
     """
     count = len(ordered)
     points = np.unique(ordered[np.linspace(0, count - 1, min(count, _MOST_POINTS)).round().astype(int)])
-    reach = tick / 2 or 1e-9 * law.mean
+    # An empirical law keeps seven digits of each value.
+    reach = tick / 2 or (1e-6 * points if isinstance(law, Empirical) else 0) + 1e-9 * law.mean
     below, through = (
         np.searchsorted(ordered, points - reach),
         np.searchsorted(ordered, points + reach, "right"),
@@ -85,6 +87,8 @@ def _cdf(law: Distribution, times: Array) -> Array:
         match law:
             case Deterministic():
                 return (times >= law.mean).astype(float)
+            case Empirical():
+                return np.searchsorted(np.sort(law.array), times, "right") / len(law.values)
             case Uniform():
                 return np.clip((times - law.low) / (law.high - law.low), 0.0, 1.0)
             case Exponential() | Erlang() | Gamma():

@@ -9,17 +9,27 @@ from threadpoolctl import threadpool_limits
 from queuecraft.data_readers.measurements import Kind, Measurements
 from queuecraft.network import limits
 from queuecraft.network.checks.distributions import distribution_fault
-from queuecraft.network.distributions import Array, Distribution, MarkovArrivals
+from queuecraft.network.distributions import Array, Distribution, Empirical, MarkovArrivals, is_replayed
 from queuecraft.network.errors import InputError
 from queuecraft.network.model import Network
+from queuecraft.network.problems import suggestion
 from queuecraft.solver.fitting import applying, sample
 from queuecraft.solver.fitting.candidates import Candidate, distance, lag_correlations, matching_moments
 from queuecraft.solver.fitting.cycles import Cycle, CycleOptions, hints, without_cycle
+from queuecraft.solver.fitting.trial import QueueTrial, measured_laws, tried
 
 _FEWEST, _FEW, _FEWEST_FOR_BRANCHES = 2, 100, 200
 # Divided by the root of the count, this is the distance that chance alone exceeds one time in twenty.
 _CHANCE = 1.36
 _POOR = 0.05
+_INSTEAD = {
+    "random": " So the measured values themselves are recommended.",
+    "replay": " The order of the values matters, so their replay is recommended.",
+}
+_THINNED = (
+    f"A model holds {limits.EMPIRICAL_VALUES:,} values. So the measured ones are thinned out evenly, and the "
+    "replay is the stretch that loads a queue most like the whole, scaled to the whole's mean."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,7 +38,7 @@ class Fit:
 
     Of timestamps, all figures describe the gaps. `autocorrelation[k]` is at lag k + 1. `notes` say how the
     data were read, and `warnings` why the fit may mislead. If there is a `cycle`, the gaps are those that
-    are left without it, and the law goes with its profile.
+    are left without it, and the law goes with its profile. `trial` says what each candidate does to a queue.
     """
 
     source: str
@@ -45,6 +55,14 @@ class Fit:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     cycle: Cycle | None = None
+    trial: QueueTrial | None = field(default=None, repr=False)
+
+    def law(self, name: str) -> Distribution:
+        """The candidate of this type, such as "gamma" or "empirical", or with "replay" the data in order."""
+        laws = {"replay" if is_replayed(law) else law.type: law for law, _ in self.candidates}
+        if name not in laws:
+            raise InputError(f'No fit is called "{name}".{suggestion(name, laws)}')
+        return laws[name]
 
     def applied_to(self, network: Network, node: str, distribution: Distribution | None = None) -> Network:
         """The model with the recommended law, or `distribution`, at a node, and with any profile."""
@@ -107,9 +125,16 @@ def _fit(data: Measurements, source: str, service: bool, cycles: CycleOptions) -
                 chosen = mixture
         if correlated and not service:
             chosen = add(branches.fit_sequence(scaled).arrivals()) or chosen
+    fitted, measured = list(candidates), measured_laws(values, service)
+    own = [Candidate(law, distance(law, ordered, tick)) for law in measured if not distribution_fault(law)]
+    candidates += own
+    trial = tried(values, [law for law, _ in candidates], service, correlated)
+    chosen = _passing(trial, chosen, fitted, own)
     warnings += _doubts_about_data(values, scv) + _doubts_about_law(chosen, scv, noise)
+    warnings += _doubts_about_queue(trial, chosen.distribution, fitted)
     if correlated:
-        warnings += _doubts_about_correlation(chosen.distribution, correlations, count, service)
+        if not is_replayed(chosen.distribution):
+            warnings += _doubts_about_correlation(chosen.distribution, correlations, count, service)
         warnings += hints(data) if cycles.cycle == "auto" and not cycle else []
     return Fit(
         source=source,
@@ -123,9 +148,10 @@ def _fit(data: Measurements, source: str, service: bool, cycles: CycleOptions) -
         correlated=correlated,
         distribution=chosen.distribution,
         candidates=tuple(sorted(candidates, key=lambda candidate: candidate.distance)),
-        notes=tuple(data.notes),
+        notes=(*data.notes, *([_THINNED] if count > limits.EMPIRICAL_VALUES else [])),
         warnings=(*data.warnings, *warnings),
         cycle=cycle,
+        trial=trial,
     )
 
 
@@ -156,6 +182,34 @@ def _simplest_good(candidates: list[Candidate], values: Array, scv: float) -> Ca
     fair = [c for c in candidates if abs(c.distribution.scv - scv) <= 2.5 * error + limits.SMALLEST_SCV]
     closest = min(candidate.distance for candidate in fair)
     return next(candidate for candidate in fair if candidate.distance <= closest + 0.5 / root)
+
+
+def _passing(trial: QueueTrial, first: Candidate, fitted: list[Candidate], own: list[Candidate]) -> Candidate:
+    """The first under which a queue behaves as under the data: by shape, by distance, or else the data."""
+    ranked = [first, *sorted(fitted, key=lambda candidate: candidate.distance), *own]
+    # A law of quite another shape can pass by luck, and would then fail at a station with other service.
+    fair = [c for c in ranked if c.distance <= max(first.distance, _POOR)]
+    return min(fair, key=lambda candidate: max(1.0, trial.excess(candidate.distribution)))
+
+
+def _doubts_about_queue(trial: QueueTrial, chosen: Distribution, fitted: list[Candidate]) -> list[str]:
+    doubts = []
+    if isinstance(chosen, Empirical) or trial.excess(chosen) > 1:
+        best = min((law for law, _ in fitted), key=lambda law: abs(trial.error(law)))
+        at = trial.worst_load(best)
+        start = (
+            "Even the best fitted law is far off"
+            if trial.excess(best) > 1
+            else "No fitted law has both the shape of the data and their effect"
+        )
+        doubts.append(
+            f"{start}: at load {trial.loads[at]:g}, {best.label} gives a queue a mean response of "
+            f"{trial.responses[best][at]:.3g} service times, and the replayed data {trial.replayed[at]:.3g} "
+            f"({trial.error(best):+.0%})." + (_INSTEAD[chosen.order] if isinstance(chosen, Empirical) else "")
+        )
+    if is_replayed(chosen) and trial.excess(chosen) > 1:
+        doubts.append(f"The stretch that is replayed is itself off by {trial.error(chosen):+.0%}.")
+    return doubts
 
 
 def _doubts_about_data(values: Array, scv: float) -> list[str]:
@@ -190,11 +244,9 @@ def _doubts_about_law(chosen: Candidate, scv: float, noise: float) -> list[str]:
 def _doubts_about_correlation(law: Distribution, measured: Array, count: int, service: bool) -> list[str]:
     if not isinstance(law, MarkovArrivals):
         why = (
-            "service times in a model are independent"
-            if service
-            else "they are too few or too even for a MAP"
+            "fitted service times in a model are independent" if service else "the recommended law's are not"
         )
-        return [f"Successive values are correlated, but {why}. Real queues may differ much from the model's."]
+        return [f"Successive values are correlated, but {why}. A replay keeps their order."]
     fitted = lag_correlations(law, len(measured))
     # A queue feels the sum of the correlations, through the index of dispersion.
     wanted, reached = 1 + 2 * measured.sum(), 1 + 2 * fitted.sum()

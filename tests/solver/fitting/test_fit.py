@@ -74,7 +74,8 @@ def test_the_maps_correlations_are_those_of_its_gaps():
     fit = qc.fit(gaps_of(law, 50_000), service=True)
     assert fit.autocorrelation == pytest.approx(lag_correlations(law, 50), abs=0.025)
     assert not any(isinstance(each, qc.MarkovArrivals) for each, _ in fit.candidates)
-    assert "service times in a model are independent" in fit.warnings[0]
+    assert fit.distribution is fit.law("replay")
+    assert "order of the values matters" in fit.warnings[0]
 
 
 @pytest.mark.parametrize(
