@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from queuecraft.network.distributions import Array, Distribution
-from queuecraft.network.topology import Place
 from queuecraft.simulator.kernel.layout import HISTOGRAM, Fields, Records, records
 from queuecraft.simulator.rows import Rows, Subject
 from queuecraft.simulator.sampling import least_time
@@ -59,15 +58,20 @@ class Binning:
     """Bins reach from far below a station's quickest service to far above the model's longest time."""
 
     def __init__(
-        self, rows: Rows, laws: Iterable[tuple[Place, Distribution]], tick: float, most_bits: int = 6
+        self, rows: Rows, laws: Iterable[tuple[int, Distribution]], tick: float, most_bits: int = 6
     ) -> None:
-        """`laws` are those of service, patience and arrivals. A doubling has up to 2 ** `most_bits` bins."""
+        """`laws` are the model's, each with its node. A doubling has up to 2 ** `most_bits` bins."""
         self._topology, self._tick, self._most_bits = rows.topology, tick, most_bits
         self._laws: dict[int, list[Distribution]] = {}
-        for (node, _), law in laws:
+        for node, law in laws:
             self._laws.setdefault(node, []).append(law)
         means = [law.mean / tick for at_node in self._laws.values() for law in at_node if law.mean]
-        speeds = [speed for s in rows.stations if (queue := self._topology.queue(s)) for speed in queue.speed]
+        speeds = [
+            speed
+            for s in rows.stations
+            if (queue := self._topology.queue(s))
+            for speed in (*queue.speed, *queue.server_speeds)
+        ]
         self.shortest, self._longest = min(means) / max([1.0, *speeds]), max(means) / min([1.0, *speeds])
         if timeline := self._topology.network.timeline:
             paces = [pace for node in self._topology.network.nodes for pace in getattr(node, "profile", ())]
@@ -100,7 +104,7 @@ class Binning:
 
     def _response_scale(self, node: int) -> _Scale:
         queue, laws = self._topology.queue(node), self._laws.get(node, [])
-        unit = self._tick * (max(queue.speed) if queue and queue.speed else 1.0)
+        unit = self._tick * (max((*queue.speed, *queue.server_speeds), default=1.0) if queue else 1.0)
         least = 0.0 if self._topology.patience(node) else min(map(least_time, laws), default=0.0) / unit
         return _Scale(least, min((law.mean / unit for law in laws if law.mean), default=self.shortest))
 

@@ -40,9 +40,20 @@ def measure_period(replication: Replication) -> tuple[Batch, Array] | None:
 
 
 def _timers(state: State) -> Array:
-    """The time to each node's next event, and whose turn it is in each round robin."""
-    times = state.due[len(state.due) // 2 :].view(np.float64) - state.clock["now"][0]
-    return np.concatenate([times, state.places["turn"]])
+    """The time to each node's next event, and where each round robin, replay, group and server stands."""
+    now, places = state.clock["now"][0], state.places
+    times = state.due[len(state.due) // 2 :].view(np.float64) - now
+    columns = [times, places["turn"], places["cursor"], state.nodes["group_left"]]
+    if state.extras:
+        servers = state.extras.servers[1:]
+        columns += [
+            servers[name] for name in ("phase", "is_down", "place", "setup_left", "work_left", "spell_left")
+        ]
+        columns += [
+            servers["due"] - now,
+            np.where(servers["phase"] == codes.WORKING, servers["since"] - now, 0),
+        ]
+    return np.concatenate(columns)
 
 
 def _population(state: State) -> Array:
@@ -59,7 +70,7 @@ def _population(state: State) -> Array:
             np.where(is_forked, jobs["tasks_joined"], jobs["key"]),
         )
         columns.append(state.jobs["arrived"][state.tickets["parent"][present]])
-    table = np.column_stack(columns)
+    table = np.column_stack([*columns, np.where(jobs["status"] == codes.OUTSIDE, jobs["hop"], 0)])
     table[jobs["status"] >= codes.MOVING] = 0
     table = np.column_stack([table, jobs["journey"], np.where(jobs["journey"], jobs["entered"], 0)])
     return table[np.lexsort(table.T[::-1])]

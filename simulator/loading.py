@@ -34,8 +34,9 @@ def loading(first_run: Callable[[], None]) -> Future[None]:
     return loaded
 
 
-def smallest_network() -> Network:
-    return Network([Source("In", Exponential(1)), Queue("Out", Exponential(1))], [Route("In", "Out")])
+def smallest_network(is_extended: bool = False) -> Network:
+    queue = Queue("Out", Exponential(1), server_speeds=[1.0] * is_extended)
+    return Network([Source("In", Exponential(1)), queue], [Route("In", "Out")])
 
 
 def run_lean_loop() -> None:
@@ -46,12 +47,20 @@ def run_general_loop() -> None:
     _run_one_event(Model(Topology(smallest_network()), may_be_lean=False))
 
 
+def run_extended_loop() -> None:
+    _run_one_event(Model(Topology(smallest_network(is_extended=True))))
+
+
+def first_run_for(model: Model) -> Callable[[], None]:
+    return run_lean_loop if model.is_lean else run_extended_loop if model.is_extended else run_general_loop
+
+
 def _run_one_event(model: Model) -> None:
     state = model.initial_state(0, 0)
     Replication(state, 1, 1, len(state.jobs)).extend(1)
 
 
 def warm_up() -> None:
-    """Wait for both loops of the steady state, and for the fit of its control variates."""
+    """Wait for the two loops that most models need, and for the fit of their control variates."""
     for first_run in (run_lean_loop, run_general_loop, load_regression):
         loading(first_run).result()

@@ -1,5 +1,6 @@
 """Every measure but the percentiles, as a function of the sums of a run."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -61,15 +62,17 @@ def _variance(mean: Array, square: Array) -> Array:
 
 
 def subjects_of(model: Model, nodes: Iterable[int], by_class: bool) -> list[Subject]:
-    classes_at = model.topology.classes_at
-    return [(node, c) for node in nodes for c in (None, *(classes_at(node) if by_class else ()))]
+    return [(node, c) for node in nodes for c in (None, *(model.classes_at(node) if by_class else ()))]
 
 
 def measure(model: Model, sums: Array, ticks: Array, by_class: bool) -> Iterator[Measured]:
     """`sums` is [set, tally, column], and `ticks` the time that each set covers. Divides by zero freely."""
     ticks = ticks[:, None]
     yield from _of_stations(model, sums, ticks, by_class)
+    servers = model.blank.nodes["servers"][: len(model.stations)]
+    yield from availability(model, sums[..., COLUMN["area"]], ticks * servers)
     yield from _of_joins(model, sums, ticks, by_class)
+    yield from _of_regions(model, sums, ticks, by_class)
     sinks = subjects_of(model, model.topology.sinks, by_class)
     of = _Sums(sums, [model.tally_of[sink] for sink in sinks])
     yield Measured("arrival_rate", sinks, of["arrivals"] / ticks / model.tick, of["arrivals"])
@@ -122,12 +125,11 @@ def _of_stations(model: Model, sums: Array, ticks: Array, by_class: bool) -> Ite
     blocks = [
         any(_blocks(topology, t) for t in station_targets(topology, s) if t != s) for s in model.stations
     ]
-    in_service = np.where(
-        per_subject(blocks & (nodes["discipline"] == codes.FCFS)) > 0, response - wait, of["busy"]
-    )
+    holds_idly = (blocks & (nodes["discipline"] == codes.FCFS)) | (nodes["first_server"] > 0)
+    in_service = np.where(per_subject(holds_idly) > 0, response - wait, of["busy"])
     waited = np.where(unfair, of["area"] - in_service, wait)
     waited *= waited > _ROUNDING * stayed
-    never_waits = per_subject(model.most_jobs <= nodes["servers"])
+    never_waits = per_subject((model.most_jobs <= nodes["servers"]) & ~model.can_stall)
     waiting = waited + never_waits
     never_loses = per_subject([topology.capacity(node) is None for node in model.stations]) > 0
     losing = lost + never_loses
@@ -175,6 +177,14 @@ def _of_stations(model: Model, sums: Array, ticks: Array, by_class: bool) -> Ite
     yield measured("residence_time", stayed / cycles * tick, ended)
 
 
+def availability(model: Model, areas: Array, on_duty: Array) -> Iterator[Measured]:
+    """`areas` is [set, tally], and `on_duty` the servers' time, as [set, station]."""
+    if failing := [station for station, use in model.workshop_laws if use == "down"]:
+        down = areas[:, [model.workshop_row[station] for station in failing]]
+        shares = 1 - down / on_duty[:, [model.node_row[station] for station in failing]]
+        yield Measured("availability", [(station, None) for station in failing], shares, down, True)
+
+
 def _blocks(topology: Topology, node: int) -> bool:
     queue = topology.queue(node)
     return queue is not None and queue.when_full == "block" and topology.capacity(node) is not None
@@ -190,11 +200,48 @@ def _of_joins(model: Model, sums: Array, ticks: Array, by_class: bool) -> Iterat
     yield Measured("mean_response", subjects, of["forked_area"] / joined * model.tick, joined)
 
 
+def never_refuses(model: Model, subjects: list[Subject], by_dropping: bool) -> NDArray[np.bool_]:
+    """By subject of a region: whether no job can be dropped, or else whether none can have to wait."""
+    topology, never = model.topology, []
+    for region, job_class in subjects:
+        assert region is not None
+        classes = model.classes_at(region) if job_class is None else [job_class]
+        kept_out = [c for c in classes if model.limits(region).drops[c] == by_dropping]
+        never.append(not any(topology.can_refuse(region - len(topology.nodes), c) for c in kept_out))
+    return np.array(never, bool)
+
+
+def _of_regions(model: Model, sums: Array, ticks: Array, by_class: bool) -> Iterator[Measured]:
+    """Little's law gives the times, which are for each job that is admitted."""
+    if not model.regions:
+        return
+    subjects, tick = subjects_of(model, model.regions, by_class), model.tick
+    of = _Sums(sums, [model.tally_of[subject] for subject in subjects])
+    inside, outside, admitted, lost = of["area"], of["outside_area"], of["arrivals"], of["losses"]
+    capacities = np.array([model.limits(region or 0).capacity or math.nan for region, _ in subjects])
+    never_waits, never_drops = (never_refuses(model, subjects, by_dropping) for by_dropping in (False, True))
+    # Closed jobs that never leave it give no evidence but their time.
+    for name, values, evidence in (
+        ("mean_jobs", inside / ticks, inside),
+        ("utilization", inside / ticks / capacities, inside),
+        ("throughput", admitted / ticks / tick, admitted),
+        ("arrival_rate", (admitted + lost) / ticks / tick, admitted + lost),
+        ("loss_rate", lost / ticks / tick, lost + never_drops),
+        ("loss_probability", lost / (admitted + lost), lost + never_drops),
+        ("mean_waiting_jobs", outside / ticks, outside + never_waits),
+        ("mean_wait", outside / admitted * tick, outside + never_waits),
+        ("mean_response", (inside + outside) / admitted * tick, admitted),
+    ):
+        yield Measured(name, subjects, values, evidence)
+    yield measured_share("wait_probability", subjects, of["delayed_starts"], admitted, never_waits)
+
+
 def _time_in_network(model: Model, sums: Array) -> Array:
     """[set, class]: the time that whole jobs spent. A forked job counts at its join."""
     topology = model.topology
     spent = np.zeros((len(sums), len(topology.class_names)))
-    for nodes, column in ((model.stations, "area"), (topology.joins, "forked_area")):
+    counts = [(model.stations, "area"), (list(topology.joins), "forked_area")]
+    for nodes, column in [([model.census], "area")] if model.census else counts:
         places = [place for place in model.places_at(nodes) if place not in topology.task_places]
         areas = _Sums(sums, [model.tally_of[place] for place in places])[column]
         np.add.at(spent.T, np.array([c for _, c in places], int), areas.T)

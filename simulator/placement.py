@@ -36,7 +36,7 @@ def _nearest_first(topology: Topology, job_class: int) -> Iterator[Place]:
     order = [(start, job_class)]
     seen = set(order)
     for place in order:
-        if place not in topology.task_places and place[0] not in topology.joins:
+        if place in topology.whole_places and place[0] not in topology.joins:
             yield place
         fresh = [onward for onward in dict.fromkeys(topology.successors(place)) if onward not in seen]
         seen.update(fresh)

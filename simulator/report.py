@@ -15,7 +15,7 @@ from queuecraft.simulator.histograms import Distributions, job_distributions, ti
 from queuecraft.simulator.intervals import allow_for_skew, jackknife
 from queuecraft.simulator.lowering import Model
 from queuecraft.simulator.measures import measure
-from queuecraft.simulator.rows import Subject
+from queuecraft.simulator.rows import Subject, name_of
 
 _ROUNDING = 1e-9
 
@@ -43,7 +43,9 @@ class Report:
 def key_of(topology: Topology, subject: Subject, name: str) -> Key:
     node, c = subject
     return Key(
-        None if node is None else topology.names[node], None if c is None else topology.class_names[c], name
+        None if node is None else name_of(topology, node),
+        None if c is None else topology.class_names[c],
+        name,
     )
 
 

@@ -22,7 +22,7 @@ from queuecraft.simulator.deadlock import check_deadlock, deadlock_warnings
 from queuecraft.simulator.estimate import Estimate
 from queuecraft.simulator.intervals import FEWEST_GROUPS
 from queuecraft.simulator.kernel import codes
-from queuecraft.simulator.loading import run_general_loop, run_lean_loop
+from queuecraft.simulator.loading import first_run_for
 from queuecraft.simulator.lowering import Model
 from queuecraft.simulator.outlook import Outlook
 from queuecraft.simulator.overload import check_growth, crowding_error
@@ -84,7 +84,7 @@ class _Simulation:
         self._latest: Estimate | None = None
 
     def run(self, workers: int, executor: Executor | None) -> Result:
-        kernels = [run_lean_loop if self.model.is_lean else run_general_loop]
+        kernels = [first_run_for(self.model)]
         kernels += [load_regression] if self.probes else []
         if not all(self.watch.load(kernel, self._result) for kernel in kernels):
             return self._result("stopped")

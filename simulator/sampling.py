@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from queuecraft.network import distributions as laws
 from queuecraft.network.distributions import Array, Distribution
@@ -14,10 +15,21 @@ from queuecraft.simulator.kernel.layout import Fields
 
 MOST_JUMPS_PER_DRAW = 1e6
 _MOST_TICKS = 10**9
+_MOST_RECURRING = 1_000
 
 
 def is_constant(law: Distribution) -> bool:
+    if isinstance(law, laws.Empirical):
+        return bool(law.array.min() == law.array.max())
     return isinstance(law, laws.Deterministic) or (isinstance(law, laws.Uniform) and law.low == law.high)
+
+
+def recurring_times(law: Distribution) -> list[float]:
+    """The times that it gives again and again, so that events can tie. None if there are very many."""
+    if isinstance(law, laws.Empirical):
+        times = np.unique(law.array)
+        return times.tolist() if len(times) <= _MOST_RECURRING else []
+    return [law.mean] if is_constant(law) else []
 
 
 def least_time(law: Distribution) -> float:
@@ -39,15 +51,35 @@ def common_tick(constants: Iterable[float]) -> float:
     return times[0] / ticks if times else 1.0
 
 
+class Tables:
+    """Collects the state's `tables`."""
+
+    def __init__(self) -> None:
+        self._runs, self._length = [np.zeros(0)], 0
+
+    def add(self, numbers: ArrayLike) -> int:
+        """Gives where they begin."""
+        self._runs.append(np.ravel(numbers))
+        self._length += len(self._runs[-1])
+        return self._length - len(self._runs[-1])
+
+    def array(self) -> Array:
+        return np.concatenate(self._runs, dtype=float)
+
+
 def _sampler(law: int, **parameters: float) -> Fields:
     return {"law": law, **parameters}
+
+
+def _whole_if_near(ticks: Array) -> Array:
+    return np.where(np.isclose(ticks, ticks.round(), rtol=1e-13, atol=0), ticks.round(), ticks)
 
 
 class Samplers:
     """Gives the fields of a place that describe a law, and collects the tables of the Markovian laws."""
 
-    def __init__(self, tick: float) -> None:
-        self.tick = tick
+    def __init__(self, tick: float, tables: Tables) -> None:
+        self.tick, self._tables = tick, tables
         self.phases: list[Fields] = []
         self.jumps: list[Fields] = []
         self.jump_odds: list[float] = []
@@ -62,8 +94,13 @@ class Samplers:
         mean, tick = law.mean / self.tick, self.tick
         match law:
             case _ if is_constant(law):
-                whole = math.isclose(mean, round(mean), rel_tol=1e-13)
-                return _sampler(codes.CONSTANT, constant=float(round(mean)) if whole else mean)
+                return _sampler(codes.CONSTANT, constant=float(_whole_if_near(np.array(mean))))
+            case laws.Empirical():
+                return _sampler(
+                    codes.REPLAYED if laws.is_replayed(law) else codes.MEASURED,
+                    first_value=self._tables.add(_whole_if_near(law.array / tick)),
+                    values=len(law.array),
+                )
             case laws.Moments() if not law.is_series:
                 (_, usual), (chance, rare) = law.branches()
                 return _sampler(

@@ -3,15 +3,18 @@
 An event takes jobs out of stations and puts them on the list of moving jobs. They arrive once every
 completion of that instant is done. Nothing here allocates, and no result depends on where a call ends.
 
+The lean loop, the general one and the extended one are the same source, compiled for states of different
+types. Only the last has `servers`, `seating`, `sharing`, `regions` and the rules that need more than counts.
+
 Each line imports only from those below it:
 
     periods
     loop, shifts
     arrivals, departures, rebasing
-    forks
-    service
-    journeys, waiting
-    jobs, routing, tallies
+    forks, seating
+    regions, service
+    journeys, routing, waiting
+    jobs, servers, sharing, tallies
     calendar, cohorts, draws, heaps
     probes
     codes, layout

@@ -10,6 +10,7 @@ from queuecraft.simulator.kernel.codes import (
     EXPECTED,
     LCFS_PR,
     MOVING,
+    NEWBORN,
     NONE,
     REPEAT,
     SERVED,
@@ -21,7 +22,9 @@ from queuecraft.simulator.kernel.draws import draw_chance
 from queuecraft.simulator.kernel.heaps import append, link, unlink
 from queuecraft.simulator.kernel.jobs import discard, new_job, set_moving
 from queuecraft.simulator.kernel.layout import Record, Records, State
+from queuecraft.simulator.kernel.regions import leave_regions, set_out, would_fit
 from queuecraft.simulator.kernel.routing import next_hop, route_by_chance
+from queuecraft.simulator.kernel.seating import dispatch, end_of_turn, unseat
 from queuecraft.simulator.kernel.service import (
     call_next,
     end_visit,
@@ -38,7 +41,7 @@ from queuecraft.simulator.kernel.waiting import withdraw
 
 
 @inlined
-def _send_copies(state: State, node: Record, index: np.uint32, granted: bool) -> int:
+def _send_copies(state: State, tickets: Records, node: Record, index: np.uint32, granted: bool) -> int:
     """Set a served job's offspring moving, the job itself last. Gives BLOCK or REPEAT if one finds no room.
 
     If `granted`, the first of them takes the hop that it was blocked on.
@@ -48,14 +51,21 @@ def _send_copies(state: State, node: Record, index: np.uint32, granted: bool) ->
     if place.lets_go:
         job.copies = 0
         set_moving(clock, jobs, index, route_by_chance(state, node, place.first_hop, place.hops), MOVING)
+        leave_regions(state, tickets, state.extras, index, job.hop)
         return DROP
+    if not job.copies:
+        leave_regions(state, tickets, state.extras, index, place.last_hop)
     while job.copies:
         if not granted:
             job.hop = next_hop(state, node, place)
-        granted, hop, is_last = False, state.hops[job.hop], job.copies == 1
+        hop, is_last = state.hops[job.hop], job.copies == 1
         target = state.nodes[hop.node]
         keeps_place = is_last and hop.node == place.node
         reserves = not hop.exits and (keeps_place or target.when_full != DROP)
+        if reserves and not would_fit(state, tickets, state.extras, index, not is_last):
+            reserves = False
+            clock.has_unclaimed_room |= granted
+        granted = False
         if reserves:
             if not keeps_place and not has_room(target):
                 if target.when_full == REPEAT:
@@ -64,17 +74,27 @@ def _send_copies(state: State, node: Record, index: np.uint32, granted: bool) ->
             target.reserved += 1
         job.copies -= 1
         moving = index if is_last else new_job(clock, jobs)
-        set_moving(clock, jobs, moving, job.hop, EXPECTED if reserves else MOVING)
+        set_moving(clock, jobs, moving, job.hop, EXPECTED if reserves else MOVING if is_last else NEWBORN)
+        set_out(state, tickets, state.extras, moving, not is_last)
     return DROP
 
 
 @inlined
 def _finish_service(state: State, tickets: Records, node: Record, now: float) -> np.uint32:
-    """Take the soonest job out of service, and settle how many jobs it becomes."""
+    """Take the soonest job out of service, and settle how many jobs it becomes.
+
+    Gives no job if the event is a server's failure or repair.
+    """
     index = node.soonest
+    if state.extras is not None and node.first_server:
+        index = end_of_turn(state, state.extras, node, now)
+        if not index:
+            return index
+    else:
+        lane = node if state.extras is None else state.nodes[state.places[state.jobs[index].place].lane]
+        lane.work = state.jobs[index].finish
+        stop_serving(state, node, index, now)
     job = state.jobs[index]
-    node.work = job.finish
-    stop_serving(state, node, index, now)
     job.status, job.work_left = SERVED, UNDRAWN
     if node.discipline == LCFS_PR:
         unlink(tickets, node, index)
@@ -102,7 +122,10 @@ def _abandon(state: State, tickets: Records, timer: np.uint32, now: float) -> np
     end_visit(state, node, job, now, waited)
     hop = route_by_chance(state, state.nodes[timer], patience.first_hop, patience.hops)
     set_moving(state.clock[0], state.jobs, index, hop, MOVING)
-    if node.paced:
+    leave_regions(state, tickets, state.extras, index, hop)
+    if state.extras is not None and node.first_server:
+        dispatch(state, tickets, state.extras, place.node, now)
+    elif node.paced:
         reschedule(state, place.node, now)
     return place.node
 
@@ -120,12 +143,27 @@ def _unblock(state: State, node: Record, now: float) -> tuple[np.uint32, np.uint
 
 
 @inlined
+def _next_to_unblock(state: State, node: Record) -> Record:
+    """The station that a job has just left, or else any whose room a blocked job has passed up."""
+    clock = state.clock[0]
+    if state.extras is not None and clock.has_unclaimed_room and not (node.first_blocked and has_room(node)):
+        for row in range(clock.stations):
+            if state.nodes[row].first_blocked and has_room(state.nodes[row]):
+                return state.nodes[row]
+        clock.has_unclaimed_room = False
+    return node
+
+
+@inlined
 def complete(state: State, tickets: Records, station: np.uint32, now: float) -> None:
     """End a service or a patience. The place that it frees may let a blocked job go, and so on upstream."""
     jobs, node = state.jobs, state.nodes[station]
     if node.event == SERVICE_ENDS:
         catch_up(state, station, now)
         index, was_blocked = _finish_service(state, tickets, node, now), False
+        if state.extras is not None and not index:
+            dispatch(state, tickets, state.extras, station, now)
+            return
     else:
         node = state.nodes[_abandon(state, tickets, station, now)]
         if not node.first_blocked or not has_room(node):
@@ -134,8 +172,8 @@ def complete(state: State, tickets: Records, station: np.uint32, now: float) -> 
         node, was_blocked = state.nodes[station], True
     while True:
         job, starting, older, newer = jobs[index], NONE, NONE, node.oldest
-        vanishes = not job.copies
-        refusal = _send_copies(state, node, index, was_blocked)
+        vanishes, has_records = not job.copies, state.extras is not None and node.first_server > 0
+        refusal = _send_copies(state, tickets, node, index, was_blocked)
         if refusal == BLOCK:
             target = state.nodes[state.hops[job.hop].node]
             target.first_blocked, target.last_blocked = append(
@@ -152,13 +190,18 @@ def complete(state: State, tickets: Records, station: np.uint32, now: float) -> 
             leave(state, node, job, now)
             if vanishes:
                 discard(state.clock[0], jobs, index)
-            if node.first_waiting and (state.steps is None or has_free_server(node)):
+            if node.first_waiting and not has_records and (state.steps is None or has_free_server(node)):
                 starting = call_next(state, tickets, node, now)
-        if starting:
-            if node.discipline == LCFS_PR:
-                link(tickets, node, starting, older, newer)
-            serve(state, node, starting, now)
-        reschedule(state, station, now)
+        if has_records:
+            unseat(state, state.extras, node, index, refusal, was_blocked)
+            dispatch(state, tickets, state.extras, station, now)
+        else:
+            if starting:
+                if node.discipline == LCFS_PR:
+                    link(tickets, node, starting, older, newer)
+                serve(state, node, starting, now)
+            reschedule(state, station, now)
+        node = _next_to_unblock(state, node)
         if not node.first_blocked or not has_room(node):
             return
         index, station = _unblock(state, node, now)

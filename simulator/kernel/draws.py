@@ -12,8 +12,10 @@ from queuecraft.simulator.kernel.codes import (
     GAMMA,
     LOGNORMAL,
     MARKOVIAN,
+    MEASURED,
     NORMAL,
     PARETO,
+    REPLAYED,
     STAGES,
     UNIFORM,
     WEIBULL,
@@ -114,7 +116,7 @@ def _normal_excess(node: Record, cut: float) -> float:
 
 
 @called
-def _other_time(node: Record, place: Record) -> float:
+def _other_time(node: Record, place: Record, measured: Array) -> float:
     if place.law == BRANCHES:
         mean = place.rare_mean if _uniform(node) < place.rare_chance else place.usual_mean
         return -mean * math.log(_uniform(node))
@@ -134,6 +136,12 @@ def _other_time(node: Record, place: Record) -> float:
         return place.low + place.width * _uniform(node)
     if place.law == NORMAL:
         return place.scale * _normal_excess(node, place.cut)
+    if place.law == MEASURED:
+        return measured[place.first_value + np.uint32(_uniform(node) * place.values)]
+    if place.law == REPLAYED:
+        cursor = place.cursor
+        place.cursor = (cursor + 1) % place.values
+        return measured[place.first_value + cursor]
     return place.constant
 
 
@@ -156,7 +164,7 @@ def _draw_time(state: State, node: Record, place: Record) -> float:
         return place.stage_mean * _erlang(node, place.stages)
     if place.law == MARKOVIAN:
         return _markovian_time(node, place, state.phases, state.jumps, state.jump_odds)
-    return _other_time(node, place)
+    return _other_time(node, place, state.tables)
 
 
 @inlined

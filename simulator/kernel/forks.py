@@ -3,10 +3,11 @@
 import numpy as np
 
 from queuecraft.network.compiled import inlined
-from queuecraft.simulator.kernel.codes import FORK, FORKED, MOVING, NONE
+from queuecraft.simulator.kernel.codes import FORK, FORKED, MOVING, NEWBORN, NONE, OUTRUN
 from queuecraft.simulator.kernel.draws import draw_chance
 from queuecraft.simulator.kernel.jobs import discard, new_job, set_moving
 from queuecraft.simulator.kernel.layout import Record, Records, State
+from queuecraft.simulator.kernel.regions import cover_tasks, leave_regions
 from queuecraft.simulator.kernel.routing import next_hop
 from queuecraft.simulator.kernel.service import leave
 from queuecraft.simulator.kernel.tallies import BEGINS, COMES, Change, catch_up, count_jobs
@@ -16,18 +17,46 @@ from queuecraft.simulator.kernel.tallies import BEGINS, COMES, Change, catch_up,
 def _fork(state: State, tickets: Records, index: np.uint32, node: Record, place: Record) -> int:
     """Set a job's tasks moving, and give their number. A job that takes no branch has one, with no work."""
     clock, jobs, tasks = state.clock[0], state.jobs, 0
-    for hop in range(place.first_hop, place.idle_hop + 1):
-        if hop == place.idle_hop:
-            count = 0 if tasks else 1
-        else:
-            count = node.tasks if draw_chance(node) < state.hop_odds[hop] else 0
-        for _ in range(count):
+    for row in range(place.first_hop, place.idle_hop + 1):
+        hop, is_taken = np.uint32(row), tasks == 0
+        if row < place.idle_hop:
+            is_taken = draw_chance(node) < state.hop_odds[hop]
+        for _ in range(state.hops[hop].tasks if is_taken else 0):
             task = new_job(clock, jobs)
             tickets[task].parent = index if place.join else NONE
-            set_moving(clock, jobs, task, np.uint32(hop), MOVING)
-        tasks += count
+            # Without a join, the first task takes over the job's places in regions.
+            is_heir = not (tasks or place.join)
+            set_moving(clock, jobs, task, hop, MOVING if is_heir else NEWBORN)
+            if is_heir:
+                leave_regions(state, tickets, state.extras, task, hop)
+            tasks += 1
     clock.live += tasks
     return tasks
+
+
+@inlined
+def _join(state: State, tickets: Records, task: np.uint32, place: Record) -> tuple[np.uint32, Change]:
+    """A task has come to its join. Gives the record in which its job goes on, if it does, and the change."""
+    clock, jobs, index = state.clock[0], state.jobs, tickets[task].parent
+    job = jobs[index]
+    job.tasks_joined += 1
+    joined, needed = np.int64(job.tasks_joined), min(job.tasks, np.int64(state.nodes[place.node].quorum))
+    tickets[task].parent = NONE
+    if joined != needed:
+        discard(clock, jobs, task)
+        if joined == job.tasks:
+            discard(clock, jobs, index)
+        return NONE, Change(np.int64(joined < needed), 0)
+    # The job takes the class of its tasks, and the last of them stands for it until it leaves.
+    leave_regions(state, tickets, state.extras, index, job.hop)
+    if joined == job.tasks:
+        discard(clock, jobs, task)
+        return index, Change(2 - needed, -1)
+    heir = jobs[task]
+    heir.place, heir.arrived, heir.entered, heir.journey = job.place, job.arrived, job.entered, job.journey
+    tickets[task].parent, tickets[index].parent = tickets[index].parent, NONE
+    job.status, job.journey = OUTRUN, 0
+    return task, Change(2 - needed, -1)
 
 
 @inlined
@@ -35,29 +64,28 @@ def pass_junction(state: State, tickets: Records, hop: Record, now: float) -> bo
     """Fork the first moving job, or join it if it is a task. False if there are too few records for that."""
     clock, jobs = state.clock[0], state.jobs
     index, node, place = clock.first_moving, state.nodes[hop.node], state.places[hop.place]
-    if clock.live + np.int64(node.tasks) * np.int64(place.hops) >= len(jobs):
+    if hop.junction == FORK and clock.live + np.int64(node.most_tasks) >= len(jobs):
         return False
-    clock.first_moving = jobs[index].next
+    job, parent = jobs[index], tickets[index].parent
+    clock.first_moving = job.next
     if hop.junction == FORK:
-        tasks, job = _fork(state, tickets, index, node, place), jobs[index]
+        cover_tasks(tickets, state.extras, index, hop.node)
+        tasks = _fork(state, tickets, index, node, place)
         if not place.join:
             discard(clock, jobs, index)
             return True
-        job.status, job.place, job.arrived = FORKED, place.join, now
+        job.status, job.place, job.arrived, job.hop = FORKED, place.join, now, place.idle_hop
         job.tasks, job.tasks_joined = tasks, 0
-        place, change = state.places[place.join], BEGINS
+        index, place, change = NONE, state.places[place.join], BEGINS
+    elif parent and state.places[jobs[parent].place].node == hop.node:
+        index, change = _join(state, tickets, index, place)
     else:
-        task, index = index, tickets[index].parent
-        tickets[task].parent = NONE
-        discard(clock, jobs, task)
-        job = jobs[index]
-        job.tasks_joined += 1
-        # The last task stands for the job, until that leaves.
-        change = COMES if job.tasks_joined < job.tasks else Change(2 - job.tasks, -1)
+        job.place, job.arrived, change = hop.place, now, COMES
     node = state.nodes[place.node]
     catch_up(state, place.node, now)
     count_jobs(state, node, place, now, change)
-    if job.tasks_joined == job.tasks:
-        leave(state, node, job, now)
+    if index:
+        leave(state, node, jobs[index], now)
         set_moving(clock, jobs, index, next_hop(state, node, place), MOVING)
+        leave_regions(state, tickets, state.extras, index, jobs[index].hop)
     return True

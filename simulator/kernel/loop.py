@@ -18,11 +18,12 @@ from queuecraft.simulator.kernel.departures import complete, complete_leanly
 from queuecraft.simulator.kernel.draws import next_time
 from queuecraft.simulator.kernel.layout import Records, State
 from queuecraft.simulator.kernel.rebasing import needs_rebasing, rebase
+from queuecraft.simulator.kernel.servers import ready_servers
 
 
 @entry
 def start(state: State) -> None:
-    """Draw each place's first time, and schedule each source's first arrival."""
+    """Draw each place's first time, and schedule each source's first arrival and each server's failure."""
     for place in state.places:
         node = state.nodes[place.node]
         # Times are drawn one ahead, so the first that a place gives is no draw.
@@ -31,6 +32,7 @@ def start(state: State) -> None:
             first = next_time(state, node, place)
         if emits:
             schedule(state.due, state.winner, place.node, first)
+    ready_servers(state, state.extras)
 
 
 @entry

@@ -8,13 +8,16 @@ from queuecraft.network.compiled import called, entry, inlined
 from queuecraft.simulator.kernel.arrivals import arrive, emit
 from queuecraft.simulator.kernel.codes import (
     ABSENT,
+    DISPLACED,
     DONE,
     HALTED,
-    MOVING,
+    NEWBORN,
     NONE,
     OUT_OF_EVENTS,
     OUT_OF_JOBS,
+    OUTRUN,
     PS,
+    SEATED,
     SERVING,
     SOURCE_EMITS,
     WAITING,
@@ -25,6 +28,7 @@ from queuecraft.simulator.kernel.jobs import new_job, set_moving
 from queuecraft.simulator.kernel.layout import Record, Records, State, Steps
 from queuecraft.simulator.kernel.loop import start
 from queuecraft.simulator.kernel.rebasing import needs_rebasing, rebase
+from queuecraft.simulator.kernel.regions import empty_regions
 from queuecraft.simulator.kernel.service import is_ending
 from queuecraft.simulator.kernel.shifts import close_step, open_step
 
@@ -40,24 +44,28 @@ def _restart(state: State, tickets: Records, steps: Steps) -> None:
     clock = state.clock[0]
     for index in range(1, clock.used + 1):
         state.jobs[index].status, state.jobs[index].journey = ABSENT, 0
+        if len(tickets):
+            tickets[index].parent = NONE
     clock.free = clock.used = clock.first_moving = clock.last_moving = NONE
     clock.now, clock.live, clock.step, clock.must_restart, clock.review_at = 0.0, 0, 0, False, _NEVER
     for node in state.nodes:
         node.jobs = node.serving = node.blocked = node.reserved = node.coming = 0
         node.soonest = node.first_waiting = node.first_blocked = node.oldest = node.newest = NONE
+        node.seated = node.occupied = node.loading = 0
         node.work, node.held, node.pace = 0.0, 0.0, 1.0
     for row, place in enumerate(state.places):
         place.jobs = place.serving = place.turn = 0
-        place.lottery, place.phase = 0.0, steps.first_phases[row]
+        place.lottery, place.finished, place.responded, place.phase = 0.0, 0.0, 0.0, steps.first_phases[row]
     for row, tally in enumerate(state.tallies):
         tally.changed_at = tally.held_at = tally.last_arrival = tally.last_departure = tally.last_loss = 0.0
         steps.marks[row].blocked = steps.marks[row].blocked_before = 0.0
     for slot in range(len(state.due)):
         state.due[slot] = np.float64(math.inf).view(np.int64)
+    empty_regions(state.extras)
     start(state)
     for hop, population in enumerate(steps.populations):
         for _ in range(population):
-            set_moving(clock, state.jobs, new_job(clock, state.jobs), np.uint32(hop), MOVING)
+            set_moving(clock, state.jobs, new_job(clock, state.jobs), np.uint32(hop), NEWBORN)
         clock.live += population
     open_step(state, tickets, steps)
 
@@ -69,24 +77,36 @@ def _is_shut_in(state: State, node: Record, index: int) -> bool:
     is_shared = (
         job.status == SERVING and node.discipline == PS and not is_ending(state, node, np.uint32(index))
     )
-    return node.servers == 0 and (is_shared or (job.status == WAITING and not node.timer))
+    is_in_line = job.status == DISPLACED or (job.status == WAITING and not node.timer)
+    return node.servers == 0 and (is_shared or is_in_line)
+
+
+@inlined
+def _is_under_way(node: Record, job: Record) -> bool:
+    """Whether some event will move it on. Servers may go on failing when there is nothing else to happen."""
+    if job.status in (WAITING, DISPLACED):
+        has_batch = node.jobs - node.seated >= node.least_batch
+        is_next = node.first_server > 0 and node.occupied < node.servers and has_batch
+        return is_next or (job.status == WAITING and node.timer > 0)
+    return job.status in (SEATED, SERVING)
 
 
 @called
 def _count_followed(state: State, steps: Steps) -> int:
     """The visits and journeys that began in a single run, and may yet end after it."""
-    clock, followed = state.clock[0], 0
+    clock, followed, is_astir = state.clock[0], 0, False
     for index in range(1, clock.used + 1):
         job = state.jobs[index]
-        if job.status == ABSENT:
+        if job.status in (ABSENT, OUTRUN):
             continue
         node = state.nodes[state.places[job.place].node]
         is_overtime = node.servers == 0 and job.status != WAITING
         if not _is_shut_in(state, node, index):
+            is_astir |= _is_under_way(node, job)
             followed += step_of(steps, clock, job.arrived) < clock.steps
             if job.journey and (is_overtime or not steps.dead_ends[job.place]):
                 followed += step_of(steps, clock, job.entered) < clock.steps
-    return followed
+    return followed if is_astir else 0
 
 
 @called
@@ -95,7 +115,7 @@ def _strand(state: State, steps: Steps) -> None:
     clock = state.clock[0]
     for index in range(1, clock.used + 1):
         job = state.jobs[index]
-        if job.status == ABSENT:
+        if job.status in (ABSENT, OUTRUN):
             continue
         place = state.places[job.place]
         node, came = state.nodes[place.node], step_of(steps, clock, job.arrived)

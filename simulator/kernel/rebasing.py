@@ -6,6 +6,7 @@ from queuecraft.network.compiled import entry, inlined
 from queuecraft.simulator.kernel.calendar import schedule
 from queuecraft.simulator.kernel.codes import FCFS, SERVING, WAITING
 from queuecraft.simulator.kernel.layout import State
+from queuecraft.simulator.kernel.servers import shift_servers
 from queuecraft.simulator.kernel.tallies import catch_up_all
 
 
@@ -21,7 +22,7 @@ def rebase(state: State) -> None:
         job.arrived -= shift
         job.entered -= shift
         if job.status == SERVING:
-            node = nodes[state.places[job.place].node]
+            node = nodes[state.places[job.place].lane]
             job.finish -= node.work - now if node.paced else shift
             if node.discipline != FCFS:
                 job.unheld -= node.held - now
@@ -36,6 +37,7 @@ def rebase(state: State) -> None:
         nodes[index].work = nodes[index].held = now
         time = np.int64(state.due[len(state.due) // 2 + index]).view(np.float64)
         schedule(state.due, state.winner, np.uint32(index), time - shift)
+    shift_servers(state.extras, shift)
     clock.step_began -= shift
     clock.step_ends -= shift
     clock.now, clock.rebased_at = now, clock.events

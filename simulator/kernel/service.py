@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from queuecraft.network.compiled import inlined
+from queuecraft.network.distributions import Array
 from queuecraft.simulator.kernel.calendar import schedule
 from queuecraft.simulator.kernel.codes import (
     FCFS,
@@ -21,6 +22,7 @@ from queuecraft.simulator.kernel.draws import next_time
 from queuecraft.simulator.kernel.heaps import link, meld, unlink, without
 from queuecraft.simulator.kernel.journeys import begin_journey, end_journey
 from queuecraft.simulator.kernel.layout import Record, Records, State
+from queuecraft.simulator.kernel.sharing import pace_lanes
 from queuecraft.simulator.kernel.tallies import (
     BEGINS,
     COMES,
@@ -38,7 +40,9 @@ from queuecraft.simulator.kernel.waiting import push_waiting, stack, withdraw
 @inlined
 def is_ending(state: State, node: Record, index: np.uint32) -> bool:
     """Whether a job in service has no work left."""
-    return state.jobs[index].finish - node.work <= state.clock[0].rounding
+    job = state.jobs[index]
+    lane = node if state.extras is None else state.nodes[state.places[job.place].lane]
+    return job.finish - lane.work <= state.clock[0].rounding
 
 
 @inlined
@@ -47,17 +51,25 @@ def has_free_server(node: Record) -> bool:
 
 
 @inlined
+def speed_of(speeds: Array, node: Record) -> float:
+    """With the jobs that are present."""
+    return speeds[node.first_speed + min(max(node.jobs, 1), node.speeds) - 1] if node.speeds else 1.0
+
+
+@inlined
 def reschedule(state: State, index: np.uint32, now: float) -> None:
     node, time = state.nodes[index], math.inf
-    if node.soonest and not (state.general and node.paced):
+    if state.extras is not None and node.lanes:
+        node.share = max(0.0, min(1.0, (node.servers - node.blocked) / max(node.serving, 1)))
+        speed, rounding = speed_of(state.tables, node), state.clock[0].rounding
+        time = now + pace_lanes(state.extras, state.nodes, state.places, state.jobs, node, speed, rounding)
+    elif node.soonest and not (state.general and node.paced):
         time = state.jobs[node.soonest].finish
     elif node.soonest:
         node.share = min(1.0, (node.servers - node.blocked) / node.serving)
         if state.steps is not None:  # A shift can fall below the busy servers.
             node.share = max(0.0, node.share) if node.discipline == PS else 1.0
-        node.rate = node.share
-        if node.speeds:
-            node.rate *= state.speeds[node.first_speed + min(node.jobs, node.speeds) - 1]
+        node.rate = node.share * speed_of(state.tables, node)
         if node.rate > 0:
             time = now + max(0.0, state.jobs[node.soonest].finish - node.work) / node.rate
         elif state.steps is not None and is_ending(state, node, node.soonest):
@@ -71,12 +83,13 @@ def serve(state: State, node: Record, index: np.uint32, now: float) -> None:
     clock, job = state.clock[0], state.jobs[index]
     place = state.places[job.place]
     work = job.work_left if state.general and job.work_left >= 0 else next_time(state, node, place)
+    lane = node if state.extras is None else state.nodes[place.lane]
     if state.general and node.discipline != FCFS:
-        job.unheld += node.held
-    finish = (node.work if state.general else now) + work
+        job.unheld += lane.held
+    finish = (lane.work if state.general else now) + work
     clock.serial += 1
     job.finish, job.serial, job.status, job.child = finish, clock.serial, SERVING, NONE
-    node.soonest = meld(state.jobs, node.soonest, index) if node.soonest else index
+    lane.soonest = meld(state.jobs, lane.soonest, index) if lane.soonest else index
     count_jobs(state, node, place, now, BEGINS)
 
 
@@ -110,10 +123,12 @@ def call_next(state: State, tickets: Records, node: Record, now: float) -> np.ui
 @inlined
 def stop_serving(state: State, node: Record, index: np.uint32, now: float) -> None:
     job = state.jobs[index]
-    node.soonest = without(state.jobs, node.soonest, index)
+    place = state.places[job.place]
+    lane = node if state.extras is None else state.nodes[place.lane]
+    lane.soonest = without(state.jobs, lane.soonest, index)
     if state.general and node.discipline != FCFS:
-        job.unheld -= node.held
-    count_jobs(state, node, state.places[job.place], now, STOPS)
+        job.unheld -= lane.held
+    count_jobs(state, node, place, now, STOPS)
 
 
 @inlined
@@ -132,7 +147,8 @@ def admit(state: State, tickets: Records | None, index: np.uint32, hop: Record, 
     count_jobs(state, node, place, now, COMES)
     job.place, job.arrived, job.work_left, job.wait, job.copies = hop.place, now, UNDRAWN, 0.0, 0
     job.status = WAITING
-    starts = has_free_server(node)
+    # Where servers have records, every job passes through the line, from which `dispatch` takes it.
+    starts = has_free_server(node) and (state.extras is None or not node.first_server)
     if state.general and node.discipline == PS:
         starts = True
     if tickets is not None and node.discipline == LCFS_PR:
@@ -163,6 +179,9 @@ def leave(state: State, node: Record, job: Record, now: float) -> None:
     note_departure(state.tallies[place.node], now, wait, response)
     if state.general and place.tally != place.node:
         note_departure(state.tallies[place.tally], now, wait, response)
+    if state.extras is not None:
+        place.finished += 1
+        place.responded += response
     end_visit(state, node, job, now, wait)
 
 

@@ -9,6 +9,7 @@ from queuecraft.simulator.kernel.calendar import schedule
 from queuecraft.simulator.kernel.codes import LCFS_PR, NONE, SOURCE_EMITS
 from queuecraft.simulator.kernel.heaps import link
 from queuecraft.simulator.kernel.layout import Record, Records, State, Steps
+from queuecraft.simulator.kernel.seating import count_down_on_duty, dispatch
 from queuecraft.simulator.kernel.service import (
     call_next,
     has_free_server,
@@ -73,6 +74,10 @@ def _preempt_excess(state: State, tickets: Records, node: Record, now: float) ->
 def _set_servers(state: State, tickets: Records, index: np.uint32, servers: int, now: float) -> None:
     node = state.nodes[index]
     node.servers = servers
+    if state.extras is not None and node.first_server:
+        count_down_on_duty(state, state.extras, node)
+        dispatch(state, tickets, state.extras, index, now)
+        return
     if node.discipline == LCFS_PR:
         _preempt_excess(state, tickets, node, now)
     while node.first_waiting and has_free_server(node):

@@ -30,7 +30,7 @@ def _add_areas(tally: Record, jobs: int, span: float, busy: float) -> None:
 
 @inlined
 def catch_up_class(tally: Record, place: Record, now: float, held: float) -> None:
-    """The same as `catch_up` for a place with a tally of its own. `held` is its station's clock."""
+    """The same as `catch_up` for a place with a tally of its own. `held` is its station's or lane's clock."""
     _add_areas(tally, place.jobs, now - tally.changed_at, place.serving * (held - tally.held_at))
     tally.changed_at, tally.held_at = now, held
 
@@ -47,6 +47,11 @@ def catch_up(state: State, index: np.uint32, now: float) -> None:
         node.held += held
     elif state.general:
         node.work = node.held = now
+    if state.extras is not None:
+        for row in range(node.first_lane, node.first_lane + node.lanes):
+            lane = state.nodes[row]
+            lane.work += span * lane.rate
+            lane.held += span * lane.share
     _add_areas(tally, jobs, span, node.serving * held)
     tally.changed_at = now
     if state.steps is None or state.clock[0].step < state.clock[0].steps:
@@ -60,13 +65,14 @@ def catch_up_all(state: State) -> None:
         catch_up(state, np.uint32(index), clock.now)
     for place in state.places:
         if place.node < clock.tallied_nodes and place.tally != place.node:
-            catch_up_class(state.tallies[place.tally], place, clock.now, state.nodes[place.node].held)
+            catch_up_class(state.tallies[place.tally], place, clock.now, state.nodes[place.lane].held)
 
 
 @inlined
 def count_jobs(state: State, node: Record, place: Record, now: float, change: Change) -> None:
     if state.general and place.tally != place.node:
-        catch_up_class(state.tallies[place.tally], place, now, node.held)
+        lane = node if state.extras is None else state.nodes[place.lane]
+        catch_up_class(state.tallies[place.tally], place, now, lane.held)
         place.jobs += change.jobs
         place.serving += change.serving
     node.jobs += change.jobs

@@ -46,7 +46,7 @@ class TimelineModel(Model):
         return self.timeline.steps * (self.tally_count * layout.STEP_TALLY.itemsize + 4 * self._step_cells)
 
     def initial_state(self, seed: int, replication: int) -> State:
-        rows = self.timeline.steps + 1
+        rows, state = self.timeline.steps + 1, self.seeded_state(seed, replication)
         steps = Steps(
             sums=np.zeros((rows, self.tally_count), layout.STEP_TALLY),
             counts=np.zeros((rows, self._step_cells), np.uint32),
@@ -54,11 +54,11 @@ class TimelineModel(Model):
             coarse_cells=self.coarse_cells,
             changing=np.array(list(self._levels), np.uint32),
             levels=np.array(list(self._levels.values()), float).reshape(-1, rows).T.copy(),
-            first_phases=self.blank.places["phase"].copy(),
+            first_phases=(state if self.timeline.repeats else self.blank).places["phase"].copy(),
             dead_ends=self._dead_ends,
             populations=np.array(self.populations, np.int64),
         )
-        return self.seeded_state(seed, replication)._replace(steps=steps)
+        return state._replace(steps=steps)
 
     @property
     def _step_cells(self) -> int:
@@ -75,7 +75,7 @@ class TimelineModel(Model):
 
     def _step_binning(self) -> Binning | None:
         for bits in range(5, 0, -1):
-            binning = Binning(self, [*self.laws.items(), *self.patiences.items()], self.tick, bits)
+            binning = Binning(self, self.laws_by_node, self.tick, bits)
             if binning.cells * self.timeline.steps <= (_USUAL_CELLS if bits > 2 else _MOST_CELLS):
                 return binning
         return None
@@ -115,4 +115,6 @@ class TimelineModel(Model):
                 for hop in topology.hops(*place, stream):
                     origins.setdefault((hop.target, hop.job_class), []).append(place)
         hopeful = closure(ends, origins.__getitem__)
-        return np.array([place not in hopeful for place in self.place_row])
+        dead_ends = np.zeros(len(self.blank.places), bool)
+        dead_ends[: len(self.place_row)] = [place not in hopeful for place in self.place_row]
+        return dead_ends

@@ -9,9 +9,11 @@ from queuecraft.simulator.kernel import codes
 from queuecraft.simulator.kernel.layout import COLUMN, COLUMNS, MARK, STEP_COLUMN
 from queuecraft.simulator.measures import (
     Measured,
+    availability,
     journey_classes,
     measure,
     measured_share,
+    never_refuses,
     setting_out,
     subjects_of,
 )
@@ -23,6 +25,7 @@ _TIME_AVERAGES = {
     *("loss_probability", "loss_rate", "abandonment_rate"),
 }
 """These mean in a step what they mean in a steady state."""
+_OF_REGIONS = {"utilization", "mean_waiting_jobs"}
 _ROUNDING = 1e-9
 
 
@@ -35,9 +38,12 @@ def step_measures(model: TimelineModel, sums: Array, ticks: Array, servers: Arra
         if each.measure.endswith("_jobs") and each.subjects and each.subjects[0][0] is not None:
             # A closed step has jobs to count, although none leaves.
             each = each._replace(evidence=each.evidence + _columns(model, sums, each.subjects)["area"])
-        if each.measure in _TIME_AVERAGES:
+        is_of_regions = bool(each.subjects) and each.subjects[0][0] in model.regions
+        if each.measure in (_TIME_AVERAGES | _OF_REGIONS if is_of_regions else _TIME_AVERAGES):
             yield each
     yield from _of_stations(model, sums, ticks[:, None], servers)
+    yield from availability(model, sums[..., STEP_COLUMN["area"]], ticks[:, None] * servers)
+    yield from _of_regions(model, sums)
     joins = subjects_of(model, model.topology.joins, model.topology.has_classes)
     of = _columns(model, sums, joins)
     yield Measured("mean_response", joins, of["response"] / of["ended"] * model.tick, of["ended"])
@@ -50,6 +56,10 @@ def period_measures(model: TimelineModel, sums: Array) -> Iterator[Measured]:
     of, cycles = _columns(model, sums, subjects), setting_out(model, _as_tallies(sums), subjects)
     yield Measured("visits", subjects, (of["arrivals"] - of["losses"]) / cycles, of["arrivals"])
     yield Measured("residence_time", subjects, of["area"] / cycles * model.tick, of["arrivals"])
+    if regions := subjects_of(model, model.regions, model.topology.has_classes):
+        of = _columns(model, sums, regions)
+        stayed = of["area"] + of["outside_area"]
+        yield Measured("mean_response", regions, stayed / of["arrivals"] * model.tick, of["arrivals"])
 
 
 def _as_tallies(sums: Array) -> Array:
@@ -71,7 +81,7 @@ def _of_stations(model: TimelineModel, sums: Array, ticks: Array, servers: Array
     queues = [topology.queue(model.stations[row]) for row in rows]
     nodes = model.blank.nodes[rows]
     fewest = np.array([min(q.shifts, default=q.servers) if q else np.inf for q in queues])
-    never_waits = model.most_jobs[rows] <= fewest
+    never_waits = (model.most_jobs[rows] <= fewest) & ~model.can_stall[rows]
     # Every job starts at once under ps, and under lcfs_pr if it finds a server that it can take.
     preempts = (
         (nodes["discipline"] == codes.LCFS_PR)
@@ -86,7 +96,8 @@ def _of_stations(model: TimelineModel, sums: Array, ticks: Array, servers: Array
     yield Measured("utilization", subjects, of["busy"] / on_duty, of["busy"])
     yield Measured("offered_load", subjects, work / on_duty, offered)
     # Blocked time is no wait, unless service can be interrupted.
-    waiting = of["area"] - of["busy"] - of["blocked_area"] * (nodes["discipline"] == codes.FCFS)
+    serving = of["busy"] * (nodes["first_server"] == 0)
+    waiting = of["area"] - serving - of["blocked_area"] * (nodes["discipline"] == codes.FCFS)
     waiting *= waiting > _ROUNDING * of["area"]
     yield Measured("mean_waiting_jobs", subjects, waiting / ticks, waiting + never_waits)
 
@@ -107,6 +118,15 @@ def _of_stations(model: TimelineModel, sums: Array, ticks: Array, servers: Array
     if model.timer_row:
         abandoning = np.where(nodes["timer"], gone, np.nan)
         yield measured_share("abandonment_probability", subjects, abandoning, accepted + lost, never_waits)
+
+
+def _of_regions(model: TimelineModel, sums: Array) -> Iterator[Measured]:
+    """Those that belong to the step in which a job came."""
+    if subjects := subjects_of(model, model.regions, model.topology.has_classes):
+        of, never_waits = _columns(model, sums, subjects), never_refuses(model, subjects, by_dropping=False)
+        yield Measured("mean_wait", subjects, of["wait"] / of["ended"] * model.tick, of["wait"] + never_waits)
+        delayed, accepted = of["delayed_starts"] + of["stranded"], of["starts"] + of["stranded"]
+        yield measured_share("wait_probability", subjects, delayed, accepted, never_waits)
 
 
 def _of_journeys(model: TimelineModel, sums: Array) -> Iterator[Measured]:

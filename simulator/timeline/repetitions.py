@@ -91,7 +91,11 @@ class Observations:
         self.totals = []
 
 
-def run_timeline_loop() -> None:
+def run_extended_timeline_loop() -> None:
+    run_timeline_loop(is_extended=True)
+
+
+def run_timeline_loop(is_extended: bool = False) -> None:
     """Compiles it, or loads it from the cache."""
-    model = TimelineModel(Topology(replace(smallest_network(), timeline=Timeline(1.0, 1))))
+    model = TimelineModel(Topology(replace(smallest_network(is_extended), timeline=Timeline(1.0, 1))))
     Repetitions(model.initial_state(0, 0), 10**6).extend([1], 10**6)

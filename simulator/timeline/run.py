@@ -22,7 +22,12 @@ from queuecraft.simulator.retries import check_retries
 from queuecraft.simulator.timeline.cautions import timeline_warnings
 from queuecraft.simulator.timeline.estimate import FEWEST_REPLICATIONS, TimelineEstimate
 from queuecraft.simulator.timeline.lowering import TimelineModel
-from queuecraft.simulator.timeline.repetitions import Observations, Repetitions, run_timeline_loop
+from queuecraft.simulator.timeline.repetitions import (
+    Observations,
+    Repetitions,
+    run_extended_timeline_loop,
+    run_timeline_loop,
+)
 from queuecraft.simulator.warmup import FEWEST_BATCHES, find_warmup
 from queuecraft.simulator.watching import Ending, Watch
 
@@ -70,7 +75,8 @@ class TimelineSimulation:
         self.unsettled = np.zeros(len(self.model.stations), bool)
 
     def run(self, workers: int, executor: Executor | None) -> Result:
-        if not self.watch.load(run_timeline_loop, self._result):
+        first_run = run_extended_timeline_loop if self.model.is_extended else run_timeline_loop
+        if not self.watch.load(first_run, self._result):
             return self._result("stopped")
         ending: Ending
         with ThreadPoolExecutor(min(workers, MOST_REPLICATIONS), "simulator") as pool:
