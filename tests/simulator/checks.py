@@ -3,6 +3,8 @@
 from collections import defaultdict
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from queuecraft import simulate
 from queuecraft.network.validation import prepare
@@ -41,13 +43,14 @@ def birth_death(births, deaths):
 
 def stationary(transitions):
     """{state: probability} of the Markov chain with the rates {(from, to): rate}."""
-    states = sorted({state for pair in transitions for state in pair})
-    generator = np.zeros((len(states), len(states)))
+    states = list(dict.fromkeys(state for pair in transitions for state in pair))
+    row = {state: number for number, state in enumerate(states)}
+    balance = sparse.dok_array((len(states), len(states)))
     for (origin, target), rate in transitions.items():
-        generator[states.index(origin), states.index(target)] += rate
-    balance = (generator - np.diag(generator.sum(axis=1))).T
+        balance[row[target], row[origin]] += rate
+        balance[row[origin], row[origin]] -= rate
     balance[0] = 1
-    return dict(zip(states, np.linalg.solve(balance, np.eye(len(states))[0]), strict=True))
+    return dict(zip(states, spsolve(balance.tocsc(), np.eye(1, len(states))[0]), strict=True))
 
 
 def explore(start, moves):
