@@ -37,7 +37,7 @@ UNKNOWN = {
     "tidying": desk(tidying=HALF),
     "naps": cycle(3, TrialQueue("A", HALF, naps=Naps()), qc.Queue("B", ONE)),
     "toll": replace(PLAIN, routes=[TrialRoute("In", "Desk", toll=1), qc.Route("Desk", "Out")]),
-    "weight": replace(PLAIN, classes=[TrialClass("jobs", weight=2)]),
+    "rating": replace(PLAIN, classes=[TrialClass("jobs", rating=2)]),
     "zones": zoned(Zone("Pool", ("Desk",))),
     "trial": line(ONE, qc.Queue("Desk", TrialLaw(0.5))),
 }

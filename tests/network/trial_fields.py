@@ -35,7 +35,7 @@ class TrialRoute(qc.Route):
 
 @dataclass(frozen=True, kw_only=True)
 class TrialClass(qc.JobClass):
-    weight: float = 1.0
+    rating: float = 1.0
 
 
 @dataclass(frozen=True)

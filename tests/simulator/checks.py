@@ -17,15 +17,21 @@ def run(network, events=400_000, **settings):
     return simulate(network, events=events, workers=1, **settings)
 
 
-def assert_agrees(result, node, job_class=None, *, within=0.15, **expected):
-    """Each value lies within two half-widths of theory, and its interval is narrow."""
+def assert_agrees(result, node, job_class=None, *, within=0.15, half_widths=2, **expected):
+    """Each value lies within so many half-widths of theory, and its interval is narrow."""
     for measure, exact in expected.items():
         value, half_width = (
             result.value(node, measure, job_class),
             result.half_width(node, measure, job_class),
         )
         assert half_width is not None, (node, measure, result.warnings)
-        assert abs(value - exact) <= 2 * half_width + 1e-12, (node, measure, value, half_width, exact)
+        assert abs(value - exact) <= half_widths * half_width + 1e-12, (
+            node,
+            measure,
+            value,
+            half_width,
+            exact,
+        )
         assert half_width <= within * exact + 1e-12, (node, measure, value, half_width)
 
 

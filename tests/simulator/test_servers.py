@@ -47,10 +47,11 @@ MIXES = [
 
 @pytest.mark.parametrize("names", MIXES, ids="-".join)
 def test_a_station_agrees_with_its_chain(names):
+    """Of some 450 values, about one would miss by two half-widths."""
     station = station_with(names)
     result = run(station.network(), 700_000)
     for (job_class, measure), exact in station.expected().items():
-        assert_agrees(result, "Q", job_class, within=0.15, **{measure: exact})
+        assert_agrees(result, "Q", job_class, half_widths=3, **{measure: exact})
 
 
 def one_queue(arrivals, service, groups=(), **fields):
