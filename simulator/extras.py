@@ -33,7 +33,7 @@ def make_extras(rows: Rows, hops: Hops, nodes: Records, places: Records) -> Extr
 
 
 def region_places(rows: Rows, hops: Hops) -> list[Fields]:
-    fields = []
+    fields: list[Fields] = []
     for place in rows.region_place_row:
         (region, c), limit, drops = place, None, False
         if region != rows.census:

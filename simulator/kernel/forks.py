@@ -40,13 +40,13 @@ def _join(state: State, tickets: Records, task: np.uint32, place: Record) -> tup
     clock, jobs, index = state.clock[0], state.jobs, tickets[task].parent
     job = jobs[index]
     job.tasks_joined += 1
-    joined, needed = np.int64(job.tasks_joined), min(job.tasks, np.int64(state.nodes[place.node].quorum))
+    joined, needed = job.tasks_joined, min(job.tasks, state.nodes[place.node].quorum)
     tickets[task].parent = NONE
     if joined != needed:
         discard(clock, jobs, task)
         if joined == job.tasks:
             discard(clock, jobs, index)
-        return NONE, Change(np.int64(joined < needed), 0)
+        return NONE, Change(1 if joined < needed else 0, 0)
     # The job takes the class of its tasks, and the last of them stands for it until it leaves.
     leave_regions(state, tickets, state.extras, index, job.hop)
     if joined == job.tasks:

@@ -15,7 +15,9 @@ from queuecraft.simulator.kernel.tallies import BEGINS, COMES, GOES, Change, cat
 
 
 @inlined
-def _crossing(tickets: Records, extras: Extras, index: np.uint32, hop: np.uint32, is_newborn: bool) -> Record:
+def _crossing(
+    tickets: Records, extras: Extras, index: np.uint32, hop: np.uint32, is_newborn: bool | np.bool_
+) -> Record:
     if not len(extras.crossing_of):
         return extras.crossings[0]
     cover = tickets[tickets[index].parent].cover
@@ -51,7 +53,7 @@ def _enter(state: State, extras: Extras, crossing: Record, job: Record) -> None:
     for entry in range(crossing.entered, crossing.end):
         place = state.places[extras.crossed[entry]]
         waited_here = np.bool_(is_waiting and job.place == extras.crossed[entry])
-        _count(state, place, Change(1, -np.int64(waited_here)))
+        _count(state, place, Change(1, -1 if waited_here else 0))
         for row in (place.node, place.tally):
             state.tallies[row].arrivals += 1
             state.tallies[row].delayed_starts += waited_here

@@ -91,7 +91,7 @@ def _choose_by_state(state: State, extras: Extras | None, node: Record, place: R
         jobs = _jobs_at(state.nodes, hop, place)
         # Under the last two rules, an empty station comes before any other.
         rank, cost = (
-            np.int64(place.routing >= FASTEST_SERVICE and jobs > 0),
+            1 if place.routing >= FASTEST_SERVICE and jobs else 0,
             _cost(state, hop, jobs, place.routing),
         )
         if rank < best_rank or (rank == best_rank and cost < least * (1 - _TIE)):

@@ -52,7 +52,7 @@ def plan(servers: Records, node: Record, index: np.uint32, rounding: float) -> N
 @inlined
 def end_on_duty(node: Record) -> int:
     """The first servers listed are on duty."""
-    return np.int64(node.first_server) + node.servers  # type: ignore[return-value]
+    return np.int64(node.first_server) + node.servers
 
 
 @called

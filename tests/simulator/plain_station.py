@@ -22,7 +22,7 @@ class Server(NamedTuple):
 
 
 class State(NamedTuple):
-    """The `line` has (class, has started), `blocked` (server, class), and `ages` the servers as they began."""
+    """The `line` has (class, has started), `blocked` (server, class), and `ages` servers as they began."""
 
     line: tuple
     servers: tuple
