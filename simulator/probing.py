@@ -36,7 +36,8 @@ _FEWEST_SURPRISES = 200
 
 def can_be_controlled(model: Model) -> bool:
     """A heavy tail of patience does no harm, since it lengthens no queue."""
-    return not (model.is_deterministic or any(map(_has_heavy_tail, model.laws.values())))
+    laws = (*model.laws.values(), *model.workshop_laws.values())
+    return not (model.is_deterministic or any(map(_has_heavy_tail, laws)))
 
 
 def _has_heavy_tail(law: Distribution) -> bool:
@@ -110,9 +111,7 @@ class Probes:
 
     def _probe_laws(self) -> None:
         model = self._model
-        laws = {model.place_row[place]: law for place, law in model.laws.items()}
-        laws |= {model.patience_row[place]: law for place, law in model.patiences.items()}
-        for place, law in laws.items():
+        for place, law in model.law_of_row.items():
             if _is_drawn_afresh(law) and not _has_heavy_tail(law):
                 probe = self._add(place, rate=model.tick / law.mean, scv=law.scv, surprises=1 / (1 + law.scv))
                 model.blank.places["probe"][place] = probe
@@ -150,7 +149,9 @@ def _nearest_stations(model: Model, count: int) -> dict[int, list[int]]:
         for target, _ in topology.successors(place)
         if target in row_of
     ]
-    links += [(timer, row_of[station]) for station, timer in model.timer_row.items()]
+    links += [
+        (row, row_of[station]) for station, row in (*model.timer_row.items(), *model.workshop_row.items())
+    ]
     neighbours: dict[int, dict[int, None]] = defaultdict(dict)
     for origin, target in [*links, *(link[::-1] for link in links)]:
         neighbours[origin][target] = None
