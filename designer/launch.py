@@ -13,10 +13,12 @@ from queuecraft.designer import system_check
 
 def main(argv: Sequence[str] | None = None) -> int:
     multiprocessing.freeze_support()
-    from queuecraft import cli
+    from queuecraft import cli, processes
     from queuecraft.network.errors import QueuecraftError
 
     arguments = list(sys.argv[1:] if argv is None else argv)
+    if arguments == [processes.SERVE_FLAG]:
+        processes.serve()
     if arguments and arguments[0] in (*cli.COMMANDS, "-h", "--help", "--version"):
         status = cli.main(arguments)
         if argv is None and any(thread.daemon for thread in threading.enumerate()):

@@ -1,4 +1,4 @@
-"""Where sweep points and replications run: on this machine's cores, or on a Dask cluster.
+"""Where sweep points and replications run: in this machine's threads, or on a Dask cluster.
 
 Both are a `concurrent.futures.Executor`. A task may run on a copy of its arguments, and may run twice.
 """
@@ -23,7 +23,7 @@ from queuecraft.version import __version__
 _CONNECT_SECONDS = 4
 _POLL_SECONDS = 0.01
 _STOP_POLL_SECONDS, _GRACE_SECONDS = 0.05, 1.0
-_THREAD_NAME = "queuecraft task"
+THREAD_NAME = "queuecraft task"
 
 _Answer = TypeVar("_Answer")
 
@@ -50,14 +50,14 @@ class Cores(Executor):
             with self._free:
                 _fulfil(future, lambda: task(*arguments, **keywords))
 
-        threading.Thread(target=run, name=_THREAD_NAME, daemon=True).start()
+        threading.Thread(target=run, name=THREAD_NAME, daemon=True).start()
         return future
 
     @staticmethod
     def wait_for_abandoned() -> None:
         """Until the tasks that a stopped study has left running are over."""
         for thread in threading.enumerate():
-            if thread.name == _THREAD_NAME:
+            if thread.name == THREAD_NAME:
                 thread.join()
 
 

@@ -15,12 +15,14 @@ from threadpoolctl import threadpool_limits
 from queuecraft import api
 from queuecraft.executors import Cluster, ClusterError, Cores, open_executor
 from queuecraft.network.checks.fields import setting_problems
+from queuecraft.network.cores import core_count
 from queuecraft.network.errors import InputError
 from queuecraft.network.limits import SWEEP_POINTS
 from queuecraft.network.measures import asking_for
 from queuecraft.network.model import Network
 from queuecraft.network.results import Result
 from queuecraft.network.sweeps import Axis, Plotted, Sweep
+from queuecraft.processes import share_out
 from queuecraft.solver.registry import method_named
 from queuecraft.studies.grid import Scale, scales_of
 from queuecraft.studies.names import check_goal, find_measure
@@ -32,6 +34,7 @@ _POINTS_SHOWN_A_SECOND = 2_000
 USUAL_MEASURES = (Plotted("throughput"), Plotted("mean_response"), Plotted("mean_jobs"))
 
 _Task = tuple[int, str, Callable[[], Result | Failure]]
+_Outcome = tuple[int, str, Result | Failure]
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,22 +154,30 @@ def _run(
     ]
     points = [Point({parameter.name: value for parameter, value in at.items()}) for at in settings]
     ended, asked = threading.Event(), asking_for(network, (plotted.measure for plotted in plan.measures))
-    tasks: list[_Task] = [
-        (index, "analysis", partial(analyse_at, asked, at, plan.method)) for index, at in enumerate(settings)
-    ]
-    if plan.simulate:
-        how = (
-            (-(-executor.workers // len(points)), ended.is_set) if isinstance(executor, Cores) else (1, None)
-        )
-        tasks += [(i, "simulation", partial(simulate_at, asked, at, *how)) for i, at in enumerate(settings)]
+
+    def rounds() -> Generator[list[_Outcome], None, None]:
+        analyse, tasks = partial(analyse_at, asked, method=plan.method), list[_Task]()
+        how: tuple[int, api.Stop | None] = 1, None
+        if isinstance(executor, Cores):
+            how = -(-executor.workers // len(points)), ended.is_set
+            with closing(share_out(analyse, settings, min(executor.workers, core_count()))) as analyses:
+                for answers in analyses:
+                    yield [(index, "analysis", outcome) for index, outcome in answers]
+        else:
+            tasks += [(index, "analysis", partial(analyse, at)) for index, at in enumerate(settings)]
+        if plan.simulate:
+            tasks += [
+                (i, "simulation", partial(simulate_at, asked, at, *how)) for i, at in enumerate(settings)
+            ]
+        yield from _outcomes(executor, tasks, ended)
 
     def so_far() -> SweepResult:
         return SweepResult(network, plan, tuple(points), time.perf_counter() - started)
 
     # Showing many points takes long, so they are reported less often.
     has_news, pause = True, max(_PROGRESS_SECONDS, len(points) / _POINTS_SHOWN_A_SECOND)
-    with closing(_outcomes(executor, tasks, ended)) as rounds:
-        for outcomes in rounds:
+    with closing(rounds()) as news:
+        for outcomes in news:
             for index, kind, outcome in outcomes:
                 points[index], has_news = points[index].with_outcome(kind, outcome).blank_if_unstable(), True
             if progress and has_news and time.perf_counter() >= next_progress:
@@ -179,12 +190,12 @@ def _run(
 
 def _outcomes(
     executor: Cores | Cluster, tasks: Iterable[_Task], ended: threading.Event
-) -> Generator[list[tuple[int, str, Result | Failure]], None, None]:
+) -> Generator[list[_Outcome], None, None]:
     """Several times a second, those that have come in. Sets `ended` when it is closed."""
     waiting = deque(tasks)
     running: dict[Future[Result | Failure], tuple[int, str]] = {}
     is_local = isinstance(executor, Cores)
-    # The first task runs alone here, so that threads do not race to import the solver's libraries.
+    # The first task runs alone here, so that threads do not race to import the simulator's libraries.
     room = 1 if is_local else 4 * executor.workers
     try:
         while waiting or running:
