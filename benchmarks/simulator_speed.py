@@ -1,7 +1,7 @@
 """The simulator's speed: against cimba and Ciw, with two workers, and in a large network.
 
-Needs the `benchmarks` extra. Each time is the best of several, taken in turns.
-Exits with 1 if a target is missed.
+Needs the `benchmarks` extra. Each time is the best of several, taken in turns. The peers are set against
+plain averages; the other runs have control variates. Exits with 1 if a target is missed.
 """
 
 import random
@@ -121,10 +121,12 @@ def ciw_speed(duration: float = 8_000) -> float:
     return events / seconds
 
 
-def our_speed(network: Network, workers: int = 1, clock: Callable[[], float] = time.process_time) -> float:
+def our_speed(
+    network: Network, workers: int = 1, clock: Callable[[], float] = time.process_time, controls: bool = True
+) -> float:
     """Events a second, from the call to the finished result."""
     started = clock()
-    queuecraft.simulate(network, events=EVENTS, workers=workers)
+    queuecraft.simulate(network, events=EVENTS, workers=workers, control_variates=controls)
     return EVENTS / (clock() - started)
 
 
@@ -141,7 +143,8 @@ def mesh(size: int) -> Network:
 def main() -> int:
     feedback, small, large = queuecraft.example("feedback"), mesh(10), mesh(1_000)
     contenders = {
-        "Queuecraft": lambda: our_speed(feedback),
+        "Queuecraft, plain": lambda: our_speed(feedback, controls=False),
+        "With control variates": lambda: our_speed(feedback),
         "cimba": cimba_speed,
         "Ciw": ciw_speed,
         "1 worker, wall clock": lambda: our_speed(feedback, 1, time.perf_counter),
@@ -155,9 +158,9 @@ def main() -> int:
             speeds[name] = max(speeds[name], contender())
     for name, speed in speeds.items():
         print(f"{name:24}{speed:14,.0f} events a second")
-    ours, cimbas, ciws, one, two, of_small, of_large = speeds.values()
+    ours, _, cimbas, ciws, one, two, of_small, of_large = speeds.values()
     ratios = [
-        ("against cimba", ours / cimbas, "at least", 2.5),
+        ("against cimba", ours / cimbas, "at least", 2.8),
         ("against Ciw", ours / ciws, "at least", 250),
         ("2 workers against 1", two / one, "at least", 1.7),
         ("cost at 1,000 against 10", of_small / of_large, "at most", 3),

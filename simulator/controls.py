@@ -53,7 +53,7 @@ class Controls(NamedTuple):
         """The corrected sums of one part of the batches."""
         totals = np.zeros((np.size(parts[0]), self.weights.shape[1]))
         for part, weights in zip(parts, self.weights, strict=True):
-            add_weighted(totals, weights, np.ravel(part).astype(float))
+            add_weighted(totals, weights, np.asarray(part, float).ravel())
         return np.ascontiguousarray(totals.T).reshape(-1, *np.shape(parts[0]))
 
 
@@ -86,11 +86,11 @@ def fit_controls(
     before, after = standard_error(plain[None]), standard_error(np.einsum("ab,bs->as", mixture, plain)[None])
     if not after.max() <= _MOST_LOSS * before.max():
         return None
-    coefficients = len(fits) + max(innovations for _, innovations in fits)
+    widening = math.sqrt(1 + (len(fits) + max(innovations for _, innovations in fits)) / len(batches))
     return Controls(
         weights=np.ascontiguousarray(np.add.reduceat(mixture, np.cumsum(sizes) - sizes).T),
-        error=after * sums[:, :stations, _JOBS].sum(axis=0) / times.sum(),
-        widening=math.sqrt(1 + coefficients / len(batches)),
+        error=widening * after * sums[:, :stations, _JOBS].sum(axis=0) / times.sum(),
+        widening=widening,
     )
 
 

@@ -36,8 +36,8 @@ from queuecraft.simulator.warmup import FEWEST_BATCHES
 from queuecraft.simulator.watching import Ending, Watch
 
 _MOST_PLACES_IN_PROGRESS = 5_000
-_APPROACH = 0.6
-"""A run that seems n times too short is made n ** 0.6 times as long, so that it seldom passes its goal."""
+_APPROACH = 0.4
+"""A run that seems n times too short is made n ** 0.4 times as long, so that it seldom passes its goal."""
 _WITHOUT_INTERVAL, _CONFIRMING = 1.5, 1.15
 
 
