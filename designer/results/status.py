@@ -53,12 +53,12 @@ class RunStatus(QWidget):
 
 class PreviewLabel(QLabel):
     def __init__(self, runner: Runner, canvas: QWidget) -> None:
-        super().__init__("Figures from a short simulation. F5 runs a full one.", canvas, margin=4)
+        super().__init__("Figures from a short simulation. F5 runs a full one.", canvas)
         self._runner = runner
         self.setAutoFillBackground(True)
         self.setBackgroundRole(QPalette.ColorRole.Window)
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-        self.move(6, 6)
+        self.setContentsMargins(4, 0, 4, 0)  # It keeps to the margin that zooming to fit leaves free.
         self.hide()
         runner.changed.connect(self._refresh)
 
