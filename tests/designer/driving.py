@@ -70,11 +70,11 @@ def answering(*answers):
     timer.start()
     try:
         yield texts
+        deadline = time.monotonic() + PATIENCE / 1000
+        while isinstance(QApplication.activeModalWidget(), QProgressDialog) and time.monotonic() < deadline:
+            QTest.qWait(10)  # An export is being written, and may yet complain.
     finally:
         timer.stop()
-    deadline = time.monotonic() + PATIENCE / 1000
-    while isinstance(QApplication.activeModalWidget(), QProgressDialog) and time.monotonic() < deadline:
-        QTest.qWait(10)  # An export is being written.
     if active is not None and isValid(active) and active.isVisible():
         activate(active)
     assert not surprises

@@ -82,7 +82,10 @@ def test_the_first_interrupt_ends_a_command_that_is_compiling(tmp_path):
         while command.poll() is None and not any(tmp_path.glob("*/*")):
             time.sleep(0.02)
         command.send_signal(signal.SIGINT)
-        output, _ = command.communicate()
+        try:
+            output, _ = command.communicate(timeout=120)
+        finally:
+            command.kill()
     assert command.returncode == 0
     assert "stopped after 0 events" in output
     assert not any(tmp_path.glob("*/advance-*"))

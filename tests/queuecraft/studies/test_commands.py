@@ -1,11 +1,12 @@
 import json
 import os
 import re
+import select
 import shlex
 import signal
 import subprocess
 import sys
-import threading
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +18,20 @@ from queuecraft.cli import main
 from tests.queuecraft.studies.models import one_queue
 
 MANUAL = Path(__file__).parents[3] / "docs" / "studies.md"
+ENDLESS_ANALYSIS = """
+import os, signal, sys, threading, time
+import queuecraft.cli, queuecraft.executors, queuecraft.solver.run
+
+def endless(*_, first=threading.Lock()):
+    if first.acquire(blocking=False):
+        time.sleep(0.2)
+        os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(1000)
+
+queuecraft.solver.run.solve, queuecraft.executors._GRACE_SECONDS = endless, 0
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with Ctrl-C ignored.
+sys.exit(queuecraft.cli.main(sys.argv[1:]))
+"""
 
 
 @pytest.fixture
@@ -99,8 +114,10 @@ def test_a_terminal_shows_a_bar_and_ctrl_c_keeps_the_finished_points(run):
     ) as command:
         try:
             os.close(theirs)
-            shown = b""
+            shown, deadline = b"", time.monotonic() + 120
             while b"1 of 2 points" not in shown:
+                assert select.select([ours], [], [], 120)[0], shown
+                assert time.monotonic() < deadline, shown
                 shown += os.read(ours, 4096)
             command.send_signal(signal.SIGINT)
             out, _ = command.communicate(timeout=100)
@@ -123,23 +140,11 @@ def test_a_terminal_shows_a_bar_and_ctrl_c_keeps_the_finished_points(run):
         ("size m.qnet --vary Disk.servers --target mean_jobs<1", 2),
     ],
 )
-def test_the_first_ctrl_c_ends_an_endless_analysis(run, monkeypatch, line, status):
-    over, first = threading.Event(), threading.Lock()
-
-    def endless(*_):
-        if first.acquire(blocking=False):
-            os.kill(os.getpid(), signal.SIGINT)
-        over.wait(60)
-
-    monkeypatch.setattr("queuecraft.solver.run.solve", endless)
-    monkeypatch.setattr("queuecraft.executors._GRACE_SECONDS", 0)
-    # A shell's background job starts with Ctrl-C ignored.
-    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        assert run(line)[:2] == (status, "")
-    finally:
-        signal.signal(signal.SIGINT, inherited)
-        over.set()
+def test_the_first_ctrl_c_ends_an_endless_analysis(run, line, status):
+    # In a process of its own, since an interrupt can leave a lock held that a later test would wait for.
+    command = [sys.executable, "-c", ENDLESS_ANALYSIS, *line.split()]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert (ended.returncode, ended.stdout) == (status, "")
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
