@@ -36,6 +36,7 @@ from queuecraft.designer.problems import ProblemList
 from queuecraft.designer.results.pane import ResultsPane
 from queuecraft.designer.results.runner import Runner
 from queuecraft.designer.results.status import PreviewLabel, RunStatus
+from queuecraft.designer.results.stored_pane import StoredPane
 from queuecraft.designer.studies.scenario_pane import ScenarioPane
 from queuecraft.designer.studies.sizing_pane import SizingPane
 from queuecraft.designer.studies.staffing_pane import StaffingPane
@@ -44,6 +45,7 @@ from queuecraft.designer.theme import icon
 from queuecraft.designer.timeline.pane import TimelinePane
 from queuecraft.designer.timeline.player import Player
 from queuecraft.designer.workers.worker import Worker
+from queuecraft.formats.stored import StoredResults
 from queuecraft.network.errors import QueuecraftError
 from queuecraft.network.model import Network
 
@@ -74,6 +76,7 @@ class MainWindow(QMainWindow):
         self.staffing = StaffingPane(self.document, self.plots.worker)
         self.studies = self.sweep, self.sizing, self.staffing
         self.problems = ProblemList(self.document, self.runner)
+        self.stored: StoredPane | None = None
         self.tabs = QTabWidget(documentMode=True)
         self.tabs.setAccessibleName("Results and tables")
         for title, page in {
@@ -117,6 +120,9 @@ class MainWindow(QMainWindow):
 
         self.files.model_replaced.connect(self._start_afresh)
         self.files.file_changed.connect(self._show_title)
+        self.files.model_replaced.connect(self._offer_stored)
+        self.files.results_found.connect(self._offer_stored)
+        self.files.results_wanted.connect(self._compare_with_stored)
         self.document.network_changed.connect(self._show_title)
         self.document.undo_stack.cleanChanged.connect(self._show_title)
         self.document.steps_requested.connect(lambda: self.tabs.setCurrentWidget(self.timeline))
@@ -296,6 +302,20 @@ class MainWindow(QMainWindow):
 
     def _report_written(self, path: str) -> None:
         self.statusBar().showMessage(f"Wrote {path}", _MESSAGE_MILLISECONDS)
+
+    def _offer_stored(self, stored: StoredResults | None = None) -> None:
+        """The tab is there only while the model is one that came with JMT's results."""
+        if self.stored is not None:
+            self.tabs.removeTab(self.tabs.indexOf(self.stored))
+            self.stored.deleteLater()
+        self.stored = stored and StoredPane(self.document, self.runner, stored)
+        if self.stored is not None:
+            self.tabs.addTab(self.stored, "JMT")
+
+    def _compare_with_stored(self) -> None:
+        self.run_both()
+        if self.stored is not None:
+            self.tabs.setCurrentWidget(self.stored)
 
     def _start_afresh(self) -> None:
         self.runner.clear()

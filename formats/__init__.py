@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from queuecraft.formats import qnet_reader, qnet_writer
 from queuecraft.formats.files import read_text, write_atomically
+from queuecraft.formats.stored import StoredResults
 from queuecraft.network import limits
 from queuecraft.network.errors import FileError
 from queuecraft.network.model import Network
@@ -21,12 +22,17 @@ WRITTEN_FORMATS = (*OWN_FORMATS, *EXPORT_FORMATS)
 _LEGACY_XML = re.compile(r"""\s*<\?xml[^>]*\sencoding\s*=\s*["']((?!utf)[A-Z][\w.-]*)""", re.IGNORECASE)
 
 
-class Reading(NamedTuple):
-    """A model, with what the user should know about how it was read, and whether it is another tool's."""
-
+class _ReadingParts(NamedTuple):
     network: Network
     notes: list[str]
     imported: bool = False
+
+
+class Reading(_ReadingParts):
+    """A model, with what the user should know about how it was read, and whether it is another tool's."""
+
+    stored: StoredResults | None = None
+    """The results that the tool has saved with it. Programs unpack a reading, so this is no fourth part."""
 
 
 def read(path: PathLike) -> Reading:
@@ -34,15 +40,17 @@ def read(path: PathLike) -> Reading:
     if text.lstrip().startswith("<"):
         from queuecraft.formats.jmt.reading import loads
 
-        network, changes = loads(text, str(path))
+        network, changes, stored = loads(text, str(path))
     elif not text.lstrip().startswith("{") and "network_props" in text:
         from queuecraft.formats import fifiqueues_text
 
-        network, changes = fifiqueues_text.loads(text, str(path))
+        network, changes, stored = *fifiqueues_text.loads(text, str(path)), None
     else:
         return Reading(qnet_reader.loads(text, str(path)), notes)
     name = Path(path).stem.encode("utf-8", "replace").decode()
-    return Reading(replace(network, name=name), notes + changes, imported=True)
+    reading = Reading(replace(network, name=name), notes + changes, imported=True)
+    reading.stored = stored
+    return reading
 
 
 def write(network: Network, path: PathLike) -> list[str]:

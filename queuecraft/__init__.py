@@ -2,6 +2,7 @@
 
 from queuecraft.api import compare, load, methods, save, simulate, solve
 from queuecraft.catalogue import example, examples
+from queuecraft.checking import Check, check
 from queuecraft.comparison import Comparison
 from queuecraft.exporting import export
 from queuecraft.measured import fit
@@ -66,6 +67,7 @@ __all__ = [
     "Axis",
     "Batch",
     "BeforeAfter",
+    "Check",
     "Comparison",
     "ConvergenceError",
     "Delay",
@@ -113,6 +115,7 @@ __all__ = [
     "Weibull",
     "__version__",
     "before_after",
+    "check",
     "compare",
     "example",
     "examples",

@@ -1,6 +1,6 @@
 """New, open, save and recover, with the questions that keep work from being lost."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
@@ -29,6 +29,9 @@ _DISK, _READING, _EXPORT, _AUTOSAVE = "disk", "reading", "export", "autosave"
 class FileCommands(QObject):
     model_replaced = Signal()
     file_changed = Signal()
+    results_found = Signal(object)
+    """With the StoredResults of the file that has just been imported."""
+    results_wanted = Signal()
 
     def __init__(
         self, document: Document, notices: Notices, window: QWidget, commit_pending: Callable[[], bool]
@@ -150,19 +153,27 @@ class FileCommands(QObject):
     def _report_reading(self, path: Path, reading: formats.Reading) -> None:
         if reading.imported:
             self._imported_from = path
-            self._report_notes(
-                _READING, f"{path.name} was imported, and will be saved as .qnet.", reading.notes
-            )
+            headline = f"{path.name} was imported, and will be saved as .qnet."
+            offer = {"Compare with JMT": self.results_wanted.emit} if reading.stored else {}
+            self._report_notes(_READING, headline, reading.notes, offer)
+            if reading.stored:
+                self.results_found.emit(reading.stored)
         elif reading.notes:
             self._notices.show_notice(_READING, "\n".join(reading.notes))
 
-    def _report_notes(self, topic: str, headline: str, notes: list[str]) -> None:
+    def _report_notes(
+        self,
+        topic: str,
+        headline: str,
+        notes: list[str],
+        offer: Mapping[str, Callable[[], object]] | None = None,
+    ) -> None:
         """Notes that would crowd out the canvas are behind a button."""
         text, actions = " ".join([headline, *notes]), {}
         if len(text) > _LONGEST_NOTICE:
             text = f"{headline} {len(notes)} {'note says' if len(notes) == 1 else 'notes say'} what changed."
             actions = {"Show Notes": lambda: dialogs.complain(self._window, headline, "\n\n".join(notes))}
-        self._notices.show_notice(topic, text, actions)
+        self._notices.show_notice(topic, text, {**actions, **(offer or {})})
 
     def _write_model(self, path: Path) -> list[str]:
         if self._imported_from is not None:

@@ -25,7 +25,7 @@ _JMVA_KINDS = {
     "Service Demands": "mean",
     "Population Mix": SHARE,
 }
-_MEASURES = {
+MEASURES = {
     "Number of Customers": "mean_jobs",
     "Queue Length": "mean_jobs",
     "Queue Time": "mean_wait",
@@ -33,7 +33,9 @@ _MEASURES = {
     "Residence Time": "residence_time",
     "Utilization": "utilization",
     "Throughput": "throughput",
+    "Arrival Rate": "arrival_rate",
     "Drop Rate": "loss_rate",
+    "Reneging Rate": "abandonment_rate",
 }
 _MOST_PLOTTED = 4
 
@@ -126,7 +128,7 @@ def _plotted(network: Network, measures: list[Element]) -> list[Plotted]:
     plotted = []
     for measure in measures:
         kind, node, job_class = map(measure.get, ("type", "referenceNode", "referenceUserClass"))
-        name = _MEASURES.get(kind.removeprefix("System "))
+        name = MEASURES.get(kind.removeprefix("System "))
         if name and (node in stations or kind.startswith("System ")):
             place = None if kind.startswith("System ") else node
             plotted.append(Plotted(name, place, job_class if job_class in classes else None))

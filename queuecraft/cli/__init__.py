@@ -25,6 +25,7 @@ COMMANDS = {
     "chain": "analyse a Markov chain from a CSV file",
     "fit": "fit a distribution to measured times in a CSV or xlsx file",
     "convert": "write a model, or an example, to another file",
+    "check": "set the results that a JMT file stores beside ours",
     "examples": "list the example models, which every command takes by name",
 }
 _INTERRUPTED = 130

@@ -71,6 +71,8 @@ def read_model(name: str, options: argparse.Namespace, saved_as: Path | None = N
         keep_original(name, saved_as)
     for note in reading.notes:
         complain(note)
+    if reading.stored:
+        complain("The file also holds JMT's results. `queuecraft check` sets them beside ours.")
     options.reading_notes = [*options.reading_notes, *reading.notes]
     levels = getattr(options, "percentiles", None)
     return reading.network if levels is None else replace(reading.network, percentiles=levels)

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from queuecraft.checking import Check
 from queuecraft.comparison import Comparison
+from queuecraft.exports.check_table import check_table
 from queuecraft.exports.fit_tables import fit_table
 from queuecraft.exports.overview_tables import overview_for_people, overview_table
 from queuecraft.exports.result_tables import comparison_table, result_table
@@ -24,7 +26,9 @@ from queuecraft.studies.sizing import Sizing
 from queuecraft.studies.staffing import Staffing
 from queuecraft.studies.sweeps import SweepResult
 
-Exportable = Result | Comparison | Overview | Fit | SweepResult | Sizing | Staffing | BeforeAfter | Table
+Exportable = (
+    Result | Comparison | Overview | Fit | SweepResult | Sizing | Staffing | BeforeAfter | Check | Table
+)
 
 
 class Format(NamedTuple):
@@ -55,6 +59,8 @@ def table_of(results: Exportable, extension: str = "") -> Table:
         return overview_for_people(results) if extension in (".md", ".tex") else overview_table(results)
     if isinstance(results, Table):
         return results
+    if isinstance(results, Check):
+        return check_table(results)
     if isinstance(results, Fit):
         return fit_table(results)
     if isinstance(results, SweepResult):

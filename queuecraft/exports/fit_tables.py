@@ -82,7 +82,7 @@ def trial_description(fit: Fit) -> str:
 
 
 def queue_error(fit: Fit, law: Distribution) -> float | None:
-    return fit.trial and round(fit.trial.error(law), 4)
+    return round(fit.trial.error(law), 4) if fit.trial else None
 
 
 def _file_text(law: Distribution) -> str | None:

@@ -71,7 +71,7 @@ def fitted(fit: Fit, distribution: Distribution | None = None) -> Figure:
 def _correlations(law: Distribution, lags: int) -> Array:
     if isinstance(law, MarkovArrivals):
         return lag_correlations(law, lags)
-    own = autocorrelation(law.array) if isinstance(law, Empirical) and is_replayed(law) else []
+    own = autocorrelation(law.array) if isinstance(law, Empirical) and is_replayed(law) else np.zeros(0)
     return np.append(own, np.zeros(lags))[:lags]
 
 

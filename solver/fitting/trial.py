@@ -64,7 +64,7 @@ class QueueTrial:
 
 def tried(values: Array, laws: list[Distribution], as_service: bool, correlated: bool) -> QueueTrial:
     replayed = replayed_responses(values, as_service)
-    responses = {}
+    responses: dict[Distribution, tuple[float, ...]] = {}
     for law in laws:
         if isinstance(law, Empirical) and is_replayed(law):
             is_whole = len(law.values) == len(values)

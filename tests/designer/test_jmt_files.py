@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from PySide6.QtGui import QAction
 
@@ -5,6 +7,7 @@ import queuecraft
 from queuecraft import formats
 from tests.designer.driving import answering, click_button, press
 from tests.formats.jmt.building import one_queue, written
+from tests.queuecraft.test_checking import what_if_model
 
 
 def export(window):
@@ -43,3 +46,24 @@ def test_export_writes_what_fits_and_spares_the_original(window, tmp_path):
         export(window)
     assert "never overwritten" in shown[1]
     assert path.read_bytes() == original
+
+
+def test_jmts_results_are_shown_beside_ours_while_the_model_is_the_same(
+    window, tmp_path, qtbot, inline_workers
+):
+    window.files.open(written(tmp_path, what_if_model()))
+    settings = queuecraft.SimulationSettings(events=20_000)
+    window.document.edit("Shorten", replace(window.document.network, simulation=settings))
+    click_button(window.notices, "Compare with JMT")
+    pane = window.tabs.currentWidget()
+    qtbot.waitUntil(lambda: pane.sentence.text().startswith("1 of 1 converged"), timeout=120_000)
+    window.document.edit("Change", window.document.network.with_node("Q", servers=2))
+    qtbot.waitUntil(lambda: "another model" in pane.sentence.text())
+    window.document.undo_stack.undo()
+    pane.steps.setCurrentIndex(2)
+    pane.steps.activated.emit(2)
+    assert window.document.network.node("In").arrivals.rate == pytest.approx(1.5)
+    assert "another model" not in pane.sentence.text()
+    window.document.undo_stack.setClean()
+    window.files.new()
+    assert "JMT" not in map(window.tabs.tabText, range(window.tabs.count()))

@@ -110,7 +110,7 @@ def test_a_damaged_file_is_read_or_explained(sample):
     loads(SAMPLES[sample], "file")
     for _ in range(300):
         try:
-            network, _ = loads(damaged(SAMPLES[sample], chance), "file")
+            network, _, _ = loads(damaged(SAMPLES[sample], chance), "file")
         except FileError as error:
             assert re.match(r"file(: line \d+: | uses what|: .* needs a name)", str(error))  # noqa: PT017
             outcomes.add("refused")
