@@ -53,7 +53,7 @@ class Controls(NamedTuple):
         """The corrected sums of one part of the batches."""
         totals = np.zeros((np.size(parts[0]), self.weights.shape[1]))
         for part, weights in zip(parts, self.weights, strict=True):
-            add_weighted(totals, weights, np.asarray(part, float).ravel())
+            add_weighted(totals, weights, np.asarray(part).ravel())
         return np.ascontiguousarray(totals.T).reshape(-1, *np.shape(parts[0]))
 
 

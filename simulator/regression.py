@@ -21,11 +21,11 @@ _COLLINEAR = 1e-8
 def fit_without_each_fold(candidates: Array, target: Array, folds: Indices, most: int) -> tuple[Array, Array]:
     """Given [batch, candidate], the coefficients as [fold, candidate], and how many each fold has.
 
-    Each step takes the candidate that explains most of what is left, while its F statistic is more than the
-    best of so many would reach by chance: 2 ln(candidates), after Foster and George (1994).
+    Each step takes the candidate that explains most of what is left, while its F statistic is near what the
+    best of so many would reach by chance, which is 2 ln(candidates).
     """
     count, size = int(folds.max()) + 1, candidates.shape[1]
-    table = np.column_stack([candidates, target])
+    table = np.ascontiguousarray(np.column_stack([candidates, target]))
     products, is_known = np.empty((size + 1, count, size + 1)), np.zeros(size + 1, bool)
     squares = np.add.reduceat(table * table, np.flatnonzero(np.diff(folds, prepend=-1)))
     coefficients, threshold = np.zeros((count, size)), max(4.0, 1.5 * math.log(size))
@@ -114,14 +114,15 @@ def _select(
 
 
 @entry
-def add_weighted(totals: Array, weights: Array, values: Array) -> None:
+def add_weighted(totals: Array, weights: Array, values: NDArray[np.floating]) -> None:
     """Adds the outer product of values and weights to [value, weight]. Most of a histogram's values are 0."""
     for index in range(len(values)):
         if values[index]:
-            _add_multiple(totals[index], values[index], weights)
+            _add_multiple(totals[index], np.float64(values[index]), weights)
 
 
 def load_regression() -> None:
     """Compile it, or load it from the cache."""
-    add_weighted(np.zeros((1, 1)), np.ones(1), np.ones(1))
+    for kind in (np.float32, np.float64):
+        add_weighted(np.zeros((1, 1)), np.ones(1), np.ones(1, kind))
     fit_without_each_fold(np.ones((2, 1)), np.ones(2), np.arange(2), 1)

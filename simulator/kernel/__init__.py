@@ -17,5 +17,5 @@ Each line imports only from those below it:
     jobs, servers, sharing, tallies
     calendar, cohorts, draws, heaps
     probes
-    codes, layout
+    codes, layout, ziggurat
 """

@@ -22,6 +22,7 @@ from queuecraft.simulator.kernel.codes import (
 )
 from queuecraft.simulator.kernel.layout import Record, Records, State
 from queuecraft.simulator.kernel.probes import note_time_used
+from queuecraft.simulator.kernel.ziggurat import HEIGHTS, LAYERS, TAIL, WIDTHS
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _MOST_MULTIPLIED_STAGES = 12
@@ -67,7 +68,31 @@ def pick(odds: Array, first: int, count: int, chance: float) -> np.uint32:
 
 @called
 def _normal(node: Record) -> float:
-    return math.sqrt(-2 * math.log(_uniform(node))) * math.cos(2 * math.pi * _uniform(node))
+    """A point in a random strip of the ziggurat. 99 in 100 lie under the next strip, and need no test."""
+    while True:
+        node.timing_stream += _STRIDE
+        word = _scramble(node.timing_stream)
+        layer = word & np.uint64(LAYERS - 1)
+        normal = ((np.int64(word) >> 12) + 0.5) * 2.0**-51 * WIDTHS[layer]
+        above = layer + np.uint64(1)
+        if abs(normal) < WIDTHS[above]:
+            return normal
+        if not layer:
+            return math.copysign(TAIL + _far_normal_excess(node, TAIL), normal)
+        height = HEIGHTS[layer] + _uniform(node) * (HEIGHTS[above] - HEIGHTS[layer])
+        if height < math.exp(-normal * normal / 2):
+            return normal
+
+
+@called
+def _far_normal_excess(node: Record, cut: float) -> float:
+    """Z - cut, given that Z is above a `cut` of 0 or more. By rejection (Robert, 1995)."""
+    rate = (cut + math.sqrt(cut * cut + 4)) / 2
+    while True:
+        excess = -math.log(_uniform(node)) / rate
+        miss = cut + excess - rate
+        if -2 * math.log(_uniform(node)) > miss * miss:
+            return excess
 
 
 @called
@@ -78,11 +103,16 @@ def _gamma(node: Record, shape: float) -> float:
         factor = _uniform(node) ** (1 / shape)
         shape += 1
     mode = shape - 1 / 3
+    slope = 1 / math.sqrt(9 * mode)
     while True:
-        normal = _normal(node)
-        root = 1 + normal / math.sqrt(9 * mode)
+        normal, chance = _normal(node), _uniform(node)
+        root, square = 1 + slope * normal, normal * normal
         cube = root * root * root
-        if cube > 0 and math.log(_uniform(node)) < normal * normal / 2 + mode * (1 - cube + math.log(cube)):
+        # The first test is their squeeze, which spares the logarithms 11 times in 12.
+        if cube > 0 and (
+            chance < 1 - 0.0331 * square * square
+            or math.log(chance) < square / 2 + mode * (1 - cube + math.log(cube))
+        ):
             return factor * mode * cube
 
 
@@ -101,18 +131,13 @@ def _erlang(node: Record, stages: int) -> float:
 
 @called
 def _normal_excess(node: Record, cut: float) -> float:
-    """Z - cut, given that Z is above `cut`. Far out, by rejection from an exponential law (Robert, 1995)."""
-    rate = (cut + math.sqrt(cut * cut + 4)) / 2
+    """Z - cut, given that Z is above `cut`."""
+    if cut >= 0:
+        return _far_normal_excess(node, cut)
     while True:
-        if cut < 0:
-            excess = _normal(node) - cut
-            if excess > 0:
-                return excess
-        else:
-            excess = -math.log(_uniform(node)) / rate
-            miss = cut + excess - rate
-            if -2 * math.log(_uniform(node)) > miss * miss:
-                return excess
+        excess = _normal(node) - cut
+        if excess > 0:
+            return excess
 
 
 @called
