@@ -96,7 +96,11 @@ class StoredPane(QWidget):
                 if isinstance(cell, float):
                     item.setData(cell, EXACT_ROLE)
                     item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+                elif isinstance(cell, bool):
+                    item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
                 if found.agrees is False and column.key in ("difference", "agrees"):
                     item.setForeground(colours().warning)
                 self._cells.setItem(number, place, item)
         self.table.resizeColumnsToContents()
+        for place in range(len(table.columns)):
+            self.table.setColumnWidth(place, self.table.columnWidth(place) + self.fontMetrics().height())

@@ -25,6 +25,9 @@ def read_trace(given: Element, place: str, findings: Findings) -> Empirical | No
         )
         return None
     words = read_text(path, limits.FILE_BYTES, lossy=True)[0].split()
+    # JMT passes over such a word too, and so would replay only some of the times.
+    if odd := next((w for w in words if re.match(r"[\"'+-]*[.,]?\d", w) and not NUMBER.fullmatch(w)), None):
+        raise given.damage(f'{place}, trace file {name}: "{odd[:40]}" is not a number such as 0.25')
     law = Empirical([float(word) for word in words if NUMBER.fullmatch(word)], "replay")
     if fault := distribution_fault(law):
         raise given.damage(f"{place}, trace file {name}: {fault}")

@@ -1,6 +1,8 @@
 """What the method assumed about a model."""
 
+from queuecraft.network.distributions import is_replayed
 from queuecraft.network.errors import name_list
+from queuecraft.network.features import uses
 from queuecraft.solver.correlated.analysis import Analysis
 from queuecraft.solver.correlated.stations.blocking import Blocking
 from queuecraft.solver.correlated.stations.pool import Pool
@@ -10,11 +12,15 @@ from queuecraft.solver.phase_type.fitting import SMALLEST_SCV, is_held_exactly
 
 def assumptions(analysis: Analysis) -> list[str]:
     topology, queues = analysis.traffic.topology, analysis.queues
-    laws = {source: [topology.arrivals(source)] for source in topology.sources}
+    replays = [source for source in topology.sources if is_replayed(topology.arrivals(source))]
+    laws = {source: [topology.arrivals(source)] for source in topology.sources if source not in replays}
+    replaying = {topology.index[use.place] for use in uses(topology) if use.feature == "replay"}
     laws |= {node: queue.laws for queue in queues if not queue.shared for node in queue.nodes}
     fitted = {node: own for node, own in laws.items() if not all(map(is_held_exactly, own))}
     statements = {
         "the times are fitted by a phase-type law with the same mean and SCV": list(fitted),
+        "the replayed gaps keep their variance and skew at each time scale": replays,
+        "replayed times are taken as independent": list(replaying.difference(replays)),
         "times with an SCV under 0.1 are solved at 0.1, and the waits are extrapolated": [
             node for node, own in fitted.items() if min(law.scv for law in own) < SMALLEST_SCV
         ],

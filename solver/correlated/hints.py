@@ -17,6 +17,7 @@ from queuecraft.solver.correlated.stations.retries import Retrying
 from queuecraft.solver.correlated.streams import Streams
 from queuecraft.solver.correlated.traffic import ABANDONED, LOST, SERVED
 from queuecraft.solver.dispersion.level_queue import POISSON
+from queuecraft.solver.dispersion.replay import has_bursts
 
 _TIED = "Feedback, or the paths of its classes, tie its arrivals to its own queue"
 _ARRIVALS = "Its arrivals are of a kind that this method fits poorly"
@@ -113,6 +114,10 @@ def _beyond_the_tuning(analysis: Analysis, part: Part) -> Iterator[str]:
     if not isinstance(part, Queue):
         return
     traffic, topology = part.traffic, part.topology
+    if any(has_bursts(topology.service(*place)) for place in part.places):
+        yield "Its replayed service times come in long and short spells, which this method ignores"
+    if not part.is_closed and any(has_bursts(topology.arrivals(source)) for source in topology.sources):
+        yield "Replayed arrivals come in long bursts, which this method follows only roughly"
     overflow = traffic.flows(part.feeds[traffic.streams[part.feeds] == LOST]).sum()
     if overflow > part.rate / 2 and (part.arrivals is POISSON or part.rate < 1e-9 * part.most_throughput):
         yield "The lost jobs that it gets come in bursts, which this method misses"

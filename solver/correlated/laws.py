@@ -6,7 +6,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from queuecraft.network.distributions import Array, Distribution, Exponential, Gamma, Moments, PhaseType
+from queuecraft.network.distributions import (
+    Array,
+    Distribution,
+    Exponential,
+    Gamma,
+    Moments,
+    PhaseType,
+    is_replayed,
+)
 from queuecraft.solver.phase_type.fitting import LARGEST_SCV, SMALLEST_SCV, is_held_exactly
 
 _LEAST_SKEW, _MOST_SKEW = 1.02, 4.0
@@ -65,8 +73,8 @@ class Shape(NamedTuple):
 
 
 def arrival_law(law: Distribution) -> Distribution:
-    """A source's own law, with its correlations, where that is of phase type."""
-    return law if is_held_exactly(law) else Shape.of([law], np.ones(1)).law(law.mean)
+    """A source's own law, with its correlations, where that is of phase type or a replay."""
+    return law if is_held_exactly(law) or is_replayed(law) else Shape.of([law], np.ones(1)).law(law.mean)
 
 
 def repeated(law: Distribution, rounds: float) -> Distribution:

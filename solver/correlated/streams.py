@@ -225,7 +225,9 @@ class Streams:
         origins = {self._part_of[row] for row in traffic.origins[queue.feeds].tolist()}
         law = self._sources.get(origins.pop()) if len(origins) == 1 else None
         whole = law is not None and abs(traffic.shares[queue.feeds].sum() - 1) < 1e-9
-        return law if law is not None and whole and (law.phase_count or 1) <= _MOST_SOURCE_PHASES else None
+        return (
+            law if law is not None and whole and 0 < (law.phase_count or 0) <= _MOST_SOURCE_PHASES else None
+        )
 
     def _serve(self, queue: Queue, offered: Array) -> tuple[Array, Array]:
         """The fit holds near one scale only. What it misses elsewhere is passed on as by a linear filter."""

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from queuecraft.network.distributions import Array, Distribution
+from queuecraft.network.distributions import Array, Distribution, Empirical, is_replayed
 from queuecraft.solver.decomposition.streams import count_dispersion
-from queuecraft.solver.dispersion import counts
+from queuecraft.solver.dispersion import counts, replay
 from queuecraft.solver.phase_type.fitting import Arrivals, as_phase_type
 from queuecraft.solver.phase_type.slabs import stationary
 
@@ -41,6 +41,8 @@ def rate_matrices(law: Distribution) -> tuple[Array, Array]:
 def of_law(law: Distribution, scales: Array) -> Array:
     if law.is_exponential:
         return np.ones((2, len(scales)))
+    if isinstance(law, Empirical) and is_replayed(law):
+        return feasible(replay.cumulants(law, scales * law.mean))
     return counts.cumulants(*rate_matrices(law), np.maximum(scales * law.mean, 1e-9))
 
 

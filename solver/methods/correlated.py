@@ -9,7 +9,7 @@ from queuecraft.solver.features import undeclared
 from queuecraft.solver.methods import fifiqueues
 from queuecraft.solver.solution import Solution
 
-FEATURES = ("fork", "shortest_queue", "round_robin", "priorities", "zero_service", "patience")
+FEATURES = ("fork", "shortest_queue", "round_robin", "priorities", "zero_service", "patience", "replay")
 _MOST_WORK = 20_000_000
 
 

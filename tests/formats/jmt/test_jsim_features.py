@@ -339,3 +339,6 @@ def test_a_trace_is_looked_for_beside_the_model_and_nowhere_else(read, tmp_path)
     reading = read(model)
     assert reading.network.node("Q").service == qc.Empirical([0.5, 0.25, 0.1], "replay")
     assert has_note(reading, "without 1 words")
+    (tmp_path / "times.txt").write_text("1\n0,5\n")
+    with pytest.raises(qc.FileError, match='"0,5" is not a number'):
+        read(model)
