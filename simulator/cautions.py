@@ -12,6 +12,7 @@ from queuecraft.network.topology import Topology
 from queuecraft.simulator.estimate import MOST_UNFINISHED, Estimate, Mask
 from queuecraft.simulator.kernel.codes import LCFS_PR
 from queuecraft.simulator.lowering import Model
+from queuecraft.simulator.rows import name_of
 
 
 def ending_warnings(run: Run, settings: SimulationSettings) -> Iterator[str]:
@@ -46,8 +47,8 @@ def estimate_warnings(estimate: Estimate) -> Iterator[str]:
     if estimate.undersampled:
         names = dict.fromkeys(model.topology.names[node] for node, _ in estimate.undersampled)
         yield (
-            f"{name_list(names)}: the run is too short to meet the rare long times or slow phases of this "
-            "distribution, so the values from here on may be far off."
+            f"{name_list(names)}: the run is too short to meet the rare long times, slow phases or failures "
+            "here, or to go through a replay, so the values from here on may be far off."
         )
     if (short := estimate.too_short & visited).any():
         yield (
@@ -58,6 +59,10 @@ def estimate_warnings(estimate: Estimate) -> Iterator[str]:
         yield f"{named(doubtful)}: the warm-up is doubtful, because the queue changes slowly."
     if (growing := estimate.maybe_overloaded & visited).any():
         yield f"{named(growing)}: the queue has not settled, and may be overloaded. A longer run can tell."
+    if lines := [
+        r for r, own in zip(estimate.outlook.lines, estimate.line_warmup.unsettled, strict=True) if own
+    ]:
+        yield unsettled_line_warning(model, lines)
     if (rare := np.isnan(estimate.precisions) & visited & ~short).any():
         yield f"{named(rare)}: too few jobs were served here for an interval."
     preempts = model.blank.nodes["discipline"][: len(visited)] == LCFS_PR
@@ -80,6 +85,13 @@ def estimate_warnings(estimate: Estimate) -> Iterator[str]:
         )
     if estimate.unvisited.any():
         yield f"{named(estimate.unvisited)}: no job came after the warm-up, so its zeros have no interval."
+
+
+def unsettled_line_warning(model: Model, regions: list[int]) -> str:
+    return (
+        f"{name_list(name_of(model.topology, region) for region in regions)}: the line outside has not "
+        "settled, and may be overloaded. So the regions and the whole network have no intervals."
+    )
 
 
 def _pareto_shapes(model: Model) -> dict[int, float]:

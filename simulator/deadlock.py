@@ -1,122 +1,109 @@
-"""Finds full stations that wait for one another, while the rest of the network may still run."""
+"""Finds jobs that can never move again, while the rest of the network may still run."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from queuecraft.network.errors import NoSteadyStateError, name_list
-from queuecraft.network.topology import closure
-from queuecraft.simulator.estimate import Mask
 from queuecraft.simulator.kernel import codes
-from queuecraft.simulator.kernel.layout import Records, State
+from queuecraft.simulator.kernel.layout import State
 from queuecraft.simulator.lowering import Model
 from queuecraft.simulator.outlook import Outlook
-
-_WAY_OUT = -1
+from queuecraft.simulator.prospects import Prospects
+from queuecraft.simulator.rows import name_of
 
 
 def check_deadlock(model: Model, state: State) -> None:
-    """Raise NoSteadyStateError if some full stations' jobs can only go to one another, or never leave and
-    so hold up another station's."""
+    """Raise NoSteadyStateError if jobs wait for ever: for room in a station or a region, or for a batch."""
     # Under shifts, a later step may bring a server for a job that can leave.
     nodes = state.nodes.copy()
     nodes["servers"], state = model.blank.nodes["servers"], state._replace(nodes=nodes)
-    is_full = (nodes["jobs"] >= nodes["capacity"]) & (nodes["when_full"] != codes.DROP)
-    is_full &= nodes["serving"] + nodes["blocked"] >= np.minimum(nodes["jobs"], nodes["servers"])
-    # A job that abandons makes room.
-    is_full &= (nodes["timer"] == 0) | (nodes["jobs"] <= nodes["servers"])
-    if not is_full.any():
+    is_full = (nodes["jobs"] + nodes["reserved"] >= nodes["capacity"]) & (nodes["when_full"] != codes.DROP)
+    lines = nodes["jobs"] - nodes["seated"]
+    has_lines = nodes["outside"][[model.node_row[region] for region in model.regions]].any()
+    # A full station takes no job until one has left, so that alone only its own jobs matter.
+    is_wide = has_lines or ((lines > 0) & (lines < nodes["least_batch"])).any()
+    if not (is_wide or is_full.any()):
         return
-    stuck, wants = set(np.flatnonzero(is_full).tolist()), _wanted_stations(state, is_full)
-    while moving := {station for station in stuck if not wants[station] <= stuck}:
-        stuck -= moving
-    if not stuck:
-        return
-
-    def names_of(rows: set[int]) -> list[str]:
-        return [model.topology.names[node] for node in sorted(model.stations[row] for row in rows)]
-
-    cycle = set(stuck)
-    while bystanders := cycle - {target for station in cycle for target in wants[station]}:
-        cycle -= bystanders
-    if names := names_of(cycle):
-        raise NoSteadyStateError(
-            f"{name_list(names)}: deadlock. Each is full, and its jobs wait for room at another of them, so "
-            "none can ever move. Let one of them drop jobs, or give it unlimited capacity.",
-            names,
-        )
-    if held := _held_by(state, stuck):
-        names, full = names_of(set(held)), names_of(set().union(*held.values()))
-        raise NoSteadyStateError(
-            f"{name_list(names)}: deadlock. The jobs here wait for room at {name_list(full)}, whose own jobs "
-            "never leave. Give those a route out, or let jobs be dropped there.",
-            names,
-        )
+    prospects = Prospects(state, is_full | is_wide)
+    wants = _wants(model, state, prospects)
+    starved = [row for row in np.flatnonzero(nodes["least_batch"] > 1).tolist() if prospects.lacks_batch(row)]
+    if wants or starved:
+        raise _deadlock(model, state, wants, starved)
 
 
-def _wanted_stations(state: State, is_full: Mask) -> dict[int, set[int]]:
-    """Where the jobs that hold each full station's servers could go next."""
-    nodes, places, hops = state.nodes, state.places, state.hops
-    jobs = state.jobs[np.isin(state.jobs["status"], (codes.SERVING, codes.BLOCKED))]
-    jobs = jobs[is_full[places["node"][jobs["place"]]]]
-    stations, blocked = places["node"][jobs["place"]], jobs["status"] == codes.BLOCKED
-    wants: dict[int, set[int]] = defaultdict(set)
-    for station, target in zip(stations[blocked], hops["node"][jobs["hop"][blocked]], strict=True):
-        wants[int(station)].add(int(target))
-    working = ~blocked & (nodes["blocked"] < nodes["servers"])[stations]
-    for station in stations[working & (jobs["copies"] == 0) & (nodes["multiplication"] < 1)[stations]]:
-        wants[int(station)].add(_WAY_OUT)
-    for place in np.unique(jobs["place"][working]).tolist():
-        station, onward = int(places["node"][place]), _onward(state, place)
-        if not onward["exits"].any() and station not in onward["node"]:
-            wants[station].update(onward["node"].tolist())
-        elif not _stays(state, place) or _has_waiting_leaver(state, station):
-            wants[station].add(_WAY_OUT)
-    return wants
+def _wants(model: Model, state: State, prospects: Prospects) -> dict[int | None, set[int]]:
+    """By the station or region in which jobs keep a place: those that they wait for in vain.
 
-
-def _onward(state: State, place: int) -> Records:
-    return state.hops[state.places["first_hop"][place] :][: state.places["hops"][place]]
-
-
-def _stays(state: State, place: int) -> bool:
-    """Whether a job comes straight back to its station for ever, whatever class it turns into."""
-    station = state.places["node"][place]
-
-    def is_return(hops: Records) -> Mask:
-        return np.asarray(~hops["exits"] & (hops["node"] == station))
-
-    def returns(origin: int) -> list[int]:
-        hops = _onward(state, origin)
-        return list(hops["place"][is_return(hops)].tolist())
-
-    return state.nodes["multiplication"][station] == 1 and all(
-        is_return(_onward(state, reached)).all() for reached in closure([place], returns)
-    )
-
-
-def _has_waiting_leaver(state: State, station: int) -> bool:
-    """A job that comes straight back gives up its server, perhaps to one that then makes room."""
-    waiting = np.unique(state.jobs["place"][state.jobs["status"] == codes.WAITING])
-    return not all(_stays(state, place) for place in waiting[state.places["node"][waiting] == station])
-
-
-def _held_by(state: State, stuck: set[int]) -> dict[int, set[int]]:
-    """By station: those of the `stuck` ones that will keep a job on one of its servers for ever."""
-    jobs, station_of = state.jobs, state.places["node"]
-    held: dict[int, set[int]] = defaultdict(set)
-    for job in jobs[jobs["status"] == codes.BLOCKED]:
-        if (target := int(state.hops["node"][job["hop"]])) in stuck:
-            held[int(station_of[job["place"]])].add(target)
+    The jobs under None wait outside a region, and hold nothing.
+    """
+    places, hops = state.places, state.hops
+    wants: dict[int | None, set[int]] = defaultdict(set)
+    blocked = state.jobs[state.jobs["status"] == codes.BLOCKED]
+    for place, hop in set(zip(blocked["place"].tolist(), blocked["hop"].tolist(), strict=True)):
+        if prospects.holds_back(hop):
+            wants[int(places["node"][place])].add(int(hops["node"][hop]))
     # A job that repeats its service is routed anew, so it is held only if every route is shut.
-    for place in np.unique(jobs["place"][jobs["status"] == codes.SERVING]).tolist():
-        station, onward = int(station_of[place]), _onward(state, place)
-        targets = set(onward["node"].tolist())
-        may_leave = onward["exits"].any() or state.nodes["multiplication"][station] < 1
-        if not may_leave and targets <= stuck - {station}:
-            held[station] |= targets
-    return held
+    is_served = (state.jobs["status"] == codes.SERVING) | (state.jobs["status"] == codes.SEATED)
+    for place in np.unique(state.jobs["place"][is_served]).tolist():
+        if prospects.is_trapped(place):
+            wants[int(places["node"][place])].update(hops["node"][prospects.onward(place)].tolist())
+    for region in model.regions:
+        inside = [model.node_row.get(node) for node in model.limits(region).nodes]
+        if held := {row for row in inside if row is not None and row in wants}:
+            wants[model.node_row[region]] |= held
+    census = model.node_row[model.census] if model.census else None
+    for group in prospects.groups:
+        # Closed jobs that found no room at the start may stay outside while the others run.
+        if group.status == codes.OUTSIDE and group.hop >= len(model.populations):
+            for _, crossing in prospects.lines(group):
+                holders = set(places["node"][prospects.crossed(crossing, "after", "entered")].tolist())
+                for holder in (holders - {census}) or [None]:
+                    wants[holder] |= prospects.shut_regions(crossing)
+    return {holder: wanted for holder, wanted in wants.items() if wanted}
+
+
+def _deadlock(
+    model: Model, state: State, wants: dict[int | None, set[int]], starved: list[int]
+) -> NoSteadyStateError:
+    node_of = {row: node for node, row in model.node_row.items()}
+    regions = {model.node_row[region] for region in model.regions}
+
+    def names_of(rows: Iterable[int | None]) -> list[str]:
+        return [name_of(model.topology, node) for node in sorted(node_of[r] for r in rows if r is not None)]
+
+    cycle = {holder for holder in wants if holder is not None}
+    while bystanders := cycle - {target for holder in cycle for target in wants[holder]}:
+        cycle -= bystanders
+    while dead_ends := {holder for holder in cycle if not wants[holder] & cycle}:
+        cycle -= dead_ends
+    full = set().union(*wants.values())
+    if cycle & regions:
+        names = names_of(cycle)
+        fault = "The jobs that hold the places of each wait for room in another, so none can ever move."
+        remedy = "Let jobs enter the regions in the same order, raise a limit, or let one of them drop jobs."
+    elif cycle:
+        names = names_of(cycle)
+        fault = "Each is full, and its jobs wait for room at another of them, so none can ever move."
+        remedy = "Let one of them drop jobs, or give it unlimited capacity."
+    elif starved:
+        names = names_of(starved)
+        sizes = " or ".join(map(str, sorted(set(state.nodes["least_batch"][starved].tolist()))))
+        cause = f", for lack of room at {name_list(names_of(full))}" if full else ""
+        fault = f"The jobs here wait for a batch of {sizes}, and no more can ever come{cause}."
+        remedy = "Lower the batch's min, or let more jobs get there."
+    elif held := wants.keys() - regions - {None}:
+        names = names_of(held)
+        fault = (
+            f"The jobs here wait for room at {name_list(names_of(full - held))}, whose own jobs never leave."
+        )
+        remedy = "Give those a route out, or let jobs be dropped there."
+    else:
+        names = names_of(full)
+        fault = "Jobs wait outside for room, but those inside never leave."
+        remedy = "Give them a route out, or raise the limit."
+    return NoSteadyStateError(f"{name_list(names)}: deadlock. {fault} {remedy}", names)
 
 
 def deadlock_warnings(outlook: Outlook) -> Iterator[str]:

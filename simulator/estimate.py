@@ -16,7 +16,7 @@ from queuecraft.simulator.outlook import MOST_JOBS, Outlook
 from queuecraft.simulator.probing import Probes
 from queuecraft.simulator.replication import Batch
 from queuecraft.simulator.rows import Subject
-from queuecraft.simulator.warmup import find_warmup
+from queuecraft.simulator.warmup import find_line_warmup, find_warmup, jobs_in_and_outside
 
 Mask = NDArray[np.bool_]
 
@@ -43,9 +43,12 @@ class Estimate:
     ) -> None:
         self.outlook, self.model, self.periodic = outlook, outlook.model, periodic
         self.warmup = find_warmup(runs)
+        self._lines = [self.model.node_row[region] for region in outlook.lines]
+        self.line_warmup = find_line_warmup(runs, self._lines)
+        self._dropped = max(self.warmup.batches, self.line_warmup.batches)
         self._pieces = -(-FEWEST_GROUPS // len(runs))
         self.controls: Controls | None = None
-        self._keep(runs, self.warmup.batches)
+        self._keep(runs, self._dropped)
         if probes and self._is_long_enough_for_controls():
             self._control(runs, probes)
 
@@ -66,12 +69,15 @@ class Estimate:
 
     def _is_long_enough_for_controls(self) -> bool:
         """A batch must outlast the queues' memory, or it would not show what its own draws have caused."""
-        has_memory = self.warmup.unsettled.any() or self.warmup.correlation.max() > _MOST_CORRELATION
+        has_memory = any(
+            (each.unsettled | (each.correlation > _MOST_CORRELATION)).any()
+            for each in (self.warmup, self.line_warmup)
+        )
         return self.has_intervals and not (has_memory or self.undersampled)
 
     def _control(self, runs: Sequence[Sequence[Batch]], probes: Probes) -> None:
         # A trace of the start that is lost in the plain noise could stand out from what the controls leave.
-        dropped = self.warmup.batches + 1
+        dropped = self._dropped + 1
         inherited = np.array([batch.jobs for run in runs for batch in run[dropped - 1 : -1]], float)
         self.controls = fit_controls(self.model, probes, self._grouped(runs, dropped), inherited)
         if self.controls:
@@ -163,13 +169,17 @@ class Estimate:
 
     @property
     def network_widening(self) -> float:
-        """The same for sinks and the whole network: the stations count by their share of the jobs."""
+        """The same for sinks, regions and the whole network: the stations count by their jobs."""
         jobs, known = self._mean_jobs[0], np.isfinite(self.widening)
+        if self.line_warmup.unsettled.any():
+            return np.nan
         if known.all() and self._empty.all():
             return 1.0
         if not jobs[known].sum() > 0.99 * jobs.sum():
             return np.nan
-        return float(np.average(self.widening[known], weights=jobs[known]))
+        correlation = np.clip(self.line_warmup.correlation.max(initial=0.0), 0, 0.8) * (self._pieces > 1)
+        of_stations = float(np.average(self.widening[known], weights=jobs[known]))
+        return max(of_stations, float(np.sqrt(1 + correlation))) if self._lines else of_stations
 
     @property
     def network_relaxations(self) -> float:
@@ -191,8 +201,15 @@ class Estimate:
 
     @property
     def precision(self) -> float | None:
-        """The worst of the stations that had a job; None while one of them has no interval."""
+        """The worst of the stations that had a job, and of the regions with their lines outside.
+
+        None while one of them has no interval.
+        """
         visited = self.precisions[~self.unvisited]
+        if self._lines and self.has_intervals:
+            jobs = jobs_in_and_outside(self.sums[:, self._lines]) / self.ticks[:, None]
+            half_widths = allow_for_skew(jobs[0], jackknife(jobs) * self.network_widening)
+            visited = np.append(visited, (half_widths / jobs[0])[jobs[0] > 0])
         return float(visited.max()) if visited.size and np.isfinite(visited).all() else None
 
     @property

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from queuecraft.network.model import Stream
+from queuecraft.network.loads import availability
+from queuecraft.network.model import Queue, Source, Stream
+from queuecraft.network.routing import BY_STATE
 from queuecraft.network.topology import Place, Topology
 from queuecraft.network.traffic import (
     SATURATED,
@@ -49,7 +51,7 @@ def sheds(topology: Topology, station: int) -> bool:
 
 
 def greatest_traffic(topology: Topology) -> Traffic:
-    """An upper bound: as if every job were served, lost and abandoned, and found every queue the shortest."""
+    """An upper bound: as if every job were served, lost and abandoned, and took every route of a rule."""
     return _traffic(topology, None)
 
 
@@ -81,9 +83,28 @@ def _diffusion_time(topology: Topology, traffic: Traffic, station: int) -> float
     times = np.array([server_time(topology, *place) for place in places])
     rate, work = flows.sum(), flows @ times
     service_scv = rate * (flows @ (times**2 * [1 + law.scv for law in laws])) / work**2 - 1
+    if queue := topology.queue(station):
+        service_scv = _effective_scv(queue, work / rate, service_scv)
     variability = max(sum(traffic.variances[place] for place in places) / rate + service_scv, 1e-9)
     reach = min(variability / max(abs(1 - load), 1e-9), capacity or math.inf)
     return float(reach**2 / variability / rate)
+
+
+def _effective_scv(queue: Queue, mean: float, scv: float) -> float:
+    """How fast the variance of the count of served jobs grows, for each job.
+
+    Repairs add the term of Hopp and Spearman's effective process time, and a batch counts its jobs at once.
+    """
+    if failures := queue.failures:
+        share = availability(queue)
+        scv += (failures.up.scv + failures.down.scv) * share * (1 - share) * failures.down.mean / mean
+    return scv * (queue.batch.max if queue.batch else 1)
+
+
+def _dispersion(source: Source, gap_scv: float) -> float:
+    """The same for the jobs that a source emits."""
+    squares = sum(size**2 * share for size, share in enumerate(source.group_sizes or [1.0], 1))
+    return source.mean_group * (max(gap_scv, 0.0) - 1) + squares / source.mean_group
 
 
 def _traffic(topology: Topology, lost: Mapping[int, float] | None) -> Traffic:
@@ -94,7 +115,9 @@ def _traffic(topology: Topology, lost: Mapping[int, float] | None) -> Traffic:
     for source in topology.sources:
         index, arrivals = row[source, topology.classes_at(source)[0]], topology.arrivals(source)
         inflow[index] = emission_rate(topology, source)
-        noise[index] = inflow[index] * max(arrivals.scv, 0.0)
+        node = topology.nodes[source]
+        assert isinstance(node, Source)
+        noise[index] = inflow[index] * _dispersion(node, arrivals.scv)
     links = [link for place in places for link in _links(topology, place, row, lost)]
     rates = solve_flows(inflow, [(origin, target, p * factor) for origin, target, p, factor, *_ in links])
     if rates is None:
@@ -102,7 +125,7 @@ def _traffic(topology: Topology, lost: Mapping[int, float] | None) -> Traffic:
     else:
         gains = []
         for origin, target, p, factor, bunches, by_chance in links:
-            noise[target] += rates[origin] * factor * p * (1 - p) * bunches * by_chance
+            noise[target] += rates[origin] * factor * p * max(1 - p, 0.0) * bunches * by_chance
             gains.append((origin, target, p * p * factor * bunches))
         growth = solve_flows(noise, gains)
         flows = dict(zip(places, rates.tolist(), strict=True))
@@ -128,6 +151,6 @@ def _links(
     for stream, factor in factors.items():
         rule = topology.routing_rules.get(place) if stream == "served" else None
         for hop in flow_hops(topology, place, stream):
-            share = 1.0 if rule == "shortest_queue" and lost is None else hop.probability
-            by_chance = rule is None and hop.target not in topology.joins
+            share = 1.0 if rule in BY_STATE and lost is None else hop.probability
+            by_chance = rule in (None, "load_dependent") and hop.target not in topology.joins
             yield _Link(row[place], row[hop.target, hop.job_class], share, factor, bunches, by_chance)

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from queuecraft.network.distributions import Array, Distribution, MarkovArrivals
-from queuecraft.network.model import NON_PREEMPTIVE
+from queuecraft.network.distributions import Array, Distribution, Empirical, MarkovArrivals, is_replayed
+from queuecraft.network.model import NON_PREEMPTIVE, Failures
+from queuecraft.network.routing import BY_STATE, COMPARING
 from queuecraft.network.topology import Place, closure
 from queuecraft.network.traffic import SATURATED, server_time
 from queuecraft.simulator.fluid import greatest_traffic, likely_traffic, relaxation, sheds
@@ -24,6 +25,7 @@ _BATCH_BYTES = 160_000_000
 _FEWEST_EVENTS = 250_000
 _SETTLING_TIMES = 100
 _ERRATIC = 20
+_NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -95,11 +97,11 @@ class Outlook:
 
     @cached_property
     def rivals(self) -> dict[int, set[int]]:
-        """By station: the others that some jobs choose if they are shorter."""
+        """By station: the others that some jobs compare it with."""
         rivals: dict[int, set[int]] = {station: set() for station in self.model.stations}
         rules = self.topology.routing_rules
-        choices = [self.topology.hops(*place) for place in rules if rules[place] == "shortest_queue"]
-        for pool in {frozenset(hop.target for hop in hops) for hops in choices}:
+        choices = [self.topology.hops(*place) for place in rules if rules[place] in COMPARING]
+        for pool in {frozenset(hop.target for hop in hops if hop.target in rivals) for hops in choices}:
             for station in pool:
                 rivals[station] |= pool - {station}
         return rivals
@@ -113,7 +115,37 @@ class Outlook:
             for loop in self.retry_loops
             for station in loop.stations
             if not topology.capacity(station) and (topology.patience(station) or not topology.queue(station))
+            if station not in self.confined
         }
+
+    @cached_property
+    def confined(self) -> set[int]:
+        """The stations whose jobs a region keeps few. It does not count the tasks that a quorum leaves."""
+        topology = self.topology
+        outrun = {
+            node for fork, span in topology.spans.items() if topology.quorum(fork) for node in span.most_tasks
+        }
+        switches = any(len(chain.classes) > 1 for chain in topology.chains)
+        return {
+            station
+            for region in topology.regions
+            for station in region.nodes.intersection(topology.stations) - outrun
+            if region.capacity
+            or (not switches and all(region.class_capacity[c] for c in topology.classes_at(station)))
+        }
+
+    @cached_property
+    def lines(self) -> list[int]:
+        """The regions outside which jobs can have to wait."""
+        model, first = self.model, len(self.topology.nodes)
+        return [
+            region
+            for region in model.regions
+            if any(
+                not model.limits(region).drops[c] and self.topology.can_refuse(region - first, c)
+                for c in model.classes_at(region)
+            )
+        ]
 
     @cached_property
     def suspects(self) -> list[int]:
@@ -123,9 +155,7 @@ class Outlook:
         def is_suspect(station: int) -> bool:
             if station in self.orbits:
                 return True
-            if sheds(topology, station) or all(
-                topology.populations[c] is not None for c in topology.classes_at(station)
-            ):
+            if sheds(topology, station) or topology.most_jobs(station) < math.inf or station in self.confined:
                 return False
             queue = topology.queue(station)
             # Classes that revisit first-come queues can overload them at loads below 1 (Bramson, 1994).
@@ -133,7 +163,10 @@ class Outlook:
             mixes = queue and queue.discipline in NON_PREEMPTIVE and len(topology.classes_at(station)) > 1
             # What shifts get done in overtime is only estimated.
             is_doubtful = mixes or self.holders(station) or (queue and queue.shifts)
-            return self.loads[station] >= SATURATED or bool(is_doubtful)
+            # The rates leave out closed tasks that pile up behind a quorum, and jobs that pass among tasks.
+            is_closed = all(topology.populations[c] is not None for c in topology.classes_at(station))
+            is_uncounted = is_closed or topology.passed_joins
+            return self.loads[station] >= SATURATED or bool(is_doubtful or is_uncounted)
 
         return [row for row, station in enumerate(self.model.stations) if is_suspect(station)]
 
@@ -141,8 +174,13 @@ class Outlook:
     def known_relaxations(self) -> Array:
         """By station: the relaxation time of an unlimited queue whose load is known, else 0."""
         topology = self.topology
-        unknown = [s for s in self.model.stations if sheds(topology, s) or self.rivals[s]]
-        uncertain = {node for node, _ in closure(self.model.places_at(unknown), topology.successors)}
+        stations = (s for s in self.model.stations if sheds(topology, s) or topology.regions_at(s))
+        choosing = (place for place, rule in topology.routing_rules.items() if rule in BY_STATE)
+        unknown = [
+            *self.model.places_at(stations),
+            *(p for place in choosing for p in topology.successors(place)),
+        ]
+        uncertain = {node for node, _ in closure(unknown, topology.successors)}
         return self._relaxations * [not (s in uncertain or self.holders(s)) for s in self.model.stations]
 
     @cached_property
@@ -155,7 +193,15 @@ class Outlook:
     def _memories(self) -> dict[Place, float]:
         """For how long each law can stray from its mean rate, in the model's unit of time."""
         by_law = {law: _memory(law) for law in set(self.model.laws.values())}
-        return {place: by_law[law] for place, law in self.model.laws.items()}
+        memories = {place: by_law[law] for place, law in self.model.laws.items()}
+        for place, law in self.model.laws.items():
+            if (queue := self.topology.queue(place[0])) and queue.failures:
+                memories[place] = max(memories[place], _failure_memory(queue.failures, law.mean))
+            if queue and queue.setup:
+                memories[place] = max(
+                    memories[place], _memory(queue.setup) * law.mean / (law.mean + queue.setup.mean)
+                )
+        return memories
 
     @cached_property
     def in_service(self) -> Array:
@@ -194,8 +240,19 @@ class Outlook:
         return int(min(jobs, MOST_JOBS))
 
 
+def _failure_memory(failures: Failures, service: float) -> float:
+    """A run must see many repairs, unless they add next to nothing to a job's time."""
+    up, down = failures.up, failures.down
+    if down.mean / up.mean * (service + _memory(down)) < _NEGLIGIBLE * service:
+        return 0.0
+    return (up.mean + down.mean) * max(_memory(up) / up.mean, _memory(down) / down.mean)
+
+
 def _memory(law: Distribution) -> float:
     memory = law.mean * (1 + law.scv)
+    if isinstance(law, Empirical) and is_replayed(law):
+        # So that a run must go round once.
+        return max(memory, law.mean * len(law.array) / _ERRATIC)
     if not isinstance(law, MarkovArrivals) or law.phase_count == 1:
         return memory
     slowest_decay = np.sort(-np.linalg.eigvals(np.add(*law.matrices())).real)[1]

@@ -1,10 +1,12 @@
 """Tells a queue that grows without bound from one that is merely long."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from queuecraft.network.distributions import Array
 from queuecraft.network.errors import (
     NoSteadyStateError,
     NotApplicableError,
@@ -17,6 +19,7 @@ from queuecraft.simulator.kernel.layout import COLUMN, State
 from queuecraft.simulator.outlook import MOST_JOBS, Outlook
 from queuecraft.simulator.replication import Batch
 from queuecraft.simulator.retries import RetryLoop
+from queuecraft.simulator.rows import name_of
 
 _FALSE_ALARMS = 1e-9
 _LEAST_BACKLOG = 20
@@ -28,13 +31,16 @@ def check_growth(outlook: Outlook, runs: Sequence[Sequence[Batch]]) -> None:
     """Raise NoSteadyStateError for a queue that rises, far beyond chance, in the last 3/4 of every run."""
     model, windows = outlook.model, [run[len(run) // 4 :] for run in runs]
     # Closed jobs that are still leaving their start can look the same.
-    if not outlook.suspects or sum(batch.events for batch in runs[0]) < 100 * model.population:
+    if (
+        not (outlook.suspects or outlook.lines)
+        or sum(batch.events for batch in runs[0]) < 100 * model.population
+    ):
         return
     elapsed = min(sum(batch.time for batch in run) for run in runs) * model.tick
     batches = [batch for window in windows for batch in window]
     ticks = sum(batch.time for batch in batches)
     findings = {}
-    for row in _rising(outlook, windows):
+    for row in _rising(outlook, windows) if outlook.suspects else ():
         sums = np.array([batch.sums[row] for batch in batches])
         arrivals, departures, work = (sums[:, COLUMN[name]] for name in ("arrivals", "departures", "load"))
         queue = model.topology.queue(model.stations[row])
@@ -52,6 +58,26 @@ def check_growth(outlook: Outlook, runs: Sequence[Sequence[Batch]]) -> None:
             findings[row] = f"jobs arrive at a rate of {came:.4g} and leave at {left:.4g}"
     if findings:
         raise _overloaded(outlook, findings)
+    if lines := dict(_growing_lines(outlook, batches, elapsed)):
+        raise _overloaded_regions(outlook, lines)
+
+
+def _growing_lines(outlook: Outlook, batches: Sequence[Batch], elapsed: float) -> Iterator[tuple[int, str]]:
+    """The regions outside which ever more jobs wait, each with what shows it."""
+    model, ticks = outlook.model, np.array([batch.time for batch in batches])
+    for region in outlook.lines:
+        sums = np.array([batch.sums[model.node_row[region]] for batch in batches])
+        steps = sums[:, COLUMN["lined_up"]] - sums[:, COLUMN["delayed_starts"]]
+        is_long = (sums[:, COLUMN["outside_area"]] > (model.population + _LEAST_BACKLOG) * ticks).all()
+        if not (is_long and _rises(steps[:, None])[0]):
+            continue
+        stations = model.limits(region).nodes.intersection(model.stations)
+        memory = max((outlook.longest_memory(station, with_own=True) for station in stations), default=0.0)
+        if elapsed >= _MEMORIES_NEEDED * memory:
+            admitted, growth = (
+                n.sum() / ticks.sum() / model.tick for n in (sums[:, COLUMN["arrivals"]], steps)
+            )
+            yield region, f"jobs come at a rate of {admitted + growth:.4g} and get in at {admitted:.4g}"
 
 
 def _spare_service(outlook: Outlook, loop: RetryLoop, batches: Sequence[Batch]) -> float:
@@ -69,14 +95,18 @@ def _spare_service(outlook: Outlook, loop: RetryLoop, batches: Sequence[Batch]) 
     return spare
 
 
+def _rises(steps: Array) -> NDArray[np.bool_]:
+    """While a stable queue stays long it drifts down, so a t-test on its [batch, queue] steps is safe."""
+    limit = -stdtrit(len(steps) - 1, _FALSE_ALARMS / steps.shape[1])
+    return np.asarray(steps.mean(axis=0) * np.sqrt(len(steps)) > limit * steps.std(axis=0, ddof=1))
+
+
 def _rising(outlook: Outlook, windows: Sequence[Sequence[Batch]]) -> list[int]:
-    """While a stable queue stays long it drifts down, so a t-test on its steps errs on the safe side."""
     model, rows = outlook.model, np.array(outlook.suspects)
     jobs = np.array([[batch.jobs[rows] for batch in window] for window in windows])
-    steps = np.diff(jobs, axis=1).reshape(-1, len(rows))
-    limit = -stdtrit(len(steps) - 1, _FALSE_ALARMS / len(rows))
-    rising = steps.mean(axis=0) * np.sqrt(len(steps)) > limit * steps.std(axis=0, ddof=1)
-    usual = 2 * outlook.in_service[rows] + model.population + model.blank.nodes["speeds"][rows]
+    rising, nodes = _rises(np.diff(jobs, axis=1).reshape(-1, len(rows))), model.blank.nodes[rows]
+    usual = 2 * outlook.in_service[rows] * np.maximum(nodes["most_batch"], 1) + nodes["least_batch"]
+    usual += model.population + nodes["speeds"]
     # A queue keeps pace with a finite rival until that is full, and may stop growing then.
     for column, row in enumerate(rows):
         usual[column] += max(
@@ -99,14 +129,30 @@ def crowding_error(outlook: Outlook, state: State) -> QueuecraftError:
             [name],
         )
     timeline = outlook.topology.network.timeline
-    if row in outlook.suspects and (timeline is None or timeline.repeats):
+    is_endless = timeline is None or timeline.repeats
+    name, crowd = outlook.model.names[row], f"it holds {jobs[row]:,} jobs"
+    lines = {region: state.nodes["outside"][outlook.model.node_row[region]] for region in outlook.lines}
+    if lines and lines[region := max(lines, key=lines.__getitem__)] > jobs[row]:
+        name, crowd = name_of(outlook.topology, region), f"{lines[region]:,} jobs wait outside it"
+        if is_endless and lines[region] > outlook.model.population:
+            return _overloaded_regions(outlook, {region: crowd})
+    elif row in outlook.suspects and is_endless:
         return _overloaded(outlook, {row: f"it has collected {jobs[row]:,} jobs"})
-    name = outlook.model.names[row]
     return NotApplicableError(
-        f"{name}: it holds {jobs[row]:,} jobs, and the simulator's limit for this run is "
+        f"{name}: {crowd}, and the simulator's limit for this run is "
         f"{len(state.jobs):,} in the network at once. It may be overloaded, or need a lower capacity.",
         [name],
     )
+
+
+def _overloaded_regions(outlook: Outlook, findings: dict[int, str]) -> NoSteadyStateError:
+    names = [name_of(outlook.topology, region) for region in findings]
+    lines = [
+        f"{name} is overloaded: {finding}, and the line outside grows without bound. "
+        "It needs a higher limit or faster stations, or it must drop jobs."
+        for name, finding in zip(names, findings.values(), strict=True)
+    ]
+    return NoSteadyStateError(list_messages(lines), names)
 
 
 def _overloaded(outlook: Outlook, findings: dict[int, str]) -> NoSteadyStateError:
@@ -121,6 +167,8 @@ def _overloaded(outlook: Outlook, findings: dict[int, str]) -> NoSteadyStateErro
                 if gates
                 else "Its jobs circle and never leave: route some to a sink."
             )
+        elif model.blank.nodes["setup"][row] and not holders:
+            remedy = "It needs faster service, shorter or fewer setups, more servers, or a capacity."
         elif holders:
             remedy = f"Its jobs are held back by a lack of room at {holders}: add room or speed there."
         lines.append(

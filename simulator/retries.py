@@ -10,6 +10,7 @@ import numpy as np
 
 from queuecraft.network.errors import NoSteadyStateError, name_list
 from queuecraft.network.model import Stream
+from queuecraft.network.routing import BY_STATE
 from queuecraft.network.topology import Place, Topology
 from queuecraft.network.traffic import (
     SATURATED,
@@ -59,6 +60,8 @@ def check_retries(topology: Topology, loops: list[RetryLoop]) -> None:
     gates = {gate for loop in loops for gate in loop.gates}
     # Overtime lets shifts get more done than the linear program allows for.
     if not gates or any(queue.shifts for s in topology.stations if (queue := topology.queue(s))):
+        return
+    if any(any(region.drops) for region in topology.regions):
         return
     load, busiest = _least_load(topology)
     # Constant times can fill a server exactly.
@@ -112,8 +115,10 @@ def _outlets(topology: Topology, place: Place) -> Iterator[tuple[Stream, list[tu
     }
     for stream in filter(streams.__getitem__, streams):
         hops = [((hop.target, hop.job_class), hop.probability) for hop in flow_hops(topology, place, stream)]
-        if stream == "served" and topology.routing_rules.get(place) == "shortest_queue":
+        if stream == "served" and topology.routing_rules.get(place) in BY_STATE:
             yield from ((stream, [(target, 1.0)]) for target, _ in hops)
+            if topology.leaving(*place):
+                yield stream, []
         else:
             yield stream, hops
 

@@ -1,6 +1,6 @@
 """Finds the warm-up, and the stations that have not settled, from the batches' mean jobs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,11 +30,28 @@ class Warmup(NamedTuple):
 
 
 def find_warmup(runs: Sequence[Sequence[Batch]]) -> Warmup:
+    """Of the stations."""
+    stations = len(runs[0][0].jobs)
+    return _find(runs, stations, lambda sums: sums[:stations, COLUMN["area"]])
+
+
+def find_line_warmup(runs: Sequence[Sequence[Batch]], tallies: list[int]) -> Warmup:
+    """Of regions, by their jobs inside and outside. The arrays are then by region."""
+    return _find(runs, len(tallies), lambda sums: jobs_in_and_outside(sums[tallies]))
+
+
+def jobs_in_and_outside(sums: Array) -> Array:
+    return sums[..., COLUMN["area"]] + sums[..., COLUMN["outside_area"]]
+
+
+def _find(runs: Sequence[Sequence[Batch]], stations: int, areas_of: Callable[[Array], Array]) -> Warmup:
     """Drop one batch, and then more while what comes next differs from the end of the run, up to half."""
-    count, stations = min(map(len, runs)), len(runs[0][0].jobs)
+    count = min(map(len, runs))
+    if not stations:
+        return Warmup(0, np.zeros(0, bool), *np.zeros((2, 0)))
     if count < FEWEST_BATCHES:
         return Warmup(min(1, max(0, count - 1)), np.ones(stations, bool), *np.zeros((2, stations)))
-    areas = np.array([[batch.sums[:stations, COLUMN["area"]] for batch in run[:count]] for run in runs])
+    areas = np.array([[areas_of(batch.sums) for batch in run[:count]] for run in runs])
     times = np.array([[[batch.time] for batch in run[:count]] for run in runs])
     means = np.divide(areas, times, out=np.zeros_like(areas), where=times > 0)
     for cut in range(1, count // 2 + 1):

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from queuecraft.network.errors import name_list
+from queuecraft.simulator.cautions import unsettled_line_warning
 from queuecraft.simulator.estimate import Mask
 from queuecraft.simulator.outlook import Outlook
+from queuecraft.simulator.rows import name_of
 from queuecraft.simulator.timeline.estimate import TimelineEstimate
 
 
@@ -20,14 +22,21 @@ def timeline_warnings(estimate: TimelineEstimate, outlook: Outlook) -> Iterator[
         return name_list(model.names[row] for row in in_order(mask))
 
     stranded = estimate.stranded()
-    for row in in_order(stranded > 0):
-        queue = model.topology.queue(model.stations[row])
-        is_closed = queue is not None and not queue.servers_in(model.timeline.steps - 1)
-        cause = "its last step has no servers" if is_closed else "they are held up for good"
+    for node in (*sorted(model.stations), *model.regions):
+        if not (jobs := stranded[model.node_row[node]]):
+            continue
+        queue, cause = (
+            None if node in model.regions else model.topology.queue(node),
+            "they are held up for good",
+        )
+        if queue and not queue.servers_in(model.timeline.steps - 1):
+            cause = "its last step has no servers"
+        elif queue and queue.batch and queue.batch.min > 1 and not outlook.holders(node):
+            cause = "their batch never fills"
         yield (
-            f"{model.names[row]}: on average {stranded[row]:.3g} jobs are left that could never be served, "
-            f"because {cause}. The mean times and the percentiles leave them out, and they miss the goals "
-            "that they had yet to meet."
+            f"{name_of(model.topology, node)}: on average {jobs:.3g} jobs are left that could never be "
+            f"served, because {cause}. The mean times and the percentiles leave them out, and they miss the "
+            "goals that they had yet to meet."
         )
     if estimate.unsettled.any():
         is_suspect = estimate.unsettled[outlook.suspects].any()
@@ -36,6 +45,8 @@ def timeline_warnings(estimate: TimelineEstimate, outlook: Outlook) -> Iterator[
             f"interval{', and the period as a whole may be overloaded' if is_suspect else ''}. "
             "Simulate more events."
         )
+    if estimate.unsettled_lines:
+        yield unsettled_line_warning(model, estimate.unsettled_lines)
     if cut := estimate.cut_short:
         names = [model.topology.names[node] for node in sorted(node for node in cut if node is not None)]
         yield (

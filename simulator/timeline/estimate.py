@@ -35,10 +35,15 @@ _Estimates = tuple[str, list[Subject], Array, Array]
 
 
 class TimelineEstimate:
-    """`unsettled` marks the stations whose cycle still drifts. Make and read it under `np.errstate`."""
+    """`unsettled` marks the stations whose cycle still drifts, and `lines` lists such regions.
 
-    def __init__(self, model: TimelineModel, seen: Observations, unsettled: NDArray[np.bool_]) -> None:
-        self.model, self.seen, self.unsettled = model, seen, unsettled
+    Make and read it under `np.errstate`.
+    """
+
+    def __init__(
+        self, model: TimelineModel, seen: Observations, unsettled: NDArray[np.bool_], lines: list[int]
+    ) -> None:
+        self.model, self.seen, self.unsettled, self.unsettled_lines = model, seen, unsettled, lines
         self.groups, self.steps = len(seen.sums), model.timeline.steps
         self.has_intervals = self.groups >= FEWEST_REPLICATIONS
         self._sums = seen.sums[:, :-1]
@@ -49,9 +54,11 @@ class TimelineEstimate:
     @cached_property
     def precision(self) -> float | None:
         """The worst relative half-width of the mean jobs, over the steps and the stations that had a job."""
-        if not self.has_intervals or self.unsettled.any() or self.unvisited.all():
+        if not self.has_intervals or self.unsettled.any() or self.unsettled_lines or self.unvisited.all():
             return None
-        areas = self._stations[..., STEP_COLUMN["area"]]
+        regions = self._sums[:, :, [self.model.node_row[region] for region in self.model.regions]]
+        with_lines = regions[..., STEP_COLUMN["area"]] + regions[..., STEP_COLUMN["outside_area"]]
+        areas = np.concatenate([self._stations[..., STEP_COLUMN["area"]], with_lines], axis=2)
         jobs = leave_one_out(areas) / self._step_ticks[:, None, None]
         half_widths = allow_for_skew(jobs[0], jackknife(jobs))
         scale = np.maximum(jobs[0], QUIET_STEP * jobs[0].mean(axis=0))
@@ -68,8 +75,8 @@ class TimelineEstimate:
         return {node for (node, _), share in shares.items() if share > MOST_UNFINISHED}
 
     def stranded(self) -> Array:
-        """By station: the mean number of jobs that a single run leaves there for ever."""
-        counts = self.seen.sums[:, :, : len(self.model.stations), STEP_COLUMN["stranded"]]
+        """By tallied node: the mean number of jobs that a single run leaves there for ever."""
+        counts = self.seen.sums[:, :, : self.model.tallied_nodes, STEP_COLUMN["stranded"]]
         return np.asarray(counts.sum(axis=(0, 1)) / (self.groups * self.seen.periods))
 
     def report(self) -> Report:
@@ -95,6 +102,7 @@ class TimelineEstimate:
     def _rows(self, estimates: Iterable[_Estimates]) -> Iterator[tuple[Key, Array, Array]]:
         model, unbounded = self.model, unbounded_measures(self.model)
         drifting: set[int | None] = {model.stations[row] for row in np.flatnonzero(self.unsettled)}
+        drifting.update(self.unsettled_lines)
         for name, subjects, values, half_widths in estimates:
             values = np.where(np.isfinite(values), np.maximum(values, 0.0), np.nan).T.copy()
             half_widths = np.where(np.isfinite(values + half_widths.T), half_widths.T, np.nan)

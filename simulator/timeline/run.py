@@ -28,7 +28,7 @@ from queuecraft.simulator.timeline.repetitions import (
     run_extended_timeline_loop,
     run_timeline_loop,
 )
-from queuecraft.simulator.warmup import FEWEST_BATCHES, find_warmup
+from queuecraft.simulator.warmup import FEWEST_BATCHES, find_line_warmup, find_warmup
 from queuecraft.simulator.watching import Ending, Watch
 
 LONGEST_PERIOD = 20_000_000
@@ -73,6 +73,7 @@ class TimelineSimulation:
         """By replication: the batches since the first warm-up, by which a drift or a growth is found."""
         self.warmup_events = 0
         self.unsettled = np.zeros(len(self.model.stations), bool)
+        self.unsettled_lines: list[int] = []
 
     def run(self, workers: int, executor: Executor | None) -> Result:
         first_run = run_extended_timeline_loop if self.model.is_extended else run_timeline_loop
@@ -206,10 +207,12 @@ class TimelineSimulation:
             return
         check_growth(self.outlook, self.history)
         # `find_warmup` drops the first batch unseen, so that stands for the warm-up that is already gone.
-        warmup = find_warmup([[run[0], *run] for run in self.history])
+        runs, lines = [[run[0], *run] for run in self.history], self.outlook.lines
+        warmup, outside = find_warmup(runs), find_line_warmup(runs, [self.model.node_row[r] for r in lines])
+        self.unsettled_lines = [region for region, own in zip(lines, outside.unsettled, strict=True) if own]
         discarded = max(0, len(self.history[0]) - self.seen.periods // size)
         self.unsettled = warmup.unsettled
-        if warmup.batches - 1 > discarded and self._events <= self.budget / 2:
+        if max(warmup.batches, outside.batches) - 1 > discarded and self._events <= self.budget / 2:
             self._discard()
 
     def _discard(self) -> None:
@@ -230,7 +233,7 @@ class TimelineSimulation:
             return None
         # No test can tell a drift that is slower than the run.
         is_short = 2 * self.replications[0].periods < self._settling_periods()
-        return TimelineEstimate(self.model, self.seen, self.unsettled | is_short)
+        return TimelineEstimate(self.model, self.seen, self.unsettled | is_short, self.unsettled_lines)
 
     def _result(self, ending: Ending) -> Result:
         topology = self.model.topology
@@ -271,8 +274,10 @@ class TimelineSimulation:
                 f"The run is too short for intervals. One period takes about {self._period_events:,.0f} "
                 f"events, and intervals need at least {needed} periods."
             )
-        if self.timeline.repeats and len(self.history[0]) < FEWEST_BATCHES and self.outlook.suspects:
+        suspects = [self.model.names[row] for row in self.outlook.suspects]
+        suspects += [self.model.limits(region).name for region in self.outlook.lines]
+        if self.timeline.repeats and len(self.history[0]) < FEWEST_BATCHES and suspects:
             yield (
-                f"{name_list(self.model.names[row] for row in self.outlook.suspects)}: the run is too short "
+                f"{name_list(suspects)}: the run is too short "
                 "to show that the cycle settles, and the period may be overloaded. Simulate more events."
             )
