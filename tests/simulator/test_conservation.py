@@ -98,7 +98,8 @@ def simulated(network, events):
         result = run(network, events)
     except qc.NoSteadyStateError:
         assume(False)
-    assume(not any("may be overloaded" in warning for warning in result.warnings))
+    # As when a rule shuns a station for good, and leaves a job there to wait for its batch.
+    assume(not any("too short" in warning or "too few" in warning for warning in result.warnings))
     return result
 
 
@@ -175,17 +176,48 @@ def test_no_limit_is_passed_no_job_waits_in_vain_and_no_result_depends_on_where_
     assert status[codes.OUTSIDE] == nodes["outside"][[model.node_row[r] for r in model.regions]].sum()
 
 
-@given(mixed_networks())
-def test_a_deadlock_is_named_only_where_some_job_never_moves_again(network):
+@st.composite
+def tangles(draw):
+    """A closed ring with chords, blocking, batches and regions, beside an open queue that never stops."""
+    nodes, routes = [qc.Source("In", Exponential(1), job_class="x"), qc.Queue("Apart", Exponential(0.5))], []
+    for k, name in enumerate("ABCD"):
+        nodes.append(
+            qc.Queue(
+                name,
+                Exponential(1),
+                capacity=draw(st.sampled_from([None, None, 2])) if k else None,
+                when_full=draw(st.sampled_from(["block", "repeat"])),
+                batch=draw(st.sampled_from([None, None, Batch(2, 2)])),
+            )
+        )
+        targets = {"BCDA"[k], draw(st.sampled_from("ABCD"))}
+        routes += [Route(name, target, 1 / len(targets)) for target in sorted(targets)]
+        routes.append(Route(name, "A", stream="lost"))
+    members = st.lists(st.sampled_from("BCD"), min_size=1, unique=True)
+    regions = [
+        Region(name, draw(members), draw(st.integers(2, 3))) for name in "RS"[: draw(st.integers(0, 2))]
+    ]
+    classes = [JobClass("x"), JobClass("y", draw(st.integers(3, 7)), "A")]
+    network = qc.Network(nodes, [Route("In", "Apart"), *routes], classes, regions=regions)
+    assume(all(problem.severity == "warning" for problem in qc.validate(network)))
+    return network
+
+
+@settings(max_examples=100)
+@given(tangles())
+def test_a_deadlock_is_named_just_where_some_job_never_moves_again(network):
     model = Model(prepare(network)[0])
     replication = Replication(model.initial_state(1, 0), 1, 1, 10**6)
-    outcome = replication.run_to(5_000)
-    jobs = replication.state.jobs.copy()
-    try:
-        check_deadlock(model, replication.state)
-    except qc.NoSteadyStateError:
-        replication.run_to(50_000)
-        later = replication.state.jobs[: len(jobs)]
-        assert ((jobs["status"] != codes.ABSENT) & (jobs["arrived"] == later["arrived"])).any()
+    replication.run_to(2_000)
+    state, jobs = replication.state.copy(), replication.state.jobs.copy()
+    replication.run_to(20_000)
+    later = replication.state.jobs[: len(jobs)]
+    if (
+        (jobs["status"] != codes.ABSENT)
+        & (later["status"] != codes.ABSENT)
+        & (jobs["arrived"] == later["arrived"])
+    ).any():
+        with pytest.raises(qc.NoSteadyStateError, match="deadlock"):
+            check_deadlock(model, replication.state)
     else:
-        assert outcome == codes.DONE
+        check_deadlock(model, state)
