@@ -269,7 +269,7 @@ class Closure:
             members[0].stay = 1.0
             return
         rates = traffic.offered + 1e-300
-        if queue.shared:
+        if queue.shared and queue.weights is None:
             stays = (
                 np.array(
                     [

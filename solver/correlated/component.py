@@ -96,7 +96,9 @@ class Component:
     def settle(self, is_final: bool) -> None:
         """Solves the queues under their present arrival processes."""
         tolerance = self._tolerance if is_final else _ROUGH
+        is_lossless = self.closure is None and all(queue.is_unlimited for queue in self.queues)
         for queue in self.queues:
+            queue.is_solved_once = is_final and (is_lossless or not self._is_loop)
             queue.begin()
             if isinstance(queue, Blocking) and queue.line is not None:
                 queue.line.tolerance = tolerance / 5

@@ -24,6 +24,8 @@ from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.streams import Streams, blurring
 from queuecraft.solver.correlated.traffic import SERVED, Rows, Traffic, sums
 from queuecraft.solver.dispersion import profiles
+from queuecraft.solver.product_form.rates import mean_and_variance
+from queuecraft.solver.station_chain import groups
 
 Complex = NDArray[np.complex128]
 MOST_ROWS = 1_500
@@ -151,11 +153,14 @@ def _local(part: Part, rates: Array, streams: Streams, frequencies: Array) -> Lo
     count, zero = len(rates), np.zeros(len(frequencies))
     following = 1 / (1 + 1j * frequencies / blurring(part)) if isinstance(part, Delay) else zero + 1.0 + 0j
     passing = following[:, None, None] * np.eye(2 * count, count)
-    if (
-        part.nodes[0] in part.topology.sources
-        and not (law := part.topology.arrivals(part.nodes[0])).is_exponential
-    ):
-        excess = law.rate * profiles.excess_spectrum(arrival_law(law), frequencies)
+    node, topology = part.nodes[0], part.topology
+    size, variance = mean_and_variance(groups.of_node(topology, node))
+    if node in topology.sources and (size > 1 or not topology.arrivals(node).is_exponential):
+        law = topology.arrivals(node)
+        excess = size**2 * profiles.excess_spectrum(arrival_law(law), frequencies) + (
+            size**2 + variance - size
+        )
+        excess *= law.rate
         return Local(
             passing, passing, excess[:, None], np.zeros(1), np.array([zero, zero, excess, zero, zero])
         )
@@ -202,7 +207,8 @@ def _queue(queue: Queue, rates: Array, streams: Streams, frequencies: Array) -> 
     late = 1 / (1 + 1j * np.outer(frequencies, queue.visits.response(queue.traffic)[queue.rows]))
     passing, serving = responses(work, queue.ranks, following, late)
     weight = throughput * queue.saturation
-    service = weight * profiles.excess_spectrum(own.law(queue.mean), frequencies)
+    size = queue.batch_size
+    service = weight * (size * profiles.excess_spectrum(own.law(size * queue.mean), frequencies) + (size - 1))
     last = following[:, -1]
     folded = np.array(
         [

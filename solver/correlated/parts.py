@@ -7,13 +7,17 @@ import networkx as nx
 import numpy as np
 
 from queuecraft.network.errors import NotApplicableError, name_list
+from queuecraft.network.topology import closure
 from queuecraft.network.traffic import multiplication
 from queuecraft.solver.correlated.stations import blocking, pool, retries
 from queuecraft.solver.correlated.stations.blocking import Blocking, Line, holding_links
 from queuecraft.solver.correlated.stations.choice import Choice
-from queuecraft.solver.correlated.stations.part import Delay, Part, Visits
+from queuecraft.solver.correlated.stations.detail import can_follow
+from queuecraft.solver.correlated.stations.equipped import Equipped, EquippedBlocking
+from queuecraft.solver.correlated.stations.part import Delay, Part, Visits, keeps_groups
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.traffic import LOST, SERVED, Rows, Traffic
+from queuecraft.solver.station_chain import groups
 
 
 def components(traffic: Traffic, parts: Sequence[Part], choices: Sequence[Choice]) -> list[list[Part]]:
@@ -38,11 +42,11 @@ def components(traffic: Traffic, parts: Sequence[Part], choices: Sequence[Choice
     for choice in choices:
         nx.add_cycle(graph, [number[member.rows[0]].item() for member in choice.members])
     condensed = nx.condensation(graph)
-    groups = (
+    ordered = (
         sorted(condensed.nodes[group]["members"], key=rank.__getitem__)
         for group in nx.topological_sort(condensed)
     )
-    return [[parts[index] for index in group] for group in groups]
+    return [[parts[index] for index in group] for group in ordered]
 
 
 def parts_of(traffic: Traffic, visits: Visits) -> tuple[list[Part], list[Choice]]:
@@ -51,7 +55,8 @@ def parts_of(traffic: Traffic, visits: Visits) -> tuple[list[Part], list[Choice]
     nodes = list(dict.fromkeys(traffic.nodes.tolist()))
     timed = {n for n in topology.stations if any(topology.service(n, c).mean for c in topology.classes_at(n))}
     queues = [node for node in nodes if node in timed and topology.queue(node)]
-    parts: dict[int, Part] = dict(_blocking(traffic, visits, queues))
+    equipped = _equipped(traffic, queues)
+    parts: dict[int, Part] = dict(_blocking(traffic, visits, queues, equipped))
     for members, choices in _choices(traffic).items():
         if set(members) <= set(queues) - parts.keys() and _can_pool(traffic, members):
             parts |= dict.fromkeys(members, pool.Pool(traffic, visits, members, choices))
@@ -60,10 +65,10 @@ def parts_of(traffic: Traffic, visits: Visits) -> tuple[list[Part], list[Choice]
             continue
         if node not in queues:
             parts[node] = (Delay if node in timed else Part)(traffic, visits, (node,))
-        elif (orbit := _orbit(traffic, node)) in timed:
+        elif not _has_batches(traffic, node) and (orbit := _orbit(traffic, node)) in timed:
             parts[node] = retries.Retrying(traffic, visits, node, orbit)
         else:
-            parts[node] = Queue(traffic, visits, (node,))
+            parts[node] = (Equipped if node in equipped else Queue)(traffic, visits, (node,))
     unpooled = [
         Choice([parts[node] for node in members], links.reshape(-1, len(members)))
         for members, links in _choices(traffic).items()
@@ -73,6 +78,36 @@ def parts_of(traffic: Traffic, visits: Visits) -> tuple[list[Part], list[Choice]
         for part in choice.members:
             part.doubts.append("Its share of the jobs that choose the shortest queue is only estimated")
     return list(dict.fromkeys(parts[node] for node in nodes)), unpooled
+
+
+def _has_batches(traffic: Traffic, node: int) -> bool:
+    queue = traffic.topology.queue(node)
+    return queue is not None and queue.batch is not None
+
+
+def _equipped(traffic: Traffic, queues: list[int]) -> set[int]:
+    """The queues that gain by a chain of their own. A batch cannot do without."""
+    topology, found = traffic.topology, set()
+
+    def targets(node: int) -> list[int]:
+        return [hop.target for c in topology.classes_at(node) for hop in topology.hops(node, c)]
+
+    senders = [node for node in topology.sources if len(groups.of_node(topology, node)) > 2]
+    senders += [n for n in topology.stations if _has_batches(traffic, n) or multiplication(topology, n) > 1]
+    reached = closure(
+        (target for node in senders for target in targets(node)),
+        lambda node: targets(node) if keeps_groups(topology, node) else (),
+    )
+    for node in queues:
+        queue = topology.queue(node)
+        assert queue is not None
+        if (queue.failures or queue.batch or queue.server_speeds or node in reached) and can_follow(queue):
+            found.add(node)
+        elif queue.batch:
+            raise NotApplicableError(
+                f"{queue.name} has too many servers for its batches, so this model needs simulation."
+            )
+    return found
 
 
 def _choices(traffic: Traffic) -> dict[tuple[int, ...], Rows]:
@@ -92,6 +127,7 @@ def _can_pool(traffic: Traffic, members: tuple[int, ...]) -> bool:
     return (
         len(set(members)) == len(members)
         and len({topology.capacity(node) for node in members}) == 1
+        and not any(queue.batch or queue.setup or queue.server_speeds for queue in queues)
         and len({queue.patience is None for queue in queues}) == 1
         and followed * len(members) <= pool.MOST_PLACES
         and len({topology.most_jobs(node) for node in members}) == 1
@@ -125,7 +161,9 @@ def _orbit(traffic: Traffic, node: int) -> int:
     return -1
 
 
-def _blocking(traffic: Traffic, visits: Visits, queues: list[int]) -> Iterator[tuple[int, Blocking]]:
+def _blocking(
+    traffic: Traffic, visits: Visits, queues: list[int], equipped: set[int]
+) -> Iterator[tuple[int, Blocking]]:
     topology = traffic.topology
     holding = {node: links for node in queues if len(links := holding_links(traffic, node))}
     graph = nx.DiGraph(
@@ -139,7 +177,12 @@ def _blocking(traffic: Traffic, visits: Visits, queues: list[int]) -> Iterator[t
 
     def can_pair(node: int) -> bool:
         queue = topology.queue(node)
-        return node in queues and queue is not None and queue.servers <= blocking.MOST_SERVERS
+        return (
+            node in queues
+            and queue is not None
+            and not queue.batch
+            and queue.servers <= blocking.MOST_SERVERS
+        )
 
     for node in holding:
         senders = list(graph.predecessors(node))
@@ -160,7 +203,9 @@ def _blocking(traffic: Traffic, visits: Visits, queues: list[int]) -> Iterator[t
         )
         graph.remove_edges_from(list(graph.in_edges(roomiest)))
     members = {
-        n: Blocking(traffic, visits, n, graph.in_degree(n) > 0)
+        n: (EquippedBlocking if n in equipped and not graph.degree(n) else Blocking)(
+            traffic, visits, n, graph.in_degree(n) > 0
+        )
         for n in graph
         if n in holding or graph.out_degree(n)
     }

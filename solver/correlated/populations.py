@@ -22,7 +22,7 @@ def single_queues(analysis: Analysis) -> list[Queue]:
 def occupation(queue: Queue) -> Array:
     """By class: the share of the servers' time that it takes."""
     served = queue.traffic.offered[queue.rows] * queue.traffic.fates[queue.rows, SERVED]
-    return np.asarray(served * queue.visits.busy[queue.rows] / queue.servers)
+    return np.asarray(served * queue.visits.busy[queue.rows] / (queue.servers * queue.batch_size))
 
 
 def keep_populations(analysis: Analysis, unscaled_waits: Array) -> None:

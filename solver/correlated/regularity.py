@@ -15,6 +15,8 @@ from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.traffic import SERVED
 from queuecraft.solver.decomposition.streams import merging_weight
 from queuecraft.solver.phase_type.fitting import SMALLEST_SCV, is_held_exactly
+from queuecraft.solver.product_form.rates import mean_and_variance
+from queuecraft.solver.station_chain import groups
 
 _NOTICEABLE = 0.8
 """Where more of the variability than this is real, a finite queue is left as it was solved."""
@@ -30,8 +32,12 @@ def allow_for_regularity(analysis: Analysis) -> None:
                 law.scv,
                 law.scv if is_held_exactly(law) else max(law.scv, SMALLEST_SCV),
             )
+            size, variance = mean_and_variance(groups.of_node(topology, part.nodes[0]))
+            true[number], fitted[number] = (
+                size * scv + variance / size for scv in (true[number], fitted[number])
+            )
         elif isinstance(part, Queue):
-            true[number] = part.mixed_shape().scv
+            true[number] = part.mixed_shape().scv * part.batch_size
             fitted[number] = max(true[number], SMALLEST_SCV if part.shared else part.fitted_scv)
     if (true > fitted - 1e-9).all():
         return
@@ -42,7 +48,7 @@ def allow_for_regularity(analysis: Analysis) -> None:
         if not isinstance(queue, Queue) or share > 1 - 1e-9:
             continue
         # The visits of a job that comes back add up, which evens out their times anyway.
-        share = 1 - (1 - share) * (1 - queue.returning) ** 0.5
+        share = 1 - (1 - share) * (1 - queue.returning) ** 0.5 * queue.elastic
         rows, line = queue.rows, queue.line if isinstance(queue, Blocking) else None
         if share < 0.5:
             queue.doubts.append(

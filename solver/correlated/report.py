@@ -10,12 +10,14 @@ from queuecraft.solver.correlated.component import Component
 from queuecraft.solver.correlated.populations import keep_populations, single_queues
 from queuecraft.solver.correlated.regularity import allow_for_regularity
 from queuecraft.solver.correlated.stations.blocking import Blocking
+from queuecraft.solver.correlated.stations.equipped import Equipped
 from queuecraft.solver.correlated.stations.part import Delay
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.traffic import sums
 from queuecraft.solver.product_form.birth_death import poisson_distribution
 from queuecraft.solver.product_form.rates import LONGEST_DISTRIBUTION, mean_and_variance, trimmed
 from queuecraft.solver.solution import Solution, WaitShape
+from queuecraft.solver.station_chain import waits as chain_waits
 
 
 def solution_of(analysis: Analysis) -> Solution:
@@ -37,10 +39,12 @@ def solution_of(analysis: Analysis) -> Solution:
                 "loss_rate": lost,
                 "mean_jobs": (served + abandoning) * times[row],
                 "mean_wait": visits.wait[row] / traffic.rounds[row],
-                "utilization": served * visits.busy[row] / servers,
+                "utilization": served * visits.busy[row] * visits.working[row] / servers,
             }
             if topology.patience(node):
                 measures["abandonment_rate"] = abandoning
+            if station and (station.failures or station.setup or station.batch or station.server_speeds):
+                solution.server_times[traffic.places[row]] = visits.busy[row] / traffic.rounds[row]
     for span in analysis.joins.spans:
         rate = traffic.offered[span.fork]
         joined = solution.per_class.setdefault(
@@ -52,6 +56,13 @@ def solution_of(analysis: Analysis) -> Solution:
         solution.branch_dependence[traffic.places[span.fork]] = span.dependence
     for queue in single_queues(analysis):
         _add_spreads(solution, queue)
+        if queue.queue.failures:
+            _add_availability(solution, queue)
+        if isinstance(queue, Equipped) and (offered := queue.offered_wait()):
+            for place in queue.places:
+                solution.times[place] = chain_waits.visit(
+                    offered, queue.patience, solution.per_class[place]["mean_wait"]
+                )
     for component in analysis.components:
         for part in component.parts:
             if type(part) is Delay:
@@ -63,13 +74,22 @@ def _add_spreads(solution: Solution, queue: Queue) -> None:
     visits, rows, node = queue.visits, queue.rows, queue.nodes[0]
     chances = np.where(visits.wait[rows] > 0, np.maximum(visits.wait_chance[rows], 1e-300), 0.0)
     for place, chance, scv in zip(queue.places, chances, visits.wait_scv[rows], strict=True):
-        solution.waits[place] = WaitShape(float(chance), float(scv))
+        later = visits.interrupted[queue.traffic.row[place]] * solution.per_class[place]["mean_wait"]
+        solution.waits[place] = WaitShape(float(chance), float(scv), float(later))
     room = queue.topology.capacity(node) or len(queue.jobs)
     _add_jobs(solution, node, sums(np.minimum(np.arange(len(queue.jobs)), room), queue.jobs))
-    if not queue.shared and not queue.queue.speed and queue.accepted.sum() > 0:
+    if not queue.shared and not queue.queue.speed and not queue.priorities.any() and queue.accepted.sum() > 0:
         shares, waits = queue.accepted / queue.accepted.sum(), visits.wait[rows] / queue.traffic.rounds[rows]
         second = shares @ (waits**2 * (1 + visits.wait_scv[rows]) / np.maximum(chances, 1e-300))
         solution.totals[node]["variance_wait"] = max(float(second - (shares @ waits) ** 2), 0.0)
+
+
+def _add_availability(solution: Solution, queue: Queue) -> None:
+    """A server that wears only at work is down in proportion to that work."""
+    busy = sum(solution.per_class[place]["utilization"] for place in queue.places)
+    is_always = queue.queue.failures is not None and queue.queue.failures.clock == "always"
+    available = queue.availability if is_always else 1 - busy * (1 / queue.availability - 1)
+    solution.totals[queue.nodes[0]]["availability"] = max(available, queue.availability)
 
 
 def _add_jobs(solution: Solution, node: int, jobs: Array) -> None:

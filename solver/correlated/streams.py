@@ -12,13 +12,16 @@ from queuecraft.network.traffic import multiplication
 from queuecraft.solver.correlated import tuned
 from queuecraft.solver.correlated.joins import Joins
 from queuecraft.solver.correlated.laws import Shape, arrival_law
-from queuecraft.solver.correlated.stations.part import Delay, Part
+from queuecraft.solver.correlated.stations.equipped import Equipped
+from queuecraft.solver.correlated.stations.part import Delay, Part, keeps_groups
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.stations.retries import Retrying
 from queuecraft.solver.correlated.traffic import LOST, SERVED, Rows, Traffic
 from queuecraft.solver.dispersion import counts, profiles
 from queuecraft.solver.dispersion.clock_fit import Clock, fit_clock
-from queuecraft.solver.dispersion.level_queue import HIGHEST_LOAD, POISSON, LevelQueue
+from queuecraft.solver.dispersion.level_queue import HIGHEST_LOAD, POISSON, LevelQueue, Outflow
+from queuecraft.solver.product_form.rates import mean_and_variance
+from queuecraft.solver.station_chain import groups
 
 _TAIL_DECAYS, _MOST_LEVELS = 7, 3_000
 _MOST_SOURCE_PHASES = 30
@@ -55,13 +58,15 @@ class Streams:
         self.scales = profiles.scales_between(min(f.scale for f in self.filters.values()) / 100, 10 * fastest)
         self._poisson = np.ones((2, len(self.scales)))
         self._profiles: dict[tuple[Part, int], Array] = defaultdict(lambda: self._poisson)
+        self._groups: dict[Part, Array] = {}
         self._sources = {
             part: arrival_law(topology.arrivals(part.nodes[0]))
             for part in parts
             if part.nodes[0] in topology.sources
         }
         for part, law in self._sources.items():
-            self._profiles[part, SERVED] = profiles.of_law(law, self.scales)
+            self._groups[part] = sizes = groups.of_node(topology, part.nodes[0])
+            self._profiles[part, SERVED] = profiles.in_groups(profiles.of_law(law, self.scales), sizes)
         self._losing = {self._part_of[row] for row in traffic.origins[traffic.streams == LOST].tolist()}
         self.at_delays: dict[Part, float] = {}
         """J of the arrivals over the time of a visit."""
@@ -87,9 +92,14 @@ class Streams:
 
     def _visit(self, part: Part) -> dict[tuple[Part, int], Array]:
         offered, scales = self._arriving(part), self.scales
+        if isinstance(part, Equipped):
+            part.groups = self._grouped(part)
+        elif keeps_groups(part.topology, part.nodes[0]):
+            self._groups[part] = self._grouped(part)
         if isinstance(part, Queue):
             self._fit(part, offered)
             served, lost = self._serve(part, offered)
+            self._groups[part] = part.batches
             return {(part, SERVED): profiles.feasible(served), (part, LOST): profiles.feasible(lost)}
         if isinstance(part, Delay):
             self.at_delays[part] = profiles.at(1 / part.mean, scales, offered[0])
@@ -101,6 +111,29 @@ class Streams:
         return (
             self._joined(part) if part.nodes[0] in self._traffic.topology.joins else self._merged(part.feeds)
         )
+
+    def _grouped(self, part: Part) -> Array:
+        """The sizes of the groups that come to a part at one instant."""
+        traffic, rates, events = self._traffic, defaultdict[tuple[Part, int], float](float), np.zeros(2)
+        for link, flow in zip(part.feeds.tolist(), traffic.flows(part.feeds).tolist(), strict=True):
+            rates[self._part_of[traffic.origins[link]], traffic.streams[link]] += flow
+        for (origin, stream), rate in rates.items():
+            sizes, topology, node = groups.SINGLE, traffic.topology, origin.nodes[0]
+            if stream == SERVED and rate > self._least_rate:
+                count, sizes = multiplication(topology, node), self._groups.get(origin, sizes)
+                share = (
+                    rate / float(traffic.offered[origin.rows] @ traffic.fates[origin.rows, SERVED]) / count
+                )
+                is_dealt = share > 1 or any(place in topology.routing_rules for place in origin.places)
+                route = groups.dealt if is_dealt else groups.routed
+                if node in topology.forks or count < 1:
+                    sizes = groups.dealt(route(sizes, share * min(count, 1.0)), max(count, 1.0))
+                else:
+                    sizes = route(groups.rounded(groups.dealt(sizes, count), groups.MOST_SIZES), share)
+            events = np.polynomial.polynomial.polyadd(
+                events, sizes * (rate + 1e-300) / mean_and_variance(sizes)[0]
+            )
+        return groups.rounded(events, groups.MOST_SIZES) if events[1:].any() else groups.SINGLE
 
     def gaps(self, links: Rows, scale: float) -> Shape:
         """Of a renewal stream that is as variable over long times as these links together are at `scale`."""
@@ -155,7 +188,8 @@ class Streams:
 
     def _service_profile(self, queue: Queue, shape: Shape, scales: Array) -> Array:
         """Of the servers as one."""
-        return profiles.of_law(shape.scaled(queue.pooling).law(queue.mean / queue.servers), scales)
+        law = shape.scaled(queue.pooling).law(queue.mean * queue.batch_size / queue.servers)
+        return profiles.multiplied(profiles.of_law(law, scales), queue.batch_size)
 
     def correction(self, queue: Queue) -> float:
         known = self.filters[queue]
@@ -172,7 +206,7 @@ class Streams:
         """
         self.filters[queue].ratios, queue.service_factor = ratios, 1.0
         own, ratio = queue.own_shape(), self.correction(queue)
-        if own.scv > 1 and ratio < 1 - 1e-6:
+        if own.scv > 1 and not queue.takes_groups and ratio < 1 - 1e-6:
             centre = np.array([tuned.FIT_SCALE * self.filters[queue].scale])
             scvs = np.geomspace(1.0, min(own.scv, 1e3), 6)
             effective = [self._service_profile(queue, own.with_scv(scv), centre)[0, 0] for scv in scvs]
@@ -199,14 +233,23 @@ class Streams:
             known.scale = self._scale(queue, known.dispersion, known.variance_jobs)
         queue.dispersion = profiles.at(centre, scales, effective[0])
         self._joins.driven[queue.rows] = queue.dispersion / known.dispersion
-        queue.source_scv = None
+        queue.source_scv, queue.scale, queue.clock = None, centre, Queue.clock
+        if len(queue.groups) > 2:
+            effective, offered = (
+                profiles.of_groups(profile, queue.groups) for profile in (effective, offered)
+            )
+            size = mean_and_variance(queue.groups)[0]
+            rate, service = rate / size, service / size
         if profiles.is_poisson(effective) or not 1e-8 < centre / rate < 1e4 or not queue.takes_pace:
             queue.arrivals, known.clock = POISSON, None
         elif (law := self.sole_source(queue)) and np.allclose(effective, offered, rtol=1e-3):
             queue.arrivals, queue.source_scv, known.clock = profiles.rate_matrices(law), law.scv, None
         else:
             known.clock = fit_clock(scales / rate, effective, service, centre / rate, known.clock)
-            queue.arrivals = counts.two_speed_clock(known.clock.parameters)
+            queue.arrivals, queue.clock = (
+                counts.two_speed_clock(known.clock.parameters),
+                known.clock.parameters,
+            )
 
     def _shared(self, queue: Queue, arriving: Array) -> Array:
         """In heavy traffic a shared server holds jobs as (c²a + c²s) / (1 + c²s) (Grishechkin 1994).
@@ -223,7 +266,9 @@ class Streams:
     def sole_source(self, queue: Queue) -> Distribution | None:
         traffic = self._traffic
         origins = {self._part_of[row] for row in traffic.origins[queue.feeds].tolist()}
-        law = self._sources.get(origins.pop()) if len(origins) == 1 else None
+        law = self._sources.get(origin := origins.pop()) if len(origins) == 1 else None
+        if law is not None and len(self._groups[origin]) > 2 and not queue.takes_groups:
+            return None
         whole = law is not None and abs(traffic.shares[queue.feeds].sum() - 1) < 1e-9
         return (
             law if law is not None and whole and 0 < (law.phase_count or 0) <= _MOST_SOURCE_PHASES else None
@@ -248,33 +293,28 @@ class Streams:
         if not queue.takes_pace:
             own = 1 + (own - 1) * min(rate / queue.most_throughput, 1.0)
             return own + profiles.passed_on(offered - own, scales, relaxation), self._poisson
-        fitted = counts.cumulants(*queue.arrivals, np.maximum(scales / rate, 1e-9))
-        drift = max(abs(1 - rate / leaving[-1]), 1e-6)
-        reach = min(10 + _TAIL_DECAYS * (fitted[0].max() + effective.scv) / (2 * drift), _MOST_LEVELS)
-        levels = int(np.argmax(leaving >= min(2 * rate, leaving[-1] * 0.99))) + int(max(reach, queue.servers))
-        kept = np.minimum(
-            np.arange(1 + (min(levels, len(leaving) - 1) if drops or queue.is_closed else levels)),
-            len(leaving) - 1,
-        )
         first, last = np.searchsorted(scales, [known.scale / 100, 10 * max(rate, 1 / queue.mean)]).tolist()
         first = min(first, len(scales) - 1)
-        service = effective.scaled(queue.pooling**tuned.STREAM_POOLING).law()
-        out = LevelQueue(queue.arrivals, service, np.full(len(kept), rate), leaving[kept]).outflow(
-            serving[kept],
-            scales,
+        evaluated, with_losses = (
             slice(first, min(max(last, first) + 1, len(scales))),
             drops and queue in self._losing,
         )
-        served, sheds = out.served, drops or leaving[-1] > serving[-1]
+        sheds = drops or leaving[-1] > serving[-1]
+        if isinstance(queue, Equipped):
+            start = min(first + 1, evaluated.stop - 1)
+            is_last = not np.isin(self._traffic.origins, queue.rows).any()
+            evaluated = slice(start, start + 1 if is_last else evaluated.stop)
+            out, fitted, removed = queue.outflow(scales, evaluated, with_losses)
+        else:
+            fitted = counts.cumulants(*queue.arrivals, np.maximum(scales / rate, 1e-9))
+            out = self._outflow(queue, fitted, evaluated, with_losses)
+            removed = own - self._service_profile(queue, effective, scales)
         known.gain, share = (out.gain, out.served_share) if sheds else (1.0, 1.0)
-        if not sheds and queue.arrivals is POISSON and service.is_exponential:
-            served = self._poisson  # Burke's theorem, which cutting the queue off would blur.
         if not queue.is_closed:
             known.variance_jobs = out.variance_jobs
         missed, powers = profiles.passed_on(offered - fitted, scales, relaxation), np.array([[2], [3]])
-        removed = own - self._service_profile(queue, effective, scales)
         served = (
-            served
+            out.served
             + missed * known.gain**powers / share
             + removed
             - profiles.passed_on(removed, scales, relaxation)
@@ -282,6 +322,26 @@ class Streams:
         # The gain is known to a few digits only, which must not be blown up where losses are rare.
         spilled = missed * min(1 - known.gain, 100 * out.lost_share) ** powers / max(out.lost_share, 1e-300)
         return served, out.lost + spilled if drops else self._poisson
+
+    def _outflow(self, queue: Queue, fitted: Array, evaluated: slice, with_losses: bool) -> Outflow:
+        rate, effective, (serving, abandoning, _) = self._rate(queue), queue.effective_shape(), queue.levels()
+        drops, leaving = queue.top == queue.capacity, serving + abandoning
+        drift = max(abs(1 - rate / leaving[-1]), 1e-6)
+        reach = min(10 + _TAIL_DECAYS * (fitted[0].max() + effective.scv) / (2 * drift), _MOST_LEVELS)
+        levels = int(np.argmax(leaving >= min(2 * rate, leaving[-1] * 0.99))) + int(max(reach, queue.servers))
+        kept = np.minimum(
+            np.arange(1 + (min(levels, len(leaving) - 1) if drops or queue.is_closed else levels)),
+            len(leaving) - 1,
+        )
+        service = effective.scaled(queue.pooling**tuned.STREAM_POOLING).law()
+        out = LevelQueue(queue.arrivals, service, np.full(len(kept), rate), leaving[kept]).outflow(
+            serving[kept], self.scales, evaluated, with_losses
+        )
+        if not (drops or leaving[-1] > serving[-1]) and queue.arrivals is POISSON and service.is_exponential:
+            return out._replace(
+                served=self._poisson
+            )  # Burke's theorem, which cutting the queue off would blur.
+        return out
 
 
 def blurring(delay: Delay) -> float:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from queuecraft.network.distributions import Array
 from queuecraft.network.model import Stream
 from queuecraft.network.topology import Place, Topology
-from queuecraft.network.traffic import multiplication, solve_flows
+from queuecraft.network.traffic import emission_rate, multiplication, solve_flows
 
 Rows = NDArray[np.intp]
 Numbers = NDArray[Any]
@@ -70,7 +70,7 @@ class Traffic:
         self.fates = np.tile([1.0, 0.0, 0.0], (len(row), 1))
         self.emitted = np.zeros(len(row))
         for source in topology.sources:
-            self.emitted[self.rows_at([source])] = topology.arrivals(source).rate
+            self.emitted[self.rows_at([source])] = emission_rate(topology, source)
 
     def _jobs_sent(self, place: Place, stream: int) -> float:
         return (
@@ -114,7 +114,13 @@ class Traffic:
 
 def _rounds(topology: Topology, place: Place) -> float:
     node, queue = place[0], topology.queue(place[0])
-    if queue is None or queue.patience or queue.multiplication != 1 or len(topology.classes_at(node)) > 1:
+    if (
+        queue is None
+        or queue.patience
+        or queue.batch
+        or queue.multiplication != 1
+        or len(topology.classes_at(node)) > 1
+    ):
         return 1.0
     back = sum(hop.probability for hop in topology.hops(*place) if hop.target == node)
     return 1 / (1 - back) if back < 1 - 1e-9 and place not in topology.routing_rules else 1.0

@@ -38,3 +38,14 @@ STUCK = 0.5
 """The power of (1 + SCV) / 2 by which jobs behind long services add to the idling of a pool."""
 BRANCH_CORRELATION = 1.05
 """The correlation of two branches' times, over the share of their variability that the arrivals cause."""
+
+EXPOSED = 0.6
+"""Under preemption, abandonments fall as the share of the wait before the first start, to this power."""
+RUN_SPLIT = 1.5
+"""With m servers, a class's excess of repeats shrinks by its chance to repeat, to the power this (m - 1)."""
+LEADER_SPREAD = 0.5
+"""At busy servers, the SCV of the time between two batches is this times the root of that of a service."""
+DRIFT = 4.0
+"""A class keeps a free server unless its jobs fluctuate by as many, with this many times their variance."""
+BURST_RUNS = 0.5
+"""Under priorities, a bursty class comes in runs of (1 + SCV) / 2 jobs, to this power."""

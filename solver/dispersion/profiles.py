@@ -27,6 +27,25 @@ def multiplied(profile: Array, factor: float) -> Array:
     return np.array([factor * second + own, skew])
 
 
+def in_groups(profile: Array, sizes: Array) -> Array:
+    """Each event becomes k jobs with the probability `sizes[k]`."""
+    (second, third), (mean, variance, skew) = profile, _cumulants(sizes)
+    return np.array([mean * second + variance / mean, mean**2 * third + 3 * variance * second + skew / mean])
+
+
+def of_groups(profile: Array, sizes: Array) -> Array:
+    """That of the events which `in_groups` would give this profile."""
+    mean, variance, skew = _cumulants(sizes)
+    second = (profile[0] - variance / mean) / mean
+    return feasible(np.array([second, (profile[1] - 3 * variance * second - skew / mean) / mean**2]))
+
+
+def _cumulants(sizes: Array) -> tuple[float, float, float]:
+    mean = float(sizes @ np.arange(len(sizes)))
+    variance, skew = (float(sizes @ (np.arange(len(sizes)) - mean) ** order) for order in (2, 3))
+    return mean, variance, skew
+
+
 def scales_between(slowest: float, fastest: float) -> Array:
     count = math.ceil(math.log(min(fastest / slowest, _WIDEST_RANGE), _SCALE_RATIO))
     return np.asarray(fastest * _SCALE_RATIO ** np.arange(-max(count, 4), 1.0))

@@ -5,11 +5,12 @@
 
 from queuecraft.network.topology import Topology
 from queuecraft.solver.decomposition.stations import why_too_many_levels
-from queuecraft.solver.features import undeclared
+from queuecraft.solver.features import EQUIPMENT, undeclared
 from queuecraft.solver.methods import fifiqueues
 from queuecraft.solver.solution import Solution
 
-FEATURES = ("fork", "shortest_queue", "round_robin", "priorities", "zero_service", "patience", "replay")
+FEATURES = ("fork", "shortest_queue", "round_robin", "priorities", "zero_service", "patience", *EQUIPMENT)
+FEATURES += ("sept", "lept", "class_weights", "shares_by_class", "replay")
 _MOST_WORK = 20_000_000
 
 
@@ -44,7 +45,7 @@ def solve(topology: Topology) -> Solution:
     analysis = Analysis(topology)
     solution = report.solution_of(analysis)
     solution.assumptions, solution.hints = assumptions.assumptions(analysis), hints.hints(analysis)
-    if _suits_fifiqueues(topology):
+    if _suits_fifiqueues(topology) and not any(queue.takes_groups for queue in analysis.queues):
         gaps.add_gaps(solution, analysis)
     return solution
 

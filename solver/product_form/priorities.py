@@ -10,14 +10,16 @@ from queuecraft.solver.product_form.rates import erlang_c
 from queuecraft.solver.solution import Solution, WaitShape
 
 
-def ranks_at(topology: Topology, station: int) -> dict[int, int]:
-    """By class: 0 for those that are served first, 1 for the next, and so on."""
+def precedence(topology: Topology, station: int, job_class: int) -> tuple[int, float]:
+    """The least is served first."""
     queue = topology.queue(station)
     sign = {"sept": 1, "lept": -1}.get(queue.discipline if queue else "", 0)
-    keys = {
-        c: (-topology.priority(station, c), sign * topology.service(station, c).mean)
-        for c in topology.classes_at(station)
-    }
+    return -topology.priority(station, job_class), sign * topology.service(station, job_class).mean
+
+
+def ranks_at(topology: Topology, station: int) -> dict[int, int]:
+    """By class: 0 for those that are served first, 1 for the next, and so on."""
+    keys = {c: precedence(topology, station, c) for c in topology.classes_at(station)}
     order = sorted(set(keys.values()))
     return {c: order.index(key) for c, key in keys.items()}
 

@@ -6,13 +6,18 @@ import numpy as np
 
 from queuecraft.network.distributions import Array
 from queuecraft.network.model import Source
+from queuecraft.network.topology import Topology
 from queuecraft.solver.markov.dense import sums_by
 
 SINGLE = np.array([0.0, 1.0])
+MOST_SIZES = 10
+"""Of the groups that travel between stations."""
 
 
-def of_source(source: Source) -> Array:
-    sizes = np.trim_zeros(np.array([0.0, *source.group_sizes]), "b")
+def of_node(topology: Topology, node: int) -> Array:
+    """Those that a source emits."""
+    source = topology.nodes[node]
+    sizes = np.trim_zeros(np.array([0.0, *(source.group_sizes if isinstance(source, Source) else ())]), "b")
     return sizes / sizes.sum() if len(sizes) else SINGLE
 
 

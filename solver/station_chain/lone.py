@@ -10,8 +10,8 @@ import numpy as np
 from queuecraft.network.distributions import Distribution
 from queuecraft.network.errors import NotApplicableError
 from queuecraft.network.loads import availability, least_demand
-from queuecraft.network.model import Source
 from queuecraft.network.topology import Topology
+from queuecraft.network.traffic import emission_rate
 from queuecraft.solver.markov.dense import sums_by
 from queuecraft.solver.phase_type.fitting import Arrivals, is_held_exactly
 from queuecraft.solver.product_form import priorities
@@ -78,9 +78,9 @@ class _Lone:
             for target, c, share in topology.hops(source, topology.classes_at(source)[0]):
                 if target == self.station:
                     self.feeds[source, self.ranks[c]][c] = share
-                    self.rates[c] += share * topology.arrivals(source).rate * self._source(source).mean_group
+                    self.rates[c] += share * emission_rate(topology, source)
         self.entrances = [
-            Entrance(rank, groups.routed(groups.of_source(self._source(source)), sum(shares.values())))
+            Entrance(rank, groups.routed(groups.of_node(topology, source), sum(shares.values())))
             for (source, rank), shares in self.feeds.items()
         ]
         self.by_rank = sums_by(np.array(list(self.ranks.values())), np.array(list(self.rates.values())))
@@ -104,11 +104,6 @@ class _Lone:
         self.largest_group = max(len(entrance.sizes) - 1 for entrance in self.entrances)
         self.longest = self._first_guess()
 
-    def _source(self, node: int) -> Source:
-        source = self.topology.nodes[node]
-        assert isinstance(source, Source)
-        return source
-
     def why_not_in_random_order(self) -> str | None:
         """The line forgets the classes within a rank, and each rank has arrivals of its own."""
         is_single = len(self.gaps) == 1 and is_held_exactly(self.gaps[0])
@@ -121,7 +116,7 @@ class _Lone:
                 for c in self.ranks
                 if self.ranks[c] == rank
             )
-            if self._source(source).mean_group > 1 and (splits or mixes):
+            if len(groups.of_node(self.topology, source)) > 2 and (splits or mixes):
                 return (
                     f"The groups of {self.topology.names[source]} tie the classes in the line to one another."
                 )

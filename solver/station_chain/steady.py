@@ -74,7 +74,14 @@ class Steady:
     def _factors(self, s: float) -> SuperLU:
         """Of (sI - Q)ᵀ, which is diagonally dominant and needs no pivoting."""
         matrix = self._negated + s * sparse.eye_array(self._size, format="csc")
-        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        return splu(
+            matrix,
+            "MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.0,
+            relax=1,
+            panel_size=4,
+            options={"SymmetricMode": True},
+        )
 
     def _stationary(self, fastest: float) -> Array:
         """Inverse iteration from the empty state. It only adds, so that rare states keep their digits."""

@@ -12,12 +12,11 @@ from queuecraft.solver.station_chain.steady import Steady
 from queuecraft.solver.times.families import of_distribution
 from queuecraft.solver.times.law import ZERO, Law, Survival, Visit, grid, scaled, tabulated
 
-_MOST_STEPS, _MOST_WORK = 20_000, 2e8
-_NEGLIGIBLE = 1e-9
+_MOST_STEPS = 20_000
 _GROUPS_OF_FILLS = 12
 
 
-def offered_wait(steady: Steady, dispersion: float, is_exact: bool) -> Law | None:
+def offered_wait(steady: Steady, dispersion: float, is_exact: bool, most_work: float = 2e8) -> Law | None:
     """What an accepted job would wait if it never abandoned. None where that would take long to find.
 
     Those behind it do not matter, so it is the last in the line of a chain without arrivals, which is
@@ -37,8 +36,8 @@ def offered_wait(steady: Steady, dispersion: float, is_exact: bool) -> Law | Non
     step += sparse.diags_array(np.maximum(1 - leaving / fastest, 0.0))
     shares, left = found.sum(axis=0), found * waits[:, None]
     remaining = [left.sum(axis=0)]
-    while remaining[-1].sum() > _NEGLIGIBLE * remaining[0].sum():
-        if len(remaining) > min(_MOST_STEPS, _MOST_WORK / (step.nnz * len(missing) + 1)):
+    while remaining[-1].sum() > (1e-9 if is_exact else 1e-5) * remaining[0].sum():
+        if len(remaining) > min(_MOST_STEPS, most_work / (step.nnz * len(missing) + 1)):
             return None
         left = step @ left
         remaining.append(left.sum(axis=0))

@@ -5,11 +5,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from queuecraft.network.distributions import Array
+from queuecraft.network.distributions import Array, Distribution
+from queuecraft.network.model import Queue
 from queuecraft.solver.correlated import tuned
 from queuecraft.solver.correlated.laws import Shape
+from queuecraft.solver.correlated.stations import sharing
 from queuecraft.solver.correlated.stations.part import Visits
 from queuecraft.solver.correlated.traffic import Rows, sums
+from queuecraft.solver.product_form.rates import erlang_c
 
 _MOST_LOAD = 1 - 1e-4
 
@@ -29,11 +32,23 @@ class Bias(NamedTuple):
         return cls(np.zeros(len(ranks)), np.zeros(ranks.max() + 1))
 
 
+class Weights(NamedTuple):
+    each: Array
+    by_class: bool
+
+
 class Folded(Protocol):
-    """A queue that has been solved with its classes as one. Arrays are by class."""
+    """A queue that has been solved with its classes as one. Arrays are by class.
+
+    `priorities` numbers the classes as `ranks` does, but only by who interrupts whom.
+    """
 
     rows: Rows
     ranks: Rows
+    priorities: Rows
+    weights: Weights | None
+    patience: Distribution | None
+    common_wait: float
     chains: Rows
     times: Array
     scvs: Array
@@ -43,7 +58,6 @@ class Folded(Protocol):
     shape: Shape
     bias: Bias
     wait_chance: float
-    jobs: Array
     visits: Visits
 
     def own_shape(self) -> Shape: ...
@@ -52,32 +66,47 @@ class Folded(Protocol):
     def accepted(self) -> Array: ...
 
     @property
+    def all_busy(self) -> float: ...
+
+    @property
     def mean(self) -> float: ...
 
     @property
     def most_throughput(self) -> float: ...
 
 
-def ranks(priorities: Sequence[int]) -> Rows:
+def ranks(precedences: Sequence[tuple[float, ...]]) -> Rows:
     """0 for the classes that go first, 1 for the next, and so on."""
-    return np.unique(np.negative(priorities), return_inverse=True)[1]
+    order = sorted(set(precedences))
+    return np.array([order.index(precedence) for precedence in precedences])
 
 
-def split(queue: Folded, mean_wait: float, abandoning: float) -> tuple[Array, Array]:
-    """By class: the mean wait, and the share of the accepted jobs that abandon."""
+def weights(queue: Queue, names: Sequence[str | None]) -> Weights | None:
+    """None unless some classes get more of a shared server than others."""
+    each = np.array([dict(queue.class_weights).get(name or "", 1.0) for name in names])
+    is_uneven = np.ptp(each) > 0 or (queue.shares_by_class and len(names) > 1)
+    return Weights(each, queue.shares_by_class) if is_uneven and queue.discipline == "ps" else None
+
+
+def split(queue: Folded, mean_wait: float, abandoning: float) -> tuple[Array, Array, Array]:
+    """By class: the mean wait for the first start, the share that abandons, and the later wait."""
     rates = queue.accepted + 1e-300
     if len(rates) == 1 or mean_wait <= 0:
-        return np.full(len(rates), mean_wait), np.full(len(rates), abandoning)
+        return np.full(len(rates), mean_wait), np.full(len(rates), abandoning), np.zeros(len(rates))
     gone, shares = np.full(len(rates), abandoning), rates / rates.sum()
+    common = min(queue.common_wait, 0.95 * mean_wait) if queue.ranks.any() else 0.0
     for _ in range(12 if abandoning and queue.ranks.any() else 1):
-        waits = _waits(queue, rates * (1 - gone), mean_wait)
+        waits, later = _waits(queue, rates * (1 - gone), mean_wait - common)
+        waits += common
         if abandoning:
             gone = (gone + _abandoning(shares, waits, abandoning)) / 2 if queue.ranks.any() else gone
     if abandoning:
-        # Jobs give up in proportion to the time that they wait.
-        gone = _abandoning(shares, waits, abandoning)
+        # Jobs give up in proportion to the time that they wait, but not once they have been interrupted.
+        least = min(max(1 - queue.most_throughput / rates.sum(), 0.0), abandoning)
+        exposed = (shares @ waits / (shares @ (waits + later * (1 - gone)))) ** tuned.EXPOSED
+        gone = _abandoning(shares, waits, abandoning - (abandoning - least) * (1 - exposed))
         waits = gone * mean_wait / abandoning
-    return waits, gone
+    return waits, gone, later * (1 - gone)
 
 
 def _abandoning(shares: Array, waits: Array, overall: float) -> Array:
@@ -91,35 +120,82 @@ def _abandoning(shares: Array, waits: Array, overall: float) -> Array:
     return np.asarray(odds / (1 + odds))
 
 
-def _waits(queue: Folded, served: Array, mean_wait: float) -> Array:
-    """Σ load × wait does not depend on the order of service (Kleinrock 1965)."""
+def _loads(queue: Folded, served: Array) -> Array:
     loads = np.maximum(served * queue.times / (queue.mean * queue.most_throughput), 1e-300)
-    loads *= min(1.0, _MOST_LOAD / loads.sum())
+    return np.asarray(loads * min(1.0, _MOST_LOAD / loads.sum()))
+
+
+def _waits(queue: Folded, served: Array, mean_wait: float) -> tuple[Array, Array]:
+    """Σ load × wait does not depend on the order of service (Kleinrock 1965)."""
+    loads, none = _loads(queue, served), np.zeros(len(served))
     same_chain = queue.chains[:, None] == queue.chains
     # A job of a closed class never finds itself there.
     others = 1 - same_chain @ loads / loads.sum() / np.maximum(queue.populations, 1 + 1e-3)
     others **= queue.servers**tuned.OWN_ABSENCE
     if queue.shared:
         waits = queue.times * others
-        return np.asarray(waits * mean_wait * served.sum() / max(served @ waits, 1e-300))
+        waits = waits * mean_wait * served.sum() / max(served @ waits, 1e-300)
+        return waits * _by_weight(queue, loads, mean_wait), none
     by_rank = sums(queue.ranks, loads)
     rank_waits = (
-        _rank_waits(queue, by_rank, sums(queue.ranks, served + 1e-300), mean_wait)
-        if len(by_rank) > 1
-        else np.array([mean_wait])
+        _rank_waits(queue, loads, served + 1e-300, mean_wait) if len(by_rank) > 1 else np.array([mean_wait])
     )
     found = queue.bias.found - (sums(queue.ranks, loads * queue.bias.found) / by_rank)[queue.ranks]
     extra = found * min(queue.wait_chance / loads.sum(), 1.0) / queue.most_throughput
     waits = others * np.exp(np.clip(extra / mean_wait, -1, 1))
     waits *= (rank_waits * by_rank / sums(queue.ranks, loads * waits))[queue.ranks]
-    return np.asarray(waits)
+    if not queue.priorities.any():
+        return waits, none
+    # The sum is of work, and an interrupted job has only the rest of its service left.
+    rest = 1 + (queue.scvs - 1) / 2 * queue.servers**-tuned.RANK_POOLING
+    later = np.minimum(_slowing(queue, loads) * queue.times, 0.9 * waits / rest)
+    return waits - later * rest, later
 
 
-def _rank_waits(queue: Folded, loads: Array, rates: Array, mean_wait: float) -> Array:
+def _by_weight(queue: Folded, loads: Array, mean_wait: float) -> Array | float:
+    """As at one server whose jobs, when they have to share, are slowed down as much."""
+    if queue.weights is None:
+        return 1.0
+    slowing = queue.servers * mean_wait / queue.mean
+    load = min(max(1 - queue.wait_chance / slowing, slowing / (1 + slowing) / 2, 1e-6), _MOST_LOAD)
+    return sharing.weighted_waits(loads * load / loads.sum(), queue.times, *queue.weights)
+
+
+def _slowing(queue: Folded, loads: Array) -> Array:
+    """By class: the time that a job is interrupted for each unit of its service, as in M/M/m."""
+    through = np.cumsum(sums(queue.priorities, loads))
+    ahead = np.append(0.0, through[:-1])
+    through = np.maximum(through, ahead + 1e-6 * (1 - ahead))
+    chances, before = (erlang_c(int(queue.servers), np.maximum(load, 1e-300)) for load in (through, ahead))
+    in_all = (chances * through / (1 - through) - before * ahead / (1 - ahead)) / (through - ahead)
+    slowing = np.maximum(in_all - chances / ((1 - through) * (1 - ahead)), 0.0) * (ahead > 0) / queue.servers
+    return np.asarray(slowing[queue.priorities])
+
+
+def _felt(queue: Folded, loads: Array) -> Array:
+    """By priority: the chance that it and those above take all servers, over that for all classes."""
+    through = np.cumsum(sums(queue.priorities, loads))
+    firsts = np.unique(queue.chains, return_index=True)[1]
+    jobs = [
+        queue.populations[firsts][np.isin(queue.chains[firsts], queue.chains[queue.priorities <= p])].sum()
+        for p in range(len(through))
+    ]
+    chances = erlang_c(int(queue.servers), np.maximum(through * (1 - 1 / np.array(jobs)), 1e-300))
+    return np.asarray(chances / chances[-1])
+
+
+def wait_chances(queue: Folded) -> Array | float:
+    if not queue.priorities.any():
+        return queue.wait_chance
+    return np.asarray(queue.wait_chance * _felt(queue, _loads(queue, queue.accepted))[queue.priorities])
+
+
+def _rank_waits(queue: Folded, class_loads: Array, served: Array, mean_wait: float) -> Array:
     """The classes down to each rank wait, as one, for a residual service over their idle share (Cobham 1954).
 
     The nearer their load is to the whole, the more they follow the folded queue instead.
     """
+    loads, rates = sums(queue.ranks, class_loads), sums(queue.ranks, served)
     above, scv = np.cumsum(loads), queue.own_shape().scv
     jobs = np.array([np.sum(queue.populations[queue.ranks <= rank]) for rank in range(len(loads))])
     free = 1 - above / (1 + tuned.FINITE_RANK * (1 + scv) / jobs)
@@ -129,11 +205,30 @@ def _rank_waits(queue: Folded, loads: Array, rates: Array, mean_wait: float) -> 
     spread = 2 + (max(scv, 0.1) - 1) * (kept + (1 - kept) * nearness)
     # During it the servers still work on jobs of all classes, so those ahead count by number, not by work.
     own_work = kept + (1 - kept) * above / above[-1]
-    free += (1 - own_work) * (above - above[-1] * np.cumsum(rates) / rates.sum())
-    all_busy = queue.jobs[int(queue.servers) :].sum() + 1e-300
-    together = (
-        all_busy * np.maximum(spread + queue.bias.burstiness, spread / 2) / (2 * queue.most_throughput * free)
-    )
+    all_busy, burstiness = np.full(len(loads), queue.all_busy + 1e-300), queue.bias.burstiness
+    if queue.priorities.any():
+        # A rank feels only the jobs that it cannot interrupt.
+        priority = np.zeros(len(loads), np.intp)
+        priority[queue.ranks] = queue.priorities
+        load, rate, work, square = (
+            np.cumsum(sums(queue.priorities, values))[priority]
+            for values in (
+                class_loads,
+                served,
+                served * queue.times,
+                served * queue.times**2 * (1 + queue.scvs),
+            )
+        )
+        time = np.maximum(work, 1e-300) / rate
+        own_scv = np.maximum(square / rate / time**2 - 1, 0.1)
+        spread = (2 + (own_scv - 1) * (kept**0.5 + (1 - kept**0.5) * nearness)) * time / queue.mean
+        all_busy *= _felt(queue, class_loads)[priority] + 1e-300
+        burstiness = burstiness * above[-1] / load
+        if queue.patience:
+            free += spread / (queue.most_throughput * queue.patience.mean)
+    else:
+        free += (1 - own_work) * (above - above[-1] * np.cumsum(rates) / rates.sum())
+    together = all_busy * np.maximum(spread + burstiness, spread / 2) / (2 * queue.most_throughput * free)
     together = np.minimum(together * (mean_wait / together[-1]) ** nearness, mean_wait)
     waits = np.diff(np.append(0.0, above * np.maximum.accumulate(together))) / loads
     return np.asarray(np.maximum(waits, together))

@@ -1,12 +1,13 @@
 """What every node, or group of nodes that is solved as one, has in common."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from queuecraft.network.distributions import Array
 from queuecraft.network.errors import NotApplicableError
+from queuecraft.network.topology import Topology
 from queuecraft.network.traffic import server_time
 from queuecraft.solver.correlated.laws import Shape, repeated
 from queuecraft.solver.correlated.traffic import ABANDONED, LOST, SERVED, Rows, Traffic, sums
@@ -17,7 +18,9 @@ class Visits:
     """By row of the traffic, what a job meets on a visit.
 
     `wait` and `response_variance` are over the accepted jobs, and `busy` (which counts repeated services) and
-    `blocked` over the served ones. `wait_scv` is that of the jobs that do wait.
+    `blocked` over the served ones. `wait_scv` is that of the jobs that do wait, and `interrupted` is the
+    share of the wait that follows a preemption. For the share `working` of its busy time, a job counts as a
+    server at work: less where the server is down or serves a batch.
     """
 
     wait: Array
@@ -26,16 +29,28 @@ class Visits:
     wait_chance: Array
     wait_scv: Array
     response_variance: Array
+    interrupted: Array
+    working: Array
 
     @classmethod
     def of(cls, traffic: Traffic) -> "Visits":
-        return cls(*np.zeros((6, len(traffic.places))))
+        visits = cls(*np.zeros((len(fields(cls)), len(traffic.places))))
+        visits.working += 1
+        return visits
 
     def response(self, traffic: Traffic) -> Array:
         served, abandoning = traffic.fates[:, SERVED], traffic.fates[:, ABANDONED]
         return np.asarray(
             self.wait + (self.busy + self.blocked) * served / np.maximum(served + abandoning, 1e-300)
         )
+
+
+def keeps_groups(topology: Topology, node: int) -> bool:
+    """Whether jobs that come to the node together also leave it together."""
+    if node not in topology.stations:
+        return node in topology.forks
+    laws = {topology.service(node, c) for c in topology.classes_at(node)}
+    return all(not law.mean or (not topology.queue(node) and len(laws) == 1 and not law.scv) for law in laws)
 
 
 class Part:

@@ -6,16 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from queuecraft.network.distributions import Array, Distribution
+from queuecraft.network.loads import availability, is_only_bounded, least_demand
+from queuecraft.network.model import NON_PREEMPTIVE
 from queuecraft.network.traffic import SATURATED, overload_error
 from queuecraft.solver.correlated.laws import Shape
-from queuecraft.solver.correlated.stations import classes
+from queuecraft.solver.correlated.stations import changeovers, classes, lost_time
 from queuecraft.solver.correlated.stations.part import Delay, Visits
 from queuecraft.solver.correlated.stations.patience import abandonment_rates
 from queuecraft.solver.correlated.stations.servers import MOST_STATES, Servers
 from queuecraft.solver.correlated.traffic import LOST, SERVED, Numbers, Rows, Traffic
 from queuecraft.solver.dispersion.level_queue import HIGHEST_LOAD, POISSON, LevelQueue
 from queuecraft.solver.phase_type.fitting import SMALLEST_SCV
+from queuecraft.solver.product_form.priorities import precedence
 from queuecraft.solver.product_form.rates import mean_and_variance, normalized
+from queuecraft.solver.station_chain.groups import SINGLE
 
 _MOST_LEVELS = 3_000_000
 _WHOLE_BUFFER = 20_000
@@ -52,18 +56,28 @@ class Queue(Delay):
     takes_pace = True
     fitted_scv = SMALLEST_SCV
     """The least SCV that its service was solved with."""
-    is_in_chain = False
+    is_in_chain = is_solved_once = False
     returning = 0.0
     """About the share of its open jobs that have been here before."""
+    takes_groups, groups, batches = False, SINGLE, SINGLE
+    """The sizes of the groups in which jobs come, if it follows those, and in which they leave."""
+    scale, clock = math.inf, np.zeros(0)
+    """The rate at which it forgets, and the parameters of its `arrivals` if they are a two-speed clock."""
+    elastic, common_wait = 1.0, 0.0
+    """The share of the wait that grows with variability, and the part of it that no priority shortens."""
 
     def __init__(self, traffic: Traffic, visits: Visits, nodes: tuple[int, ...]) -> None:
         super().__init__(traffic, visits, nodes)
         topology, queue = self.topology, self.topology.queue(nodes[0])
         assert queue is not None
         self.queue, self.servers = queue, queue.servers
-        self.capacity, self.shared = topology.capacity(nodes[0]), queue.discipline != "fcfs"
+        self.capacity, self.shared = topology.capacity(nodes[0]), queue.discipline not in NON_PREEMPTIVE
         self.patience: Distribution | None = queue.patience
-        self.ranks = classes.ranks([topology.priority(*place) for place in self.places])
+        self.ranks = classes.ranks([precedence(topology, *place) for place in self.places])
+        self.priorities = classes.ranks([precedence(topology, *place)[:1] for place in self.places])
+        self.priorities *= queue.preemptive
+        self.weights = classes.weights(queue, [topology.class_names[c] for _, c in self.places])
+        self.batch_size, self.availability = queue.batch.max if queue.batch else 1, availability(queue)
         self.populations = np.array([topology.chain_of(c).population or math.inf for _, c in self.places])
         self.chains = np.array([topology.chain_of(c).classes[0] for _, c in self.places])
         self.arrivals, self.dispersion, self.service_factor = POISSON, 1.0, 1.0
@@ -71,6 +85,42 @@ class Queue(Delay):
         self.bias = classes.Bias.none(self.ranks)
         self.jobs, self.seen, self.pace = np.ones(1), np.ones(1), np.ones(1)
         self.wait_chance, self.top = 1.0, 0
+        self._services, self.works, self.changes = self.laws, self.laws, np.zeros(len(self.rows))
+        self.leading = np.ones(len(self.rows))
+        self._fold()
+
+    def _fold(self) -> None:
+        """Makes setups and repairs part of the `laws`. `works` lack the repairs.
+
+        A job's share of `times` is that of a full batch, whose length the classes set as they are `leading`.
+        """
+        settings = [queue for node, _ in self.places if (queue := self.topology.queue(node))]
+        if not any(queue.failures or queue.setup or queue.server_speeds or queue.batch for queue in settings):
+            return
+        if self.queue.setup and self.rate and len(self.rows) > 1:
+            self.changes = self._changeovers()
+        works = list(map(lost_time.with_setup, settings, self._services, self.changes.tolist()))
+        self.works = list(works)
+        self.laws = [
+            lost_time.with_repairs(w, q.failures, self.scale) for w, q in zip(works, settings, strict=True)
+        ]
+        self.times = np.array([law.mean for law in self.laws])
+        if self.batch_size > 1:
+            own = 1 / self.batch_size
+            led = self.shares * self.leading @ self.times
+            self.times = (led + own * (self.times - self.shares @ self.times) * led / self.times.max()) * own
+        self.scvs = np.array([law.scv for law in self.laws])
+        self.visits.busy[self.rows] = self.times * self.batch_size
+        self.visits.working[self.rows] = [availability(queue) for queue in settings]
+
+    def _changeovers(self) -> Array:
+        traffic, queue = self.traffic, self.queue
+        works = [lost_time.with_setup(queue, law, 0.0) for law in self._services]
+        laws = [lost_time.with_repairs(work, queue.failures) for work in works]
+        times, scvs = np.array([[law.mean / self.servers, law.scv] for law in laws]).T
+        rates = traffic.offered[self.rows] * traffic.fates[self.rows, SERVED] + 1e-12 * self.rate
+        order = changeovers.arriving_order(traffic).at(self.rows)
+        return changeovers.changes(queue, rates, times, scvs, self.ranks, order, self.populations)
 
     @property
     def is_closed(self) -> bool:
@@ -79,6 +129,24 @@ class Queue(Delay):
     @property
     def most_throughput(self) -> float:
         return self.servers * (self.queue.speed[-1] if self.queue.speed else 1.0) / self.mean
+
+    @property
+    def load(self) -> float:
+        return self.rate / self.most_throughput
+
+    @property
+    def burst(self) -> float:
+        """The jobs that a group, a batch or a repair brings together at any load."""
+        return 0.0
+
+    @property
+    def all_busy(self) -> float:
+        return float(self.jobs[int(self.servers) :].sum())
+
+    @property
+    def repair_wait(self) -> float:
+        """The wait behind servers that failed while idle, if the distribution of the jobs lacks it."""
+        return lost_time.wait_for_repair(self.queue) if self.is_unlimited and not self.is_closed else 0.0
 
     @property
     def open_load(self) -> float:
@@ -104,6 +172,18 @@ class Queue(Delay):
         load = min(max(self.rate / self.most_throughput, 1e-9), 1.0)
         return 1.0 if self.servers == 1 else min(self.wait_chance / load, 1.0)
 
+    def mixed_shape(self) -> Shape:
+        return (
+            Shape.of(self.laws, self.shares * self.leading) if self.batch_size > 1 else super().mixed_shape()
+        )
+
+    def mixed_work(self) -> lost_time.Cumulants:
+        """Of a job or a batch of any class, without repairs."""
+        shares, means = self.shares * self.leading, np.array([law.mean for law in self.works])
+        shape = Shape.of(self.works, shares)
+        third = 1.5 * shape.skew * (1 + shape.scv) ** 2 - 3 * shape.scv - 1
+        return lost_time.Cumulants(1.0, shape.scv, third).with_mean(max(shares @ means, 1e-9 * means.max()))
+
     def own_shape(self) -> Shape:
         """Sharing a server hides how the times vary."""
         return Shape() if self.shared else self.mixed_shape()
@@ -125,8 +205,9 @@ class Queue(Delay):
         return float(self.saturation * fates[SERVED] / max(1 - fates[LOST], 1e-12))
 
     def begin(self) -> None:
+        self._fold()
         self.shape = self.effective_shape()
-        self.top = self._levels_needed()
+        self.top = self.levels_needed()
         self._jobs = jobs = np.arange(self.top + 1)
         self._busy = self.busy_servers(jobs)
         self._abandoning = self.abandonment_rates(jobs)
@@ -144,7 +225,11 @@ class Queue(Delay):
     def busy_servers(self, jobs: Rows) -> Array:
         """The work that is done in a unit of time."""
         speeds = np.array(self.queue.speed or [1.0])
-        return np.asarray(np.minimum(jobs, self.servers) * speeds[np.clip(jobs, 1, len(speeds)) - 1])
+        return np.asarray(
+            np.minimum(jobs, self.servers * self.batch_size)
+            / self.batch_size
+            * speeds[np.clip(jobs, 1, len(speeds)) - 1]
+        )
 
     def abandonment_rates(self, jobs: Rows) -> Array:
         if self.patience is None:
@@ -153,7 +238,11 @@ class Queue(Delay):
         return abandonment_rates(self.patience, self.most_throughput, int(waiting[-1]))[waiting]
 
     def levels(self) -> Levels:
-        return Levels(self._busy / self.mean, self._abandoning, np.maximum(self._jobs - self.servers, 0))
+        return Levels(
+            self._busy / self.mean,
+            self._abandoning,
+            np.maximum(self._jobs - self.servers * self.batch_size, 0),
+        )
 
     def open_pace(self) -> Array:
         """The arrival rate with 0 to `top` jobs. An overload is judged only once the rates have settled."""
@@ -222,8 +311,8 @@ class Queue(Delay):
         rows, visits = self.rows, self.visits
         serving, abandoning, waiting = (float(self.jobs @ by_level) for by_level in levels)
         ahead = arriving[int(self.servers) :]
-        self.wait_chance = float(ahead.sum() / arriving.sum())
-        mean_wait = waiting / max(serving + abandoning, 1e-300)
+        self.wait_chance = self.chance_to_wait(arriving)
+        mean_wait = waiting / max(serving + abandoning, 1e-300) + self.repair_wait
         leaving = abandoning / max(serving + abandoning, 1e-300)
         # The approximations must not let more jobs through than the servers can serve.
         most = float(levels.serving.max()) / max(self.rate, 1e-300) if not self.is_closed else math.inf
@@ -232,14 +321,18 @@ class Queue(Delay):
         elif self.top == self.capacity and self.takes_pace:
             lost = np.maximum(lost, 1 - most)
         self.traffic.fates[rows, LOST] = lost = np.minimum(lost, 1 - 1e-12)
-        waits, gone = classes.split(self, mean_wait, leaving)
+        waits, gone, later = classes.split(self, mean_wait, leaving)
         visits.busy[rows] = self.times / self._mean_speed()
         self.traffic.fates[rows] = np.column_stack(
             [(1 - lost) * (1 - gone), lost + 0 * gone, (1 - lost) * gone]
         )
-        visits.wait[rows], visits.wait_chance[rows] = waits, self.wait_chance
+        visits.wait[rows], visits.wait_chance[rows] = waits + later, classes.wait_chances(self)
+        visits.interrupted[rows] = later / np.maximum(waits + later, 1e-300)
         visits.wait_scv[rows] = classes.wait_scvs(self, ahead)
         visits.response_variance[rows] = classes.response_variances(self)
+
+    def chance_to_wait(self, arriving: Array) -> float:
+        return float(arriving[int(self.servers) :].sum() / arriving.sum())
 
     def _mean_speed(self) -> float:
         if not self.queue.speed:
@@ -248,17 +341,27 @@ class Queue(Delay):
         return float(working @ self.busy_servers(np.arange(1, len(self.jobs))) / working.sum())
 
     def check_load(self) -> None:
-        if self.is_overloaded:
-            raise overload_error(self.topology, dict.fromkeys(self.nodes, self.open_load))
+        if not self.is_overloaded:
+            return
+        topology, node = self.topology, self.nodes[0]
+        if len(self.nodes) > 1 or not (self.queue.setup or self.queue.batch):
+            raise overload_error(topology, dict.fromkeys(self.nodes, self.open_load))
+        opened = self.traffic.offered[self.rows] * np.isinf(self.populations) * self.traffic.rounds[self.rows]
+        demand = least_demand(
+            topology, node, {c: rate for (_, c), rate in zip(self.places, opened, strict=True)}
+        )
+        if (load := demand.load(self.queue)) < SATURATED:
+            raise self.refusal("may be overloaded, by the order in which its classes come")
+        raise overload_error(topology, {node: load}, is_only_bounded(topology, node), {node: demand})
 
-    def _levels_needed(self) -> int:
+    def levels_needed(self) -> int:
         """Enough that the open classes next to never reach the last."""
         closed = np.isfinite(self.populations)
         if closed.all():
             return int(min(self.most_jobs, self.capacity or math.inf))
         if self.capacity is not None and self.capacity <= _WHOLE_BUFFER:
             return self.capacity
-        load, spread = self.open_load, max(self.dispersion, 1.0) + max(self.shape.scv, 1.0)
+        load, spread = self.open_load, max(self.dispersion, 1.0) + self.batch_size * max(self.shape.scv, 1.0)
         if self.is_unlimited and load >= SATURATED:
             load = _OVERLOAD_STAND_IN
         crowd = sum(dict(zip(self.chains[closed].tolist(), self.populations[closed], strict=True)).values())
@@ -269,7 +372,13 @@ class Queue(Delay):
             patient = self.rate * self.patience.mean * (1 + self.patience.scv) / 2
             tail = min(tail, 3 * patient * max(1 - 1 / max(load, 1e-9), 0) + 8 * math.sqrt(spread * patient))
         needed = min(
-            self.servers + len(self.queue.speed) + self.least_levels + crowd + 20 + tail,
+            self.servers * self.batch_size
+            + len(self.queue.speed)
+            + self.least_levels
+            + crowd
+            + 20
+            + tail
+            + _TAIL_DECAYS * self.burst,
             self.capacity or math.inf,
         )
         if needed > _MOST_LEVELS:
