@@ -7,6 +7,7 @@ from queuecraft.formats.jmt.jsim_draft import Draft
 from queuecraft.formats.jmt.jsim_nodes import JsimNode
 from queuecraft.formats.jmt.jsim_stations import Callers, read_time
 from queuecraft.formats.jmt.merging import drop_fields, service_fields
+from queuecraft.network import limits
 from queuecraft.network.distributions import Deterministic
 from queuecraft.network.model import Delay, Fork, Join, Queue, Region, Route, Source
 
@@ -19,9 +20,15 @@ _HELD_NOTE = (
 )
 
 
+def _size(node: JsimNode) -> int:
+    """-1 if there is no limit, or one that no run can reach."""
+    size = node.setting("size").as_whole(-1)
+    return size if size <= limits.CAPACITY else -1
+
+
 def rules_when_full(node: JsimNode, callers: Callers) -> dict[str, str]:
     """By class; empty if the queue can never be full."""
-    size = node.setting("size").as_whole(-1)
+    size = _size(node)
     if size == -1 or size >= callers.most_jobs:
         return {}
     rules = {}
@@ -40,10 +47,11 @@ def rules_when_full(node: JsimNode, callers: Callers) -> dict[str, str]:
 
 
 def add_capacity(draft: Draft, node: JsimNode, callers: Callers, rules: Mapping[str, str]) -> None:
-    name, size, kinds = node.name, node.setting("size").as_whole(-1), set(rules.values())
+    name, size, kinds = node.name, _size(node), set(rules.values())
     if DROP in kinds and any(callers.senders.values()):
         node.note(DROP_NOTE)
-    running = node.settings["maxRunning"].as_whole(-1) if "maxRunning" in node.settings else -1
+    is_shared = "maxRunning" in node.settings and "PSServer" in node.sections
+    running = node.settings["maxRunning"].as_whole(-1) if is_shared else -1
     is_limited = 0 < running < min(callers.most_jobs, size if size > 0 else callers.most_jobs)
     if is_limited and kinds <= {DROP, WAIT}:
         if DROP in kinds:

@@ -42,6 +42,7 @@ _KNOWN = {
     "RandomSource": ("ServiceStrategy",),
     "Queue": (
         "size",
+        "maxRunning",
         "dropStrategies",
         "retrialDistributions",
         "FCFSstrategy",
@@ -140,7 +141,7 @@ class JsimNode:
                 self._gather(part.parts, known)
             elif key in known and key not in self.settings:
                 self.settings[key] = part
-            elif not part.is_idle:
+            elif not part.is_idle and not _is_switched_off(part, parts):
                 self.refuse(_UNMODELLED.get(name, f'the parameter "{name or part.kind}"'))
 
     def _unmodelled(self) -> str:
@@ -149,3 +150,9 @@ class JsimNode:
         if self.sections[0] == "Join" and self.sections[-1] != "Fork":
             return f"a join with the sections {', '.join(self.sections)}"
         return _UNMODELLED.get(self.sections[0], f"a node with the sections {', '.join(self.sections)}")
+
+
+def _is_switched_off(setting: Element, beside: list[Element]) -> bool:
+    """Some keep their values, under a switch of their own."""
+    switch = f"{setting.get('name')}Enabled"
+    return any(other.get("name") == switch and other.is_idle for other in (*setting.parts, *beside))

@@ -25,7 +25,7 @@ from queuecraft.network.model import Delay, Fork, JobClass, Network, Node, Queue
 from queuecraft.network.topology import closure
 
 _PARTS = ("userClass", "node", "measure", "connection", "blockingRegion", "preload")
-_CLASS_ATTRIBUTES = ("name", "type", "priority", "customers", "referenceSource", "softDeadline")
+_CLASS_ATTRIBUTES = ("name", "type", "priority", "customers", "referenceSource", "softDeadline", "dueDate")
 
 
 def read_jsim(root: Element, findings: Findings) -> Network:

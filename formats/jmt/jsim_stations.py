@@ -62,7 +62,7 @@ def read_station(node: JsimNode, callers: Callers) -> Station:
             node.refuse("a delay with a capacity")
         return Delay(node.name, **service_fields(laws[0]))
     speeds = server_speeds(node, laws)
-    servers = len(speeds) or node.setting("maxJobs").as_whole(1)
+    servers = len(speeds) or _servers(node)
     if speed and servers > 1:
         node.refuse("load dependence with several servers")
     setups = (read_time(strategy, node) for strategy in switchovers(node, callers.names))
@@ -79,6 +79,16 @@ def read_station(node: JsimNode, callers: Callers) -> Station:
     if "PSServer" in node.sections:
         return _with_sharing(queue, node, callers)
     return _with_discipline(queue, node, callers, all(law.scv == 0 for law in laws[0].values()))
+
+
+def _servers(node: JsimNode) -> int:
+    servers, size = node.setting("maxJobs").as_whole(1), node.setting("size").as_whole(-1)
+    if 0 < size < min(servers, limits.SERVERS):
+        node.note(f"it has room for {size}, so only that many of its {servers} servers are kept")
+        return size
+    if servers > limits.SERVERS:
+        node.note(f"it has {limits.SERVERS:,} servers, which is the limit, in place of {servers:,}")
+    return min(servers, limits.SERVERS)
 
 
 def read_time(strategy: Element, node: JsimNode) -> Distribution:

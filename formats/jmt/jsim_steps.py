@@ -124,7 +124,7 @@ class Steps:
         by_target, exits = {self._branch(entry)[0]: entry for entry in entries}, {}
         for (target, _), share in self._listed(entries, job_class).items():
             cells = _entries(by_target[target]) if target in by_target else []
-            row = {c.part("className").value: c.part("probability").as_number(0) for c in cells}
+            row = dict(map(_class_share, cells))
             for name, part in self._classes(strategy, row, job_class).items():
                 exits[target, name] = share * part
         return exits
@@ -232,6 +232,13 @@ def counts_by_class(owner: Element, classes: Collection[str]) -> dict[str, int]:
     if unknown := counts.keys() - set(classes):
         raise owner.damage(f'there is no class "{min(unknown)}"')
     return counts
+
+
+def _class_share(cell: Element) -> tuple[str, float]:
+    """The names of its two parts differ between releases."""
+    if len(cell.parts) != 2:
+        raise cell.damage("a class and its probability are expected here")
+    return cell.parts[0].value, cell.parts[1].as_number(0)
 
 
 def _entries(owner: Element) -> list[Element]:

@@ -9,6 +9,7 @@ import numpy as np
 from queuecraft.formats.jmt.elements import Element
 from queuecraft.formats.jmt.findings import Findings
 from queuecraft.formats.jmt.traces import read_trace
+from queuecraft.network import limits
 from queuecraft.network.checks.distributions import distribution_fault
 from queuecraft.network.distributions import (
     Deterministic,
@@ -45,6 +46,13 @@ def _normal(centre: float, deviation: float) -> Distribution:
     return cut_normal(centre, deviation) if deviation else Deterministic(centre)
 
 
+def _erlang(rate: float, phases: int) -> Distribution:
+    mean = phases / rate
+    if phases <= limits.PHASES:
+        return Erlang(mean, phases=phases)
+    return Gamma(mean, scv=1 / phases) if 1 / phases >= limits.SMALLEST_SCV else Deterministic(mean)
+
+
 def _weibull(scale: float, shape: float) -> Distribution:
     first, second = math.lgamma(1 + 1 / shape), math.lgamma(1 + 2 / shape)
     return Weibull(scale * math.exp(first) if shape > 0 else math.nan, scv=math.expm1(second - 2 * first))
@@ -58,7 +66,7 @@ FAMILIES = {
     "Exponential": Family("Exponential", "ExponentialPar", ("lambda",), lambda rate: Exponential(rate=rate)),
     "DeterministicDistr": Family("Deterministic", "DeterministicDistrPar", ("t",), Deterministic),
     "Uniform": Family("Uniform", "UniformPar", ("min", "max"), Uniform),
-    "Erlang": Family("Erlang", "ErlangPar", ("alpha", "r"), lambda rate, r: Erlang(r / rate, phases=r)),
+    "Erlang": Family("Erlang", "ErlangPar", ("alpha", "r"), _erlang),
     "HyperExp": Family(
         "Hyperexponential",
         "HyperExpPar",

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from queuecraft.formats.jmt.elements import Element
+from queuecraft.formats.jmt.elements import Damage, Element
 from queuecraft.formats.jmt.findings import Findings
 from queuecraft.network import limits
 from queuecraft.network.model import Network, Source
@@ -61,8 +61,9 @@ def with_jsim_sweep(
         stop = what_if.number("To", fields.get("To", ""), 0) * unit
         steps = what_if.whole("Steps", fields.get("Steps", ""), 1)
         axis = Axis(_names(varied, steps), start, stop, steps)
-    except _LeftOut as reason:
-        findings.note(_NAME, f"it is left out, because {reason}")
+    except (_LeftOut, Damage) as reason:
+        because = "of " if isinstance(reason, Damage) else ""
+        findings.note(_NAME, f"it is left out, because {because}{str(reason).removesuffix('.')}")
         return network
     plotted = _plotted(network, measures)
     return replace(network, sweeps=[Sweep([axis], name=_NAME, simulate=True, measures=plotted)])

@@ -8,7 +8,6 @@ from queuecraft.network.topology import Topology
 from tests.formats.jmt.building import (
     Jsim,
     by_load,
-    chance,
     class_counts,
     exponential,
     law,
@@ -85,9 +84,10 @@ def test_at_a_router_only_the_range_for_one_job_counts(read):
     assert routes(read(model.connect("In>R>P", "R>Q")).network) == {("In", "P", None, None): 1}
 
 
-def test_class_switching_as_a_routing_strategy(read):
+@pytest.mark.parametrize("names", [("className", "probability"), ("class", "classProb")])
+def test_class_switching_as_a_routing_strategy(read, names):
     def path(target, share, **row):
-        cells = (chance("EmpiricalEntry", "className", *item) for item in row.items())
+        cells = (part("EmpiricalEntry", *map(value, names, item)) for item in row.items())
         return part("P", value("stationName", target), value("probability", share), part("Array", *cells))
 
     switching = rule("ClassSwitchRouting", path("P", 0.6, A=0.5, B=0.5), path("Q", 0.4, A=0, B=1))
@@ -342,3 +342,29 @@ def test_a_trace_is_looked_for_beside_the_model_and_nowhere_else(read, tmp_path)
     (tmp_path / "times.txt").write_text("1\n0,5\n")
     with pytest.raises(qc.FileError, match='"0,5" is not a number'):
         read(model)
+
+
+def test_settings_that_do_nothing_are_passed_over(read):
+    def setups(enabled):
+        return part(
+            "Object", value("SetupTimesEnabled", enabled), timed(exponential(3)), name="SetupTimes", top=True
+        )
+
+    plain = read(one_queue()).network
+    assert read(one_queue(more=setups("false"), extra=value("maxRunning", 3, top=True))).network == plain
+    assert read(one_queue(size=2**31 - 1)).network == plain
+    with pytest.raises(qc.QueuecraftError, match="SetupTimes"):
+        read(one_queue(more=setups("true")))
+
+
+def test_sizes_beyond_our_ranges_are_brought_into_them(read):
+    assert valid(read(one_queue(servers=5, size=3))).node("Q").servers == 3
+    assert has_note(read(one_queue(servers=2**31 - 1)), "100,000 servers")
+    service = valid(read(one_queue(times=timed(law("Erlang", alpha=10_000, r=5_000))))).node("Q").service
+    assert (service.mean, service.scv) == pytest.approx((0.5, 1 / 5_000))
+
+
+def test_a_damaged_what_if_does_not_keep_the_model_from_opening(read):
+    reading = read(one_queue().what_if("ArrivalRate", Class="A", From="NaN", To=2, Steps=3))
+    assert not valid(reading).sweeps
+    assert has_note(reading, "left out, because of line")
