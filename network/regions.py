@@ -94,6 +94,11 @@ class Limits(NamedTuple):
         )
         return cls(region.name, frozenset(index[name] for name in region.nodes), region.capacity, own, drops)
 
+    @property
+    def extent(self) -> tuple[int, float]:
+        """A region is greater in this than those nested in it."""
+        return len(self.nodes), self.capacity or math.inf
+
     def room_for(self, job_class: int) -> float:
         """The most jobs of the class that it admits when it is empty."""
         limits = (self.capacity, self.class_capacity[job_class])

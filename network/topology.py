@@ -217,21 +217,21 @@ class Topology:
         moves += [(p, target) for p in self.places if p[0] not in inside for target in self.successors(p)]
         return [move for move in dict.fromkeys(moves) if move[1][0] in inside]
 
+    def most_in(self, region: int, classes: Iterable[int]) -> float:
+        """How many jobs or tasks of these classes' chains could want to be in the region."""
+        inside, most = self.regions[region].nodes, 0.0
+        for chain in {self.chain_of(c) for c in classes}:
+            spans = [span for (n, c), span in self.spans.items() if c in chain.classes and n not in inside]
+            with_tasks = inside.intersection(node for span in spans for node, _ in span.places)
+            most += max(sum(map(self.most_jobs, with_tasks)), chain.population or math.inf)
+        return most
+
     def can_refuse(self, region: int, job_class: int) -> bool:
         """Whether there are enough jobs or tasks for one of the class to find the region full."""
         limits = self.regions[region]
-        most: dict[Chain, float] = {}
-        for node in limits.nodes:
-            for c in self.classes_at(node):
-                chain = self.chain_of(c)
-                forks = (f for f in self.spans if f[1] in chain.classes and f[0] not in limits.nodes)
-                counts_tasks = any((node, c) in self.spans[fork].places for fork in forks)
-                most[chain] = max(
-                    most.get(chain, 0), math.inf if counts_tasks else chain.population or math.inf
-                )
-        return sum(most.values()) > (limits.capacity or math.inf) or most.get(self.chain_of(job_class), 0) > (
-            limits.class_capacity[job_class] or math.inf
-        )
+        present = {c for node in limits.nodes for c in self.classes_at(node)}
+        total, own = limits.capacity or math.inf, limits.class_capacity[job_class] or math.inf
+        return self.most_in(region, present) > total or self.most_in(region, [job_class]) > own
 
     def may_be_dropped(self, origin: int, hop: Hop) -> bool:
         """Whether the hop enters a region that drops such jobs when it is full."""
@@ -312,7 +312,13 @@ class Topology:
                 hops += self.hops(*place, "abandoned")
             elif isinstance(self.nodes[place[0]], Fork | Join):
                 hops += self.hops(*place)
-        return {(hop.target, hop.job_class) for hop in hops}
+        found = {(hop.target, hop.job_class) for hop in hops}
+        for number, region in enumerate(self.regions):
+            for origin, (node, c) in self.entries(number):
+                waits = origin is not None and not region.drops[c] and self.can_refuse(number, c)
+                if waits and self._capacities.get(node, math.inf) < (region.capacity or math.inf):
+                    found.add((node, c))
+        return found
 
     def most_jobs(self, node: int) -> float:
         """How many jobs or tasks could want to be at the node: infinite if an open class visits it."""

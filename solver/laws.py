@@ -2,18 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from queuecraft.network.errors import ConvergenceError
-from queuecraft.network.measures import MEASURES, STREAM_RATES
-from queuecraft.network.model import Fork, Sink, Stream
+from queuecraft.network.measures import MEASURES
+from queuecraft.network.model import Sink
 from queuecraft.network.results import Curve, Key
 from queuecraft.network.topology import Place, Topology
-from queuecraft.network.traffic import emission_rate, load_per_job, multiplication
+from queuecraft.network.traffic import emission_rate, load_per_job
+from queuecraft.solver.flows import jobs_held, moves
 from queuecraft.solver.passage_times.journeys import multiplied_classes
 from queuecraft.solver.passage_times.measures import Row, TimeMeasures
 from queuecraft.solver.passage_times.stays import accepted
+from queuecraft.solver.regions.measures import region_values
 from queuecraft.solver.solution import Solution
 
 _Measures = dict[str, float]
@@ -34,7 +36,7 @@ def complete(topology: Topology, solution: Solution) -> Completed:
     joined = {place: given for place, given in solution.per_class.items() if place[0] in topology.joins}
     places = {p: _by_class(topology, p, given) for p, given in solution.per_class.items() if p not in joined}
     entering = _entering_rates(topology, places)
-    sinks, leaving = _exits(topology, places | joined)
+    sinks, leaving = _exits(topology, solution)
     table: dict[Row, _Measures] = {}
     for station in topology.stations:
         classes = topology.classes_at(station)
@@ -55,15 +57,18 @@ def complete(topology: Topology, solution: Solution) -> Completed:
             table[sink, c] = {"arrival_rate": sinks[sink, c]}
         rate = sum(sinks[sink, c] for c in topology.classes_at(sink))
         table[sink, None] = {"arrival_rate": rate, **solution.totals.get(sink, {})}
-    table |= _whole_network(topology, places | joined, entering, leaving)
+    table |= _whole_network(topology, jobs_held(topology, solution), entering, leaving)
     table[None, None] |= solution.network
     _check(topology, table)  # The laws of the times rest on the means.
     times = TimeMeasures(topology, solution, table)
     _check(topology, table)
     rows = [row for row in table if row[1] is None or topology.has_classes]
+    values, estimates = region_values(topology, solution)
+    values |= {_key(topology, row, name): float(value) for row in rows for name, value in table[row].items()}
+    estimates |= {_key(topology, row, name) for row, name in times.estimated}
     return Completed(
-        {_key(topology, row, name): float(value) for row in rows for name, value in table[row].items()},
-        frozenset(_key(topology, row, name) for row, name in times.estimated if solution.exact),
+        values,
+        frozenset(estimates if solution.exact else ()),
         {topology.names[node]: curve for (node, _), curve in times.curves.items() if node is not None},
         {_key(topology, row, "").job_class: curve for row, curve in times.curves.items() if row[0] is None},
     )
@@ -152,49 +157,27 @@ def _entering_rates(topology: Topology, places: dict[Place, _Measures]) -> dict[
     return rates
 
 
-def outflows(topology: Topology, places: dict[Place, _Measures]) -> Iterator[tuple[Place, Stream, float]]:
-    """The rate of each stream out of the sources, out of `places`, and out of the forks that those feed."""
-    pending: list[tuple[Place, Stream, float]] = [
-        ((source, topology.classes_at(source)[0]), "served", emission_rate(topology, source))
-        for source in topology.sources
-    ]
-    for place, measures in places.items():
-        for stream, name in STREAM_RATES.items():
-            if name in measures:
-                factor = multiplication(topology, place[0]) if stream == "served" else 1.0
-                pending.append((place, stream, measures[name] * factor))
-    for place, stream, rate in pending:  # It grows as forks are met, and no fork feeds itself.
-        yield place, stream, rate
-        for target, job_class, share in topology.hops(*place, stream):
-            if isinstance(fork := topology.nodes[target], Fork):
-                pending.append(((target, job_class), "served", rate * share * fork.tasks))
-
-
-def _exits(
-    topology: Topology, places: dict[Place, _Measures]
-) -> tuple[dict[Place, float], dict[tuple[int, str], float]]:
+def _exits(topology: Topology, solution: Solution) -> tuple[dict[Place, float], dict[tuple[int, str], float]]:
     """The rate into each (sink, class), and the rate at which each (class, stream) leaves the network."""
     sinks: dict[Place, float] = defaultdict(float)
     leaving: dict[tuple[int, str], float] = defaultdict(float)
-    for place, stream, rate in outflows(topology, places):
-        leaving[place[1], stream] += rate * topology.leaving(*place, stream)
-        for hop in topology.hops(*place, stream):
-            if isinstance(topology.nodes[hop.target], Sink):
-                sinks[hop.target, hop.job_class] += rate * hop.probability
-                leaving[hop.job_class, stream] += rate * hop.probability
+    for origin, stream, target, rate, arriving in moves(topology, solution):
+        if target is None:
+            leaving[origin[1], stream] += rate
+        elif isinstance(topology.nodes[target[0]], Sink):
+            sinks[target] += rate
+            leaving[target[1], stream] += rate
+        else:
+            leaving[target[1], "lost"] += rate - arriving
     return sinks, leaving
 
 
 def _whole_network(
     topology: Topology,
-    places: dict[Place, _Measures],
+    jobs: dict[int, float],
     entering: dict[int, float],
     leaving: dict[tuple[int, str], float],
 ) -> dict[Row, _Measures]:
-    jobs: dict[int, float] = defaultdict(float)
-    for (node, c), measures in places.items():
-        if (node, c) not in topology.task_places:
-            jobs[c] += _forked_jobs(measures) if node in topology.joins else measures["mean_jobs"]
     multiplied = multiplied_classes(topology)
     by_class: dict[int | None, _Measures] = {}
     for chain in topology.chains:

@@ -12,7 +12,7 @@ from queuecraft.network.results import Result
 from queuecraft.solver.features import undeclared
 from queuecraft.solver.reduction import Reduction
 from queuecraft.solver.reduction.order import why_order_matters
-from queuecraft.solver.solution import Solution
+from queuecraft.solver.solution import PartSolver, Solution
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,9 @@ class Method:
         if hasattr(self._module, "load"):
             self._module.load(model.plain)
 
-    def solve(self, model: Reduction, auto: Callable[[Network], Result]) -> Solution:
-        helpers = (auto,) if getattr(self._module, "BUILDS_ON_AUTO", False) else ()
+    def solve(self, model: Reduction, auto: Callable[[Network], Result], part: PartSolver) -> Solution:
+        helpers: list[object] = [auto] if getattr(self._module, "BUILDS_ON_AUTO", False) else []
+        helpers += [part] if getattr(self._module, "SOLVES_PARTS", False) else []
         solution: Solution = self._module.solve(model.plain, *helpers)
         model.restore(solution)
         return solution
@@ -74,6 +75,7 @@ METHODS: dict[str, Method] = {
         Method("linearizer", "Chandy and Neuse's approximate mean value analysis", 6),
         Method("schweitzer", "Bard and Schweitzer's approximate mean value analysis", 8),
         Method("mvablo", "Akyildiz's approximate mean value analysis with blocking after service", 9),
+        Method("regions", "Networks with regions, by splitting them at the borders", 10),
         Method("timeline", "Open networks through the steps of a timeline, by the forward equations"),
     )
 }

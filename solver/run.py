@@ -17,13 +17,15 @@ from queuecraft.network.traffic import check_steady_state
 from queuecraft.network.validation import prepare
 from queuecraft.solver.features import described
 from queuecraft.solver.laws import complete
-from queuecraft.solver.methods import correlated
+from queuecraft.solver.methods import regions
 from queuecraft.solver.reduction import Reduction
 from queuecraft.solver.reduction.order import why_order_matters
 from queuecraft.solver.registry import METHODS, Method, method_named
+from queuecraft.solver.solution import Solution
 from queuecraft.solver.timeline.solution import SolutionOverTime
 
 QUICK_SECONDS, BEARABLE_SECONDS = 1.0, 20.0
+_QUICK_FOR_A_PART = 0.1
 
 
 def solve(network: Network, method: str = "auto", passing_over: Collection[str] = ()) -> Result:
@@ -67,16 +69,33 @@ def _solve_automatically(model: Reduction, passing_over: Collection[str]) -> Res
     raise NotApplicableError(_why_none_applies(model))
 
 
+def _solve_part(topology: Topology, distributions: Collection[int]) -> Solution:
+    model, failures = Reduction(topology), list[ConvergenceError | NotApplicableError]()
+    check_steady_state(model.plain)
+    for method, _ in _candidates(model, (), _QUICK_FOR_A_PART):
+        method.load(model)
+        try:
+            solution = method.solve(model, solve, _solve_part)
+        except (ConvergenceError, NotApplicableError) as failure:
+            failures.append(failure)
+        else:
+            if solution.job_distributions.keys() >= set(distributions):
+                return solution
+    raise failures[0] if failures else NotApplicableError(_why_none_applies(model))
+
+
 def _why_none_applies(model: Reduction) -> str:
-    """`correlated` takes the most, so its reason stands for all."""
-    if cause := described(model.plain, ignored=correlated.FEATURES):
+    """`regions` takes the most, so its reason stands for all."""
+    if cause := described(model.plain, ignored=regions.FEATURES):
         return f"This model needs simulation, because {cause}."
     if reason := why_order_matters(model.given, model.plain):
         return f"{reason.removesuffix('.')}, and this model needs simulation."
     return "This model needs simulation, because it is too large for the methods that take its kind."
 
 
-def _candidates(model: Reduction, passing_over: Collection[str]) -> Iterator[tuple[Method, str]]:
+def _candidates(
+    model: Reduction, passing_over: Collection[str], quick: float = QUICK_SECONDS
+) -> Iterator[tuple[Method, str]]:
     """Quick exact methods, then approximations from the most accurate down, then slow exact methods.
 
     An approximation that would take too long comes last of all, the quickest first.
@@ -88,10 +107,10 @@ def _candidates(model: Reduction, passing_over: Collection[str]) -> Iterator[tup
     for method in METHODS.values():
         if method.name not in passing_over and method.why_not(model) is None:
             seconds = method.exact_seconds(model)
-            if seconds is not None and seconds <= QUICK_SECONDS:
+            if seconds is not None and seconds <= quick:
                 yield method, "It is the first choice among the exact methods that are quick here."
                 continue
-            if seconds is None and method.is_nearly_exact(model) and method.seconds(model) <= QUICK_SECONDS:
+            if seconds is None and method.is_nearly_exact(model) and method.seconds(model) <= quick:
                 close.append(method)
             if seconds is not None:
                 slow[method] = seconds
@@ -135,7 +154,7 @@ def _run(method: Method, model: Reduction) -> Result:
     with _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"):
         started = time.perf_counter()
         try:
-            solution = method.solve(model, solve)
+            solution = method.solve(model, solve, _solve_part)
         except np.linalg.LinAlgError as error:
             raise ConvergenceError(f"{method.name} met a singular matrix. Try another method.") from error
         over_time = solution if isinstance(solution, SolutionOverTime) else None
@@ -156,7 +175,7 @@ def _run(method: Method, model: Reduction) -> Result:
         estimates=completed.estimates,
         warnings=(*solution.warnings, *impossible),
         assumptions=tuple(solution.assumptions),
-        hints={names[node]: hint for node, hint in solution.hints.items()},
+        hints={names[node]: hint for node, hint in solution.hints.items()} | solution.region_hints,
         job_distributions={names[node]: jobs for node, jobs in solution.job_distributions.items()},
         response_distributions=completed.response_distributions,
         end_to_end_distributions=completed.end_to_end_distributions,

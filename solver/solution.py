@@ -1,10 +1,11 @@
 """What a method hands back. `solver.laws` derives the remaining measures from it."""
 
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from queuecraft.network.distributions import Array
-from queuecraft.network.topology import Place
+from queuecraft.network.topology import Place, Topology
 from queuecraft.solver.times.law import Visit
 
 
@@ -17,6 +18,17 @@ class WaitShape(NamedTuple):
     probability: float
     scv: float
     interrupted: float = 0.0
+
+
+class Admission(NamedTuple):
+    """At a region: the share of the offered jobs that is lost, and of the others the mean wait outside and
+    the share that has to wait. A job that has waited finds it full, and so stays `longer` than the mean.
+    """
+
+    lost: float = 0.0
+    wait: float = 0.0
+    wait_chance: float = 0.0
+    longer: float = 0.0
 
 
 @dataclass(kw_only=True)
@@ -51,8 +63,21 @@ class Solution:
 
     The rest is that of independent branches. The join's own `mean_response` is the time since the fork.
     """
+    shares: dict[Place, tuple[float, ...]] = field(default_factory=dict)
+    """Where a routing rule goes by the state: the share of the served jobs that takes each hop."""
+    whole_shares: dict[Place, float] = field(default_factory=dict)
+    """Where tasks and whole jobs come to one place: the share of its visits that the whole jobs make."""
+    admissions: dict[tuple[str, int], Admission] = field(default_factory=dict)
+    """By the name of a region and a class. Without an entry, every job gets in at once."""
+    region_hints: dict[str, str] = field(default_factory=dict)
+    dispersions: dict[int, Callable[[float], float]] = field(default_factory=dict)
+    """By node: the variance over the mean of the jobs that it serves within a given time."""
     job_distributions: dict[int, Array] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     hints: dict[int, str] = field(default_factory=dict)
     convergence: list[float] = field(default_factory=list)
+
+
+PartSolver = Callable[[Topology, Collection[int]], Solution]
+"""Solves one of many parts of a model, by a method that gives the distribution of the jobs at these nodes."""

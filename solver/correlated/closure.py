@@ -137,7 +137,7 @@ class Closure:
             if isinstance(part, Delay) and len(own := np.intersect1d(part.rows, rows)):
                 home, tasks, row = inside.get(int(own[0]), (None,))[0], 1, int(own[0])
                 while row in inside:
-                    tasks, row = tasks * inside[row][1].tasks, inside[row][1].fork
+                    tasks, row = tasks * inside[row][0].tasks, inside[row][1].fork
                 series[home].append(Member(part, own, np.zeros(population), tasks))
         for span in spans:
             branches = [

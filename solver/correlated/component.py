@@ -11,7 +11,7 @@ from queuecraft.network.topology import Chain
 from queuecraft.solver.correlated.closure import Closure
 from queuecraft.solver.correlated.joins import Joins
 from queuecraft.solver.correlated.stations.blocking import Blocking
-from queuecraft.solver.correlated.stations.choice import Choice
+from queuecraft.solver.correlated.stations.choice import Choice, Comparison
 from queuecraft.solver.correlated.stations.part import Part
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.traffic import SERVED, Rows, Traffic
@@ -104,6 +104,8 @@ class Component:
                 queue.line.tolerance = tolerance / 5
         if self.closure is not None:
             self.closure.begin()
+        for choice in (choice for choice in self._choices if isinstance(choice, Comparison)):
+            choice.update()
         # A pool's shares, and the mix of the classes that do not abandon, feed back without a loop.
         mixes = any(len(queue.rows) > 1 and (queue.patience or len(queue.nodes) > 1) for queue in self.queues)
         if self._choices or mixes or (self.queues and self._is_loop):
@@ -123,7 +125,7 @@ class Component:
             closure.offer()
         for queue in self.queues:
             if closure is None or queue not in closure:
-                queue.offer(queue.open_pace())
+                queue.offer(queue.open_pace() * self._attraction(queue))
         for queue in self.queues:
             logs = queue.solve()
             if closure is not None and queue in closure:
@@ -135,6 +137,18 @@ class Component:
         for choice in self._choices:
             choice.update()
         self._balance()
+
+    def _attraction(self, queue: Queue) -> Array:
+        """By its jobs, how many times as fast as on average routing rules send it more."""
+        jobs = np.arange(queue.top + 1)
+        paces = [
+            choice.paces[queue]
+            for choice in self._choices
+            if queue in choice.paces and not queue.is_overloaded
+        ]
+        return np.asarray(
+            np.prod([np.ones(len(jobs)), *(p[np.minimum(jobs, len(p) - 1)] for p in paces)], axis=0)
+        )
 
     def _iterate(self, tolerance: float, is_final: bool) -> None:
         traffic, rows, closure = self.traffic, self.rows, self.closure

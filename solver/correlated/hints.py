@@ -125,7 +125,7 @@ def _beyond_the_tuning(analysis: Analysis, part: Part) -> Iterator[str]:
         yield "Its abandonments are hard to share out among its priorities"
     if part.is_closed and any(place in topology.task_places for place in part.places):
         several = any(
-            span.tasks > 1 and np.isin(part.rows, b.rows).any()
+            (b.tasks > 1 or span.quorum) and np.isin(part.rows, b.rows).any()
             for span in analysis.joins.spans
             for b in span.branches
         )

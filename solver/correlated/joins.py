@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import gammainc
 
 from queuecraft.network.distributions import Array
 from queuecraft.network.forks import follow
 from queuecraft.solver.correlated import tuned
 from queuecraft.solver.correlated.stations.part import Visits
 from queuecraft.solver.correlated.traffic import Rows, Traffic
+from queuecraft.solver.times.quorum import Tasks, still_forked
 
 _GRID = np.linspace(-1, 1, 201) ** 3
 
@@ -19,11 +21,12 @@ class Branch:
 
     rows: Rows
     chance: float
+    tasks: int
+    visits: Array = field(default_factory=lambda: np.zeros(0))
+    """Of one task, to each of the rows."""
     time: float = 0.0
     last: float = 0.0
     """The chance that it is the last to finish."""
-    joined: float = 0.0
-    """The time to the join, of the jobs that take it."""
 
 
 @dataclass(eq=False)
@@ -32,16 +35,19 @@ class Span:
 
     fork: int
     join: int
-    tasks: int
+    quorum: int | None
     branches: list[Branch]
     time: float = 0.0
     variance: float = 0.0
     dependence: float = 0.0
+    waiting: float = 0.0
+    """The time that all tasks of one job together wait at the join."""
 
     @property
-    def waiting(self) -> float:
-        """The time that all tasks of one job together wait at the join."""
-        return max(sum(self.tasks * b.chance * (b.joined - b.time) for b in self.branches), 0.0)
+    def lateness(self) -> float:
+        """From 0 where the first task lets the job go on, to 1 where the last does."""
+        tasks = sum(branch.tasks for branch in self.branches)
+        return (self.quorum - 1) / (tasks - 1) if self.quorum else 1.0
 
 
 @dataclass
@@ -62,16 +68,17 @@ class Joins:
         for place, span in topology.spans.items():
             if span.join is not None:
                 branches = []
-                for first, chance in sorted(
-                    (row[node, c], chance) for node, c, chance in topology.hops(*place)
-                ):
+                hops = zip(topology.hops(*place), topology.branch_tasks(*place), strict=True)
+                for first, chance, tasks in sorted((row[hop[:2]], hop.probability, n) for hop, n in hops):
                     rest = {
                         row[p] for p in follow(topology, [self.traffic.places[first]], topology.spans).places
                     }
                     branches.append(
-                        Branch(np.array([first, *sorted(rest - {first})] if rest else [], np.intp), chance)
+                        Branch(
+                            np.array([first, *sorted(rest - {first})] if rest else [], np.intp), chance, tasks
+                        )
                     )
-                self.spans.append(Span(row[place], row[span.join], topology.fork(place[0]).tasks, branches))
+                self.spans.append(Span(row[place], row[span.join], topology.quorum(place), branches))
 
     def times(self) -> tuple[Array, Array]:
         """By row, the mean and variance of a visit. A fork's is the time up to its join."""
@@ -81,14 +88,26 @@ class Joins:
             times[span.fork], variances[span.fork] = span.time, span.variance
         return times, variances
 
+    def whole_shares(self) -> Array:
+        """By row, the share of its visits that whole jobs make. The others are made by tasks."""
+        traffic, topology = self.traffic, self.traffic.topology
+        tasks = np.zeros(len(traffic.places))
+        for span in self.spans:
+            for branch in (branch for branch in span.branches if len(branch.visits)):
+                tasks[branch.rows] += (
+                    traffic.offered[span.fork] * branch.chance * branch.tasks * branch.visits
+                )
+        is_whole = np.array([place in topology.whole_places for place in traffic.places])
+        return np.asarray(is_whole * (1 - tasks / (traffic.offered + 1e-300)).clip(0, 1))
+
     def _longest(self, span: Span, times: Array, variances: Array) -> None:
         means, spreads, tied = np.array(
             [self._branch(branch, times, variances) for branch in span.branches]
         ).T
         chances = np.array([branch.chance for branch in span.branches])
         for branch, mean in zip(span.branches, means, strict=True):
-            branch.time, branch.joined, branch.last = float(mean), float(mean), 1 / len(means)
-        span.time = span.variance = 0.0
+            branch.time, branch.last = float(mean), 1 / len(means)
+        span.time = span.variance = span.waiting = 0.0
         if not means.any():
             return
         scvs = np.maximum(spreads / np.maximum(means, 1e-150) ** 2, 1e-6)[:, None]
@@ -96,30 +115,22 @@ class Joins:
         edges = np.unique(means * (_GRID * (8 * scvs**0.5 + 20 * scvs) + 1).clip(0))
         edges = np.union1d(edges, means * np.linspace(0, 1, 30))
         middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-        done = np.array(
-            [_done_by(middles / mean, scv) for mean, scv in zip(means[:, 0], scvs[:, 0], strict=True)]
-        )
+        law = _done_by if span.quorum is None else _gamma_done_by
         # Tasks of one branch queue behind one another, so they share their wait.
-        own = np.minimum(2 * tied, 1.0)[:, None]
-        taken = own * done + (1 - own) * done**span.tasks
-        done = 1 - chances[:, None] * (1 - taken)
+        tasks = [
+            Tasks(branch.chance, branch.tasks, law(middles / mean, scv), min(2 * own, 1.0))
+            for branch, mean, scv, own in zip(span.branches, means[:, 0], scvs[:, 0], tied, strict=True)
+        ]
         span.dependence = self._dependence(chances * means[:, 0], tied)
-
-        def unfinished(done: Array) -> Array:
-            return np.asarray(
-                1 - span.dependence * done.min(axis=0) - (1 - span.dependence) * done.prod(axis=0)
-            )
-
-        late = unfinished(done)
-        for number, branch in enumerate(span.branches):
-            given = (
-                late
-                if branch.chance == 1
-                else unfinished(np.vstack([np.delete(done, number, 0), taken[number]]))
-            )
-            branch.joined = max(float(given @ widths), branch.time)
-        span.time = max(float(late @ widths), float((chances * means[:, 0]).max()))
+        late, waiting = still_forked(tasks, span.dependence, span.quorum)
+        span.time, span.waiting = float(late @ widths), float(waiting @ widths)
+        for number, branch in enumerate(span.branches if span.quorum is None else ()):
+            taken = [*tasks[:number], tasks[number]._replace(chance=1.0), *tasks[number + 1 :]]
+            given = late if branch.chance == 1 else still_forked(taken, span.dependence, None)[0]
+            span.waiting += branch.tasks * branch.chance * max(float(given @ widths) - branch.time, 0.0)
+            span.time = max(span.time, branch.chance * branch.time)
         span.variance = max(float(2 * late @ (middles * widths)) - span.time**2, 0.0)
+        done = np.array([each.all_done for each in tasks])
         lasts = (np.diff(done, prepend=0) * done.prod(axis=0) / np.maximum(done, 1e-300)).sum(axis=1) + 1e-12
         for branch, last in zip(span.branches, lasts / lasts.sum(), strict=True):
             branch.last = float(last)
@@ -150,7 +161,7 @@ class Joins:
             traffic.weights(links),
         )
         counts, kept = np.linalg.inv(np.eye(len(rows)) - onward), 1 - traffic.fates[rows, 1]
-        time = kept * times[rows]
+        time, branch.visits = kept * times[rows], counts[0]
         ahead = counts @ time
         second = counts[0] @ (kept * (variances[rows] + times[rows] ** 2) + 2 * time * (onward @ ahead))
         waits = counts[0] * self.visits.wait[rows] + 1e-300
@@ -167,3 +178,8 @@ def _done_by(times: Array, scv: float) -> Array:
         often = (1 + np.sqrt((scv - 1) / (scv + 1))) / 2
         return np.asarray(1 - sum(chance * np.exp(-2 * chance * times) for chance in (often, 1 - often)))
     return np.asarray(-np.expm1(-np.maximum(1 + (times - 1) / np.sqrt(scv), 0.0)))
+
+
+def _gamma_done_by(times: Array, scv: float) -> Array:
+    """For a quorum, which depends more on the short times than on the long."""
+    return _done_by(times, scv) if scv > 1 else np.asarray(gammainc(1 / scv, times / scv))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from queuecraft.network.distributions import Array, Erlang
+from queuecraft.network.distributions import Array, Moments
 from queuecraft.solver.correlated import tuned
 from queuecraft.solver.correlated.joins import Joins
 from queuecraft.solver.correlated.laws import arrival_law
@@ -122,7 +122,7 @@ def _routing(traffic: Traffic, joins: Joins, parts: Sequence[Part]) -> tuple[Row
     for span in joins.spans:
         slowest = max(span.branches, key=lambda branch: branch.last)
         ending = (traffic.targets[links] == span.join) & np.isin(traffic.origins[links], slowest.rows)
-        shares[ending] = traffic.shares[links[ending]] / (span.tasks * slowest.chance)
+        shares[ending] = span.lateness * traffic.shares[links[ending]] / (slowest.tasks * slowest.chance)
     return links, shares
 
 
@@ -242,10 +242,10 @@ def _turns(traffic: Traffic, frequencies: Array) -> tuple[Array, Array]:
     directions, power = np.zeros((len(traffic.places), len(links))), np.zeros((len(frequencies), len(links)))
     for column, (link, flow) in enumerate(zip(links, traffic.flows(links), strict=True)):
         fellows, count = links[traffic.origins[links] == traffic.origins[link]], min(traffic.turns[link], 20)
-        directions[traffic.targets[fellows], column] = (fellows == link) - 1 / traffic.turns[link]
+        directions[traffic.targets[fellows], column] = (fellows == link) - 1 / traffic.turns[fellows]
         power[:, column] = (
             flow
-            * profiles.excess_spectrum(Erlang(1 / max(flow, 1e-200), phases=count), frequencies)
+            * profiles.excess_spectrum(Moments(1 / max(flow, 1e-200), scv=1 / count), frequencies)
             / (1 - 1 / count)
         )
     return directions, power

@@ -1,6 +1,5 @@
 """Gives each node its station model, and finds the components that must be solved together."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 import networkx as nx
@@ -11,13 +10,18 @@ from queuecraft.network.topology import closure
 from queuecraft.network.traffic import multiplication
 from queuecraft.solver.correlated.stations import blocking, pool, retries
 from queuecraft.solver.correlated.stations.blocking import Blocking, Line, holding_links
-from queuecraft.solver.correlated.stations.choice import Choice
+from queuecraft.solver.correlated.stations.choice import ByJobs, Choice, Choosers, Comparison
 from queuecraft.solver.correlated.stations.detail import can_follow
 from queuecraft.solver.correlated.stations.equipped import Equipped, EquippedBlocking
 from queuecraft.solver.correlated.stations.part import Delay, Part, Visits, keeps_groups
 from queuecraft.solver.correlated.stations.queue import Queue
-from queuecraft.solver.correlated.traffic import LOST, SERVED, Rows, Traffic
+from queuecraft.solver.correlated.traffic import LOST, Traffic
 from queuecraft.solver.station_chain import groups
+
+_HERDING = (
+    "Routing by the best response so far can favour one queue for ever longer spells, "
+    "so the real queues may be many times as long"
+)
 
 
 def components(traffic: Traffic, parts: Sequence[Part], choices: Sequence[Choice]) -> list[list[Part]]:
@@ -50,16 +54,19 @@ def components(traffic: Traffic, parts: Sequence[Part], choices: Sequence[Choice
 
 
 def parts_of(traffic: Traffic, visits: Visits) -> tuple[list[Part], list[Choice]]:
-    """Then the choices of the shortest queue that no part makes within itself."""
+    """Then the choices by the state that no part makes within itself."""
     topology = traffic.topology
     nodes = list(dict.fromkeys(traffic.nodes.tolist()))
     timed = {n for n in topology.stations if any(topology.service(n, c).mean for c in topology.classes_at(n))}
     queues = [node for node in nodes if node in timed and topology.queue(node)]
     equipped = _equipped(traffic, queues)
     parts: dict[int, Part] = dict(_blocking(traffic, visits, queues, equipped))
-    for members, choices in _choices(traffic).items():
-        if set(members) <= set(queues) - parts.keys() and _can_pool(traffic, members):
-            parts |= dict.fromkeys(members, pool.Pool(traffic, visits, members, choices))
+    unpooled = []
+    for choosers in Choosers.all_of(traffic):
+        if set(choosers.nodes) <= set(queues) - parts.keys() and _can_pool(traffic, choosers.nodes):
+            parts |= dict.fromkeys(choosers.nodes, pool.Pool(traffic, visits, choosers))
+        else:
+            unpooled.append(choosers)
     for node in nodes:
         if node in parts:
             continue
@@ -69,15 +76,7 @@ def parts_of(traffic: Traffic, visits: Visits) -> tuple[list[Part], list[Choice]
             parts[node] = retries.Retrying(traffic, visits, node, orbit)
         else:
             parts[node] = (Equipped if node in equipped else Queue)(traffic, visits, (node,))
-    unpooled = [
-        Choice([parts[node] for node in members], links.reshape(-1, len(members)))
-        for members, links in _choices(traffic).items()
-        if parts[members[0]].nodes != members
-    ]
-    for choice in unpooled:
-        for part in choice.members:
-            part.doubts.append("Its share of the jobs that choose the shortest queue is only estimated")
-    return list(dict.fromkeys(parts[node] for node in nodes)), unpooled
+    return list(dict.fromkeys(parts[node] for node in nodes)), list(_choices(traffic, parts, unpooled))
 
 
 def _has_batches(traffic: Traffic, node: int) -> bool:
@@ -110,26 +109,37 @@ def _equipped(traffic: Traffic, queues: list[int]) -> set[int]:
     return found
 
 
-def _choices(traffic: Traffic) -> dict[tuple[int, ...], Rows]:
-    """The links that lead to the shortest queue, by the stations that they choose among."""
-    found: dict[tuple[int, ...], list[int]] = defaultdict(list)
-    for place, rule in sorted(traffic.topology.routing_rules.items(), key=lambda item: traffic.row[item[0]]):
-        if rule == "shortest_queue":
-            links = np.flatnonzero((traffic.origins == traffic.row[place]) & (traffic.streams == SERVED))
-            found[tuple(traffic.nodes[traffic.targets[links]].tolist())] += links.tolist()
-    return {members: np.array(links) for members, links in found.items()}
+def _choices(traffic: Traffic, parts: dict[int, Part], unpooled: Iterable[Choosers]) -> Iterator[Choice]:
+    def single(node: int) -> Part:
+        part = parts[node]
+        return part.members[part.nodes.index(node)] if isinstance(part, pool.Pool) else part
+
+    for choosers in unpooled:
+        members = list(dict.fromkeys(parts[node] for node in choosers.nodes if node in parts))
+        for part in members:
+            part.doubts.append("Its share of the jobs that choose by a rule is only estimated")
+        if members:
+            yield Comparison(choosers, members, [single(n) if n in parts else None for n in choosers.nodes])
+    for place in (p for p, rule in traffic.topology.routing_rules.items() if rule == "observed_response"):
+        for part in (parts[hop.target] for hop in traffic.topology.hops(*place) if hop.target in parts):
+            part.doubts.insert(0, _HERDING)
+    for place in (p for p in traffic.places if traffic.topology.routing_rules.get(p) == "load_dependent"):
+        for part in (parts[hop.target] for hop in traffic.topology.hops(*place) if hop.target in parts):
+            part.doubts += [
+                "Load-dependent routing sends it jobs in bursts, which this method misses"
+            ] * isinstance(part, Queue)
+        yield ByJobs(place, parts[place[0]], single(place[0]))
 
 
 def _can_pool(traffic: Traffic, members: tuple[int, ...]) -> bool:
     topology = traffic.topology
     queues = [queue for node in members if (queue := topology.queue(node))]
-    followed = pool.lengths_followed(max(queue.servers for queue in queues), len(members))
     return (
         len(set(members)) == len(members)
         and len({topology.capacity(node) for node in members}) == 1
         and not any(queue.batch or queue.setup or queue.server_speeds for queue in queues)
         and len({queue.patience is None for queue in queues}) == 1
-        and followed * len(members) <= pool.MOST_PLACES
+        and pool.is_affordable(max(queue.servers for queue in queues), len(members))
         and len({topology.most_jobs(node) for node in members}) == 1
         and not any(_is_closed_task(traffic, row) for row in traffic.rows_at(members))
     )

@@ -1,5 +1,7 @@
 """Makes the closed chains obey Little's law exactly, and no server more than fully busy."""
 
+import math
+
 import numpy as np
 from scipy.optimize import brentq
 
@@ -31,7 +33,8 @@ def keep_populations(analysis: Analysis, unscaled_waits: Array) -> None:
     Where that is more than a queue can serve, the chain slows down, and its jobs wait at the busiest queues.
     """
     traffic, visits, queues = analysis.traffic, analysis.visits, single_queues(analysis)
-    is_whole = np.array([place not in traffic.topology.task_places for place in traffic.places])
+    analysis.joins.times()
+    is_whole = analysis.joins.whole_shares()
 
     def jobs(rows: Rows) -> float:
         return float(
@@ -48,6 +51,13 @@ def keep_populations(analysis: Analysis, unscaled_waits: Array) -> None:
     slowed: set[int] = set()
     for queue in sorted(queues, key=lambda queue: -occupation(queue).sum()):
         shares, closed = occupation(queue), is_closed[queue.rows]
+        if (
+            closed.any()
+            and shares.sum() > 1
+            and math.isinf(queue.most_jobs)
+            and np.isfinite(queue.populations).all()
+        ):
+            raise queue.refusal("may not keep up with the tasks that a quorum leaves behind")
         if shares.sum() > 1 and shares[closed].sum() > 0:
             for number, (_, rows) in enumerate(chains):
                 if np.isin(queue.rows, rows).any():

@@ -45,12 +45,19 @@ def solution_of(analysis: Analysis) -> Solution:
                 measures["abandonment_rate"] = abandoning
             if station and (station.failures or station.setup or station.batch or station.server_speeds):
                 solution.server_times[traffic.places[row]] = visits.busy[row] / traffic.rounds[row]
+    for row in traffic.rows_at(topology.joins) if topology.joins else ():
+        solution.per_class[traffic.places[row]] = {
+            "throughput": traffic.offered[row],
+            "mean_jobs": 0.0,
+            "mean_response": 0.0,
+        }
+    solution.shares = {place: tuple(shares.tolist()) for place, shares in traffic.hop_shares.items()}
+    whole_shares = analysis.joins.whole_shares()
+    solution.whole_shares = {
+        p: whole_shares[traffic.row[p]] for p in topology.task_places & topology.whole_places
+    }
     for span in analysis.joins.spans:
-        rate = traffic.offered[span.fork]
-        joined = solution.per_class.setdefault(
-            traffic.places[span.join], dict.fromkeys(("throughput", "mean_jobs", "mean_response"), 0.0)
-        )
-        joined["throughput"] += rate
+        rate, joined = traffic.offered[span.fork], solution.per_class[traffic.places[span.join]]
         joined["mean_jobs"] += rate * span.waiting
         joined["mean_response"] += span.time * (rate + 1e-300) / (traffic.offered[span.join] + 1e-300)
         solution.branch_dependence[traffic.places[span.fork]] = span.dependence
@@ -67,6 +74,8 @@ def solution_of(analysis: Analysis) -> Solution:
         for part in component.parts:
             if type(part) is Delay:
                 _add_delay(solution, part, component, analysis)
+    if analysis.streams is not None:
+        solution.dispersions = analysis.streams.dispersions()
     return solution
 
 

@@ -2,12 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from queuecraft.network.distributions import Array, Distribution, Erlang
+from queuecraft.network.distributions import Array, Distribution, Moments
 from queuecraft.network.traffic import multiplication
 from queuecraft.solver.correlated import tuned
 from queuecraft.solver.correlated.joins import Joins
@@ -121,6 +121,10 @@ class Streams:
             sizes, topology, node = groups.SINGLE, traffic.topology, origin.nodes[0]
             if stream == SERVED and rate > self._least_rate:
                 count, sizes = multiplication(topology, node), self._groups.get(origin, sizes)
+                if node in topology.forks:
+                    count = float(
+                        traffic.tasks[part.feeds[np.isin(traffic.origins[part.feeds], origin.rows)]].mean()
+                    )
                 share = (
                     rate / float(traffic.offered[origin.rows] @ traffic.fates[origin.rows, SERVED]) / count
                 )
@@ -135,6 +139,15 @@ class Streams:
             )
         return groups.rounded(events, groups.MOST_SIZES) if events[1:].any() else groups.SINGLE
 
+    def dispersions(self) -> dict[int, Callable[[float], float]]:
+        """By node: J of the jobs that it serves, as a function of the window."""
+
+        def of(profile: Array) -> Callable[[float], float]:
+            return lambda window: profiles.at(1 / window, self.scales, profile[0])
+
+        served = ((part, profile) for (part, stream), profile in self._profiles.items() if stream == SERVED)
+        return {part.nodes[0]: of(profile) for part, profile in served if len(part.nodes) == 1}
+
     def gaps(self, links: Rows, scale: float) -> Shape:
         """Of a renewal stream that is as variable over long times as these links together are at `scale`."""
         dispersion = profiles.at(scale / 4, self.scales, self._merged(links)[0])
@@ -143,26 +156,35 @@ class Streams:
     def _merged(self, feeds: Rows) -> Array:
         traffic = self._traffic
         rates: dict[tuple[Part, int], float] = defaultdict(float)
+        tasks: dict[Part, float] = defaultdict(float)
         turns = 0 * self._poisson
         for link, flow in zip(feeds.tolist(), traffic.flows(feeds).tolist(), strict=True):
             origin = self._part_of[traffic.origins[link]]
             rates[origin, traffic.streams[link]] += flow
+            tasks[origin] += flow * traffic.tasks[link]
             if (count := traffic.turns[link]) > 1 and flow > self._least_rate:
                 # Every k-th job of a Poisson stream is an Erlang stream.
-                regular = profiles.of_law(Erlang(1 / flow, phases=min(count, 20)), self.scales) - 1
+                regular = profiles.of_law(Moments(1 / flow, scv=1 / min(count, 20)), self.scales) - 1
                 regular[1] -= 3 * (count - 1) / count**2 * (self._profiles[origin, SERVED][0] - 1)
                 turns = turns + flow * regular
         total = sum(rates.values())
         if total < self._least_rate:
             return self._poisson
-        merged = sum(rate * self._share_of(*feed, rate) for feed, rate in rates.items()) + turns
+        merged = (
+            sum(
+                rate * self._share_of(*feed, rate, tasks[feed[0]] / (rate or 1))
+                for feed, rate in rates.items()
+            )
+            + turns
+        )
         return profiles.feasible(merged / total) if turns.any() else np.asarray(merged / total)
 
-    def _share_of(self, origin: Part, stream: int, rate: float) -> Array:
+    def _share_of(self, origin: Part, stream: int, rate: float, tasks: float) -> Array:
         """A fork picks a branch and then sends its tasks. A station multiplies a job and routes each."""
         traffic = self._traffic
         whole = max(float(traffic.offered[origin.rows] @ traffic.fates[origin.rows, stream]), 1e-300)
         count = multiplication(traffic.topology, origin.nodes[0]) if stream == SERVED else 1.0
+        count = max(tasks, 1.0) if origin.nodes[0] in traffic.topology.forks else count
         factors = [count, max(rate / whole / count, 1e-300)]
         profile = self._profiles[origin, stream]
         for factor in factors[::-1] if origin.nodes[0] in traffic.topology.forks else factors:
@@ -177,13 +199,16 @@ class Streams:
                 ends = {
                     (self._part_of[traffic.origins[link]], traffic.streams[link]) for link in links.tolist()
                 }
-                whole = len(ends) == 1 and span.tasks == 1 and branch.chance == 1
+                profile = forked = self._profiles[self._part_of[span.fork], SERVED]
+                if len(ends) == 1 and branch.chance == 1:
+                    last = profiles.feasible(self._profiles[ends.pop()] / [[branch.tasks], [branch.tasks**2]])
+                    profile = forked + span.lateness * (last - forked)
                 weight = (traffic.offered[span.fork] + 1e-300) * branch.last
-                mixed, total = (
-                    mixed
-                    + weight * self._profiles[ends.pop() if whole else (self._part_of[span.fork], SERVED)],
-                    total + weight,
-                )
+                mixed, total = mixed + weight * profile, total + weight
+        if traffic.topology.passed_joins.intersection(part.places):
+            passing, senders = max(part.rate - total, 0.0), traffic.topology.whole_places
+            feeds = part.feeds[[traffic.places[row] in senders for row in traffic.origins[part.feeds]]]
+            mixed, total = mixed + passing * self._merged(feeds), total + passing
         return np.asarray(mixed / total) if total else self._poisson
 
     def _service_profile(self, queue: Queue, shape: Shape, scales: Array) -> Array:

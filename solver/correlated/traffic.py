@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from queuecraft.network.distributions import Array
 from queuecraft.network.model import Stream
+from queuecraft.network.routing import BY_STATE
 from queuecraft.network.topology import Place, Topology
 from queuecraft.network.traffic import emission_rate, multiplication, solve_flows
 
@@ -29,6 +30,7 @@ class Traffic:
     `offered` is the rate into each row, and `fates` the shares of it that are served, lost and abandon.
     A link takes `shares` jobs for each job of its origin's stream. A join's rate is that of whole jobs, so it
     comes by a `whole` link straight from its fork, and the links that bring its tasks do not carry a rate.
+    A fork's link takes `tasks` at once, and under a round robin one job in `turns` takes a link.
 
     A job that goes straight back to its queue makes one visit here, of as many `rounds` on average. With one
     class the queue is as long that way.
@@ -44,40 +46,72 @@ class Traffic:
         self.row = row = {place: number for number, place in enumerate(self.places)}
         self.rounds = np.array([_rounds(topology, place) for place in self.places])
         links = [
-            (row[place], row[target, c], stream, share * self._jobs_sent(place, stream), 0)
+            (row[place], row[target, c], stream, share * self._jobs_sent(place, stream, hop), 0, hop)
             for place in self.places
             for stream, name in enumerate(STREAMS)
-            for target, c, share in topology.hops(*place, name)
+            for hop, (target, c, share) in enumerate(topology.hops(*place, name))
             if target not in sinks
             and not (target == place[0] and stream == SERVED and self.rounds[row[place]] > 1)
         ]
         links += [
-            (row[fork], row[span.join], SERVED, 1, 1) for fork, span in topology.spans.items() if span.join
+            (row[fork], row[span.join], SERVED, 1, 1, 0) for fork, span in topology.spans.items() if span.join
         ]
-        table = np.array(sorted(links), dtype=float).reshape(-1, 5)
+        table = np.array(sorted(links), dtype=float).reshape(-1, 6)
         self.origins, self.targets, self.streams = table[:, :3].T.astype(np.intp)
-        self.shares, self.whole = table[:, 3].copy(), table[:, 4] > 0
+        self.shares, self.whole, self._hops = table[:, 3].copy(), table[:, 4] > 0, table[:, 5].astype(np.intp)
         self.nodes = np.array([node for node, _ in self.places])
-        self.carries = self.whole | ~np.isin(self.nodes[self.targets], list(joins))
-        rules = {
-            row[place]: len(topology.hops(*place))
+        sends_tasks = np.array([p in topology.task_places or p in topology.spans for p in self.places])
+        self.carries = self.whole | ~(
+            np.isin(self.nodes[self.targets], list(joins)) & sends_tasks[self.origins]
+        )
+        self._counted = self._counts_at_joins()
+        self.hop_shares = {
+            place: np.array([hop.probability for hop in topology.hops(*place)])
             for place, rule in topology.routing_rules.items()
-            if rule == "round_robin"
+            if rule in BY_STATE
         }
-        self.turns = np.array([rules.get(origin, 1) for origin in self.origins.tolist()], np.intp)
-        self.turns[self.streams != SERVED] = 1
+        self.turns, self.tasks = np.ones((2, len(self.shares)))
+        for place in topology.routing_rules.keys() - self.hop_shares.keys():
+            links_out = self._served_links(place)
+            self.turns[links_out] = self._jobs_sent(place, SERVED) / self.shares[links_out]
+        for place in topology.spans:
+            links_out = self._served_links(place)
+            self.tasks[links_out] = np.array(topology.branch_tasks(*place))[self._hops[links_out]]
         self.offered = np.zeros(len(row))
         self.fates = np.tile([1.0, 0.0, 0.0], (len(row), 1))
         self.emitted = np.zeros(len(row))
         for source in topology.sources:
             self.emitted[self.rows_at([source])] = emission_rate(topology, source)
 
-    def _jobs_sent(self, place: Place, stream: int) -> float:
-        return (
-            multiplication(self.topology, place[0]) * self.rounds[self.row[place]]
-            if stream == SERVED
-            else 1.0
-        )
+    def _jobs_sent(self, place: Place, stream: int, hop: int = 0) -> float:
+        if place in self.topology.spans:
+            return self.topology.branch_tasks(*place)[hop]
+        factor = multiplication(self.topology, place[0]) * self.rounds[self.row[place]]
+        return float(factor) if stream == SERVED else 1.0
+
+    def _served_links(self, place: Place) -> Rows:
+        return np.flatnonzero((self.origins == self.row[place]) & (self.streams == SERVED) & ~self.whole)
+
+    def _counts_at_joins(self) -> Array:
+        """What each link's flow adds to its target's rate.
+
+        Where whole jobs come to a join by its tasks' links, all count, and the forks take the tasks off.
+        """
+        is_whole = np.array([place in self.topology.whole_places for place in self.places])
+        is_fork = np.isin(self.nodes, self.topology.forks)
+        mixed = np.isin(self.targets, self.targets[~self.carries & (is_whole & ~is_fork)[self.origins]])
+        tasks = sums(self.origins, self.shares * ~self.whole, len(self.places))
+        return np.where(mixed, np.where(self.whole, 1 - tasks[self.origins], 1.0), self.carries)
+
+    def sent(self, place: Place) -> float:
+        """The rate of the jobs that a rule shares out."""
+        row = self.row[place]
+        return float(self.offered[row] * self.fates[row, SERVED]) * self._jobs_sent(place, SERVED)
+
+    def share_out(self, place: Place, shares: Array) -> None:
+        """Sets the share of each hop, where a rule goes by the state."""
+        self.hop_shares[place], links = shares, self._served_links(place)
+        self.shares[links] = self._jobs_sent(place, SERVED) * shares[self._hops[links]]
 
     def rows_at(self, nodes: Collection[int]) -> Rows:
         return np.array([self.row[node, c] for node in nodes for c in self.topology.classes_at(node)])
@@ -98,14 +132,15 @@ class Traffic:
         `links` are those into the rows. `anchors` keep their rates: one row of each closed chain.
         Where jobs multiply faster than the fates remove them, the rates take one step of that growth.
         """
-        links = links[self.carries[links] & ~np.isin(self.targets[links], anchors)]
+        links = links[(self._counted[links] != 0) & ~np.isin(self.targets[links], anchors)]
         position = np.full(len(self.places), -1)
         position[rows] = np.arange(len(rows))
         origins, targets = position[self.origins[links]], position[self.targets[links]]
-        inner, flows = origins >= 0, self.flows(links)
+        inner, flows = origins >= 0, self.flows(links) * self._counted[links]
         inflow = self.emitted[rows] + sums(targets[~inner], flows[~inner], len(rows))
         inflow[position[anchors]] = self.offered[anchors]
-        loop = zip(origins[inner].tolist(), targets[inner].tolist(), self.weights(links[inner]), strict=True)
+        weights = self.weights(links[inner]) * self._counted[links[inner]]
+        loop = zip(origins[inner].tolist(), targets[inner].tolist(), weights, strict=True)
         rates = solve_flows(inflow, list(loop)) if inflow.any() else inflow
         if rates is None:
             return inflow + sums(targets[inner], flows[inner], len(rows)), False

@@ -8,6 +8,7 @@
 - `seconds(topology) -> float`, if it can be slow also where it is not exact.
 - `load(topology)`, if it needs numba, SciPy or networkx: imports them before the clock starts.
 - `BUILDS_ON_AUTO`, if its `solve` also takes a function that solves another model by `auto`.
+- `SOLVES_PARTS`, if its `solve` also takes a `PartSolver`.
 - `FEATURES`, the features that it models beyond `solver.features.WEIGHED_BY_ALL`; any other is refused.
 
 No module imports those at its top, since the method menu imports every module.

@@ -3,14 +3,17 @@
 `solver.correlated` holds the method, and docs/correlated.md its equations.
 """
 
+from queuecraft.network.routing import BY_STATE
 from queuecraft.network.topology import Topology
 from queuecraft.solver.decomposition.stations import why_too_many_levels
 from queuecraft.solver.features import EQUIPMENT, undeclared
 from queuecraft.solver.methods import fifiqueues
 from queuecraft.solver.solution import Solution
 
-FEATURES = ("fork", "shortest_queue", "round_robin", "priorities", "zero_service", "patience", *EQUIPMENT)
-FEATURES += ("sept", "lept", "class_weights", "shares_by_class", "replay")
+FEATURES: tuple[str, ...] = ("fork", "round_robin", "priorities", "zero_service", "patience", "replay")
+FEATURES += (*BY_STATE, "weighted_round_robin", "weight", "probabilities", "sampled", "compared_non_station")
+FEATURES += ("branch_tasks", "quorum", "passed_join")
+FEATURES += (*EQUIPMENT, "sept", "lept", "class_weights", "shares_by_class")
 _MOST_WORK = 20_000_000
 
 

@@ -30,7 +30,7 @@ def are_independent(topology: Topology) -> bool:
         for target, _ in topology.successors(place)
         if place[0] in stations and target in stations
     }
-    if topology.forks or topology.routing_rules:
+    if topology.forks or topology.routing_rules or topology.regions:
         return False
     if not topology.is_open:
         return len(stations) == 1

@@ -1,6 +1,7 @@
 """The ways that jobs take through a network, as graphs whose links take the times of the stations.
 
-A node is a place, which a job has been accepted at, or a door, at which it may still be lost.
+A node is a place, which a job has been accepted at, a door, at which it may still be lost, or a region's
+border.
 """
 
 from collections import defaultdict
@@ -12,9 +13,13 @@ import numpy as np
 from queuecraft.network.model import Stream
 from queuecraft.network.topology import Hop, Place, Topology
 from queuecraft.network.traffic import emission_rate, multiplication
+from queuecraft.solver.flows import admissions_on, hops_taken, share_leaving
 from queuecraft.solver.passage_times.paths import END, START, Link, leading_to_the_end, passage
 from queuecraft.solver.passage_times.stays import Measures, Stay, accepted
+from queuecraft.solver.solution import Admission, Solution
+from queuecraft.solver.times.families import delayed
 from queuecraft.solver.times.law import ZERO, Law, scaled, tabulated
+from queuecraft.solver.times.quorum import Tasks, still_forked
 
 _GONE = "gone"
 _MOST_GRIDS = 4
@@ -25,6 +30,14 @@ class Door:
     """Before a place at which a job may be lost."""
 
     place: Place
+
+
+@dataclass(frozen=True)
+class Border:
+    """Of a region, at which a job may be dropped or have to wait."""
+
+    admission: Admission
+    beyond: Hashable
 
 
 def multiplied_classes(topology: Topology) -> set[int]:
@@ -42,19 +55,19 @@ class Journeys:
         topology: Topology,
         measures: Mapping[Place, Measures],
         stays: Mapping[Place, Stay],
-        branch_dependence: Mapping[Place, float],
+        solution: Solution,
     ) -> None:
         self._topology, self._measures, self._stays = topology, measures, stays
-        self._stations, self._sinks, self._joins = map(
-            set, (topology.stations, topology.sinks, topology.joins)
-        )
+        self._solution = solution
+        self._stations, self._sinks = set(topology.stations), set(topology.sinks)
+        # A task's way ends at its join. Once the branches are known, only whole jobs are followed.
+        self._ends: Container[int] = set(topology.joins)
         self._losing = self._loss_shares()
         self.since_fork: dict[Place, Law] = {}
         for fork, span in topology.spans.items():
             if span.join:
-                self.since_fork[fork] = self._slowest_branch(
-                    fork, span.join, branch_dependence.get(fork, 0.0)
-                )
+                self.since_fork[fork] = self._slowest_branch(fork, span.join)
+        self._ends = ()
 
     def through(self, sources: Iterable[int]) -> list[Link]:
         """The ways of the jobs that these sources emit, to where they leave as served."""
@@ -89,6 +102,10 @@ class Journeys:
             yield Link(node, node.place, 1 - lost)
             yield from (Link(node, to, lost * chance) for to, chance in self._onward(node.place, "lost"))
             return
+        if isinstance(node, Border):
+            lost, wait, chance, _ = node.admission
+            yield Link(node, node.beyond, 1 - lost, delayed(chance, wait, 1.0))
+            return
         assert isinstance(node, tuple)
         if node in self.since_fork:
             yield Link(node, self._topology.spans[node].join, 1.0, self.since_fork[node])
@@ -109,30 +126,22 @@ class Journeys:
 
     def _onward(self, place: Place, stream: Stream) -> list[tuple[Hashable, float]]:
         out = END if stream == "served" else _GONE
-        targets = [
-            (self._entry(place, stream, hop) or out, hop.probability) for hop in self._hops(place, stream)
-        ]
-        return [*targets, (out, self._topology.leaving(*place, stream))]
+        hops = hops_taken(self._topology, self._solution, place, stream)
+        targets = [(self._entry(place, stream, hop) or out, hop.probability) for hop in hops]
+        return [*targets, (out, share_leaving(self._topology, self._solution, place, stream))]
 
     def _entry(self, sender: Place, stream: Stream, hop: Hop) -> Hashable | None:
         """None at a sink. A task that reaches its join is at the end of its way."""
         place = hop.target, hop.job_class
         if hop.target in self._sinks:
             return None
-        if hop.target in self._joins:
+        if hop.target in self._ends:
             return END
-        return Door(place) if place in self._losing and self._may_lose(sender, stream, place) else place
-
-    def _hops(self, place: Place, stream: Stream) -> Iterable[Hop]:
-        """Only the solution knows how the shortest queue shares the jobs out."""
-        hops = self._topology.hops(*place, stream)
-        if stream != "served" or self._topology.routing_rules.get(place) != "shortest_queue":
-            return hops
-        rates = [self._measures.get((hop.target, hop.job_class), {}).get("arrival_rate", 0.0) for hop in hops]
-        return [
-            hop._replace(probability=rate / (sum(rates) or 1.0))
-            for hop, rate in zip(hops, rates, strict=True)
-        ]
+        is_door = place in self._losing and self._may_lose(sender, stream, place)
+        entry: Hashable = Door(place) if is_door else place
+        for _, admission in reversed(admissions_on(self._topology, self._solution, sender[0], place)):
+            entry = Border(admission, entry) if any(admission) else entry
+        return entry
 
     def _may_lose(self, sender: Place, stream: Stream, place: Place) -> bool:
         queue = self._topology.queue(place[0])
@@ -144,7 +153,7 @@ class Journeys:
         losing = {place: m for place, m in self._measures.items() if m.get("loss_rate", 0.0) > 0}
         kept: dict[Place, float] = defaultdict(float)
         for sender in self._stays if losing else ():
-            for target, c, share in self._hops(sender, "served"):
+            for target, c, share in hops_taken(self._topology, self._solution, sender, "served"):
                 if (target, c) in losing and not self._may_lose(sender, "served", (target, c)):
                     kept[target, c] += share * self._measures[sender]["throughput"]
         return {
@@ -152,18 +161,21 @@ class Journeys:
             for place, m in losing.items()
         }
 
-    def _slowest_branch(self, fork: Place, join: Place, dependence: float) -> Law:
+    def _slowest_branch(self, fork: Place, join: Place) -> Law:
         """Between independent branches and those that are slow together, and scaled to the method's mean."""
-        tasks, branches = multiplication(self._topology, fork[0]), []
-        for hop in self._topology.hops(*fork):
-            links = self._explored([Link(START, self._entry(fork, "served", hop), 1.0)])
-            branches.append((hop.probability, passage(links, exact=False).law))
-        longest = sorted((law for _, law in branches), key=lambda law: -law.mean)[:_MOST_GRIDS]
+        topology, hops = self._topology, self._topology.hops(*fork)
+        laws = [
+            passage(self._explored([Link(START, self._entry(fork, "served", hop), 1.0)]), exact=False).law
+            for hop in hops
+        ]
+        longest = sorted(laws, key=lambda law: -law.mean)[:_MOST_GRIDS]
         times = np.unique(np.concatenate([law.table[0] for law in longest]))
-        late = np.array([law.rough(times) for _, law in branches])
-        chances = np.array([[chance] for chance, _ in branches])
-        apart = 1 - np.prod(1 - chances * (1 - (1 - late) ** tasks), axis=0)
-        law = tabulated(times, dependence * (chances * late).max(axis=0) + (1 - dependence) * apart)
-        forks = sum(span.join == join for span in self._topology.spans.values())
+        branches = [
+            Tasks(hop.probability, count, 1 - law.rough(times))
+            for hop, count, law in zip(hops, topology.branch_tasks(*fork), laws, strict=True)
+        ]
+        dependence = self._solution.branch_dependence.get(fork, 0.0)
+        law = tabulated(times, still_forked(branches, dependence, topology.quorum(fork))[0])
+        forks = sum(span.join == join for span in topology.spans.values()) + (join in topology.passed_joins)
         mean = self._measures.get(join, {}).get("mean_response")
         return scaled(law, mean / law.mean) if mean and law.mean and forks == 1 else law if law.mean else ZERO

@@ -9,6 +9,7 @@ from queuecraft.network.measures import TimeKind, percentiles_of
 from queuecraft.network.results import Curve
 from queuecraft.network.topology import Chain, Place, Topology
 from queuecraft.network.traffic import emission_rate
+from queuecraft.solver.flows import entries
 from queuecraft.solver.passage_times import dependence, waits
 from queuecraft.solver.passage_times.journeys import Journeys, multiplied_classes
 from queuecraft.solver.passage_times.paths import passage
@@ -48,7 +49,7 @@ class TimeMeasures:
         self._stays: dict[Place, Stay] = {}
         for station in topology.stations:
             self._add_station(station)
-        journeys = Journeys(topology, self._places, self._stays, solution.branch_dependence)
+        journeys = Journeys(topology, self._places, self._stays, solution)
         self._add_joins(journeys)
         self._add_network(journeys)
 
@@ -101,7 +102,8 @@ class TimeMeasures:
         for fork, law in journeys.since_fork.items():
             if (join := self._topology.spans[fork].join) and self._places.get(join, {}).get("throughput"):
                 by_join[join].append(law)
-        for node in {join[0] for join in by_join}:
+        # Jobs that pass a join would mix a time of 0 into its law.
+        for node in {join[0] for join in by_join} - {join[0] for join in self._topology.passed_joins}:
             laws = {
                 c: mixture((1.0, law) for law in each) for (join, c), each in by_join.items() if join == node
             }
@@ -131,7 +133,7 @@ class TimeMeasures:
                     added = dependence.covariance(
                         topology, links, self._stays, utilizations, self._shares[chain]
                     )
-                    law = dependence.with_variance(law, law.variance + added)
+                    law = dependence.with_variance(law, law.variance + added + self._at_borders(chain))
                 if rate:
                     goal = topology.network.response_goal_for(topology.class_names[c])
                     groups.append(_Group(rate, chance, law, goal))
@@ -139,6 +141,22 @@ class TimeMeasures:
                         self._add_groups((None, c), groups[-1:])
         if groups and not multiplied:
             self._add_groups((None, None), groups)
+
+    def _at_borders(self, chain: Chain) -> float:
+        """Twice the covariance of a job's waits outside regions with its times inside."""
+        topology = self._topology
+        found = [entry for entry in entries(topology, self._solution) if entry.job_class in chain.classes]
+        rates = [
+            emission_rate(topology, s) for s in topology.sources if topology.classes_at(s)[0] in chain.classes
+        ]
+        rates += [
+            accepted(part)
+            for (node, c), part in self._places.items()
+            if node == chain.reference and c in chain.classes
+        ]
+        return (
+            2 * sum(e.admitted * e.admission.wait * e.admission.longer for e in found) / (sum(rates) or 1.0)
+        )
 
     def _add_groups(self, row: Row, groups: list[_Group]) -> None:
         if any(group.finishing for group in groups):

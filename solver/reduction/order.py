@@ -66,7 +66,8 @@ def _is_classic(topology: Topology, station: int) -> bool:
     assert queue is not None
     feeders = {place[0] for place in topology.places if station in dict(topology.successors(place))}
     return (
-        all(node in topology.sources and topology.arrivals(node).is_exponential for node in feeders)
+        not topology.regions
+        and all(node in topology.sources and topology.arrivals(node).is_exponential for node in feeders)
         and not (queue.capacity or queue.speed or queue.patience or topology.has_priorities(station))
         and (queue.servers == 1 or conditions.is_memoryless(topology, station))
     )

@@ -11,7 +11,7 @@ from queuecraft.network.model import Network, Route, RoutingNode
 from queuecraft.network.topology import Hop, Place, Topology, closure
 from queuecraft.network.traffic import multiplication
 from queuecraft.solver.features import described
-from queuecraft.solver.laws import outflows
+from queuecraft.solver.flows import moves
 from queuecraft.solver.solution import Solution
 
 _MOST_PLACES = 1_000
@@ -92,11 +92,10 @@ def bypassed(topology: Topology) -> Network | None:
 def add_bypassed(topology: Topology, solution: Solution) -> None:
     """Gives the instant stations the flows that the rest of the solution sends through them."""
     passages, flows = _Passages(topology), dict.fromkeys(topology.instant_services, 0.0)
-    for place, stream, rate in outflows(topology, solution.per_class):
-        for target, job_class, probability in topology.hops(*place, stream):
-            if (target, job_class) in passages:
-                for passed, visits in passages.visits((target, job_class)).items():
-                    flows[passed] += rate * probability * visits
+    for move in moves(topology, solution):
+        if move.target is not None and move.target in passages:
+            for passed, visits in passages.visits(move.target).items():
+                flows[passed] += move.rate * visits
     times = {"variance_wait": 0.0}
     for place, flow in flows.items():
         solution.per_class[place] = {"throughput": flow, "mean_jobs": 0.0, "mean_wait": 0.0}

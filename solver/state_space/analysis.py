@@ -28,20 +28,16 @@ def analyse(layout: Layout) -> Solution:
     moves: Iterable[Moves] = Transitions(states)
     if states.size <= _MOST_STATES_KEPT:
         moves = list(moves)
-    rates = _rates(states, moves)
+    rates = transition_rates(states, moves)
     recurrent = _recurrent_states(states, moves, rates)
     rates = restricted(rates, recurrent)
     probabilities = np.zeros(states.size)
     rare = _rare_events(states, recurrent)
     probabilities[recurrent], unsettled = stationary(rates, list(rare.values()))
-    flows = _flows(moves, probabilities)
+    flows = stream_rates(moves, probabilities)
 
     solution = Solution(exact=True, assumptions=[f"The Markov chain has {len(recurrent):,} states."])
-    for node, stop in layout.stops.items():
-        jobs = sums_by(states.columns[stop.jobs_column], probabilities)
-        measures = _station_measures(states, stop, probabilities, jobs, flows["departure", node])
-        solution.per_class[node, layout.job_class] = measures | {"loss_rate": flows["loss", node]}
-        solution.job_distributions[node] = np.trim_zeros(jobs, "b")
+    add_stations(solution, states, probabilities, flows)
     # A repeated job is routed anew, so the routes' probabilities do not say where jobs leave.
     if layout.population is None:
         solution.network["throughput"] = flows.pop(SERVED_EXITS, 0.0)
@@ -60,6 +56,16 @@ def analyse(layout: Layout) -> Solution:
     return solution
 
 
+def add_stations(
+    solution: Solution, states: States, probabilities: Array, flows: dict[Stream, float]
+) -> None:
+    for node, stop in states.layout.stops.items():
+        jobs = sums_by(states.columns[stop.jobs_column], probabilities)
+        measures = _station_measures(states, stop, probabilities, jobs, flows["departure", node])
+        solution.per_class[node, states.layout.job_class] = measures | {"loss_rate": flows["loss", node]}
+        solution.job_distributions[node] = np.trim_zeros(jobs, "b")
+
+
 def _rare_events(states: States, recurrent: StateNumbers) -> dict[tuple[int, str], Mask]:
     """Sets of states that may have a tiny probability, and yet decide a measure."""
     events = {}
@@ -71,7 +77,7 @@ def _rare_events(states: States, recurrent: StateNumbers) -> dict[tuple[int, str
     return events
 
 
-def _rates(states: States, moves: Iterable[Moves]) -> sparse.csr_array:
+def transition_rates(states: States, moves: Iterable[Moves]) -> sparse.csr_array:
     origins, targets, rates = [], [], []
     for move in moves:
         origins.append(move.origins.astype(np.int32))
@@ -93,7 +99,7 @@ def _recurrent_states(states: States, moves: Iterable[Moves], rates: sparse.csr_
     smallest = min(classes, key=len)
     jobs = {node: states.columns[stop.jobs_column][smallest] for node, stop in layout.stops.items()}
     if constant := [node for node in jobs if jobs[node].min() == jobs[node].max() > 0]:
-        flows = _flows(moves, np.bincount(smallest, minlength=states.size).astype(float))
+        flows = stream_rates(moves, np.bincount(smallest, minlength=states.size).astype(float))
         if names := [layout.topology.names[node] for node in constant if not flows["departure", node]]:
             raise NoSteadyStateError(
                 f"{', '.join(names)}: the network can reach a deadlock, in which the jobs here wait for ever "
@@ -108,7 +114,7 @@ def _recurrent_states(states: States, moves: Iterable[Moves], rates: sparse.csr_
     return smallest
 
 
-def _flows(moves: Iterable[Moves], probabilities: Array) -> dict[Stream, float]:
+def stream_rates(moves: Iterable[Moves], probabilities: Array) -> dict[Stream, float]:
     flows: dict[Stream, float] = defaultdict(float)
     for move in moves:
         if move.events:

@@ -177,7 +177,7 @@ def check_station(network, result, station, job_class):
 
 
 def test_every_method_is_tried():
-    assert KINDS.keys() == METHODS.keys() - {"timeline"}  # It has tests of its own, in timeline/.
+    assert KINDS.keys() == METHODS.keys() - {"timeline", "regions"}  # They have tests of their own.
 
 
 @each_method

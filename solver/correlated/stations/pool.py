@@ -1,42 +1,47 @@
-"""Queues whose arrivals join the shortest: one queue with all their servers, which sometimes idle."""
+"""Queues that jobs choose among by a rule: one queue with all their servers, which sometimes idle."""
 
 import numpy as np
 
 from queuecraft.network.distributions import Array
+from queuecraft.network.traffic import SATURATED, overload_error
 from queuecraft.solver.correlated import tuned
 from queuecraft.solver.correlated.laws import Shape
+from queuecraft.solver.correlated.stations import mean_field
+from queuecraft.solver.correlated.stations.choice import Choosers
 from queuecraft.solver.correlated.stations.imbalance import Member, lengths_given_total
 from queuecraft.solver.correlated.stations.part import Visits
 from queuecraft.solver.correlated.stations.queue import Levels, Queue
 from queuecraft.solver.correlated.traffic import Rows, Traffic, sums
 
-MOST_PLACES = 600
+_MOST_PLACES = 600
 """The members, times the lengths that are followed for each."""
+_MOST_STATES, _MOST_WORK = 5_000, 5e7
 _LEAST_LOAD, _MOST_LOAD = 0.2, 1.1
+_DOUBTFUL_LOAD = 0.9
 
 
-def lengths_followed(servers: int, members: int) -> int:
+def _lengths_followed(servers: int, members: int) -> int:
     return servers + 4 + 16 // members
 
 
-class Pool(Queue):
-    """The members have one capacity. `choices` are the links by which jobs choose among them."""
+def is_affordable(servers: int, members: int) -> bool:
+    followed = _lengths_followed(servers, members)
+    return members * followed <= _MOST_PLACES or members**3 * (followed + 4) ** 2 <= _MOST_WORK
 
-    def __init__(self, traffic: Traffic, visits: Visits, nodes: tuple[int, ...], choices: Rows) -> None:
-        super().__init__(traffic, visits, nodes)
+
+class Pool(Queue):
+    """The members have one capacity."""
+
+    def __init__(self, traffic: Traffic, visits: Visits, choosers: Choosers) -> None:
+        super().__init__(traffic, visits, nodes := choosers.nodes)
         self.members = members = [Queue(traffic, visits, (node,)) for node in nodes]
         self.servers, self.shared = sum(m.servers for m in members), all(m.shared for m in members)
         self._room = members[0].capacity
         self.capacity = self._room and self._room * len(members)
         self.patience = next((member.patience for member in members if member.patience), None)
         self.most_jobs = sum(dict(zip(self.chains.tolist(), self.populations, strict=True)).values())
-        self._choices, self._member_of = (
-            choices,
-            np.repeat(np.arange(len(nodes)), [len(m.rows) for m in members]),
-        )
-        self._chosen = np.array([nodes.index(node) for node in traffic.nodes[traffic.targets[choices]]])
-        self._even = traffic.shares[choices] * len(nodes)
-        self._members_solved: tuple[Member, ...] = ()
+        self._choosers, self._preferred = choosers, choosers.shares
+        self._member_loads = np.zeros(len(nodes))
 
     @property
     def most_throughput(self) -> float:
@@ -64,8 +69,8 @@ class Pool(Queue):
     def begin(self) -> None:
         for member in self.members:
             member.shape = member.own_shape()
-        super().begin()
         self._lengths = lengths = self._imbalance()
+        super().begin()
         jobs, count = np.arange(self.top + 1), len(self.members)
         # Beyond the last total that is followed, the further jobs are spread evenly.
         self._followed, self._beyond = (
@@ -104,12 +109,53 @@ class Pool(Queue):
         return np.asarray(np.interp(stretched, jobs, kept) ** variability**tuned.STUCK / kept)
 
     def _imbalance(self) -> Array:
-        members, traffic = self.members, self.traffic
-        longest = lengths_followed(int(max(member.servers for member in members)), len(members))
+        """[member, n, x] is the chance that it holds x of n jobs."""
+        longest = _lengths_followed(int(max(member.servers for member in self.members)), len(self.members))
+        is_plain = all(rule.is_shortest_queue for rule in self._choosers.rules(longest))
+        return (
+            self._by_halves(longest)
+            if is_plain and longest * len(self.members) <= _MOST_PLACES
+            else self._by_field()
+        )
+
+    def _by_field(self) -> Array:
+        choosers, members, count = self._choosers, self.members, len(self.members)
+        longest = min(
+            choosers.longest(members),
+            max(int((_MOST_WORK / count**3) ** 0.5), int(max(m.servers for m in members)) + 8),
+        )
+        field, rules = choosers.field(members, longest), choosers.rules(longest)
+        leaving, dedicated, rates, kept = choosers.offered(members, longest)
+        self._preferred, is_blind = field.shares + 1e-9, any(rule.is_blind for rule in rules)
+        most = count * longest if longest == self._room else longest if is_blind else count * (longest - 3)
+        self.least_levels = most * is_blind
+        self._member_loads = field.arrivals[:, -1] / leaving[:, -1] / kept * is_blind
+        is_large = (longest + 1) ** count > _MOST_STATES * (1 + 3 * (count == 2))
+        speeds = [member.most_throughput for member in members]
+        is_rough = max(speeds) > 1.4 * min(speeds) and (is_large or self.own_shape().scv > 1.5)
+        self.doubts += ["How its rule shares jobs among unequal servers is only estimated"] * is_rough
+        if is_large:
+            return mean_field.lengths_given_total(field.logs, most)
+        return mean_field.chain_of_lengths(
+            leaving, dedicated, list(zip(rates.tolist(), rules, strict=True)), field.favour
+        )[:, : most + 1]
+
+    def check_load(self) -> None:
+        """A rule that cannot tell how long a queue is may overload one, although the others have time."""
+        super().check_load()
+        if self.is_unlimited and not self.is_closed:
+            loads = dict(zip(self.nodes, self._member_loads.tolist(), strict=True))
+            if overloaded := {node: load for node, load in loads.items() if load >= SATURATED}:
+                raise overload_error(self.topology, overloaded)
+            if max(loads.values()) > _DOUBTFUL_LOAD:
+                self.doubts.append("Its routing rule all but overloads one of the queues")
+
+    def _by_halves(self, longest: int) -> Array:
+        members = self.members
         lengths = np.arange(min(longest, self._room or longest) + 1)
         unit, rate = self.most_throughput, max(self.rate, 1e-300)
         load = min(max(rate / unit, _LEAST_LOAD), _MOST_LOAD)
-        choosing = sums(self._chosen, traffic.flows(self._choices), len(members))
+        choosing = self._choosers.rates @ self._choosers.shares
         described = tuple(
             Member(
                 tuple(
@@ -135,7 +181,7 @@ class Pool(Queue):
         return Levels(serving, self._abandoning, np.zeros(len(serving)))
 
     def measure(self, jobs: Array) -> None:
-        self.jobs, traffic = jobs, self.traffic
+        self.jobs = jobs
         arriving = jobs * self.pace * self.seen + 1e-300
         lost = float(arriving[-1] / arriving.sum()) if self.top == self.capacity else 0.0
         self.wait_chance = float(arriving[int(self.servers) :].sum() / arriving.sum())
@@ -148,10 +194,18 @@ class Pool(Queue):
             member.record(levels, (member.jobs * (levels.serving + gone))[1:] + 1e-300, lost)
             accepted[number] = busy[number] / member.mean + member.jobs @ gone + 1e-300
         self._share_waits(accepted, busy)
-        dedicated = np.array([member.rate for member in self.members])
-        dedicated -= sums(self._chosen, traffic.flows(self._choices), len(dedicated))
-        chosen = np.maximum(accepted / accepted.sum() * self.rate - dedicated, 1e-9 * self.rate + 1e-300)
-        traffic.shares[self._choices] = self._even * (chosen / chosen.sum())[self._chosen]
+        dedicated = self._choosers.dedicated(self.members)
+        self._share_choices(
+            np.maximum(accepted / accepted.sum() * self.rate - dedicated, 1e-9 * self.rate + 1e-300)
+        )
+
+    def _share_choices(self, chosen: Array) -> None:
+        """Each rule's preferences are scaled until the members get these rates from them together."""
+        shares, rates = self._preferred, self._choosers.rates + 1e-300
+        for _ in range(1 if len(rates) == 1 else 50):
+            shares = shares * (chosen / chosen.sum()) / (rates / rates.sum() @ shares + 1e-300)
+            shares /= shares.sum(axis=1, keepdims=True)
+        self._choosers.choose(shares)
 
     def _member_jobs(self, lengths: Array, size: int) -> Array:
         last = lengths.shape[0] - 1

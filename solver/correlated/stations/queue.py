@@ -357,7 +357,7 @@ class Queue(Delay):
     def levels_needed(self) -> int:
         """Enough that the open classes next to never reach the last."""
         closed = np.isfinite(self.populations)
-        if closed.all():
+        if closed.all() and self.most_jobs < math.inf:
             return int(min(self.most_jobs, self.capacity or math.inf))
         if self.capacity is not None and self.capacity <= _WHOLE_BUFFER:
             return self.capacity

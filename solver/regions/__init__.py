@@ -1,0 +1,1 @@
+"""Regions, by splitting a network at their borders. docs/regions.md gives the method."""
