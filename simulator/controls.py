@@ -19,7 +19,7 @@ from queuecraft.network.distributions import Array
 from queuecraft.simulator.kernel.layout import COLUMN
 from queuecraft.simulator.kernel.probes import PLAIN, USES
 from queuecraft.simulator.lowering import Model
-from queuecraft.simulator.probing import Probes
+from queuecraft.simulator.probing import FEWEST_SURPRISES, Probes
 from queuecraft.simulator.regression import Indices, add_weighted, fit_without_each_fold
 from queuecraft.simulator.replication import Batch
 from queuecraft.simulator.warmup import standard_error
@@ -35,6 +35,7 @@ _LEAST_NEW = 0.05
 _MOST_LOSS = 1.1
 """The controls of the other targets may widen the worst station's interval by this much."""
 _MOST_STANDARD_ERRORS = 5.0
+_FAR_LONGER = 20
 _COLUMNS = [COLUMN["area"], COLUMN["departures"]]
 _JOBS, _FLOW = range(2)
 
@@ -58,7 +59,7 @@ class Controls(NamedTuple):
 
 
 class _Target(NamedTuple):
-    """A column of a tally, for each unit of time, and the station that the tally belongs to."""
+    """A column of a tally, for each unit of time, and the station or region that the tally belongs to."""
 
     station: int
     tally: int
@@ -74,6 +75,11 @@ def fit_controls(
         return None
     folds = np.repeat(np.arange(len(groups)) * FOLDS // len(groups), sizes)
     sums = np.array([batch.sums[:, _COLUMNS] for batch in batches])
+    # A region's jobs include those that wait outside, as they do for the run's precision.
+    if regions := [model.node_row[region] for region in model.regions]:
+        sums[:, regions, _JOBS] += [batch.sums[regions, COLUMN["outside_area"]] for batch in batches]
+    if _awaits_rare_long_jobs(model, sums[..., _FLOW].sum(axis=0)):
+        return None
     times = np.array([batch.time for batch in batches])
     errors = _relative_errors(sums, times)
     fits = list(_fit_targets(model, probes, batches, inherited, folds, errors))
@@ -82,16 +88,32 @@ def fit_controls(
     events = np.array([batch.events for batch in batches], float)
     mixture = _mixture(np.stack([control for control, _ in fits], axis=2), folds, events)
     stations = len(model.stations)
-    plain = errors[:, :stations, _JOBS]
+    plain = errors[:, [*range(stations), *regions], _JOBS]
     before, after = standard_error(plain[None]), standard_error(np.einsum("ab,bs->as", mixture, plain)[None])
     if not after.max() <= _MOST_LOSS * before.max():
         return None
     widening = math.sqrt(1 + (len(fits) + max(innovations for _, innovations in fits)) / len(batches))
     return Controls(
         weights=np.ascontiguousarray(np.add.reduceat(mixture, np.cumsum(sizes) - sizes).T),
-        error=widening * after * sums[:, :stations, _JOBS].sum(axis=0) / times.sum(),
+        error=widening * after[:stations] * sums[:, :stations, _JOBS].sum(axis=0) / times.sum(),
         widening=widening,
     )
+
+
+def _awaits_rare_long_jobs(model: Model, served: Array) -> bool:
+    """Whether a class with far longer times than its station's others has hardly been seen there.
+
+    It may cause much of the waiting, and the controls would end the run before it had shown that.
+    """
+    for station in model.stations:
+        places = model.places_at([station])
+        counts = served[[model.tally_of[place] for place in places]]
+        means = np.array([model.laws[place].mean for place in places])
+        if (
+            (counts < FEWEST_SURPRISES) & (means * counts.sum() > _FAR_LONGER * (means * counts).sum())
+        ).any():
+            return True
+    return False
 
 
 def _relative_errors(sums: Array, times: Array) -> Array:
@@ -103,7 +125,7 @@ def _relative_errors(sums: Array, times: Array) -> Array:
 def _targets(model: Model, errors: Array) -> list[_Target]:
     """The least precise first. The stations' mean jobs, which decide when a run ends, get most turns."""
     spread = errors.std(axis=0)
-    totals = [(row, row) for row in range(len(model.stations))]
+    totals = [(model.node_row[node],) * 2 for node in (*model.stations, *model.regions)]
     places = [(model.node_row[place[0]], model.tally_of[place]) for place in model.places_at(model.stations)]
     classes = [(station, tally) for station, tally in places if tally != station]
     jobs = sorted(totals, key=lambda pair: -spread[pair[1], _JOBS])
@@ -136,9 +158,11 @@ def _fit_targets(
             watchers, innovations = nearby, _innovations(batches, nearby)
         if not (size := innovations.shape[1]):
             continue
-        # A batch also inherits jobs and leaves some behind, which would blur the fit but cancels in a run.
-        left = np.column_stack([inherited[:, station], [batch.jobs[station] for batch in batches]])
-        candidates = np.column_stack([innovations, np.diff(left), np.diff(left**2)])
+        candidates = innovations
+        if station < len(model.stations):
+            # A batch inherits jobs and leaves some behind, which would blur the fit but cancels in a run.
+            left = np.column_stack([inherited[:, station], [batch.jobs[station] for batch in batches]])
+            candidates = np.column_stack([innovations, np.diff(left), np.diff(left**2)])
         coefficients, used = fit_without_each_fold(candidates, error, folds, most)
         chosen = np.flatnonzero(coefficients[:, :size].any(axis=0))
         control = np.einsum("fc,bc->fb", coefficients[:, chosen], innovations[:, chosen])

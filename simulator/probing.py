@@ -1,4 +1,4 @@
-"""Which draws are probed for control variates, and which stations each probe watches.
+"""Which draws are probed for control variates, and which stations and regions each probe watches.
 
 A time X has the innovation e = X / E[X] - 1, and a hop of probability p has e = (1 if taken, else 0) - p.
 Given all that went before, e has a mean of zero. So have e² - SCV, and e times the jobs at any station.
@@ -23,14 +23,14 @@ from queuecraft.network.distributions import (
 )
 from queuecraft.simulator.kernel import codes
 from queuecraft.simulator.kernel.layout import Fields, State
-from queuecraft.simulator.kernel.probes import MOST_WATCHED, PROBE, USES, WEIGHTED
+from queuecraft.simulator.kernel.probes import MOST_WATCHED, PROBE, WEIGHTED, move_innovations
 from queuecraft.simulator.lowering import Model
 
 _MANY_STATIONS, _WATCHED_AMONG_MANY = 64, 4
 _MOST_PROBES_OF_A_STATION = 48
 _LEAST_SCV = 1e-9
 _HEAVY_SCV = 10
-_FEWEST_SURPRISES = 200
+FEWEST_SURPRISES = 200
 """How often a run must be due to take a hop, or to meet a law's long times, before its sums are trusted."""
 
 
@@ -53,19 +53,15 @@ def _is_drawn_afresh(law: Distribution) -> bool:
 
 
 def take_innovations(state: State) -> NDArray[np.float32]:
-    """Move the sums out of the state, as [probe, sum]. The USES of a hop become those of its choice."""
-    probes = state.probes
-    if not len(probes):
-        return np.zeros((0, 0), np.float32)
-    sums = probes["sums"][:, : WEIGHTED + probes["watching"].max()].copy()
-    probes["sums"] = 0
-    if (choices := probes["choice"])[-1]:
-        # The probes of the laws come first, as choice 0, and have no chance.
-        starts = np.searchsorted(choices, np.arange(choices[-1] + 1))
-        totals = np.add.reduceat(sums, starts)[choices]
-        sums -= probes["chance"][:, None] * totals
-        sums[starts[1] :, USES] = totals[starts[1] :, USES]
-    return sums.astype(np.float32)
+    """Move the sums out of the state, as [probe, sum]."""
+    innovations = np.empty((len(state.probes), WEIGHTED + _watching(state)), np.float32)
+    move_innovations(state.probes, innovations)
+    return innovations
+
+
+def _watching(state: State) -> int:
+    nodes = int(state.clock["tallied_nodes"][0])
+    return min(nodes, MOST_WATCHED) if state.clock["stations"][0] <= _MANY_STATIONS else _WATCHED_AMONG_MANY
 
 
 class Probes:
@@ -73,12 +69,11 @@ class Probes:
 
     def __init__(self, model: Model) -> None:
         self._model, self._rows = model, list[Fields]([{"watched": []}])
-        self._watching = MOST_WATCHED if len(model.stations) <= _MANY_STATIONS else _WATCHED_AMONG_MANY
-        self._nearest = _nearest_stations(model, self._watching)
+        self._nearest = _nearest_stations(model, _watching(model.blank))
         self._probe_laws()
         self._probe_hops()
         records = np.zeros(len(self._rows), PROBE)
-        for name in ("rate", "scv", "chance", "choice"):
+        for name in ("rate", "scv", "chance", "hops"):
             records[name] = self._column(name)
         watchers = defaultdict(list)
         for index, row in enumerate(self._rows):
@@ -98,7 +93,7 @@ class Probes:
         trusted = (
             probe
             for probe in self._watchers.get(station, ())
-            if uses[probe] * self._surprises[probe] >= _FEWEST_SURPRISES
+            if uses[probe] * self._surprises[probe] >= FEWEST_SURPRISES
         )
         return sorted(islice(trusted, _MOST_PROBES_OF_A_STATION))
 
@@ -118,12 +113,14 @@ class Probes:
 
     def _probe_hops(self) -> None:
         blank = self._model.blank
-        for choice, (place, first, count) in enumerate(_choices_by_chance(self._model), 1):
+        for place, first, count in _choices_by_chance(self._model):
             chances = np.diff([0.0, *blank.hop_odds[first : first + count - 1], 1.0])
             # The innovations of a choice sum to zero, so those of its likeliest hop say nothing new.
             surprises = np.where(np.arange(count) == chances.argmax(), 0.0, chances)
             for hop in range(count):
-                probe = self._add(place, choice=choice, chance=chances[hop], surprises=surprises[hop])
+                probe = self._add(
+                    place, hops=0 if hop else count, chance=chances[hop], surprises=surprises[hop]
+                )
                 blank.hops["probe"][first + hop] = probe
 
 
@@ -141,9 +138,15 @@ def _choices_by_chance(model: Model) -> Iterator[tuple[int, int, int]]:
 
 
 def _nearest_stations(model: Model, count: int) -> dict[int, list[int]]:
-    """For each of the kernel's nodes, the stations that are fewest routes away, in either direction."""
+    """For each of the kernel's nodes, the stations and regions that are fewest routes away, either way."""
     topology, row_of = model.topology, model.node_row
     links = [
+        (row_of[node], row_of[region])
+        for region in model.regions
+        for node in sorted(model.limits(region).nodes)
+        if node in row_of
+    ]
+    links += [
         (row_of[place[0]], row_of[target])
         for place in model.place_row
         for target, _ in topology.successors(place)
@@ -166,7 +169,8 @@ def _nearest_stations(model: Model, count: int) -> dict[int, list[int]]:
                     found.append(other)
                     yield other
 
+    watchable = {row_of[node] for node in (*model.stations, *model.regions)}
     return {
-        node: list(islice((other for other in outwards(node) if other < len(model.stations)), count))
+        node: list(islice(filter(watchable.__contains__, outwards(node)), count))
         for node in range(len(model.blank.nodes))
     }

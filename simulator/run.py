@@ -125,7 +125,7 @@ class _Simulation:
                     self.period = measure_period(self.replications[0])
             is_last = batches == most == self.replications[0].slices
             if self.settings.events is None and (batches >= due or is_last or not watches_precision):
-                shortfall = self._shortfall()
+                shortfall = self._shortfall(is_first=batches == most // 2)
                 streak = streak + 1 if shortfall <= 1 else 0
                 if streak >= confirmations or self.period:
                     return "precision"
@@ -157,27 +157,31 @@ class _Simulation:
             raise crowding_error(self.outlook, replication.state)
         assert outcome == codes.DONE, "only a deadlock leaves a network without events"
 
-    def _shortfall(self) -> float:
+    def _shortfall(self, is_first: bool) -> float:
         """How many times as long the run should be for the wanted precision, as far as it can tell."""
-        with np.errstate(all="ignore"):
-            self._latest = self._estimate()
-            precision = self._latest.precision if self._latest else None
+        # A run that is precise at the first look would only lose time by fitting controls.
+        for probes in dict.fromkeys([None, self.probes] if is_first else [self.probes]):
+            with np.errstate(all="ignore"):
+                self._latest = self._estimate(probes)
+                precision = self._latest.precision if self._latest else None
+            if precision is not None and precision <= self.settings.precision:
+                break
         return _WITHOUT_INTERVAL if precision is None else (precision / self.settings.precision) ** 2
 
-    def _estimate(self) -> Estimate | None:
+    def _estimate(self, probes: Probes | None) -> Estimate | None:
         if self.period:
             return Estimate(self.outlook, [[self.period[0]]], periodic=True)
         runs = [batches for replication in self.replications if (batches := list(replication.batches))]
         # A replication that has only just begun would keep the others from being judged.
         runs = [batches for batches in runs if len(batches) >= FEWEST_BATCHES] or runs
-        return Estimate(self.outlook, runs, self.probes) if runs else None
+        return Estimate(self.outlook, runs, probes) if runs else None
 
     def _result(self, ending: Ending) -> Result:
         topology, final = self.model.topology, ending != "running"
         by_class = topology.has_classes and (final or len(self.model.laws) <= _MOST_PLACES_IN_PROGRESS)
         extremes = [self.period[1]] if self.period else [each.state.extremes for each in self.replications]
         with np.errstate(all="ignore"):
-            estimate = self._latest or self._estimate()
+            estimate = self._latest or self._estimate(self.probes)
             made = report(estimate, extremes, by_class) if estimate else Report()
             run = Run(
                 seed=self.settings.seed,

@@ -46,6 +46,15 @@ RING = Network(
     [Route("Think", "Cpu"), Route("Cpu", "Disk", 0.6), Route("Cpu", "Think", 0.4), Route("Disk", "Cpu")],
     [JobClass("jobs", 12, "Think")],
 )
+RARE_AND_LONG = Network(
+    [
+        Source("A", Exponential(rate=0.8), job_class="a"),
+        Source("B", Exponential(rate=1e-7), job_class="b"),
+        Queue("Desk", Exponential(1), class_service={"b": Exponential(3_000)}),
+    ],
+    [Route("A", "Desk"), Route("B", "Desk")],
+    [JobClass("a"), JobClass("b")],
+)
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +97,16 @@ def test_the_innovations_of_every_law_have_a_mean_of_zero(law):
 
 def test_so_have_those_of_a_model_with_every_feature():
     assert_innovations_have_no_mean(qc.load(FIXTURES / "every-feature-v1.qnet"))
+
+
+@pytest.mark.parametrize("name", ["stations", "regions"])
+def test_and_under_failures_batches_setups_preemption_regions_and_routing_rules(name):
+    assert_innovations_have_no_mean(qc.load(FIXTURES / f"{name}-v1.qnet"), events=600_000)
+
+
+def test_measured_times_have_a_control_unless_they_are_replayed():
+    model = assert_innovations_have_no_mean(qc.load(FIXTURES / "empirical-v1.qnet"))
+    assert model.blank.places["probe"].tolist() == [1, 0]
 
 
 def test_a_map_has_no_control_since_the_queue_foretells_its_next_time():
@@ -137,6 +156,13 @@ def test_a_closed_network_keeps_its_population():
     assert sum(result.value(node.name, "mean_jobs") for node in RING.nodes) == pytest.approx(12, rel=1e-9)
 
 
+def test_the_line_outside_a_region_gains_too():
+    network = replace(MM1, regions=[qc.Region("Hall", ["Desk"], 2)])
+    controlled, plain = run(network, LONG), run(network, LONG, control_variates=False)
+    assert_agrees(controlled, "Hall", mean_waiting_jobs=0.8**3 / 0.2)
+    assert controlled.half_width("Hall", "mean_wait") < plain.half_width("Hall", "mean_wait") / 3
+
+
 def test_the_numbers_do_not_depend_on_the_workers():
     one, three = (qc.simulate(SHOP, precision=0.02, workers=workers) for workers in (1, 3))
     assert one.run.control_variates
@@ -161,9 +187,10 @@ def test_a_route_that_is_never_taken_explains_nothing():
         (MM1, 50_000),
         (desk(Exponential(1), Exponential(rate=0.995)), LONG),
         (desk(qc.Pareto(1, scv=0.5)), LONG),
+        (RARE_AND_LONG, 600_000),
         (desk(qc.Deterministic(1), qc.Uniform(1.1, 1.1 + 1e-7)), 600_000),
     ],
-    ids=["short", "slow", "heavy tail", "no help"],
+    ids=["short", "slow", "heavy tail", "rare long jobs", "no help"],
 )
 def test_the_plain_estimate_is_the_fallback(network, events):
     result, plain = run(network, events), run(network, events, control_variates=False)
