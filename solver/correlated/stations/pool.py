@@ -132,8 +132,8 @@ class Pool(Queue):
         self._member_loads = field.arrivals[:, -1] / leaving[:, -1] / kept * is_blind
         is_large = (longest + 1) ** count > _MOST_STATES * (1 + 3 * (count == 2))
         speeds = [member.most_throughput for member in members]
-        is_rough = max(speeds) > 1.4 * min(speeds) and (is_large or self.own_shape().scv > 1.5)
-        self.doubts += ["How its rule shares jobs among unequal servers is only estimated"] * is_rough
+        if max(speeds) > 1.4 * min(speeds) and (is_large or self.own_shape().scv > 1.5):
+            self.doubts += ["How its rule shares jobs among unequal servers is only estimated"]
         if is_large:
             return mean_field.lengths_given_total(field.logs, most)
         return mean_field.chain_of_lengths(
