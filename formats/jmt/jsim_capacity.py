@@ -8,10 +8,14 @@ from queuecraft.formats.jmt.jsim_nodes import JsimNode
 from queuecraft.formats.jmt.jsim_stations import Callers, read_time
 from queuecraft.formats.jmt.merging import drop_fields, service_fields
 from queuecraft.network import limits
-from queuecraft.network.distributions import Deterministic
+from queuecraft.network.distributions import Exponential
 from queuecraft.network.model import Delay, Fork, Join, Queue, Region, Route, Source
+from queuecraft.network.nodes import RoutingNode
+from queuecraft.network.routing import COMPARING
 
 BLOCKING, DROP, WAIT, RETRIAL = "BAS blocking", "drop", "waiting queue", "retrial"
+_MOMENT = 1e-6
+"""As a share of the time between arrivals."""
 _OUTSIDE_NOTE = "in JMT jobs wait outside when it is full, so here it has no capacity, and counts them too"
 _HELD_NOTE = (
     "JMT's source stops while a job of it is blocked. Here {0} holds those jobs, and what it loses are the "
@@ -90,7 +94,19 @@ def _is_plain(queue: object, callers: Callers) -> bool:
     return is_in_order and not queue.speed and queue.patience is None
 
 
+def _separate_borders(draft: Draft, node: JsimNode) -> None:
+    """A job enters regions with a common border all at once, and must be in the outer one while it waits."""
+    around = [region.nodes for region in draft.regions if node.name in region.nodes]
+    senders = [draft.nodes[route.origin] for route in draft.routes if route.target == node.name]
+    if all(sender.name in inside for sender in senders for inside in around):
+        return
+    if any(isinstance(s, RoutingNode) and s.uses_rule(rule) for s in senders for rule in COMPARING):
+        node.refuse("two limits on the way into a queue that a routing rule compares")
+    draft.add_before(node.name)
+
+
 def _add_region(draft: Draft, node: JsimNode, word: str, capacity: int, rules: Mapping[str, str]) -> None:
+    _separate_borders(draft, node)
     name = draft.new_name(f"{node.name} {word}")
     dropped = [job_class for job_class, rule in rules.items() if rule == DROP]
     draft.regions.append(Region(name, [node.name], capacity, **drop_fields(dropped, list(rules))))
@@ -126,5 +142,8 @@ def hold_blocked_sources(
                 if BLOCKING in rules.get(target, {}).values():
                     nodes[target].note(BLOCKING_NOTE)
         holder = draft.new_name(f"{source.name} held")
-        draft.add_after(source.name, Queue(holder, Deterministic(0), capacity=room))
+        # The analysis passes over a queue that takes no time at all, and so would miss its losses.
+        assert source.arrivals is not None
+        moment = Exponential(max(_MOMENT * source.arrivals.mean, limits.SHORTEST_MEAN))
+        draft.add_after(source.name, Queue(holder, moment, capacity=room))
         nodes[draft.originals[source.name]].note(_HELD_NOTE.format(holder))

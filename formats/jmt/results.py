@@ -114,7 +114,8 @@ def _with_terms(stored: StoredValue, network: Network, regions: Collection[str] 
     measure = MEASURES.get(stored.measure.removeprefix("System "))
     place = network.places.get(name) if name is not None else None
     if measure in ("mean_jobs", "mean_response", "loss_rate"):
-        place = next((r for r in network.regions if r.nodes == (name,) and r.name not in regions), place)
+        around = (name,), (name, f"Before {name}")
+        place = next((r for r in network.regions if r.nodes in around and r.name not in regions), place)
     if stored.measure == "Fork Join Response Time" and (join := _join_of(network, name)):
         return stored._replace(terms=(Key(join, job_class, "mean_response"),))
     if isinstance(place, Sink) and stored.measure in ("Throughput", "Throughput per Sink"):

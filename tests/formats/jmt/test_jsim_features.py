@@ -175,7 +175,18 @@ def test_a_blocked_source_stops(read):
     states /= states.sum()
     assert result.value("Q", "throughput") == pytest.approx(1 - states[4], rel=0.015)
     assert result.value("Q", "mean_jobs") == pytest.approx(states @ [0, 1, 2, 3, 3], rel=0.025)
+    assert qc.solve(reading.network).value("Q", "throughput") == pytest.approx(1 - states[4], rel=1e-4)
     assert has_note(reading, "In:", "source stops")
+
+
+def test_a_limit_on_sharing_leaves_the_capacity_in_force(read):
+    """With exponential times it is M/M/1/4, however many jobs share."""
+    network = valid(
+        read(one_queue(times=1, size=4, server="PSServer", more=value("maxRunning", 2, top=True)))
+    )
+    for result in qc.solve(network), qc.simulate(network, events=200_000, workers=1):
+        assert result.value("Q room", "loss_probability") == pytest.approx(0.2, rel=0.05)
+        assert result.value("Q room", "mean_jobs") == pytest.approx(2, rel=0.05)
 
 
 def test_tasks_wait_for_a_queue_that_also_blocks_stations(read):
@@ -368,3 +379,10 @@ def test_a_damaged_what_if_does_not_keep_the_model_from_opening(read):
     reading = read(one_queue().what_if("ArrivalRate", Class="A", From="NaN", To=2, Steps=3))
     assert not valid(reading).sweeps
     assert has_note(reading, "left out, because of line")
+
+
+def test_jobs_that_wait_for_a_full_queue_count_in_the_region_around_it(read):
+    model = one_queue(times=1, size=2, rule="waiting queue", put="HeadStrategy")
+    network = valid(read(model.add(region("R", ["Q"], 4, drop=["A"]))))
+    result = qc.simulate(network, events=200_000, workers=1)
+    assert result.value("R", "loss_probability") == pytest.approx(0.2, rel=0.05)
