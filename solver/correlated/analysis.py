@@ -20,14 +20,14 @@ class Analysis:
     """Solves on construction. Without a queue there are no `streams`.
 
     `stages` has each row's mean response after each pass: under Poisson streams, under independent streams,
-    and after each correction by the linear network.
+    and after each correction by the linear network. Without `pairs`, blocking is only estimated.
     """
 
-    def __init__(self, topology: Topology) -> None:
+    def __init__(self, topology: Topology, pairs: bool = True) -> None:
         self.traffic = traffic = Traffic(topology)
         self.visits = Visits.of(traffic)
         self.joins, self.chains = Joins(traffic, self.visits), closed_chains(traffic)
-        parts, choices = parts_of(traffic, self.visits)
+        parts, choices = parts_of(traffic, self.visits, pairs)
         groups = components(traffic, parts, choices)
         self.components = [Component(group, self.joins, self.chains, choices) for group in groups]
         self.parts = [part for group in groups for part in group]

@@ -27,6 +27,12 @@ def assumptions(analysis: Analysis) -> list[str]:
         "the classes are solved as one, and then share the wait out": [
             q.nodes[0] for q in queues if len(q.rows) > len(q.nodes)
         ],
+        "setups are taken as independent, and as part of the service times": [
+            q.nodes[0] for q in queues if q.queue.setup
+        ],
+        "repairs are taken as part of the service times": [
+            n for q in queues if q.queue.failures and not q.takes_groups for n in q.nodes
+        ],
         "the queues are solved as one whose servers sometimes idle": [
             n for q in queues if isinstance(q, Pool) for n in q.nodes
         ],

@@ -8,8 +8,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from queuecraft.network.loads import starts_at_random
 from queuecraft.solver.correlated.analysis import Analysis
 from queuecraft.solver.correlated.stations.blocking import Blocking
+from queuecraft.solver.correlated.stations.equipped import Equipped
 from queuecraft.solver.correlated.stations.part import Part
 from queuecraft.solver.correlated.stations.pool import Pool
 from queuecraft.solver.correlated.stations.queue import Queue
@@ -109,6 +111,30 @@ def _of_queue(analysis: Analysis, streams: Streams, queue: Queue, senders: list[
     }
 
 
+def _of_servers(queue: Queue) -> Iterator[str]:
+    """Failures, setups, batches, groups and weights."""
+    settings, has_classes = queue.queue, len(queue.rows) > 1
+    if (
+        settings.setup
+        and has_classes
+        and not (queue.servers == 1 and starts_at_random(queue.topology, queue.nodes[0]))
+    ):
+        yield "How often its servers change between classes is only estimated"
+    if settings.batch and queue.ranks.any():
+        yield "Its wait is hard to share out among the priorities in its batches"
+    if queue.is_closed and (settings.batch or len(queue.groups) > 2):
+        yield "Batches tie the jobs of a closed class together, which this method follows roughly"
+    if queue.takes_groups and queue.patience and not queue.patience.is_exponential:
+        yield "Its abandonments during repairs, and within groups, are only estimated"
+    is_uneven = settings.server_speeds or (settings.failures and settings.failures.clock == "always")
+    if queue.is_coarse if isinstance(queue, Equipped) else is_uneven:
+        yield "Its failures, speeds or batches are followed only coarsely"
+    if queue.weights and (
+        queue.weights.by_class or queue.servers > 1 or not queue.is_unlimited or queue.is_closed
+    ):
+        yield "What its weights do to each class is only estimated"
+
+
 def _beyond_the_tuning(analysis: Analysis, part: Part) -> Iterator[str]:
     """What the station models take only roughly."""
     if not isinstance(part, Queue):
@@ -118,6 +144,7 @@ def _beyond_the_tuning(analysis: Analysis, part: Part) -> Iterator[str]:
         yield "Its replayed service times come in long and short spells, which this method ignores"
     if not part.is_closed and any(has_bursts(topology.arrivals(source)) for source in topology.sources):
         yield "Replayed arrivals come in long bursts, which this method follows only roughly"
+    yield from _of_servers(part)
     overflow = traffic.flows(part.feeds[traffic.streams[part.feeds] == LOST]).sum()
     if overflow > part.rate / 2 and (part.arrivals is POISSON or part.rate < 1e-9 * part.most_throughput):
         yield "The lost jobs that it gets come in bursts, which this method misses"

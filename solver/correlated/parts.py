@@ -53,14 +53,14 @@ def components(traffic: Traffic, parts: Sequence[Part], choices: Sequence[Choice
     return [[parts[index] for index in group] for group in ordered]
 
 
-def parts_of(traffic: Traffic, visits: Visits) -> tuple[list[Part], list[Choice]]:
+def parts_of(traffic: Traffic, visits: Visits, pairs: bool) -> tuple[list[Part], list[Choice]]:
     """Then the choices by the state that no part makes within itself."""
     topology = traffic.topology
     nodes = list(dict.fromkeys(traffic.nodes.tolist()))
     timed = {n for n in topology.stations if any(topology.service(n, c).mean for c in topology.classes_at(n))}
     queues = [node for node in nodes if node in timed and topology.queue(node)]
     equipped = _equipped(traffic, queues)
-    parts: dict[int, Part] = dict(_blocking(traffic, visits, queues, equipped))
+    parts: dict[int, Part] = dict(_blocking(traffic, visits, queues, equipped, pairs))
     unpooled = []
     for choosers in Choosers.all_of(traffic):
         if set(choosers.nodes) <= set(queues) - parts.keys() and _can_pool(traffic, choosers.nodes):
@@ -172,7 +172,7 @@ def _orbit(traffic: Traffic, node: int) -> int:
 
 
 def _blocking(
-    traffic: Traffic, visits: Visits, queues: list[int], equipped: set[int]
+    traffic: Traffic, visits: Visits, queues: list[int], equipped: set[int], pairs: bool
 ) -> Iterator[tuple[int, Blocking]]:
     topology = traffic.topology
     holding = {node: links for node in queues if len(links := holding_links(traffic, node))}
@@ -196,7 +196,7 @@ def _blocking(
 
     for node in holding:
         senders = list(graph.predecessors(node))
-        simple = all(
+        simple = pairs and all(
             can_pair(sender) and sender != node and multiplication(topology, sender) <= 1
             for sender in senders
         )

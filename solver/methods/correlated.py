@@ -3,6 +3,8 @@
 `solver.correlated` holds the method, and docs/correlated.md its equations.
 """
 
+from queuecraft.network.errors import ConvergenceError
+from queuecraft.network.features import beyond
 from queuecraft.network.routing import BY_STATE
 from queuecraft.network.topology import Topology
 from queuecraft.solver.decomposition.stations import why_too_many_levels
@@ -45,7 +47,13 @@ def solve(topology: Topology) -> Solution:
     from queuecraft.solver.correlated import assumptions, gaps, hints, report
     from queuecraft.solver.correlated.analysis import Analysis
 
-    analysis = Analysis(topology)
+    try:
+        analysis = Analysis(topology)
+    except ConvergenceError:
+        # No other method takes such stations, so a rough result with its hints is the best there is.
+        if not any(use.feature in EQUIPMENT for use in beyond(topology, ())):
+            raise
+        analysis = Analysis(topology, pairs=False)
     solution = report.solution_of(analysis)
     solution.assumptions, solution.hints = assumptions.assumptions(analysis), hints.hints(analysis)
     if _suits_fifiqueues(topology) and not any(queue.takes_groups for queue in analysis.queues):

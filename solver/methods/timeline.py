@@ -9,11 +9,13 @@ from queuecraft.network.features import uses
 from queuecraft.network.model import Network, Queue, Source
 from queuecraft.network.results import Result
 from queuecraft.network.topology import Topology
+from queuecraft.solver.features import EQUIPMENT
 from queuecraft.solver.solution import Solution
 
 BUILDS_ON_AUTO = True
-_ONLY_IF_STEADY = ("fork", "shortest_queue", "priorities", "lcfs", "random")
-FEATURES = ("timeline", "patience", "round_robin", "zero_service", *_ONLY_IF_STEADY)
+_ONLY_IF_STEADY: tuple[str, ...] = ("fork", "shortest_queue", "priorities", "lcfs", "random", "sept", "lept")
+_ONLY_IF_STEADY += ("preemptive", "batch", "class_weights", "shares_by_class")
+FEATURES = ("timeline", "patience", "round_robin", "zero_service", *_ONLY_IF_STEADY, *EQUIPMENT)
 _NOT_OVER_TIME = {*_ONLY_IF_STEADY, "ps", "lcfs_pr", "speed", "block", "repeat"}
 
 
@@ -24,16 +26,18 @@ def why_not(topology: Topology) -> str | None:
         return None
     closed = [topology.class_names[chain.classes[0]] for chain in topology.chains if chain.population]
     instant = [topology.names[node] for node, _ in topology.instant_services if topology.queue(node)]
+    queues = map(topology.queue, topology.stations)
     faults = [
         *(f"Class {name} is closed" for name in closed),
         *(str(use) for use in uses(topology) if use.feature in _NOT_OVER_TIME),
         *(f"{name} has a service time of zero" for name in instant),
+        *(f"{q.name} has unequal servers in shifts" for q in queues if q and q.server_speeds and q.shifts),
     ]
     return f"{faults[0]}, which is not analysed over time." if faults else None
 
 
 def load(topology: Topology) -> None:
-    from queuecraft.solver.timeline import analysis  # noqa: F401
+    from queuecraft.solver.timeline import analysis, folding  # noqa: F401
 
     if not _is_steady(topology):
         from queuecraft.solver.timeline.loading import load_kernels
@@ -43,8 +47,14 @@ def load(topology: Topology) -> None:
 
 def solve(topology: Topology, auto: Callable[[Network], Result]) -> Solution:
     from queuecraft.solver.timeline import analysis
+    from queuecraft.solver.timeline.folding import Folding
 
-    return (analysis.as_steady_state if _is_steady(topology) else analysis.analyse)(topology, auto)
+    if _is_steady(topology):
+        return analysis.as_steady_state(topology, auto)
+    folding = Folding(topology)
+    solution = analysis.analyse(folding.plain, auto)
+    folding.restore(solution)
+    return solution
 
 
 def _is_steady(topology: Topology) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from queuecraft.network.errors import ConvergenceError, name_list
-from queuecraft.network.model import Network
+from queuecraft.network.model import Network, Source
 from queuecraft.network.results import Result
 from queuecraft.network.topology import Topology, closure
 from queuecraft.network.traffic import multiplication
@@ -121,6 +121,8 @@ def _solution(
 def _is_markovian(topology: Topology) -> bool:
     """Whether every queue has exponential times and Poisson arrivals, which come only through delays."""
     if topology.routing_rules or not all(topology.arrivals(s).is_exponential for s in topology.sources):
+        return False
+    if any(isinstance(node, Source) and node.mean_group > 1 for node in topology.nodes):
         return False
     queues = {node for node in topology.stations if topology.queue(node)}
     for node in topology.stations:

@@ -130,11 +130,11 @@ def _emission(source: Source, gaps: Distribution, grid: Grid) -> Array:
     """
     rates = gaps.rate * np.repeat(source.profile or np.ones(grid.timeline.steps), grid.per_step)
     if grid.timeline.repeats or isinstance(gaps, MarkovArrivals):
-        return np.asarray(rates)
+        return np.asarray(rates * source.mean_group)
     surplus = (gaps.scv - 1) / 2
     settling = -surplus if surplus < 0 else (1 + gaps.scv) / 2
     extra = -surplus * np.expm1(-np.cumsum(rates) * grid.width / settling)
-    return np.asarray(np.maximum(rates + np.diff(extra, prepend=0.0) / grid.width, 0.0))
+    return np.asarray(np.maximum(rates + np.diff(extra, prepend=0.0) / grid.width, 0.0) * source.mean_group)
 
 
 def _upstream_first(topology: Topology) -> list[int]:

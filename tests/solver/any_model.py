@@ -48,6 +48,42 @@ def station(draw, name, classes):
     return queue
 
 
+def equipped(seed):
+    """`any_model`, with failures, batches, setups, preemption, unequal servers, weights and groups."""
+    draw, network = random.Random(f"equipped {seed}"), any_model(seed)
+    for node in network.nodes:
+        fields = {}
+        if node.kind == "source" and draw.random() < 0.4:
+            sizes = draw.choice([[0, 1], [0.5, 0.2, 0.3], [0.1] * 10])
+            mean = sum(size * share for size, share in enumerate(sizes, 1))
+            fields = {"group_sizes": sizes, "arrivals": node.arrivals.with_mean(node.arrivals.mean * mean)}
+        elif node.kind == "queue" and node.discipline == "ps":
+            weights = {c.name: draw.choice([1, 3, 20]) for c in network.classes}
+            fields = {"class_weights": weights, "shares_by_class": draw.random() < 0.5}
+        elif node.kind == "queue" and node.discipline != "lcfs_pr":
+            fields = equipment(draw, node)
+        network = network.with_node(node.name, **fields)
+    return network
+
+
+def equipment(draw, queue):
+    mean, kind, fields = queue.service.mean, draw.random(), {}
+    if kind < 0.2 and not queue.speed:
+        fields["batch"] = qc.Batch(draw.choice([1, 1, 2]), draw.choice([2, 5, 20]))
+    elif kind < 0.4:
+        fields["setup"] = law(draw, mean * draw.uniform(0.05, 0.5))
+    elif kind < 0.6:
+        fields["preemptive"] = True
+    elif kind < 0.7:
+        fields["discipline"] = draw.choice(["sept", "lept"])
+    if draw.random() < 0.3:
+        down, clock = mean * 30 ** draw.uniform(-0.5, 1), draw.choice(["busy", "always"])
+        fields["failures"] = qc.Failures(law(draw, down * draw.uniform(8, 40)), law(draw, down), clock)
+    if draw.random() < 0.2 and not queue.speed:
+        fields["server_speeds"] = [draw.choice([0.7, 1, 2]) for _ in range(queue.servers)]
+    return fields
+
+
 def any_model(seed):
     """Stages in a row, each a station, a choice of stations or a fork, with routes back."""
     draw = random.Random(seed)

@@ -26,7 +26,7 @@ from queuecraft import (
 from queuecraft.formats.qnet_reader import loads
 from queuecraft.solver.correlated.laws import Shape, repeated
 from tests import models
-from tests.solver.any_model import any_model
+from tests.solver.any_model import any_model, equipped
 
 
 def solve(network):
@@ -236,6 +236,11 @@ def test_nearly_every_stable_model_is_solved_and_obeys_the_laws():
     assert all(text.count(". ") + text.count("\n") == 0 and "simulation" in text for text in refusals)
 
 
+@pytest.mark.parametrize("seed", [3, 14, 15, 16, 17, 18])
+def test_models_with_failures_batches_setups_and_groups_obey_the_laws(seed):
+    check_laws(qc.solve(equipped(seed)))
+
+
 def check_laws(result):
     network = result.network
     for queue in (station for station in network.stations if result.value(station.name, "arrival_rate") > 0):
@@ -249,8 +254,9 @@ def check_laws(result):
         if job_class.population:
             assert result.value(None, "mean_jobs", name) == pytest.approx(job_class.population)
         elif all(station.multiplication == 1 for station in network.stations):
+            source = network.node(f"In {job_class.name}")
             rates = [result.get(None, m, name) or 0 for m in ("throughput", "abandonment_rate", "loss_rate")]
-            assert sum(rates) == pytest.approx(network.node(f"In {job_class.name}").arrivals.rate)
+            assert sum(rates) == pytest.approx(source.arrivals.rate * source.mean_group)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -48,7 +48,7 @@ class Folded(Protocol):
     priorities: Rows
     weights: Weights | None
     patience: Distribution | None
-    common_wait: float
+    common_wait: Array
     chains: Rows
     times: Array
     scvs: Array
@@ -94,9 +94,11 @@ def split(queue: Folded, mean_wait: float, abandoning: float) -> tuple[Array, Ar
     if len(rates) == 1 or mean_wait <= 0:
         return np.full(len(rates), mean_wait), np.full(len(rates), abandoning), np.zeros(len(rates))
     gone, shares = np.full(len(rates), abandoning), rates / rates.sum()
-    common = min(queue.common_wait, 0.95 * mean_wait) if queue.ranks.any() else 0.0
+    common = queue.common_wait * queue.ranks.any() + 0 * rates
+    mean_common = max(float(rates * queue.times @ common / (rates @ queue.times + 1e-300)), 1e-300)
+    common *= min(0.95 * mean_wait / mean_common, 1.0)
     for _ in range(12 if abandoning and queue.ranks.any() else 1):
-        waits, later = _waits(queue, rates * (1 - gone), mean_wait - common)
+        waits, later = _waits(queue, rates * (1 - gone), mean_wait - min(mean_common, 0.95 * mean_wait))
         waits += common
         if abandoning:
             gone = (gone + _abandoning(shares, waits, abandoning)) / 2 if queue.ranks.any() else gone

@@ -11,9 +11,10 @@ from queuecraft.solver.station_chain.servers import ALONE, Equipment, Kind
 
 
 class Detail(NamedTuple):
-    """The most phases of each time, sizes of a batch, and speeds. Without `repair`, failures are service.
+    """The most phases of each time, sizes of a batch, and speeds.
 
-    A chain that is this coarse may take `leeway` times its budget.
+    Without `repair`, failures are part of the service, and without `arrivals` those are Poisson. A chain
+    that is this coarse may take `leeway` times its budget.
     """
 
     service: int
@@ -38,7 +39,8 @@ DETAILS = (
     Detail(1, 1, 1, 1, 2, 2, leeway=3),
     Detail(1, 1, 1, 1, 2, 1, leeway=3),
     Detail(2, 1, 0, 0, 2, 1, leeway=6),
-    Detail(1, 1, 0, 0, 2, 1, leeway=6),
+    Detail(1, 1, 0, 0, 2, 1, leeway=20),
+    Detail(1, 0, 0, 0, 2, 1, leeway=20),
 )
 FINEST = DETAILS[0]._replace(repair=10, up=10)
 """As other queues take their times. What is more regular still is left to `regularity`."""
@@ -50,7 +52,7 @@ MOST_SECONDS = 2.0
 def can_follow(queue: Queue) -> bool:
     """Whether the coarsest chain of its servers is small enough, and worth more than their pooled queue."""
     coarsest = equipment(queue, Cumulants(1.0, 1.0, 2.0), 0.0, DETAILS[-1], 0.0)
-    is_small = seconds(coarsest, 2, 4 * queue.servers * coarsest.batch.max) <= MOST_SECONDS / 2
+    is_small = seconds(coarsest, 1, (queue.servers + 10) * coarsest.batch.max) <= MOST_SECONDS / 2
     return is_small and queue.discipline in NON_PREEMPTIVE and (queue.servers <= 40 or bool(queue.batch))
 
 

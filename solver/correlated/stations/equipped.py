@@ -13,6 +13,7 @@ from queuecraft.solver.correlated.stations.queue import Levels, Queue
 from queuecraft.solver.correlated.traffic import Numbers, sums
 from queuecraft.solver.dispersion import profiles
 from queuecraft.solver.dispersion.level_queue import Outflow
+from queuecraft.solver.product_form.rates import mean_and_variance
 from queuecraft.solver.station_chain import waits
 from queuecraft.solver.times.law import Law
 
@@ -20,6 +21,8 @@ _FINAL_SECONDS, _REPEATED_SECONDS = 0.12, 0.012
 """The budgets for a chain that is solved once, and for one that is solved often."""
 _DECAYS, _STREAM_DECAYS = 11, 7
 _WAIT_WORK = 3e7
+_UNCHANGED = np.array([0.02, 0.02, 0.12, 0.05, 0.7])
+"""The relative changes in the rate, mean time, dispersion, group size and scale that keep an outflow."""
 
 
 class Equipped(Queue):
@@ -31,6 +34,7 @@ class Equipped(Queue):
 
     takes_groups = True
     _means: Means | None = None
+    _passed: tuple[Array, tuple[Outflow, Array, Array]] | None = None
 
     @property
     def burst(self) -> float:
@@ -49,12 +53,28 @@ class Equipped(Queue):
         return 1.0 if self.servers == 1 else min(self.all_busy / max(self.load, 1e-9), 1.0)
 
     @property
+    def is_coarse(self) -> bool:
+        """Whether its chain had to do without the failures, the differences in speed or most batch sizes."""
+        equipment = self._chain.equipment
+        is_even = len(set(equipment.speeds)) == 1 < len(set(self.queue.server_speeds))
+        is_rounded = np.diff(equipment.sizes).max(initial=0) > 4
+        return is_even or bool(is_rounded) or bool(self.queue.failures and not equipment.failures)
+
+    @property
     def repair_wait(self) -> float:
         return super().repair_wait if self._chain.equipment.failures is None else 0.0
 
     def begin(self) -> None:
-        if self.batch_size > 1 and self.ranks.any():
-            self.leading = self._leading()
+        self._grouping = np.zeros(len(self.rows))
+        if self.ranks.any():
+            runs = changeovers.arriving_order(self.traffic).run[self.rows]
+            self.leading = self._leading(runs) if self.batch_size > 1 else self.leading
+            # By class, the work of its own that comes just before a job, over the mean of that.
+            before = runs / (1 - runs)
+            self._grouping = np.minimum(before / max(self.shares @ before, 1e-9), 1 / self.shares) * self.work
+            self._grouping *= min(
+                self.shares @ before / max(mean_and_variance(self.groups)[0] - 1, 1e-9), 1.0
+            )
         super().begin()
         # Where classes abandon, their mix feeds back.
         is_once = self.is_solved_once and not (self.patience and len(self.rows) > 1)
@@ -70,13 +90,12 @@ class Equipped(Queue):
         self.fitted_scv, self._dispersion_taken = finest, arriving + taken
         self._missing = self.dispersion - arriving, finest - taken
 
-    def _leading(self) -> Array:
+    def _leading(self, runs: Array) -> Array:
         """By class, the share of the batches that it leads over its share of the jobs.
 
         A batch is led by the highest rank that has come since the last one began.
         """
         size = self._mean_batch() if self._means else self.batch_size * min(self.load, 1.0)
-        runs = changeovers.arriving_order(self.traffic).run[self.rows]
         by_rank = sums(self.ranks, self.shares)
         lower = np.clip(1 - np.cumsum(by_rank), 1e-300, 1.0)
         new_runs = np.cumsum(sums(self.ranks, self.shares * (1 - runs))) / np.cumsum(by_rank)
@@ -131,8 +150,9 @@ class Equipped(Queue):
         missing = (self._missing[0] + self._missing[1] * self.pooling) / self._dispersion_taken
         added = congested * min(max(missing, -0.9), 1.0 if self.capacity is None else 0.0)
         self.elastic = (congested + added) / max(wait + added, 1e-300)
-        # Whatever its rank, a job waits for a batch to fill, and for a whole one to end.
-        self.common_wait = fixed + self.all_busy * (self.batch_size - 1) / (2 * self.most_throughput)
+        # Whatever its rank, a job waits for a batch to fill, for a whole one to end, and behind its group.
+        self.common_wait = self._wait_within_group() * self._grouping + fixed
+        self.common_wait += self.all_busy * (self.batch_size - 1) / (2 * self.most_throughput)
         return 1 + added / max(wait, 1e-300)
 
     def _wait_within_group(self) -> float:
@@ -156,6 +176,14 @@ class Equipped(Queue):
 
     def outflow(self, scales: Array, evaluated: slice, with_losses: bool) -> tuple[Outflow, Array, Array]:
         """Then the profile of the arrivals as its chain took them, and what the servers' has lost there."""
+        size = mean_and_variance(self.groups)[0]
+        given = np.array([self.rate + 1e-300, self.mean, self.dispersion, size, self.scale])
+        # What a small change in the arrivals does is passed on as what the fit has missed.
+        if self._passed is None or (np.abs(np.log(given / self._passed[0])) > _UNCHANGED).any():
+            self._passed = given, self._outflow(scales, evaluated, with_losses)
+        return self._passed[1]
+
+    def _outflow(self, scales: Array, evaluated: slice, with_losses: bool) -> tuple[Outflow, Array, Array]:
         chain = OwnChain(self, _REPEATED_SECONDS, _STREAM_DECAYS)
         out, self.batches = chain.outflow(scales, evaluated, with_losses)
         fine, coarse = (
@@ -169,3 +197,9 @@ class Equipped(Queue):
 
 class EquippedBlocking(Blocking, Equipped):
     """In no pair: the jobs that it holds up queue here beyond its room."""
+
+    def measure(self, jobs: Array) -> None:
+        super().measure(jobs)
+        if self.overflows:  # Of the jobs that wait in the chain, and not in a line of full batches.
+            held = jobs @ np.maximum(np.arange(len(jobs)) - self.room, 0)
+            self._held_jobs = min(float(held) / max(float(jobs @ self._given.waiting), 1e-300), 1.0)

@@ -9,10 +9,11 @@ import numpy as np
 from queuecraft.network.distributions import Array
 from queuecraft.solver.correlated.laws import Shape
 from queuecraft.solver.correlated.stations import detail
+from queuecraft.solver.correlated.stations.lost_time import rest_of
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.traffic import Numbers, sums
 from queuecraft.solver.dispersion import counts, profiles
-from queuecraft.solver.dispersion.level_queue import Outflow
+from queuecraft.solver.dispersion.level_queue import POISSON, Outflow
 from queuecraft.solver.product_form.rates import mean_and_variance
 from queuecraft.solver.station_chain import groups
 from queuecraft.solver.station_chain.chain import Chain, Entrance
@@ -42,7 +43,7 @@ class Means(NamedTuple):
     all_taken: Array
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=24)
 def _chain(equipment: Equipment, sizes: tuple[float, ...], levels: int, loses: bool) -> Chain:
     return Chain(Servers(equipment), [Entrance(0, np.array(sizes))], [levels], levels, loses)
 
@@ -61,7 +62,7 @@ class OwnChain:
         least += len(queue.queue.speed) + queue.least_levels
         is_open_ended = queue.is_unlimited and not queue.is_closed
         levels = min(top, least + (int(decays * decay) if is_open_ended else _WHOLE_BUFFER))
-        shortest = min(levels, 2 * least + 60)
+        shortest = min(levels, least + int(4 * queue.burst) + 70)
         for fineness in detail.DETAILS:
             self.equipment, self.arrivals = self.servers_at(fineness), self._arrivals(fineness.arrivals)
             cost, allowed = (
@@ -86,6 +87,8 @@ class OwnChain:
 
     def _arrivals(self, phases: int) -> tuple[Array, Array]:
         queue = self._queue
+        if not phases:
+            return POISSON
         if len(queue.arrivals[0]) <= 2 * max(phases, 2) and (phases > 1 or queue.dispersion > 1):
             return queue.arrivals
         if len(queue.clock):
@@ -105,9 +108,15 @@ class OwnChain:
         waiting, speeds = line + jobs - self._levels, np.array(queue.queue.speed or [1.0])
         abandoning = queue.abandonment_rates(int(queue.servers) + np.arange(waiting.max() + 1))
         fastest = queue.most_throughput * speeds.max() / speeds[-1]
+        impatience = abandoning[waiting] / np.maximum(line, 1)
+        if queue.patience and (failures := self.equipment.failures):
+            # Behind a long repair the line stands still, and its jobs stay for their whole patience.
+            standing = self._chain.servers.down[self._chain.at_servers] / queue.servers
+            standing *= 1 / (1 + queue.patience.mean / rest_of(failures.down))
+            impatience += standing * (queue.patience.rate - impatience)
         rates = Rates(
             [np.clip(pace[jobs], 1e-30 * fastest, 1e3 * fastest) / mean_and_variance(queue.groups)[0]],
-            abandoning[waiting] / np.maximum(line, 1),
+            impatience,
             # The mix of the classes may have changed since the servers' states were listed.
             speeds[np.clip(jobs, 1, len(speeds)) - 1] * self._mean / queue.mean,
             self.arrivals,

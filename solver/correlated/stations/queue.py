@@ -1,6 +1,7 @@
 """A queue with its classes folded into one: servers, speeds, sharing, a capacity and patience."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -63,13 +64,15 @@ class Queue(Delay):
     """The sizes of the groups in which jobs come, if it follows those, and in which they leave."""
     scale, clock = math.inf, np.zeros(0)
     """The rate at which it forgets, and the parameters of its `arrivals` if they are a two-speed clock."""
-    elastic, common_wait = 1.0, 0.0
-    """The share of the wait that grows with variability, and the part of it that no priority shortens."""
+    elastic, common_wait = 1.0, np.zeros(1)
+    """The share of the wait that grows with variability, and by class the wait that no priority shortens."""
 
     def __init__(self, traffic: Traffic, visits: Visits, nodes: tuple[int, ...]) -> None:
         super().__init__(traffic, visits, nodes)
         topology, queue = self.topology, self.topology.queue(nodes[0])
         assert queue is not None
+        if queue.batch and queue.capacity and queue.batch.max > queue.capacity:
+            queue = replace(queue, batch=replace(queue.batch, max=queue.capacity))
         self.queue, self.servers = queue, queue.servers
         self.capacity, self.shared = topology.capacity(nodes[0]), queue.discipline not in NON_PREEMPTIVE
         self.patience: Distribution | None = queue.patience
