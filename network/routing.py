@@ -41,6 +41,26 @@ def shares_by_jobs(routes: Sequence[tuple[Place, Route]], holds_jobs: bool) -> l
     return rows
 
 
+def nominal_shares(
+    rule: Routing, routes: Sequence[tuple[Place, Route]], holds_jobs: bool
+) -> tuple[dict[Place, float], float]:
+    """By target, and then the share that leaves the network. A rule that compares shares equally."""
+    shares: dict[Place, float] = defaultdict(float)
+    if rule == "load_dependent":
+        rows = shares_by_jobs(routes, holds_jobs)
+        shares.update({target: sum(row[target] for row in rows) / len(rows) for target in rows[0]})
+        whole = all(is_whole(sum(row.values())) for row in rows)
+    elif rule in ("probability", "weighted_round_robin"):
+        for target, route in routes:
+            if (share := route.probability if rule == "probability" else route.weight) > 0:
+                shares[target] += share
+        whole = is_whole(sum(shares.values()))
+    else:
+        shares = {target: 1.0 for target, _ in routes}
+        whole = bool(shares)
+    return (made_whole(shares), 0.0) if whole else (shares, 1 - sum(shares.values()))
+
+
 def made_whole(shares: dict[Place, float]) -> dict[Place, float]:
     """Scaled to sum to 1, unless they clearly sum to less."""
     total = sum(shares.values())

@@ -28,7 +28,7 @@ from queuecraft.network.model import (
 )
 from queuecraft.network.regions import Limits
 from queuecraft.network.routing import PROBABILITY_SLACK as PROBABILITY_SLACK
-from queuecraft.network.routing import is_whole, made_whole, shares_by_jobs
+from queuecraft.network.routing import is_whole, nominal_shares, shares_by_jobs
 
 _NO_TIME = Deterministic(0)
 
@@ -123,8 +123,8 @@ class Topology:
 
         The last row holds from there on. What a row lacks of 1 leaves the network.
         """
-        hops = self.hops(node, job_class)
-        return [tuple(row[hop[:2]] for hop in hops) for row in self._shares_by_jobs(node, job_class)]
+        rows = shares_by_jobs(self._targets(node, job_class, "served"), isinstance(self.nodes[node], Station))
+        return [tuple(row[hop[:2]] for hop in self.hops(node, job_class)) for row in rows]
 
     def branch_tasks(self, node: int, job_class: int) -> tuple[int, ...]:
         """How many tasks a fork sends down each of its hops."""
@@ -413,33 +413,14 @@ class Topology:
             chances = ((target, route.probability) for target, route in routes if route.probability > 0)
             return tuple(Hop(*target, 1.0 if is_whole(p) else p) for target, p in chances), 0.0
         rule = self.routing(node, job_class) if stream == "served" else "probability"
-        shares: dict[Place, float] = defaultdict(float)
-        if rule == "load_dependent":
-            rows = self._shares_by_jobs(node, job_class)
-            shares.update({target: sum(row[target] for row in rows) / len(rows) for target in rows[0]})
-            whole = all(is_whole(sum(row.values())) for row in rows)
-        elif rule in ("probability", "weighted_round_robin"):
-            for target, route in routes:
-                if (share := route.probability if rule == "probability" else route.weight) > 0:
-                    shares[target] += share
-            whole = is_whole(sum(shares.values()))
-        else:
-            shares = {target: 1.0 for target, _ in routes}
-            whole = bool(shares)
-        hops = tuple(
-            Hop(*p, share) for p, share in (made_whole(shares) if whole else shares).items() if share
-        )
-        return hops, 0.0 if whole else 1 - sum(shares.values())
+        shares, leaving = nominal_shares(rule, routes, isinstance(self.nodes[node], Station))
+        return tuple(Hop(*target, share) for target, share in shares.items() if share), leaving
 
     def _targets(self, node: int, job_class: int, stream: Stream) -> list[tuple[Place, Route]]:
         return [
             ((self.index[r.target], job_class if r.becomes is None else self._class_index[r.becomes]), r)
             for r in self.routes(node, job_class, stream)
         ]
-
-    def _shares_by_jobs(self, node: int, job_class: int) -> list[dict[Place, float]]:
-        holds_jobs = isinstance(self.nodes[node], Station)
-        return shares_by_jobs(self._targets(node, job_class, "served"), holds_jobs)
 
 
 def _queues_with_room_for_all(network: Network) -> set[int]:

@@ -56,6 +56,9 @@ def _doubts(border: Border) -> Iterator[str]:
         and sum(f.full for f in border.occupancies.values()) > _OFTEN_FULL
     ):
         yield "How the classes share the region's capacity is only estimated"
+    senders = [topology.nodes[origin[0]] for origin, _ in cut.border]
+    if any(getattr(node, "mean_group", 1) > 1 or getattr(node, "batch", None) for node in senders):
+        yield "Jobs come to the region in groups, which is only estimated"
     if holds_up(cut):
         yield "The jobs that are blocked at the region's exit are counted as waiting"
     for place, rule in topology.routing_rules.items():

@@ -1,5 +1,6 @@
 """A region around one station, where the two together are just another queue."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +8,12 @@ import numpy as np
 from queuecraft.network.model import Delay, Queue
 from queuecraft.network.routing import BY_STATE
 from queuecraft.network.topology import Topology
+from queuecraft.solver.markov.dense import sums_by
 from queuecraft.solver.product_form import conditions
 from queuecraft.solver.product_form.rates import mean_and_variance
 from queuecraft.solver.solution import Admission, Solution
+
+_KEPT_TOTALS = ("departure_scv", "availability")
 
 
 class Lone:
@@ -107,38 +111,26 @@ class Lone:
         """The last in line are outside. Their classes are mixed as those of all waiting jobs are."""
         assert self.queue is not None
         topology, node, limit, servers = self.topology, self.node, self._limit, self.queue.servers
-        own, jobs = topology.queue(node), solution.job_distributions.pop(node, None)
         waits = {c: self._mean_wait(c, measures) for c, measures in parts.items()}
         rate = sum(measures["throughput"] for measures in parts.values()) + 1e-300
-        outside, longer, shape = 1.0, 0.0, solution.waits.get((node, self._classes[0]))
-        chance = (
-            shape.probability
-            if shape
-            else min(
-                sum(m["throughput"] * topology.service(node, c).mean for c, m in parts.items()) / servers, 1.0
-            )
-            ** servers
-            ** 0.5
-        )
-        totals = solution.totals[node] = {
-            k: v for k, v in solution.totals.get(node, {}).items() if k in ("departure_scv", "availability")
-        }
-        if jobs is not None:
+        busy = sum(measures["throughput"] * topology.service(node, c).mean for c, measures in parts.items())
+        totals = solution.totals.get(node, {})
+        totals = solution.totals[node] = {name: totals[name] for name in _KEPT_TOTALS if name in totals}
+        # This rough chance of waiting serves only where the method gives nothing better.
+        outside, longer, chance = 1.0, 0.0, min(busy / servers, 1.0) ** (math.sqrt(2 * servers + 2) - 1)
+        if (jobs := solution.job_distributions.get(node)) is not None:
             counts = np.arange(len(jobs))
             waiting = float(jobs @ np.maximum(counts - servers, 0))
             outside = float(jobs @ np.maximum(counts - limit, 0)) / waiting if waiting else 0.0
+            longer = max(((limit - servers) * busy / servers - (1 - outside) * waiting) / rate, 0.0)
             # As many jobs find n there as leave n behind.
             speeds = np.array([self.queue.speed_at(n) for n in range(1, len(jobs))])
             found = (jobs * np.minimum(counts, servers))[1:] * speeds + 1e-300
-            chance = (
-                shape.probability if shape and servers == limit else float(found[limit:].sum() / found.sum())
-            )
-            inside = solution.job_distributions[node] = np.asarray(
-                np.bincount(np.minimum(counts, limit), jobs), float
-            )
-            totals["variance_jobs"] = mean_and_variance(inside)[1]
-            mean = sum(m["throughput"] * topology.service(node, c).mean for c, m in parts.items()) / rate
-            longer = max((limit - servers) * mean / servers - (1 - outside) * waiting / rate, 0.0)
+            chance = float(found[limit:].sum() / found.sum()) if len(found) else 0.0
+            solution.job_distributions[node] = sums_by(np.minimum(counts, limit), jobs)
+            totals["variance_jobs"] = mean_and_variance(solution.job_distributions[node])[1]
+        if servers == limit and (shape := solution.waits.get((node, self._classes[0]))):
+            chance = shape.probability
         for c, measures in parts.items():
             solution.times.pop((node, c), None)
             solution.waits.pop((node, c), None)
@@ -147,7 +139,7 @@ class Lone:
             for name in ("variance_wait", "variance_jobs", "mean_response"):
                 measures.pop(name, None)
             measures["mean_wait"] = (1 - outside) * waits[c]
-            if own and own.patience:
+            if topology.patience(node):
                 measures["abandonment_rate"] = 0.0
 
     def _mean_wait(self, c: int, measures: dict[str, float]) -> float:
