@@ -283,7 +283,7 @@ class Network(Part):
 
     @property
     def stations_and_regions(self) -> list[str]:
-        """By name: the places that have a number of jobs to be plotted."""
+        """By name: the places that plots set side by side."""
         return [*(station.name for station in self.stations), *self.regions_by_name]
 
     @cached_property

@@ -81,7 +81,7 @@ def parameters_of(network: Network) -> dict[str, Parameter]:
     found += [
         Parameter(field.name, node.name, whole=_is_whole(field), entry=entry)
         for node in network.nodes
-        for field in _holding_numbers(node.__class__, "list")
+        for field in _holding_numbers(node, "list")
         for entry in range(len(field.of(node)))
     ]
     return {parameter.name: parameter for parameter in found}
@@ -117,8 +117,12 @@ def _is_whole(field: Field) -> bool:
     return field.shape.entry.form == "count"
 
 
+def _holding_numbers(part: Any, form: Form) -> list[Field]:
+    return _of_kind_holding_numbers(part.__class__, form)
+
+
 @cache
-def _holding_numbers(kind: type, form: Form) -> list[Field]:
+def _of_kind_holding_numbers(kind: type, form: Form) -> list[Field]:
     fields = (field for field in fields_of(kind) if field.affects == "behaviour")
     return [f for f in fields if f.shape.form == form and f.shape.entry.form in ("count", "number")]
 
@@ -146,7 +150,7 @@ def _of_place(network: Network, place: Node | Region) -> Iterator[Parameter]:
     for field in _numbers(place):
         if field.has_effect(place, network):
             yield Parameter(field.name, place.name, whole=_is_whole(field))
-    for field in _holding_numbers(place.__class__, "by_class"):
+    for field in _holding_numbers(place, "by_class"):
         if field.is_set(place) or (len(network.classes) > 1 and field.has_effect(place, network)):
             for job_class in network.classes:
                 yield Parameter(field.name, place.name, job_class=job_class.name, whole=_is_whole(field))

@@ -33,14 +33,17 @@ _PARTS: tuple[dict[str, Any], ...] = (
 
 
 def time_breakdown(results: Result | Comparison, job_class: str | None = None) -> Figure:
-    """The stations' residence times, the longest first. Time that is spent blocked counts as service."""
+    """The stations' residence times, and the waits outside regions, the longest first.
+
+    Time that is spent blocked counts as service.
+    """
     comparison = as_comparison(results)
     job_class, network = checked_class(comparison, job_class), comparison.network
-    names = [station.name for station in network.stations]
+    names = [f"Outside {n}" if n in network.regions_by_name else n for n in network.stations_and_regions]
     found = {
         result: times
         for result in (comparison.analysis, comparison.simulation)
-        if result and (times := np.array([_parts(result, name, job_class) for name in names])).any()
+        if result and (times := _times(result, job_class)).any()
     }
     if not found:
         advice = " Choose a class." if job_class is None and len(network.classes) > 1 else ""
@@ -71,6 +74,16 @@ def time_breakdown(results: Result | Comparison, job_class: str | None = None) -
     figure.supxlabel(title, parse_math=False, fontsize="medium")
     add_legend(figure)
     return figure
+
+
+def _times(result: Result, job_class: str | None) -> Array:
+    """A row for each station, then for each region. By Little's law, times are in proportion to jobs."""
+    stations = [station.name for station in result.network.stations]
+    times = [_parts(result, name, job_class) for name in stations]
+    jobs = sum(result.get(name, "mean_jobs", job_class) or 0.0 for name in stations)
+    per_job = float(np.sum(times)) / jobs if jobs else 0.0
+    outside = (result.get(name, "mean_waiting_jobs", job_class) for name in result.network.regions_by_name)
+    return np.array([*times, *([per_job * (waiting or 0.0), 0.0, 0.0] for waiting in outside)])
 
 
 def _parts(result: Result, station: str, job_class: str | None) -> Array:

@@ -126,7 +126,7 @@ def _curves(
 def _distributions(
     comparison: Comparison, station: str, of: Callable[[Result], Mapping[str, _Shape]], what: str
 ) -> dict[Result, _Shape]:
-    names = comparison.network.stations_and_regions
+    names = [known.name for known in comparison.network.stations]
     if station not in names:
         raise InputError(f'There is no station "{station}".{suggestion(station, names)}')
     if found := {result: of(result)[station] for result in comparison.results if station in of(result)}:
