@@ -18,7 +18,8 @@ from queuecraft.solver.correlated.traffic import SERVED, Rows, Traffic
 from queuecraft.solver.decomposition.fixed_point import iterate
 from queuecraft.solver.product_form.rates import normalized
 
-_ROUNDS, _ROUGH_ROUNDS, _CROWDED_ROUNDS = 200, 30, 12
+_ROUNDS, _ROUGH_ROUNDS, _CROWDED_ROUNDS = 200, 30, 18
+_LINE_DAMPING = 0.4
 _ROUGH = 1e-2
 _RUNAWAY = 1e4
 
@@ -179,19 +180,23 @@ class Component:
         ends = np.cumsum([len(rows), len(rows), *(len(choice.shares) for choice in self._choices)])
         importance = np.ones(len(start))
         rounds = _ROUNDS if is_final else _ROUGH_ROUNDS
-        crowded = [
-            q.line
-            for q in self.queues
-            if isinstance(q, Blocking) and q.line and q.line.is_crowded and closure
-        ]
-        converged, _, self.changes = iterate(
-            step, start, tolerance, _CROWDED_ROUNDS if crowded else rounds, importance
-        )
-        if crowded and not converged:
-            # Crowding can make a line near its saturation circle for ever, and such a line does without.
-            for line in crowded:
-                line.is_crowded = False
-            converged, _, self.changes = iterate(step, start, tolerance, rounds, importance)
+        lines = {q.line for q in self.queues if isinstance(q, Blocking) and q.line and closure}
+        # The twin takes the stations of a line as independent, and so overshoots in its throughput.
+        share = _LINE_DAMPING if lines else 1.0
+        while True:
+            is_crowded = any(line.crowded for line in lines)
+            converged, _, self.changes = iterate(
+                lambda point: point + share * (step(point) - point) if lines else step(point),
+                start,
+                share * tolerance,
+                _CROWDED_ROUNDS if is_crowded else rounds,
+                importance,
+            )
+            if converged or not is_crowded:
+                break
+            # Crowding can make a line near its saturation circle for ever, and such a line does with less.
+            for line in lines:
+                line.crowded -= 0.5
         if is_final and not converged:
             name = (self.queues or self.parts)[0].name
             raise ConvergenceError(

@@ -88,14 +88,14 @@ def corrections(
         queue, cross = parts[number], crosses[number]
         assert isinstance(queue, Queue)
         weights = _scale_weights(queue, scales, frequencies)
-        fed, work = rates[queue.rows], np.append(_work(queue, rates[queue.rows]), 1.0)
+        fed = rates[queue.rows]
         poisson = fed.sum() + traffic.offered[queue.rows] @ traffic.fates[queue.rows, SERVED]
         felt = np.pad(_felt_work(queue, fed, frequencies), ((0, 0), (0, 1)), constant_values=1)
         effective, assumed = (
             np.maximum(1 + weights @ excess / poisson, 0.1)
             for excess in (np.einsum("fa,fab,fb->f", felt, cross, felt.conj()).real, independent[:, number])
         )
-        yield queue, effective / assumed, _bias(queue, fed, cross, work, streams, frequencies)
+        yield queue, effective / assumed, _bias(queue, fed, cross[:, :-1, :-1], streams, frequencies)
 
 
 def _scale_weights(queue: Queue, scales: Array, frequencies: Array) -> Array:
@@ -139,9 +139,14 @@ def _felt_work(queue: Queue, rates: Array, frequencies: Array) -> Complex:
     return np.asarray(work * rates.sum() / (work @ rates)[:, None])
 
 
+def _idle_shares(queue: Queue, loads: Array) -> Array:
+    """By rank: the share of the servers' time that it and those above leave."""
+    return np.asarray(1 - np.cumsum(loads) / loads.sum() * min(loads.sum() / queue.most_throughput, 1.0))
+
+
 def _relaxations(queue: Queue, loads: Array, streams: Streams) -> Array:
     """By rank: the rate at which the work of that rank and those above forgets its past."""
-    idle = 1 - np.cumsum(loads) / loads.sum() * min(loads.sum() / queue.most_throughput, 1.0)
+    idle = _idle_shares(queue, loads)
     quicker = 2 * queue.most_throughput * (idle**2 - idle[-1] ** 2) / streams.filters[queue].dispersion
     factor = tuned.RANK_RELAXATION if queue.ranks.any() else tuned.LINEAR_RELAXATION
     return np.asarray(factor * streams.filters[queue].scale + tuned.HIGHER_RANKS * quicker)
@@ -333,17 +338,22 @@ def _independent(
     return np.asarray(arriving.reshape(added.shape) + folded[4])
 
 
-def _bias(
-    queue: Queue, rates: Array, cross: Complex, work: Array, streams: Streams, frequencies: Array
-) -> Bias:
-    """`cross` is the excess cross-spectrum of the classes' arrivals and, last, of the queue's own noise."""
-    relaxations = _relaxations(queue, sums(queue.ranks, rates * work[:-1]), streams)
-    kernel = frequencies[:, None] / (relaxations + 1j * frequencies[:, None])
-    kernel /= kernel.real.sum(axis=0)
-    found, burstiness = np.zeros(len(rates)), np.zeros(len(relaxations))
-    for rank in range(len(relaxations)):
-        ahead = work * np.append(queue.ranks <= rank, False)
-        seen = (kernel[:, rank] @ (cross @ ahead).conj())[:-1].real
-        found[queue.ranks == rank] = (seen / (2 * rates))[queue.ranks == rank]
-        burstiness[rank] = seen @ ahead[:-1] / (rates @ work[:-1])
-    return Bias(found, burstiness)
+def _bias(queue: Queue, rates: Array, cross: Complex, streams: Streams, frequencies: Array) -> Bias:
+    """`cross` is the excess cross-spectrum of the classes' arrivals."""
+
+    def more_jobs(work: Complex | Array, counted: NDArray[np.bool_], relaxations: Array) -> Array:
+        """By class: the counted arrivals before its own (after, for a negative rate), as they fade."""
+        kernel = frequencies[:, None] / (relaxations + 1j * frequencies[:, None])
+        seen = ((cross.conj() * counted) @ work[..., None])[:, :, 0]
+        return np.asarray((kernel * seen).real.sum(axis=0) / kernel.real.sum(axis=0) / (2 * rates))
+
+    work, ranks = _work(queue, rates), queue.ranks
+    loads, not_after = sums(ranks, rates * work), ranks <= ranks[:, None]
+    found = more_jobs(work, not_after, _relaxations(queue, loads, streams)[ranks])
+    if not ranks.any():
+        return Bias(found, found)
+    felt, waits = _felt_work(queue, rates, frequencies), queue.visits.wait[queue.rows] + 1e-100 * queue.mean
+    clearing = tuned.RANK_CLEARING * queue.most_throughput * _idle_shares(queue, loads) ** 2
+    overtaking = -tuned.OVERTAKING * max(queue.all_busy, 1e-9) / waits
+    before = more_jobs(felt, not_after, clearing[ranks] + 1e-3 * frequencies[0])
+    return Bias(found, before + more_jobs(felt, ranks < ranks[:, None], overtaking))

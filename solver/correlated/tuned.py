@@ -26,7 +26,13 @@ OWN_ABSENCE = 0.5
 """With m servers, the absence of a closed job from its own queue counts to the power m to this."""
 FINITE_RANK = 0.5
 """How far a finite population keeps the higher ranks from saturating the servers."""
-RANK_POOLING = 0.75
+RANK_COUNTING = 0.25
+"""At m servers, the highest rank's jobs count by their work only for 1 / m to this power."""
+RANK_FOLLOWING = 0.25
+"""The power of a rank's nearness to the whole load, by which it follows the folded queue."""
+RANK_CLEARING, OVERTAKING = 0.38, 0.8
+"""How fast earlier arrivals cease to count, over μ (1 - load)², and later ones, over 1 / a real wait."""
+RANK_POOLING = 0.6
 """The highest rank feels the service's distance from exponential over m to this power."""
 
 MACHINE_POOLING = 0.4

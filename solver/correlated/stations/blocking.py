@@ -70,6 +70,7 @@ class Blocking(Queue):
                 serving = self._departures[long] - self._abandoning[long]
                 self._efficiency = float(np.clip(serving * self.mean / self._busy[long], 1e-6, 1.0))
         super().begin()
+        self._is_new_round = True
         # The chain has renewal arrivals as variable as the real ones, and the pooled queue knows the rest.
         self._gaps = Shape(self.dispersion if self.source_scv is None else self.source_scv, 1.3)
         self._gaps = Shape() if self.arrivals is POISSON else self._gaps
@@ -78,8 +79,9 @@ class Blocking(Queue):
         return super().open_pace() / (self._held_share() if self.overflows and self.is_overloaded else 1.0)
 
     def offer(self, pace: Array) -> None:
-        if self.paired and self.is_closed:
-            # How fast the twin's arrivals fall with the jobs here.
+        if self.paired and self.is_closed and self._is_new_round:
+            self._is_new_round = False
+            # How fast the twin's arrivals fall with the jobs here. It is held, for the iteration's sake.
             chances = self.jobs[:-1] if len(self.jobs) == len(pace) else np.ones(len(pace) - 1)
             self.crowding = float(np.clip(-np.diff(np.log(pace + 1e-300)), 0, 1) @ chances / chances.sum())
         if self.overflows:
@@ -189,15 +191,15 @@ class Route(NamedTuple):
         return self.target.queue.when_full
 
 
-@dataclass
+@dataclass(eq=False)
 class Line:
-    """Queues that are linked by pairs, in the order of the flow."""
+    """Queues that are linked by pairs, in the order of the flow. `crowded` scales their crowding."""
 
     members: Sequence[Blocking]
     routes: Sequence[Route]
     tolerance: float = 1e-3
     is_stale: bool = True
-    is_crowded: bool = True
+    crowded: float = 1.0
     pairs: list[Pair] = field(default_factory=list)
     _machines: dict[Blocking, Machine] = field(default_factory=dict)
     _layouts: list[Layout] = field(default_factory=list)
@@ -210,7 +212,7 @@ class Line:
         for pair, (sender, target, links) in zip(self.pairs, self.routes, strict=True):
             taking = sender.by_row(sender.traffic.origins[links], sender.traffic.shares[links])
             pair.share = max(float(sender.shares @ taking), 1e-12)
-            pair.crowding = tuned.CROWDING * target.crowding * self.is_crowded
+            pair.crowding = tuned.CROWDING * target.crowding * self.crowded
         for member in self.members:
             member.drive(self._machines[member])
         if not relax(self.pairs, self.tolerance):

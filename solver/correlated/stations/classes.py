@@ -21,15 +21,16 @@ class Bias(NamedTuple):
     """From the linear network.
 
     `found` is, by class, how many more jobs an arrival finds than it would at a random instant.
-    `burstiness` is, by rank, how far the dispersion of the work of that rank and those above exceeds Poisson.
+    `ahead` is, by class, how many more than under Poisson streams go before it: those of its rank and above
+    that it finds, and those above that come while it waits.
     """
 
     found: Array
-    burstiness: Array
+    ahead: Array
 
     @classmethod
     def none(cls, ranks: Rows) -> "Bias":
-        return cls(np.zeros(len(ranks)), np.zeros(ranks.max() + 1))
+        return cls(np.zeros(len(ranks)), np.zeros(len(ranks)))
 
 
 class Weights(NamedTuple):
@@ -195,7 +196,8 @@ def wait_chances(queue: Folded) -> Array | float:
 def _rank_waits(queue: Folded, class_loads: Array, served: Array, mean_wait: float) -> Array:
     """The classes down to each rank wait, as one, for a residual service over their idle share (Cobham 1954).
 
-    The nearer their load is to the whole, the more they follow the folded queue instead.
+    That is for Poisson streams, and `_with_bias` adds the rest. The nearer their load is to the whole, the
+    more they follow the folded queue instead, and the last rank has what remains of its work.
     """
     loads, rates = sums(queue.ranks, class_loads), sums(queue.ranks, served)
     above, scv = np.cumsum(loads), queue.own_shape().scv
@@ -206,34 +208,40 @@ def _rank_waits(queue: Folded, class_loads: Array, served: Array, mean_wait: flo
     kept = queue.servers**-tuned.RANK_POOLING
     spread = 2 + (max(scv, 0.1) - 1) * (kept + (1 - kept) * nearness)
     # During it the servers still work on jobs of all classes, so those ahead count by number, not by work.
-    own_work = kept + (1 - kept) * above / above[-1]
-    all_busy, burstiness = np.full(len(loads), queue.all_busy + 1e-300), queue.bias.burstiness
+    by_number = (1 - queue.servers**-tuned.RANK_COUNTING) * (1 - above / above[-1])
+    all_busy = np.full(len(loads), queue.all_busy + 1e-300)
+    extra = np.sqrt(above) * sums(queue.ranks, class_loads * queue.bias.ahead) / loads / queue.most_throughput
     if queue.priorities.any():
         # A rank feels only the jobs that it cannot interrupt.
         priority = np.zeros(len(loads), np.intp)
         priority[queue.ranks] = queue.priorities
-        load, rate, work, square = (
+        rate, work, square = (
             np.cumsum(sums(queue.priorities, values))[priority]
-            for values in (
-                class_loads,
-                served,
-                served * queue.times,
-                served * queue.times**2 * (1 + queue.scvs),
-            )
+            for values in (served, served * queue.times, served * queue.times**2 * (1 + queue.scvs))
         )
         time = np.maximum(work, 1e-300) / rate
         own_scv = np.maximum(square / rate / time**2 - 1, 0.1)
         spread = (2 + (own_scv - 1) * (kept**0.5 + (1 - kept**0.5) * nearness)) * time / queue.mean
-        all_busy *= _felt(queue, class_loads)[priority] + 1e-300
-        burstiness = burstiness * above[-1] / load
+        felt = _felt(queue, class_loads)[priority] + 1e-300
+        all_busy, extra = all_busy * felt, extra * np.minimum(felt / above, 1.0)
         if queue.patience:
             free += spread / (queue.most_throughput * queue.patience.mean)
     else:
-        free += (1 - own_work) * (above - above[-1] * np.cumsum(rates) / rates.sum())
-    together = all_busy * np.maximum(spread + burstiness, spread / 2) / (2 * queue.most_throughput * free)
-    together = np.minimum(together * (mean_wait / together[-1]) ** nearness, mean_wait)
-    waits = np.diff(np.append(0.0, above * np.maximum.accumulate(together))) / loads
-    return np.asarray(np.maximum(waits, together))
+        free += by_number * (above - above[-1] * np.cumsum(rates) / rates.sum())
+    together = np.maximum.accumulate(all_busy * spread / (2 * queue.most_throughput * free))
+    poisson = np.maximum(np.diff(np.append(0.0, above * together)) / loads, together)
+    waits, whole = _with_bias(poisson, extra, loads, free), mean_wait * above[-1]
+    waits *= (whole / (loads @ waits)) ** nearness**tuned.RANK_FOLLOWING
+    waits[-1] = max((whole - loads[:-1] @ waits[:-1]) / loads[-1], waits[-1] / 3)
+    return np.asarray(waits * whole / (loads @ waits))
+
+
+def _with_bias(waits: Array, extra: Array, loads: Array, free: Array) -> Array:
+    """Cobham's recursion for the `extra` work that goes before each rank. No wait falls below 0."""
+    more = np.zeros(len(waits))
+    for rank in range(len(waits)):
+        more[rank] = (loads @ more + extra[rank]) / free[rank]
+    return np.where(more > 0, waits + more, waits / (1 + np.abs(more) / waits))
 
 
 def wait_scvs(queue: Folded, ahead: Array) -> Array:

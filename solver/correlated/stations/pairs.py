@@ -32,6 +32,7 @@ class Pair:
         sender.outputs.append(self)
         target.inputs.append(self)
         self.full, self.releasing = np.full((2, len(sender.level)), 0.1)
+        self._is_thinned = False
         self._is_full: Numbers
         self._is_next: Array
         self.arriving, self._chances = np.zeros(len(target.level)), np.zeros(0)
@@ -90,7 +91,8 @@ class Pair:
     def relax(self) -> None:
         sender, target = self.sender, self.target
         first, second, chances = self._first, self._second, self._chances
-        if self.crowding:
+        if self.crowding or self._is_thinned:
+            self._is_thinned = bool(self.crowding)
             thinning = np.exp(-self.crowding * target.jobs)[second]
             thinning *= (sums(first, chances) / sums(first, chances * thinning))[first]
             self._weights[self._arrivals] = thinning[self._origins[self._arrivals]]
