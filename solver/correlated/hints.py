@@ -54,7 +54,11 @@ def hints(analysis: Analysis) -> dict[int, str]:
         risks = {name: SIGNS[name][0] * size for name, size in sizes.items()}
         doubts = [*part.doubts, *_beyond_the_tuning(analysis, part)]
         if sum(risks.values()) > _DOUBTFUL:
-            doubts.append(SIGNS[max(risks, key=risks.__getitem__)][1])
+            doubt = SIGNS[max(risks, key=risks.__getitem__)][1]
+            is_free = (
+                isinstance(part, Queue) and len(part.rows) == 1 and not (part.returning or part.is_closed)
+            )
+            doubts.append(_ARRIVALS if doubt == _TIED and is_free else doubt)
         found |= dict.fromkeys(part.nodes, f"{doubts[0]}; trust the simulation.") if doubts else {}
     return found
 

@@ -58,6 +58,9 @@ def parts_of(traffic: Traffic, visits: Visits, pairs: bool) -> tuple[list[Part],
     topology = traffic.topology
     nodes = list(dict.fromkeys(traffic.nodes.tolist()))
     timed = {n for n in topology.stations if any(topology.service(n, c).mean for c in topology.classes_at(n))}
+    # A queue that takes no time still holds the jobs that are blocked, as a buffer does.
+    held = [traffic.nodes[traffic.origins[holding_links(traffic, node)]] for node in topology.stations]
+    timed |= {node for senders in held for node in senders.tolist() if timed and topology.queue(node)}
     queues = [node for node in nodes if node in timed and topology.queue(node)]
     equipped = _equipped(traffic, queues)
     parts: dict[int, Part] = dict(_blocking(traffic, visits, queues, equipped, pairs))

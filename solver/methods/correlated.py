@@ -50,8 +50,8 @@ def solve(topology: Topology) -> Solution:
     try:
         analysis = Analysis(topology)
     except ConvergenceError:
-        # No other method takes such stations, so a rough result with its hints is the best there is.
-        if not any(use.feature in EQUIPMENT for use in beyond(topology, ())):
+        # A line that does not settle is left to the rough model of blocking, whose results carry hints.
+        if not any(use.feature in ("block", "repeat") for use in beyond(topology, ())):
             raise
         analysis = Analysis(topology, pairs=False)
     solution = report.solution_of(analysis)

@@ -269,3 +269,17 @@ def test_no_result_depends_on_the_order_in_which_a_model_was_drawn(seed):
 def test_a_shared_server_with_regular_arrivals_and_times_is_near_its_simulation():
     network = fanned(3.4, "round_robin", *(Queue(n, Erlang(1, phases=4), discipline="ps") for n in "ABCD"))
     assert jobs(solve(network)) == pytest.approx(jobs(qc.simulate(network, events=2_000_000)), rel=0.12)
+
+
+def test_a_buffer_that_takes_no_time_adds_its_places_to_the_machine_behind_it():
+    nodes = [
+        qc.Source("In", qc.Exponential(rate=0.8)),
+        qc.Queue("Buffer", qc.Deterministic(0), capacity=3),
+        qc.Queue("Machine", qc.Exponential(1), capacity=1, when_full="block"),
+    ]
+    result = qc.solve(
+        qc.Network(nodes, [qc.Route("In", "Buffer"), qc.Route("Buffer", "Machine")]), "correlated"
+    )
+    chances = 0.8 ** np.arange(5) / (0.8 ** np.arange(5)).sum()  # M/M/1/4
+    assert result.value("Buffer", "loss_probability") == pytest.approx(chances[-1], rel=0.01)
+    assert result.value(None, "mean_jobs") == pytest.approx(chances @ np.arange(5), rel=0.01)

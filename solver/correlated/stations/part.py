@@ -5,12 +5,15 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from queuecraft.network.distributions import Array
+from queuecraft.network.distributions import Array, Exponential
 from queuecraft.network.errors import NotApplicableError
 from queuecraft.network.topology import Topology
 from queuecraft.network.traffic import server_time
 from queuecraft.solver.correlated.laws import Shape, repeated
 from queuecraft.solver.correlated.traffic import ABANDONED, LOST, SERVED, Rows, Traffic, sums
+
+_INSTANT = 1e-4
+"""A chain needs a rate, so a buffer of no time takes this share of the shortest time in the network."""
 
 
 @dataclass
@@ -96,6 +99,10 @@ class Delay(Part):
         rounds = traffic.rounds[self.rows]
         self.laws = [repeated(self.topology.service(*p), n) for p, n in zip(self.places, rounds, strict=True)]
         self.times = rounds * np.array([server_time(self.topology, *place) for place in self.places])
+        if not self.times.any():
+            means = (self.topology.service(*p).mean for p in traffic.places if p[0] in self.topology.stations)
+            self.times += _INSTANT * min(filter(None, means))
+            self.laws = [Exponential(time) for time in self.times]
         self.scvs = np.array([law.scv for law in self.laws])
         self.most_jobs = sum(map(self.topology.most_jobs, nodes))
         visits.busy[self.rows] = self.times
