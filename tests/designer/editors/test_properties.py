@@ -196,6 +196,8 @@ def test_the_network_and_its_run_settings(bench):
     assert (bench.network.name, bench.network.time_unit) == ("Shop", "min")
     assert bench.network.simulation == SimulationSettings(seed=2**64 - 1, precision=0.005, events=2_000_000)
     assert bench.network.classes == (JobClass("jobs", 1000, "Queue 2"),)
+    do.choose(bench.panel, "Estimates", "Plain averages")
+    assert not bench.network.simulation.control_variates
 
 
 @pytest.mark.parametrize("name", examples())
