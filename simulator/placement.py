@@ -1,5 +1,6 @@
 """Where the jobs of closed classes start."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 
@@ -11,15 +12,16 @@ from queuecraft.network.topology import Place, Topology
 def starting_places(topology: Topology) -> list[tuple[Place, int]]:
     """(place, jobs): each class at its reference station, and what does not fit at the nearest with room.
 
-    A job can start at a fork, but not among its tasks.
+    A job can start at a fork, but not among its tasks. One that finds a region full waits outside.
     """
     populations = {c: jobs for c, jobs in enumerate(topology.populations) if jobs}
     taken: Counter[int] = Counter()
-    placed = []
+    placed: list[tuple[Place, int]] = []
     for job_class, left in populations.items():
         for place in _nearest_first(topology, job_class):
             capacity = topology.capacity(place[0])
             jobs = left if capacity is None else min(left, capacity - taken[place[0]])
+            jobs = int(min(jobs, _safe_room(topology, place, placed)))
             placed.append((place, jobs))
             taken[place[0]] += jobs
             left -= jobs
@@ -28,6 +30,25 @@ def starting_places(topology: Topology) -> list[tuple[Place, int]]:
         else:
             return _share_out(topology, populations)
     return placed
+
+
+def _safe_room(topology: Topology, place: Place, placed: list[tuple[Place, int]]) -> float:
+    """No job may start outside a region if its queue could be full once it gets in: it would be lost."""
+    regions = [topology.regions[number] for number in topology.regions_at(place[0])]
+    capacity = topology.capacity(place[0])
+    if (
+        not regions
+        or capacity is None
+        or any((region.capacity or math.inf) <= capacity for region in regions)
+    ):
+        return math.inf
+    room = math.inf
+    for region in regions:
+        inside = [(c, jobs) for (node, c), jobs in placed if node in region.nodes]
+        room = min(room, (region.capacity or math.inf) - sum(jobs for _, jobs in inside))
+        own = sum(jobs for c, jobs in inside if c == place[1])
+        room = min(room, (region.class_capacity[place[1]] or math.inf) - own)
+    return max(room, 0)
 
 
 def _nearest_first(topology: Topology, job_class: int) -> Iterator[Place]:
@@ -59,4 +80,10 @@ def _share_out(topology: Topology, populations: dict[int, int]) -> list[tuple[Pl
         names = [topology.names[s] for s in topology.stations if s in flow and flow[s]["end"]]
         message = f"{', '.join(names)}: there are more jobs than places at the stations that they visit."
         raise ModelError([Problem(message, names[0])])
-    return [(place, jobs) for c in populations for place, jobs in flow["class", c].items()]
+    placed = [(place, jobs) for c in populations for place, jobs in flow["class", c].items()]
+    for number, (place, jobs) in enumerate(placed):
+        if jobs > _safe_room(topology, place, placed[:number]):
+            name = topology.names[place[0]]
+            message = f"{name}: the closed jobs find no room to start, within the capacities and the regions."
+            raise ModelError([Problem(message, name)])
+    return placed

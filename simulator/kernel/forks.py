@@ -77,7 +77,7 @@ def pass_junction(state: State, tickets: Records, hop: Record, now: float) -> bo
         job.status, job.place, job.arrived, job.hop = FORKED, place.join, now, place.idle_hop
         job.tasks, job.tasks_joined = tasks, 0
         index, place, change = NONE, state.places[place.join], BEGINS
-    elif parent and state.places[jobs[parent].place].node == hop.node:
+    elif parent and jobs[parent].place == hop.place:
         index, change = _join(state, tickets, index, place)
     else:
         job.place, job.arrived, change = hop.place, now, COMES

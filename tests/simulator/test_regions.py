@@ -157,6 +157,30 @@ def test_room_that_a_blocked_job_passes_up_goes_to_the_next():
     assert result.value("C", "throughput") == pytest.approx(result.value("Pool", "throughput"), rel=1e-3)
 
 
+@pytest.mark.parametrize("factor", [0.5, 1.5])
+def test_offspring_need_room_and_a_job_without_any_frees_its_place(factor):
+    nodes = [
+        Delay("A", Exponential(0.5), multiplication=factor),
+        Fork("Fork", 2),
+        Delay("B", Exponential(0.2)),
+    ]
+    result = run(fed(nodes, Region("Pool", ["A", "Fork", "B"], 3)))
+    inside = 0.5 + 2 * factor * 0.2
+    assert_agrees(result, "Pool", mean_jobs=inside, throughput=1 + max(factor - 1, 0) + factor)
+    assert result.value(None, "mean_jobs") == pytest.approx(
+        result.value("Pool", "mean_jobs") + result.value("Pool", "mean_waiting_jobs")
+    )
+    assert len(result.job_distributions["B"]) == 4
+
+
+def test_no_closed_job_is_lost_for_having_started_outside():
+    first, second = (replace(queue, capacity=2, when_full="block") for queue in (B, C))
+    nodes = [first, second, Delay("Think", Exponential(1)), A]
+    for seed in range(10):
+        result = run(closed(4, Region("Pool", ["A", "B", "C"], 3), nodes=nodes), 2_000, seed=seed)
+        assert result.value(None, "mean_jobs") == pytest.approx(4)
+
+
 def test_an_overloaded_line_outside_is_named():
     """Neither station is overloaded, but one job at a time gets through at a rate of 1 / 1.4."""
     with pytest.raises(NoSteadyStateError, match=r"Pool is overloaded.* get in at 0\.7[012]") as caught:

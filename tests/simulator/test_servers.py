@@ -141,6 +141,29 @@ def test_measured_times_are_drawn_with_equal_chances():
     assert_agrees(result, "Q", utilization=0.5, mean_wait=0.5 * 9.5 / 4 / 2 / 0.5)
 
 
+def test_replications_share_out_a_replay_that_is_longer_than_each():
+    trace = qc.Empirical([0.2] * 100_000 + [0.6] * 100_000, "replay")
+    network = Network([Source("In", Exponential(1)), qc.Delay("Q", trace)], [Route("In", "Q")])
+    assert run(network, 4_000_000).value("Q", "mean_jobs") == pytest.approx(0.4, rel=0.05)
+    assert any("replay" in warning for warning in run(network, 100_000).warnings)
+
+
+def test_a_run_that_meets_too_few_failures_gives_no_interval():
+    result = run(
+        one_queue(Exponential(2), Exponential(1), failures=Failures(Exponential(1e5), Exponential(1e3))),
+        50_000,
+    )
+    assert result.half_width("Q", "mean_jobs") is None
+    assert any("failures" in warning for warning in result.warnings)
+
+
+def test_an_overload_by_setups_that_rates_cannot_prove_is_found():
+    """The classes alternate, so every job needs a setup."""
+    network = two_classes([Deterministic(2)] * 2, [Exponential(0.6)] * 2, setup=Exponential(0.6))
+    with pytest.raises(qc.NoSteadyStateError, match=r"Q is overloaded.*setups"):
+        run(network)
+
+
 def test_two_replays_stay_in_step_and_give_lindleys_waits():
     gaps, services = [0.3, 0.1, 2.0, 0.0, 0.7, 4.1], [1.0, 0.2, 0.6, 1.3, 0.0, 0.4]
     waits = [0.0]
