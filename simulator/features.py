@@ -10,7 +10,7 @@ LEAN = CLASSES | {"servers", "capacity", "lost", "zero_service", "replay"}
 
 GENERAL = LEAN | {
     *("ps", "lcfs", "lcfs_pr", "random", "sept", "lept", "priorities", "patience", "speed", "group_sizes"),
-    *("block", "repeat", "multiplication", "timeline", "fork", "branch_tasks", "quorum", "passed_join"),
+    *("block", "repeat", "multiplication", "timeline", "fork", "branch_tasks"),
     *("shortest_queue", "compared_non_station", "round_robin", "weighted_round_robin", "weight"),
 }
 
@@ -18,9 +18,9 @@ EXTENDED = (GENERAL | REGIONS) | {
     *("preemptive", "failures", "failures.up", "failures.down", "failures.clock.always"),
     *("batch", "batch.min", "batch.max", "setup", "server_speeds", "class_weights", "shares_by_class"),
     *("power_of_d", "sampled", "shortest_response", "fastest_service", "observed_response"),
-    *("least_utilization", "load_dependent", "probabilities"),
+    *("least_utilization", "load_dependent", "probabilities", "quorum", "passed_join"),
 }
-"""Servers with records of their own, regions, and the rules that need more than a count of jobs."""
+"""Servers with records of their own, regions, quorums, and the rules that need more than a count of jobs."""
 
 
 def check_features(topology: Topology) -> None:

@@ -161,10 +161,7 @@ class Model(Rows):
         clock["rounding"], clock["bins_waits"] = self._rounding, bool(binning.waits.row_of)
         leaves = 1 << (len(nodes) - 1).bit_length()
         needs_tickets = bool(
-            self.is_extended
-            or self.topology.forks
-            or self.topology.joins
-            or (nodes["order"] != codes.LISTED).any()
+            self.is_extended or self.topology.forks or (nodes["order"] != codes.LISTED).any()
         )
         return State(
             clock=clock,

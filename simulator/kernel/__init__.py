@@ -4,7 +4,7 @@ An event takes jobs out of stations and puts them on the list of moving jobs. Th
 completion of that instant is done. Nothing here allocates, and no result depends on where a call ends.
 
 The lean loop, the general one and the extended one are the same source, compiled for states of different
-types. Only the last has `servers`, `seating`, `sharing`, `regions` and the rules that need more than counts.
+types. Only the last has `servers`, `seating`, `sharing`, `regions`, quorums and the further routing rules.
 
 Each line imports only from those below it:
 

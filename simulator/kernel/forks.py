@@ -40,13 +40,14 @@ def _join(state: State, tickets: Records, task: np.uint32, place: Record) -> tup
     clock, jobs, index = state.clock[0], state.jobs, tickets[task].parent
     job = jobs[index]
     job.tasks_joined += 1
-    joined, needed = job.tasks_joined, min(job.tasks, state.nodes[place.node].quorum)
+    joined = job.tasks_joined
+    needed = job.tasks if state.extras is None else min(job.tasks, state.nodes[place.node].quorum)
     tickets[task].parent = NONE
     if joined != needed:
         discard(clock, jobs, task)
-        if joined == job.tasks:
+        if state.extras is not None and joined == job.tasks:
             discard(clock, jobs, index)
-        return NONE, Change(1 if joined < needed else 0, 0)
+        return NONE, Change(1 if state.extras is None or joined < needed else 0, 0)
     # The job takes the class of its tasks, and the last of them stands for it until it leaves.
     leave_regions(state, tickets, state.extras, index, job.hop)
     if joined == job.tasks:
@@ -77,7 +78,7 @@ def pass_junction(state: State, tickets: Records, hop: Record, now: float) -> bo
         job.status, job.place, job.arrived, job.hop = FORKED, place.join, now, place.idle_hop
         job.tasks, job.tasks_joined = tasks, 0
         index, place, change = NONE, state.places[place.join], BEGINS
-    elif parent and jobs[parent].place == hop.place:
+    elif state.extras is None or (parent and jobs[parent].place == hop.place):
         index, change = _join(state, tickets, index, place)
     else:
         job.place, job.arrived, change = hop.place, now, COMES
