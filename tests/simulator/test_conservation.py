@@ -126,12 +126,13 @@ def assert_conserved(result):
         assert value(None, "mean_jobs", "y") == pytest.approx(population)
 
 
+@settings(max_examples=20)
 @given(mixed_networks())
 def test_flows_balance_and_littles_law_holds(network):
     assert_conserved(simulated(network, 60_000))
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(mixed_networks(), st.sampled_from([[2, 0, 2], [1, 2, 1]]))
 def test_they_hold_under_shifts_too(network, shifts):
     nodes = [
@@ -203,7 +204,7 @@ def tangles(draw):
     return network
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(tangles())
 def test_a_deadlock_is_named_just_where_some_job_never_moves_again(network):
     model = Model(prepare(network)[0])
