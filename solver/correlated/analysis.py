@@ -50,7 +50,12 @@ class Analysis:
             if number and self.is_corrected and not is_tree:
                 for queue, ratios, bias in linear.corrections(self.traffic, self.joins, self.parts, streams):
                     queue.bias = bias
-                    streams.correct(queue, ratios ** _coupling(queue))
+                    ratios, before = ratios ** _coupling(queue), streams.filters[queue].ratios
+                    # In an open loop of one class the second correction overshoots, so the two meet halfway.
+                    is_damped = len(queue.rows) == 1 and queue.returning > 0.4
+                    streams.correct(
+                        queue, np.sqrt(ratios * before) if is_damped and before is not None else ratios
+                    )
             for component in self.components:
                 _pass(component, streams, is_final=number == last)
             self.stages.append(self.visits.response(self.traffic))

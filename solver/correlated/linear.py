@@ -209,7 +209,8 @@ def _queue(queue: Queue, rates: Array, streams: Streams, frequencies: Array) -> 
             np.concatenate([gain * done - within, spilled], axis=1),
         )
 
-    late = 1 / (1 + 1j * np.outer(frequencies, queue.visits.response(queue.traffic)[queue.rows]))
+    responding = queue.visits.response(queue.traffic)[queue.rows]
+    late = np.asarray(1 / (1 + 1j * np.outer(frequencies, responding)), complex)
     passing, serving = responses(work, queue.ranks, following, late)
     weight = throughput * queue.saturation
     size = queue.batch_size
