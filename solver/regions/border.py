@@ -137,7 +137,9 @@ class Border:
             free, given = solution.job_distributions[node], solution.per_class[node, gate.classes[0]]
             inside = np.pad(free, (0, gate.limit + 1 - len(free)))[::-1]
             jobs = sum(jobs for c, jobs in self._jobs_inside().items() if c in gate.classes)
-            gate.learn(admitting[gate], inside, max(jobs, 1e-12 * gate.limit) / given["throughput"])
+            gate.learn(
+                admitting[gate], inside, max(jobs, 1e-12 * gate.limit) / given["throughput"], self.is_open
+            )
 
     def _jobs_inside(self) -> dict[int, float]:
         """With those that wait at the door of a region in this one, which are counted as having a place."""
@@ -246,6 +248,9 @@ class Border:
         joined, cut = Solution(exact=False), self.cut
         self.outside.copy_into(joined)
         self.inside.copy_into(joined, self._scale)
+        for node, hint in self.inside.solution.hints.items():
+            if node in cut.nodes and not self.inside.topology.regions_at(node):
+                joined.hints[node] = f"The places of {cut.region.name} circle here as closed jobs. {hint}"
         for origin in {origin for origin, _ in cut.border if cut.chooses_inside(origin)}:
             if self.topology.routing_rules[origin] in BY_STATE:
                 joined.shares[origin] = self.inside.shares_at(origin, lambda target: target)

@@ -18,6 +18,7 @@ from queuecraft.solver.solution import Admission, PartSolver, Solution
 
 _INSTANT = 1e-6
 """Of the time between arrivals: how soon a free place is taken while jobs wait for it."""
+_VARIABLE = 3.0
 _RARELY_FULL, _OFTEN_FULL = 0.01, 0.1
 _NOTICEABLE_LINE, _MOSTLY_WAITING = 0.1, 0.4
 """Shares of the jobs that wait, from which a hint is due outside a region and at a queue behind it."""
@@ -81,6 +82,12 @@ def _doubt_the_border(border: Border, solution: Solution) -> None:
     if waiting > _NOTICEABLE_LINE * inside and not is_known:
         solution.region_hints.setdefault(
             cut.region.name, "The wait outside is only estimated; trust the simulation."
+        )
+    scvs = [topology.service(*p).scv for p in topology.places if p[0] in cut.nodes and topology.queue(p[0])]
+    if any(border.lost.values()) and max(scvs, default=0) > _VARIABLE and not border.inside.solution.exact:
+        solution.region_hints.setdefault(
+            cut.region.name,
+            "Its losses depend on very variable times, and are only estimated; trust the simulation.",
         )
     if sum(each.full for each in found) < _OFTEN_FULL:
         return

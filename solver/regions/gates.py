@@ -13,7 +13,7 @@ from queuecraft.solver.product_form.rates import normalized
 
 MOST_LOAD = 0.999
 """The line outside is solved at this load at most. An overload is judged once the rates have settled."""
-_SHORTEST_STRIDE = 0.1
+_SHORTEST_STRIDE, _FEW_PLACES = 0.1, 10
 _TRUSTED = 1e-11
 """The ratio of two chances below this is mostly rounding."""
 
@@ -125,14 +125,16 @@ class Gate:
         assert self.rates is not None
         return _filled(self.rates[1:] * inside[1:] / (inside[:-1] + 1e-300), inside, np.ones(len(inside) - 1))
 
-    def learn(self, admitting: Array, inside: Array, time_inside: float) -> None:
+    def learn(self, admitting: Array, inside: Array, time_inside: float, is_open: bool) -> None:
         """Marie's rates X(n) = λ(n - 1) P(n - 1) / P(n), scaled so that a job stays `time_inside`.
 
         Steps that overshoot are shortened by Aitken's rule.
         """
         jobs = np.arange(len(inside))
         rates = _filled(admitting * inside[:-1] / (inside[1:] + 1e-300), inside, jobs[1:].astype(float))
-        rates *= (inside[1:] + 1e-300) @ jobs[1:] / ((inside[1:] + 1e-300) @ rates * time_inside)
+        factor = (inside[1:] + 1e-300) @ jobs[1:] / ((inside[1:] + 1e-300) @ rates * time_inside)
+        # Under open arrivals, the factor comes into P(full) once for every free place.
+        rates *= factor ** (1 / (1 + is_open * (inside @ jobs[::-1] / _FEW_PLACES) ** 2))
         if self.rates is not None:
             # The whole line outside hangs on the last rate.
             weights = np.append(inside[1:-1], 3 * inside[-1])

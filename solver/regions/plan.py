@@ -55,6 +55,10 @@ def solve(topology: Topology, solve_part: PartSolver) -> Solution:
 
 
 def _can_fill(topology: Topology, region: int) -> bool:
+    own = topology.regions[region]
+    least = min(map(own.room_for, range(len(own.drops))))
+    if any(other.nodes == own.nodes and (other.capacity or least) < least for other in topology.regions):
+        return False
     return any(topology.can_refuse(region, c) for _, (_, c) in topology.entries(region))
 
 

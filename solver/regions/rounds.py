@@ -149,6 +149,11 @@ def _faults(topology: Topology, number: int) -> Iterator[str]:
             yield f"{names[node]} changes the number of jobs in"
         if topology.chain_of(c) not in entering:
             yield f"Jobs of class {topology.class_names[c]} never leave"
+    for origin, (node, c) in (move for move in entries if topology.regions[number].drops[move[1][1]]):
+        for other in topology.entered(origin[0], node):
+            # A job that waits for the other region would take a place in this one, and so cause losses.
+            if not topology.regions[other].drops[c] and topology.can_refuse(other, c):
+                yield f"Jobs wait for region {topology.regions[other].name} at the entrance of the dropping"
     for node in {node for _, (node, _) in entries if _holds_back(topology, node)}:
         if any(p[0] in topology.stations and node in dict(topology.successors(p)) for p in topology.places):
             yield f"{names[node]} holds jobs back at the entrance of"

@@ -134,6 +134,11 @@ class Pool(Queue):
         speeds = [member.most_throughput for member in members]
         if max(speeds) > 1.4 * min(speeds) and (is_large or self.own_shape().scv > 1.5):
             self.doubts += ["How its rule shares jobs among unequal servers is only estimated"]
+        differ = dedicated.sum() > 0.1 * rates.sum() or any((r.ranks != rules[0].ranks).any() for r in rules)
+        if differ and len(self.rows) > count:
+            self.doubts.append(
+                "Its classes choose in different ways, and this method gives all the same wait"
+            )
         if is_large:
             return mean_field.lengths_given_total(field.logs, most)
         return mean_field.chain_of_lengths(

@@ -199,3 +199,24 @@ def test_random_models_obey_the_laws_or_are_refused_with_the_reason():
         else:
             solved += 1
     assert solved >= 15
+
+
+def test_a_wider_region_on_the_same_nodes_is_never_full():
+    network = single(Exponential(1.5), ONE)
+    result = qc.solve(
+        limited(network, Region("Wide", ["Desk"], 4, when_full="drop"), Region("Narrow", ["Desk"], 3))
+    )
+    assert result.value(None, "loss_rate") == 0
+    assert result.value(None, "mean_jobs") == pytest.approx(2)
+
+
+def test_rare_losses_at_a_large_limit_keep_their_order_of_magnitude():
+    """In heavy traffic they fall by exp(-2 (1 - load) / (c²a + c²s)) with each place."""
+    stations = Queue("A", Moments(0.5, scv=0.2)), Queue("B", Moments(0.92, scv=25))
+    losses = [
+        qc.solve(limited(line(ONE, *stations), Region("Pool", ["A", "B"], limit, when_full="drop"))).value(
+            "Pool", "loss_probability"
+        )
+        for limit in (300, 500)
+    ]
+    assert math.log(losses[0] / losses[1]) == pytest.approx(200 * 2 * 0.08 / (0.92 * 26), rel=0.3)
