@@ -14,7 +14,7 @@ from queuecraft.network.distributions import (
     MarkovArrivals,
     Moments,
 )
-from queuecraft.network.errors import NoSteadyStateError, name_list
+from queuecraft.network.errors import NoSteadyStateError, NotApplicableError, name_list
 from queuecraft.network.model import Network, Node, Source
 from queuecraft.network.routing import BY_STATE
 from queuecraft.network.topology import Place, Topology
@@ -30,7 +30,7 @@ Solver = Callable[[Topology, Collection[int], Mapping[int, Place]], Solution]
 
 _LEAST_SHARE = 1e-9
 """Every way keeps at least this share, so that the parts have the same places in every round."""
-_WINDOWS = 4
+_WINDOWS, _SPEEDUPS = 4, 12
 
 
 class Border:
@@ -58,12 +58,27 @@ class Border:
         if self.is_open:
             self._solve_outside(cut.thinned(), lambda target: target, needed, homes)
         else:
-            self._solve_outside(cut.outer(homes), cut.to_stand_in, [*needed, *map(cut.node, limited)], homes)
+            self._solve_with_stand_ins([*needed, *map(cut.node, limited)], homes)
         for gate in self.gates:
             self._read_arrivals(gate)
         admitting = {gate: gate.admitting(self.occupancies[gate].inside) for gate in limited}
         self._solve_inside(admitting)
         self._prepare_next_round()
+
+    def _solve_with_stand_ins(self, distributions: Collection[int], homes: Mapping[int, Place]) -> None:
+        """A stand-in that last round's rates overload is sped up, since only settled rates can tell."""
+        cut = self.cut
+        for _ in range(_SPEEDUPS):
+            try:
+                return self._solve_outside(cut.outer(homes), cut.to_stand_in, distributions, homes)
+            except NoSteadyStateError as error:
+                slow = [g for g, name in zip(self.gates, cut.gate_names, strict=True) if name in error.nodes]
+                if not slow:
+                    raise
+                for gate in slow:
+                    gate.waiting_rate = 1.1 * max(gate.waiting_rate, gate.leaving()[-1])
+        name = cut.region.name
+        raise NotApplicableError(f"Region {name} seems overloaded, so this model needs simulation.", [name])
 
     def rate(self, classes: Collection[int]) -> float:
         """That of the jobs which ask for a place."""

@@ -141,7 +141,8 @@ class Gate:
             step = np.log(rates / self.rates[1:])
             if self._last_step is not None:
                 change = step - self._last_step
-                self._stride *= -(weights * self._last_step) @ change / ((weights * change) @ change + 1e-30)
+                weighed = weights * change
+                self._stride *= -float(weighed @ self._last_step / (weighed @ change + 1e-30))
                 self._stride = min(max(self._stride, _SHORTEST_STRIDE), 1.0) if self._stride > 0 else 1.0
             rates, self._last_step = self.rates[1:] * np.exp(self._stride * step), step
         self.rates = np.append(0.0, rates)

@@ -191,6 +191,7 @@ def test_a_method_refuses_each_feature_that_it_does_not_declare(network, feature
 def test_only_the_method_that_lists_forks_takes_one():
     reasons = {method.name: method.why_not for method in qc.methods(FORKED)}
     assert (reasons.pop("correlated"), reasons.pop("timeline")) == (None, "The model has no timeline.")
+    assert reasons.pop("regions") == "The model has no region."
     assert all("Fork forks" in reason for reason in reasons.values())
     assert qc.solve(FORKED).method == "correlated"
 

@@ -41,7 +41,7 @@ class Pool(Queue):
         self.patience = next((member.patience for member in members if member.patience), None)
         self.most_jobs = sum(dict(zip(self.chains.tolist(), self.populations, strict=True)).values())
         self._choosers, self._preferred = choosers, choosers.shares
-        self._member_loads = np.zeros(len(nodes))
+        self._member_loads, self._is_blind = np.zeros(len(nodes)), False
 
     @property
     def most_throughput(self) -> float:
@@ -101,7 +101,8 @@ class Pool(Queue):
         ideal = np.clip(jobs, 1, self.servers)
         busy = self._busy_by_member.sum(axis=0)
         kept = np.minimum(np.maximum(busy, 1e-9) / ideal, 1.0)
-        if any(member.queue.speed for member in self.members):
+        # Under a blind rule servers idle however many jobs there are, which is no matter of being stuck.
+        if self._is_blind or any(member.queue.speed for member in self.members):
             return np.ones(len(jobs))
         stretched = (
             np.minimum(jobs, self.servers) + np.maximum(jobs - self.servers, 0) / variability**tuned.STUCK
@@ -128,7 +129,7 @@ class Pool(Queue):
         leaving, dedicated, rates, kept = choosers.offered(members, longest)
         self._preferred, is_blind = field.shares + 1e-9, any(rule.is_blind for rule in rules)
         most = count * longest if longest == self._room else longest if is_blind else count * (longest - 3)
-        self.least_levels = most * is_blind
+        self.least_levels, self._is_blind = most * is_blind, is_blind
         self._member_loads = field.arrivals[:, -1] / leaving[:, -1] / kept * is_blind
         is_large = (longest + 1) ** count > _MOST_STATES * (1 + 3 * (count == 2))
         speeds = [member.most_throughput for member in members]

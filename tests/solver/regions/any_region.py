@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from queuecraft import Fork, Join, Region, Route
 from queuecraft.network.routing import BY_STATE
-from tests.solver.any_model import any_model
+from tests.solver.any_model import any_model, equipped
 
 
 def with_rules(network, draw):
@@ -59,4 +59,4 @@ def with_regions(network, draw):
 
 def any_region(seed):
     draw = random.Random(f"regions {seed}")
-    return with_regions(with_rules(any_model(seed), draw), draw)
+    return with_regions(with_rules(equipped(seed) if seed % 4 == 1 else any_model(seed), draw), draw)

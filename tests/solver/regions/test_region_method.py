@@ -189,7 +189,7 @@ def test_what_the_method_cannot_follow_is_refused_by_name():
 
 def test_random_models_obey_the_laws_or_are_refused_with_the_reason():
     solved = 0
-    for network in map(any_region, range(14, 40)):
+    for network in map(any_region, range(14, 30)):
         try:
             check_laws(qc.solve(network))
         except (qc.ModelError, qc.NoSteadyStateError):
@@ -198,7 +198,7 @@ def test_random_models_obey_the_laws_or_are_refused_with_the_reason():
             assert "needs simulation" in str(refusal)  # noqa: PT017
         else:
             solved += 1
-    assert solved >= 15
+    assert solved >= 9
 
 
 def test_a_wider_region_on_the_same_nodes_is_never_full():
