@@ -1,6 +1,6 @@
 """The error of `auto` in mean jobs on random networks with failures, batches, setups, preemption and groups.
 
-Seeds 0 to 59 served to choose the constants. The default seeds played no part in that.
+Seeds below 130 served to develop the method. The default seeds played no part in that.
 """
 
 import argparse
@@ -146,7 +146,7 @@ def simulated(seed: int, events: int, store: Path | None) -> dict[str, float] | 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(100, 160), metavar=("FIRST", "END"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(130, 160), metavar=("FIRST", "END"))
     parser.add_argument("--events", type=int, default=10_000_000)
     parser.add_argument("--store", type=Path, help="a folder that keeps the simulations")
     arguments = parser.parse_args()

@@ -55,3 +55,5 @@ DRIFT = 4.0
 """A class keeps a free server unless its jobs fluctuate by as many, with this many times their variance."""
 BURST_RUNS = 0.5
 """Under priorities, a bursty class comes in runs of (1 + SCV) / 2 jobs, to this power."""
+SORTED_BURSTS = 1.2
+"""Under priorities, a class's runs grow by this times its share of the bursts that all classes come in."""

@@ -6,7 +6,7 @@ from scipy.special import gammainc, gammaln
 
 from queuecraft.network.distributions import Array, Distribution
 from queuecraft.solver.markov.dense import sums_by
-from queuecraft.solver.passage_times.waits import shorter
+from queuecraft.solver.passage_times.waits import NEGLIGIBLE, shorter
 from queuecraft.solver.station_chain.chain import joined
 from queuecraft.solver.station_chain.steady import Steady
 from queuecraft.solver.times.families import of_distribution
@@ -99,9 +99,10 @@ def _poisson_mixture(remaining: Array, rate: float) -> Survival:
 
 def visit(offered: Law, patience: Distribution | None, mean_wait: float) -> Visit:
     """With the mean wait that the chain has, of which an approximate law may fall short."""
-    if patience is None or not offered.mean:
-        is_right = offered.exact or not offered.mean
-        return Visit(offered if is_right else scaled(offered, mean_wait / offered.mean))
+    if min(offered.mean, mean_wait) < NEGLIGIBLE:
+        return Visit(ZERO)
+    if patience is None:
+        return Visit(offered if offered.exact else scaled(offered, mean_wait / offered.mean))
     cut = shorter(offered, limit := of_distribution(patience))
     if not offered.exact:
         return Visit(scaled(cut, mean_wait / cut.mean), offered_wait=scaled(offered, mean_wait / cut.mean))

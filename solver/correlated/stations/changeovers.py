@@ -21,9 +21,15 @@ class Order(NamedTuple):
 
     run: Array
     scv: Array
+    bursts: float = 0.0
+    """The dispersion of all classes together, beyond what their own runs and gaps explain."""
 
     def at(self, rows: Rows) -> "Order":
-        return Order(self.run[rows], self.scv[rows])
+        return Order(self.run[rows], self.scv[rows], self.bursts)
+
+    def with_dispersion(self, dispersion: float, rates: Array) -> "Order":
+        explained = rates @ ((self.scv + self.run) / (1 - self.run)) / rates.sum()
+        return self._replace(bursts=max(dispersion - float(explained), 0.0))
 
 
 def arriving_order(traffic: Traffic) -> Order:
@@ -42,7 +48,7 @@ def arriving_order(traffic: Traffic) -> Order:
         traffic.flows(links) / np.maximum(sums(targets, traffic.flows(links), size)[targets], 1e-300),
         np.minimum(jobs, 1.0),
     )
-    run, excess = own
+    run, excess, _ = own
     for _ in range(_SWEEPS):
         leaving = (1 - (1 - kept * run) * (1 - sorted_out))[origins]
         leaving = 1 - (1 - taken * leaving / (1 - (1 - taken) * leaving)) / np.maximum(jobs, 1.0)
@@ -126,6 +132,9 @@ def _by_rank(rates: Array, times: Array, scvs: Array, ranks: Rows, order: Order,
     """
     loads, given = sums(ranks, rates * times), order
     order = order._replace(run=1 - (1 - order.run) * np.minimum(2 / (1 + order.scv), 1.0) ** tuned.BURST_RUNS)
+    # The line sorts a burst of mixed classes into runs.
+    mates = tuned.SORTED_BURSTS * order.bursts * sums(ranks, rates)[ranks] / rates.sum()
+    order = order._replace(run=1 - 1 / (1 / (1 - order.run) + mates * (np.bincount(ranks)[ranks] == 1)))
     through = np.cumsum(loads) * min(1.0, _MOST_LOAD / max(loads.sum(), 1e-300))
     ahead = np.append(0.0, through[:-1])
     starts = sums(ranks, rates * (1 - order.run))
@@ -164,7 +173,7 @@ def _with_free_servers(
     taken = np.arange(servers + 1)
     logs = taken * np.log(max(servers * load, 1e-300)) - log_factorials(servers)
     logs[-1] -= np.log1p(-load)
-    chances, free = normalized(logs), servers - taken[:-1, None]
+    chances, free = normalized(logs), (servers - taken[:-1, None]).astype(float)
     if len(speeds):  # Speed comes first, so only servers of the same one leave a choice.
         free = 1 + (free - 1) * float(speeds @ (speeds - 1)) / (servers * (servers - 1))
     free = 1 + (free - 1) * (1 - run)  # A group needs several.

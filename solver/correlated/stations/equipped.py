@@ -71,9 +71,11 @@ class Equipped(Queue):
             self.leading = self._leading(runs) if self.batch_size > 1 else self.leading
             # By class, the work of its own that comes just before a job, over the mean of that.
             before = runs / (1 - runs)
-            self._grouping = np.minimum(before / max(self.shares @ before, 1e-9), 1 / self.shares) * self.work
+            self._grouping = (
+                np.minimum(before / max(float(self.shares @ before), 1e-9), 1 / self.shares) * self.work
+            )
             self._grouping *= min(
-                self.shares @ before / max(mean_and_variance(self.groups)[0] - 1, 1e-9), 1.0
+                float(self.shares @ before) / max(mean_and_variance(self.groups)[0] - 1, 1e-9), 1.0
             )
         super().begin()
         # Where classes abandon, their mix feeds back.

@@ -63,6 +63,7 @@ class OwnChain:
         is_open_ended = queue.is_unlimited and not queue.is_closed
         levels = min(top, least + (int(decays * decay) if is_open_ended else _WHOLE_BUFFER))
         shortest = min(levels, least + int(4 * queue.burst) + 70)
+        budget /= 1 + (len(queue.groups) - 2) / 4  # Groups jump over levels, which fills the factors.
         for fineness in detail.DETAILS:
             self.equipment, self.arrivals = self.servers_at(fineness), self._arrivals(fineness.arrivals)
             cost, allowed = (

@@ -122,7 +122,7 @@ class Queue(Delay):
         laws = [lost_time.with_repairs(work, queue.failures) for work in works]
         times, scvs = np.array([[law.mean / self.servers, law.scv] for law in laws]).T
         rates = traffic.offered[self.rows] * traffic.fates[self.rows, SERVED] + 1e-12 * self.rate
-        order = changeovers.arriving_order(traffic).at(self.rows)
+        order = changeovers.arriving_order(traffic).at(self.rows).with_dispersion(self.dispersion, rates)
         return changeovers.changes(queue, rates, times, scvs, self.ranks, order, self.populations)
 
     @property
