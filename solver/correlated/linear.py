@@ -127,8 +127,9 @@ def _routing(traffic: Traffic, joins: Joins, parts: Sequence[Part]) -> tuple[Row
 
 
 def _work(queue: Queue, rates: Array) -> Array:
-    """How far a class's time matters to the others. Under sharing it does not."""
-    work = np.ones(len(rates)) if queue.shared else queue.work
+    """How far a class's time matters to the others. Under sharing it does not, nor much where
+    a closed queue has idle servers."""
+    work = 1 + (queue.work - 1) * (0.0 if queue.shared else queue.saturation ** (0.5 * queue.is_closed))
     return np.asarray(np.maximum(work * rates.sum() / max(rates @ work, 1e-300), 1e-6))
 
 
