@@ -11,5 +11,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    width = max(map(len, examples()))
     for name in examples():
-        emit(f"{name:20}{example(name).name}\n")
+        emit(f"{name:{width}}  {example(name).name}\n")

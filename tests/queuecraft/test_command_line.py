@@ -45,6 +45,12 @@ def test_an_example_is_taken_by_name_and_printed_as_a_table(run):
     assert "6.473" in out
 
 
+def test_the_list_of_examples_keeps_names_and_titles_apart(capsys):
+    assert main(["examples"]) == 0
+    listed = [line.split(maxsplit=1) for line in capsys.readouterr().out.splitlines()]
+    assert listed == [[name, qc.example(name).name] for name in qc.examples()]
+
+
 def test_simulate_spends_its_budget_and_repeats_itself(run):
     first, second = (
         run("simulate", "overflow", "--json", "--seed", 5, "--events", "1e6", "--workers", n)[1]
