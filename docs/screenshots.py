@@ -6,9 +6,9 @@ import tempfile
 from pathlib import Path
 
 from PySide6.QtCore import QEventLoop, QTimer
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QWidget
 
-from queuecraft import Exponential, Lognormal, Network, Queue, Route, Sink, Source
+from queuecraft import Exponential, Lognormal, Network, Queue, Region, Route, Sink, Source
 from queuecraft.designer.application import Designer
 from queuecraft.designer.document import Selection
 from queuecraft.designer.theme import apply_theme
@@ -25,11 +25,19 @@ def let_the_window_work() -> None:
 
 def photograph(window: MainWindow, name: str, selected: str, simulated: bool) -> None:
     window.document.select(Selection(frozenset({selected})))
+    run(window, simulated)
+    save(window, name)
+
+
+def run(window: MainWindow, simulated: bool) -> None:
     window.run_both() if simulated else window.solve()
     while window.runner.findings.analysing or window.runner.findings.simulating:
         let_the_window_work()
     let_the_window_work()
-    if not window.grab().save(str(IMAGES / name)):
+
+
+def save(widget: QWidget, name: str) -> None:
+    if not widget.grab().save(str(IMAGES / name)):
         sys.exit(f"{name} was not written.")
 
 
@@ -44,6 +52,17 @@ def help_desk() -> Network:
     routes = [Route("Tickets", "Triage"), Route("Triage", "Experts")]
     routes += [Route("Experts", "Closed", 0.8), Route("Experts", "Triage", 0.2)]
     return Network(nodes, routes, name="Help desk", time_unit="h")
+
+
+def thread_pool() -> Network:
+    nodes = [
+        Source("Requests", Exponential(rate=0.6), position=(0, 0)),
+        Queue("App", Exponential(1), position=(220, 0)),
+        Queue("Database", Exponential(rate=1.2), position=(420, 0)),
+        Sink("Done", position=(640, 0)),
+    ]
+    routes = [Route("Requests", "App"), Route("App", "Database"), Route("Database", "Done")]
+    return Network(nodes, routes, regions=[Region("Pool", ["App", "Database"], 4)], name="Thread pool")
 
 
 def main() -> None:
@@ -66,6 +85,13 @@ def main() -> None:
     photograph(window, "tutorial-overloaded.png", "Experts", simulated=False)
     window.document.reset(help_desk().with_node("Experts", servers=3))
     photograph(window, "tutorial-results.png", "Experts", simulated=True)
+
+    window.runner.clear()
+    window.document.reset(thread_pool())
+    run(window, simulated=False)
+    window.canvas.zoom_to_fit()
+    let_the_window_work()
+    save(window.canvas, "region.png")
     window.close()
 
 
