@@ -12,7 +12,7 @@ from queuecraft.network.loads import starts_at_random
 from queuecraft.solver.correlated.analysis import Analysis
 from queuecraft.solver.correlated.stations.blocking import Blocking
 from queuecraft.solver.correlated.stations.equipped import Equipped
-from queuecraft.solver.correlated.stations.part import Part
+from queuecraft.solver.correlated.stations.part import Part, numbers_by_row
 from queuecraft.solver.correlated.stations.pool import Pool
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.stations.retries import Retrying
@@ -65,7 +65,7 @@ def hints(analysis: Analysis) -> dict[int, str]:
 
 def signs(analysis: Analysis) -> Iterator[tuple[Part, Mapping[str, float]]]:
     traffic = analysis.traffic
-    part_of = {row: part for part in analysis.parts for row in part.rows.tolist()}
+    part_of = [analysis.parts[number] for number in numbers_by_row(analysis.parts)]
     for part in analysis.parts:
         senders = list(dict.fromkeys(part_of[row] for row in traffic.origins[part.feeds].tolist()))
         if isinstance(part, Queue) and analysis.streams is not None and not part.is_in_chain:

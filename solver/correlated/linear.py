@@ -19,7 +19,7 @@ from queuecraft.solver.correlated import tuned
 from queuecraft.solver.correlated.joins import Joins
 from queuecraft.solver.correlated.laws import arrival_law
 from queuecraft.solver.correlated.stations.classes import Bias
-from queuecraft.solver.correlated.stations.part import Delay, Part
+from queuecraft.solver.correlated.stations.part import Delay, Part, numbers_by_row
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.streams import Streams, blurring
 from queuecraft.solver.correlated.traffic import SERVED, Rows, Traffic, sums
@@ -309,9 +309,7 @@ def _independent(
     turn_power: Array,
 ) -> Array:
     """By frequency and part: the excess of arrivals and service if each stream is folded and independent."""
-    number = np.empty(len(traffic.places), np.intp)
-    for index, part in enumerate(parts):
-        number[part.rows] = index
+    number = numbers_by_row(parts)
     count, origins = len(parts), traffic.origins[links]
     folded = np.array([local.folded for local in locals_]).transpose(1, 2, 0)
     served = traffic.fates[:, SERVED]

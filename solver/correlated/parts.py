@@ -13,7 +13,7 @@ from queuecraft.solver.correlated.stations.blocking import Blocking, Line, holdi
 from queuecraft.solver.correlated.stations.choice import ByJobs, Choice, Choosers, Comparison
 from queuecraft.solver.correlated.stations.detail import can_follow
 from queuecraft.solver.correlated.stations.equipped import Equipped, EquippedBlocking
-from queuecraft.solver.correlated.stations.part import Delay, Part, Visits, keeps_groups
+from queuecraft.solver.correlated.stations.part import Delay, Part, Visits, keeps_groups, numbers_by_row
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.traffic import LOST, Traffic
 from queuecraft.solver.station_chain import groups
@@ -26,9 +26,7 @@ _HERDING = (
 
 def components(traffic: Traffic, parts: Sequence[Part], choices: Sequence[Choice]) -> list[list[Part]]:
     """The parts that feed or block one another. Components, and the parts of each, follow the flow."""
-    number = np.empty(len(traffic.places), np.intp)
-    for index, part in enumerate(parts):
-        number[part.rows] = index
+    number = numbers_by_row(parts)
     graph = nx.DiGraph()
     graph.add_nodes_from(range(len(parts)))
     graph.add_edges_from(zip(number[traffic.origins].tolist(), number[traffic.targets].tolist(), strict=True))

@@ -10,7 +10,7 @@ from queuecraft.network.distributions import Array
 from queuecraft.network.traffic import solve_flows
 from queuecraft.solver.correlated.analysis import Analysis
 from queuecraft.solver.correlated.stations.blocking import Blocking
-from queuecraft.solver.correlated.stations.part import Delay
+from queuecraft.solver.correlated.stations.part import Delay, numbers_by_row
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.traffic import SERVED
 from queuecraft.solver.decomposition.streams import merging_weight
@@ -77,10 +77,9 @@ def allow_for_regularity(analysis: Analysis) -> None:
 def _arrival_scvs(analysis: Analysis, scvs: Array) -> Array:
     """By part, given the SCVs of the sources and the services."""
     traffic, parts = analysis.traffic, analysis.parts
-    number = np.empty(len(traffic.places), np.intp)
+    number = numbers_by_row(parts)
     own, passed = scvs.copy(), np.zeros(len(parts))
     for index, part in enumerate(parts):
-        number[part.rows] = index
         if isinstance(part, Queue):
             passed[index] = 1 - min(max(part.rate / part.most_throughput, 0.03), 1.0) ** 2
         elif isinstance(part, Delay):

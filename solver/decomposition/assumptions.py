@@ -56,12 +56,12 @@ def fitting_assumptions(network: FlowNetwork, exact_servers: Mapping[int, bool])
     return [line for note, names in notes.items() for line in _listed(names, note)]
 
 
-def source_assumptions(network: FlowNetwork, correlated: bool = False) -> list[str]:
-    """What fitting the sources changed. A `correlated` method keeps a MAP as it is."""
+def source_assumptions(network: FlowNetwork) -> list[str]:
+    """What fitting the sources changed."""
     notes: dict[str, list[str]] = {}
     for node, law in network.sources.items():
         changed = fitting.fitting_note(law)
-        if isinstance(law, MarkovArrivals) and not correlated:
+        if isinstance(law, MarkovArrivals):
             changed = "is described by its mean and SCV, so its correlations are ignored"
         if changed:
             notes.setdefault(f"the time between arrivals {changed}", []).append(network.names[node])

@@ -1,6 +1,7 @@
 """What every node, or group of nodes that is solved as one, has in common."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -89,6 +90,14 @@ class Part:
 
     def refusal(self, fault: str) -> NotApplicableError:
         return NotApplicableError(f"{self.name} {fault}, so this model needs simulation.")
+
+
+def numbers_by_row(parts: Sequence[Part]) -> Rows:
+    """For each row of the traffic, the place of its part among all `parts`."""
+    numbers = np.empty(len(parts[0].traffic.places), np.intp)
+    for index, part in enumerate(parts):
+        numbers[part.rows] = index
+    return numbers
 
 
 class Delay(Part):
