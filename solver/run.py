@@ -69,13 +69,13 @@ def _solve_automatically(model: Reduction, passing_over: Collection[str]) -> Res
     raise NotApplicableError(_why_none_applies(model))
 
 
-def _solve_part(topology: Topology, distributions: Collection[int]) -> Solution:
+def solve_part(topology: Topology, distributions: Collection[int]) -> Solution:
     model, failures = Reduction(topology), list[ConvergenceError | NotApplicableError]()
     check_steady_state(model.plain)
     for method, _ in _candidates(model, (), _QUICK_FOR_A_PART):
         method.load(model)
         try:
-            solution = method.solve(model, solve, _solve_part)
+            solution = method.solve(model, solve, solve_part)
         except (ConvergenceError, NotApplicableError) as failure:
             failures.append(failure)
         else:
@@ -154,7 +154,7 @@ def _run(method: Method, model: Reduction) -> Result:
     with _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"):
         started = time.perf_counter()
         try:
-            solution = method.solve(model, solve, _solve_part)
+            solution = method.solve(model, solve, solve_part)
         except np.linalg.LinAlgError as error:
             raise ConvergenceError(f"{method.name} met a singular matrix. Try another method.") from error
         over_time = solution if isinstance(solution, SolutionOverTime) else None

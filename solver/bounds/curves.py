@@ -137,7 +137,7 @@ def _quickest_exact(topology: Topology) -> tuple[float, Callable[[], Solution | 
         model = Reduction(topology)
         for method in METHODS.values():
             if method.why_not(model) is None and (seconds := method.exact_seconds(model)) is not None:
-                options.append((seconds, partial(method.solve, model, run.solve)))
+                options.append((seconds, partial(method.solve, model, run.solve, run.solve_part)))
         return min(options, key=lambda option: option[0])
     demands = Demands(topology)
     if topology.is_open:

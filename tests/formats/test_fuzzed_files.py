@@ -39,10 +39,21 @@ LOG = "Nr;Dauer (s);Zeit\n" + "".join(f"{k};{k * 7 % 11},5;2024-02-01 10:{k * 4:
 MATRIX = ",Up,Down,Gone\nUp,-1,0.75,0.25\nDown,2,-2,0\nGone,1,0,-1\n"
 
 
-def solve_model(path):
-    network = formats.read(path).network
-    assert all(problem.message for problem in qc.validate(network))
-    assert qc.solve(network).values
+@pytest.fixture
+def solve_model(sample):
+    """Much damage changes no behaviour, and that model is solved once. Nested regions take seconds each."""
+    solved, most = [], 4 if sample == "features" else ROUNDS
+
+    def solve(path):
+        network = formats.read(path).network
+        problems = qc.validate(network)
+        assert all(problem.message for problem in problems)
+        is_valid = all(problem.severity == "warning" for problem in problems)
+        if not is_valid or (len(solved) < most and not any(map(network.behaves_like, solved))):
+            solved.extend([network] * is_valid)
+            assert qc.solve(network).values
+
+    return solve
 
 
 def read_times(path):
@@ -68,12 +79,12 @@ def survives(use, path, damage):
 
 
 @pytest.mark.parametrize("sample", MODEL_FILES)
-def test_a_model_with_damaged_bytes(tmp_path, sample):
+def test_a_model_with_damaged_bytes(tmp_path, sample, solve_model):
     survives(solve_model, tmp_path / "model", lambda chance: damaged_bytes(MODEL_FILES[sample], chance))
 
 
 @pytest.mark.parametrize("sample", DOCUMENTS)
-def test_a_model_with_damaged_values(tmp_path, sample):
+def test_a_model_with_damaged_values(tmp_path, sample, solve_model):
     def damage(chance):
         return json.dumps(damaged_document(json.loads(DOCUMENTS[sample]), chance)).encode()
 

@@ -225,7 +225,7 @@ def test_a_shape_or_a_mean_alone_gives_the_law_of_mm1(shape):
 )
 def test_other_disciplines_come_close_to_the_simulation(discipline, within):
     network = models.single(ONE, Gamma(0.7, scv=0.5), discipline=discipline)
-    simulated = qc.simulate(network, events=400_000, workers=1).value("Desk", "p95_response")
+    simulated = qc.simulate(network, events=4_000_000, workers=1).value("Desk", "p95_response")
     assert qc.solve(network).value("Desk", "p95_response") == pytest.approx(simulated, rel=within)
 
 

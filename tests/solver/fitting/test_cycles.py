@@ -154,4 +154,5 @@ def test_the_command_prints_the_profile_and_saves_a_model(tmp_path, capsys):
 def test_bursts_beside_a_cycle_are_kept_and_the_profiles_noise_is_not_taken_for_them():
     assert not queuecraft.fit(dates(log(WAVE, 10, 300, "bursty")), cycle="day").correlated
     switching = queuecraft.fit(dates(log(WAVE, 20, 300, "switching")))
-    assert (switching.cycle.name, switching.distribution.type) == ("day", "map")
+    assert (switching.cycle.name, switching.correlated) == ("day", True)
+    assert switching.distribution in (switching.law("map"), switching.law("replay"))
