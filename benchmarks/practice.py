@@ -1,6 +1,6 @@
 """`auto` against the simulator on the ten families of `families.py`: errors, hints and time.
 
-Seeds from 3,000 on played no part in choosing any constant. Errors are in percent, by station and class. A
+Seeds from 4,000 on played no part in choosing any constant. Errors are in percent, by station and class. A
 station whose simulated mean jobs are not known to 3% is left out. Times are CPU seconds of one core.
 """
 
@@ -17,7 +17,7 @@ import queuecraft as qc
 from queuecraft import Moments, Network, Queue, Route, Source
 from queuecraft.network.results import Key
 
-FIRST_SEED, EVENTS, YARDSTICK = 3_000, 10_000_000, 5_000_000
+FIRST_SEED, EVENTS, YARDSTICK = 4_000, 10_000_000, 5_000_000
 
 
 def timed(task, *arguments, **options):

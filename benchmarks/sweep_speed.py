@@ -32,7 +32,7 @@ def main() -> int:
     parser.add_argument("--quick", action="store_true", help="time each long sweep once")
     repeats = 1 if parser.parse_args().quick else 3
     feedback = qc.example("feedback")
-    rate = f"{feedback.sources[0].name}.arrivals.rate"
+    rate = f"{feedback.nodes[0].name}.arrivals.rate"
     desk = qc.Network(
         [qc.Source("In", qc.Exponential(2)), qc.Queue("Desk", qc.Exponential(1))], [qc.Route("In", "Desk")]
     )

@@ -29,21 +29,22 @@ _CLOSED = "Its jobs are few, or its times unusual, for a closed network"
 _JOIN = "The wait for the slowest branch is only estimated"
 SIGNS = {
     "any": (0.005, _ARRIVALS),
-    "corrected": (0.22, _TIED),
-    "unsettled": (0.8, _TIED),
-    "corrected upstream": (0.1, _TIED),
-    "returning": (0.04, _TIED),
-    "misfit": (0.35, _ARRIVALS),
-    "behind a group": (0.035, _ARRIVALS),
+    "corrected": (0.26, _TIED),
+    "unsettled": (0.31, _TIED),
+    "corrected upstream": (0.047, _TIED),
+    "returning": (0.039, _TIED),
+    "misfit": (0.32, _ARRIVALS),
+    "behind a group": (0.032, _ARRIVALS),
     "pool": (0.025, _ARRIVALS),
-    "last rank": (0.2, _CLASSES),
-    "bias": (0.15, _CLASSES),
-    "line": (0.045, _BLOCKING),
-    "blocked downstream": (0.015, _BLOCKING),
-    "closed": (0.014, _CLOSED),
-    "closed classes": (0.025, _CLOSED),
-    "shaped": (0.013, _ARRIVALS),
-    "join": (0.065, _JOIN),
+    "last rank": (0.16, _CLASSES),
+    "behind priorities": (0.077, _ARRIVALS),
+    "bias": (0.053, _CLASSES),
+    "line": (0.041, _BLOCKING),
+    "blocked downstream": (0.05, _BLOCKING),
+    "closed": (0.017, _CLOSED),
+    "closed classes": (0.03, _CLOSED),
+    "shaped": (0.015, _ARRIVALS),
+    "join": (0.066, _JOIN),
 }
 _DOUBTFUL = 0.063
 
@@ -95,6 +96,7 @@ def _of_queue(analysis: Analysis, streams: Streams, queue: Queue, senders: list[
         "behind a group": behind_group / (0.5 + queue.shape.scv),
         "pool": isinstance(queue, Pool),
         "last rank": (queue.servers > 1) * spread * float(loads[queue.ranks < queue.ranks.max()].sum()),
+        "behind priorities": _released_work(queue, senders),
         "bias": min(
             float(np.ptp(queue.bias.found)) / queue.most_throughput / (visits.wait[rows].mean() + 1e-300), 1.0
         ),
@@ -137,6 +139,19 @@ def _of_servers(queue: Queue) -> Iterator[str]:
         queue.weights.by_class or queue.servers > 1 or not queue.is_unlimited or queue.is_closed
     ):
         yield "What its weights do to each class is only estimated"
+
+
+def _released_work(queue: Queue, senders: list[Part]) -> float:
+    """A low class leaves a queue with priorities in bursts, which count as far as they outrun this one."""
+    traffic, found = queue.traffic, 0.0
+    for sender in (s for s in senders if isinstance(s, Queue) and s.ranks.any()):
+        for link in queue.feeds[np.isin(traffic.origins[queue.feeds], sender.rows)].tolist():
+            there = np.searchsorted(sender.rows, traffic.origins[link])
+            here = np.searchsorted(queue.rows, traffic.targets[link])
+            above = (sender.shares * sender.work)[sender.ranks < sender.ranks[there]].sum()
+            peak = queue.times[here] / queue.servers * sender.servers / max(sender.times[there], 1e-300)
+            found = max(found, float(above) * math.log1p(min(peak, 10.0)))
+    return found
 
 
 def _beyond_the_tuning(analysis: Analysis, part: Part) -> Iterator[str]:
