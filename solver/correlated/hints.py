@@ -46,7 +46,7 @@ SIGNS = {
     "shaped": (0.015, _ARRIVALS),
     "join": (0.066, _JOIN),
 }
-_DOUBTFUL = 0.063
+_DOUBTFUL = 0.058
 
 
 def hints(analysis: Analysis) -> dict[int, str]:
