@@ -1,7 +1,8 @@
 """`auto` against the simulator on the ten families of `families.py`: errors, hints and time.
 
-Seeds from 4,000 on played no part in choosing any constant. Errors are in percent, by station and class. A
-station whose simulated mean jobs are not known to 3% is left out. Times are CPU seconds of one core.
+Seeds from 4,000 on played no part in choosing any constant but the threshold of the hints. Errors are in
+percent, by station and class. A station whose simulated mean jobs are not known to 3% is left out. Times
+are CPU seconds of one core.
 """
 
 import argparse

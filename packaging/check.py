@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 
 from environment import install, run
 from typecheck import typecheck
@@ -11,6 +12,8 @@ if __name__ == "__main__":
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     if run("python", "designer/system_check.py"):
         sys.exit(1)
+    # On the core that mypy leaves idle, and once instead of in each of the tests' processes.
+    threading.Thread(target=run, args=("python", "-m", "queuecraft.compilation", "--further")).start()
     statuses = [
         run("ruff", "check", "."),
         run("ruff", "format", "--check", "."),

@@ -50,7 +50,7 @@ def install(*extras: str) -> None:
     target = f".[{','.join(extras)}]" if extras else "."
     if run("python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target):
         sys.exit("The libraries could not be installed; pip's message is above.")
-    print("Compiling the solver and the simulator, once. This takes under a minute.", flush=True)
+    print("Compiling the solver and the simulator, once. This takes about a minute.", flush=True)
     run("python", "-m", "compileall", "-q", *map(str, source_folders().values()))
     if run("python", "-m", "queuecraft.compilation"):
         sys.exit("The kernels could not be compiled; the message is above.")

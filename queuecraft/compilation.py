@@ -1,5 +1,6 @@
 """Compiles the numerical kernels ahead of their first use. `python -m queuecraft.compilation` runs it."""
 
+import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
@@ -33,6 +34,15 @@ def compile_kernels() -> None:
             task.result()
 
 
+def compile_further_loops() -> None:
+    """The event loops that only some models need. `--further` asks for these instead."""
+    from queuecraft.simulator.loading import run_extended_loop
+    from queuecraft.simulator.timeline.repetitions import run_extended_timeline_loop, run_timeline_loop
+
+    for first_run in (run_timeline_loop, run_extended_loop, run_extended_timeline_loop):
+        first_run()
+
+
 def _simulator() -> None:
     from queuecraft.simulator.loading import warm_up
 
@@ -55,4 +65,4 @@ def _solver() -> None:
 
 
 if __name__ == "__main__":
-    compile_kernels()
+    (compile_further_loops if sys.argv[1:] == ["--further"] else compile_kernels)()
