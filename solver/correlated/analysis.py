@@ -74,8 +74,8 @@ def _pass(component: Component, streams: Streams, is_final: bool) -> None:
     for queue, known in zip(component.queues, filters, strict=True):
         if queue.is_closed:
             known.variance_jobs = queue.variance_jobs
-    if is_final and len(component.parts) == len(filters) == 2 and (loop := Loop(component.queues)).is_tight():
-        loop.solve([streams.gaps(links, min(known.scale for known in filters)) for links in loop.entries])
+    if is_final and (loop := Loop(component.parts)).is_tight():
+        loop.solve([streams.entering(links, loop.queues) for links in loop.entries])
         component.balance()
 
 

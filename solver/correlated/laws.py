@@ -9,6 +9,7 @@ import numpy as np
 from queuecraft.network.distributions import (
     Array,
     Distribution,
+    Erlang,
     Exponential,
     Gamma,
     Moments,
@@ -59,6 +60,8 @@ class Shape(NamedTuple):
         """Phases in series up to an SCV of 1, and beyond it two branches (Whitt 1982)."""
         if abs(self.scv - 1) < 1e-6:
             return Exponential(mean)
+        if self.scv < SMALLEST_SCV and most_phases > 10:
+            return Erlang(mean, phases=round(1 / max(self.scv, 1 / most_phases)))
         if self.scv < 1:
             return Moments(mean, scv=max(self.scv, SMALLEST_SCV, 1 / most_phases))
         second = (1 + min(self.scv, LARGEST_SCV)) / 2

@@ -7,10 +7,10 @@ equations give the first, with the fitted laws and with the true ones.
 import numpy as np
 
 from queuecraft.network.distributions import Array
-from queuecraft.network.traffic import solve_flows
+from queuecraft.network.traffic import multiplication, solve_flows
 from queuecraft.solver.correlated.analysis import Analysis
 from queuecraft.solver.correlated.stations.blocking import Blocking
-from queuecraft.solver.correlated.stations.part import Delay, numbers_by_row
+from queuecraft.solver.correlated.stations.part import Delay, Part, numbers_by_row
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.traffic import SERVED
 from queuecraft.solver.decomposition.streams import merging_weight
@@ -44,13 +44,16 @@ def allow_for_regularity(analysis: Analysis) -> None:
     real = np.minimum(
         (_arrival_scvs(analysis, true) + true) / (_arrival_scvs(analysis, fitted) + fitted), 1.0
     )
+    part_of = numbers_by_row(analysis.parts)
     for queue, share in zip(analysis.parts, real.tolist(), strict=True):
         if not isinstance(queue, Queue) or share > 1 - 1e-9:
             continue
         # The visits of a job that comes back add up, which evens out their times anyway.
         share = 1 - (1 - share) * (1 - queue.returning) ** 0.5 * queue.elastic
         rows, line = queue.rows, queue.line if isinstance(queue, Blocking) else None
-        if share < 0.5:
+        if _never_waits(queue, [analysis.parts[k] for k in set(part_of[traffic.origins[queue.links]])]):
+            share = 0.0
+        elif share < 0.5:
             queue.doubts.append(
                 "Its times are more regular than the method can follow, and its wait is extrapolated"
             )
@@ -72,6 +75,20 @@ def allow_for_regularity(analysis: Analysis) -> None:
         for queue in component.queues:
             if not isinstance(queue, Blocking):
                 queue.check_load()
+
+
+def _never_waits(queue: Queue, senders: list[Part]) -> bool:
+    """From one server of constant times, jobs come no closer together than the shortest of those."""
+    sender = senders[0]
+    return (
+        len(senders) == 1
+        and type(sender) is type(queue) is Queue
+        and all(not (each.scvs.any() or each.queue.speed or each.shared) for each in (sender, queue))
+        and sender.servers == 1 >= multiplication(queue.topology, sender.nodes[0])
+        and not sender.priorities.any()
+        and bool((queue.traffic.streams[queue.links] == SERVED).all())
+        and queue.times.max() <= queue.servers * sender.times.min()
+    )
 
 
 def _arrival_scvs(analysis: Analysis, scvs: Array) -> Array:

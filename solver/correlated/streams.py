@@ -148,10 +148,19 @@ class Streams:
         served = ((part, profile) for (part, stream), profile in self._profiles.items() if stream == SERVED)
         return {part.nodes[0]: of(profile) for part, profile in served if len(part.nodes) == 1}
 
-    def gaps(self, links: Rows, scale: float) -> Shape:
-        """Of a renewal stream that is as variable over long times as these links together are at `scale`."""
-        dispersion = profiles.at(scale / 4, self.scales, self._merged(links)[0])
-        return Shape(dispersion, 1.3) if abs(dispersion - 1) > 0.02 else Shape()
+    def entering(self, links: Rows, queues: Sequence[Queue]) -> tuple[Array, Array]:
+        """(D0, D1) at rate 1 of the jobs that these links bring to a loop of `queues`."""
+        if law := self._sole_source(links, takes_groups=False):
+            return profiles.rate_matrices(law)
+        profile, rate = self._merged(links), float(self._traffic.flows(links).sum())
+        if profiles.is_poisson(profile):
+            return POISSON
+        slowest = min(queues, key=lambda queue: queue.scale)
+        service = self._service_profile(slowest, slowest.own_shape(), self.scales)[0]
+        centre = np.clip(slowest.scale / rate, 1e-8, 1e4)
+        return counts.two_speed_clock(
+            fit_clock(self.scales / rate, profile, service, centre, None).parameters
+        )
 
     def _merged(self, feeds: Rows) -> Array:
         traffic = self._traffic
@@ -289,12 +298,15 @@ class Streams:
         return profiles.feasible(np.where(wanted[0] < least, arriving, wanted))
 
     def sole_source(self, queue: Queue) -> Distribution | None:
+        return self._sole_source(queue.feeds, queue.takes_groups)
+
+    def _sole_source(self, links: Rows, takes_groups: bool) -> Distribution | None:
         traffic = self._traffic
-        origins = {self._part_of[row] for row in traffic.origins[queue.feeds].tolist()}
+        origins = {self._part_of[row] for row in traffic.origins[links].tolist()}
         law = self._sources.get(origin := origins.pop()) if len(origins) == 1 else None
-        if law is not None and len(self._groups[origin]) > 2 and not queue.takes_groups:
+        if law is not None and len(self._groups[origin]) > 2 and not takes_groups:
             return None
-        whole = law is not None and abs(traffic.shares[queue.feeds].sum() - 1) < 1e-9
+        whole = law is not None and abs(traffic.shares[links].sum() - 1) < 1e-9
         return (
             law if law is not None and whole and 0 < (law.phase_count or 0) <= _MOST_SOURCE_PHASES else None
         )

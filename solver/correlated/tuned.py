@@ -21,6 +21,8 @@ OWN_FEEDBACK = 0.45
 """At an open queue of one class, a ratio's power is (1 + SCV) / 2, or its inverse, to this × `returning`."""
 LEAST_DISPERSION = 0.2
 """A ratio leaves at least this share of the arrivals' dispersion."""
+LEAST_RETURN = (0.1, 0.4)
+"""A loop is solved as one if this share of a queue's jobs has been there before: with one way in, or more."""
 
 OWN_ABSENCE = 0.5
 """With m servers, the absence of a closed job from its own queue counts to the power m to this."""

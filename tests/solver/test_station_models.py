@@ -160,6 +160,40 @@ def test_a_tight_loop_is_its_chain():
     assert jobs(solve(network)) == pytest.approx(jobs(qc.solve(network, "ctmc")), rel=0.01)
 
 
+def test_a_loop_of_three_with_several_servers_and_two_ways_back_is_near_its_chain():
+    queues = (
+        Queue("A", Erlang(0.4, phases=2), servers=2, capacity=8),
+        Queue("B", Moments(0.15, scv=8), capacity=8),
+        Queue("C", Exponential(0.25), capacity=8),
+    )
+    routes = [
+        Route("In", "A"),
+        Route("A", "B"),
+        Route("B", "C", 0.7),
+        Route("B", "A", 0.3),
+        Route("C", "A", 0.6),
+    ]
+    network = qc.Network([Source("In", Moments(1, scv=2)), *queues], routes)
+    found, exact = solve(network), qc.solve(network, "ctmc")
+    assert jobs(found) == pytest.approx(jobs(exact), rel=0.005)
+    for measure in ("loss_rate", "variance_jobs"):
+        assert found.value("B", measure) == pytest.approx(exact.value("B", measure), rel=0.02)
+
+
+def test_a_loop_of_long_queues_is_near_its_simulation():
+    laws = Moments(0.19, scv=4), Moments(0.17, scv=16), Deterministic(0.18), Moments(0.15, scv=4)
+    queues = [Queue(name, law) for name, law in zip("ABCD", laws, strict=True)]
+    network = models.line(Exponential(1), *queues, extra=[Route("D", "A", 0.7)])
+    assert jobs(solve(network)) == pytest.approx(jobs(qc.simulate(network, events=8_000_000)), rel=0.04)
+
+
+def test_a_constant_time_behind_a_longer_one_has_no_wait():
+    queues = Queue("A", Deterministic(0.8)), Queue("B", Deterministic(0.79))
+    result = solve(models.line(Moments(1, scv=4), *queues))
+    assert result.value("B", "mean_wait") == 0
+    assert result.value("B", "mean_jobs") == pytest.approx(0.79)
+
+
 @pytest.mark.parametrize(("population", "throughput"), [(2, 2 / 9.1), (3, 1 / 3.2), (9, 1 / 3.2)])
 def test_a_line_of_constant_times_reaches_its_bound(population, throughput):
     network = models.cycle(population, *(Queue(f"M{time}", Deterministic(time)) for time in (2.9, 3.2, 3.0)))

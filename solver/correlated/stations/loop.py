@@ -1,6 +1,6 @@
-"""Two queues that pass most jobs back and forth, as one truncated Markov chain.
+"""A few queues that pass many of their jobs round, solved together by `projection`.
 
-A long service at one empties the other. The linear network has no empty queues, and overrates both.
+A long service at one empties the others. The linear network has no empty queues, and misjudges that.
 """
 
 import math
@@ -8,111 +8,179 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import minimize
+from scipy.sparse.linalg import spsolve
+from scipy.special import logsumexp
 
 from queuecraft.network.distributions import Array
-from queuecraft.solver.correlated.laws import Shape
+from queuecraft.network.traffic import multiplication
+from queuecraft.solver.correlated import tuned
 from queuecraft.solver.correlated.stations.chains import stationary
-from queuecraft.solver.correlated.stations.machine import Layout, Machine, Move, numbered
+from queuecraft.solver.correlated.stations.part import Part
+from queuecraft.solver.correlated.stations.projection import Chain, Link, Projected, joint_moments, marginal
 from queuecraft.solver.correlated.stations.queue import Queue
-from queuecraft.solver.correlated.traffic import SERVED, Rows, sums
+from queuecraft.solver.correlated.stations.servers import Servers
+from queuecraft.solver.correlated.traffic import LOST, SERVED, Rows, sums
+from queuecraft.solver.product_form.rates import normalized
 
-_LEAST_RETURN = 0.4
-_MOST_STATES = 70_000
-_TAIL = 1e-3
-"""The chance of more jobs than the chain holds, as the queues were solved before."""
+Arrivals = tuple[Array, Array]
+"""(D0, D1) at rate 1."""
+_MOST_QUEUES, _MOST_SERVERS, _MOST_PHASES = 6, 12, 40
+_MOST_STATES = 40_000
+_TAIL = 1e-7
+"""The chance of more jobs than a queue's chain holds, as it was solved alone."""
+_RICHNESS = (20, 20, 4_000), (10, 10, 4_000), (7, 7, 7_000), (5, 4, 30_000), (4, 3, 30_000), (3, 2, 30_000)
+"""A queue's functions of its jobs, those of them also taken times its phase, and the most moments in all."""
+_LEAST_RATIO, _MOST_RAISED = 1e-3, 0.1
+
+
+class _Member:
+    """A queue's own chain. `jobs` and `pending`, the mean time to the next completion, are by its state."""
+
+    def __init__(self, queue: Queue) -> None:
+        self.queue, count = queue, int(queue.servers)
+        self.servers = Servers(queue.own_shape(), count, most_phases=_MOST_PHASES)
+        self.top = min(int(np.searchsorted(np.cumsum(queue.jobs), 1 - _TAIL)) + count + 5, queue.top)
+        self.size = (self.top + 1) * int(self.servers.sizes[-1])
+        self.can_fill = self.top == queue.capacity
+
+    def build(self) -> None:
+        """The jobs have the chances that the queue had alone, and the phases those under Poisson arrivals."""
+        queue, levels = self.queue, self.queue.levels().at(np.arange(self.top + 1))
+        self.jobs, working, abandoning, serving, admitting = self.servers.moves(
+            levels.serving, levels.abandoning
+        )
+        self.chain = Chain(
+            working - sparse.diags_array(working.diagonal()) + abandoning,
+            serving,
+            admitting + sparse.diags_array(1.0 * (self.jobs == self.top)),
+        )
+        self.pending = spsolve(sparse.diags_array(1.0 * (self.jobs == 0)) - working, 1.0 * (self.jobs > 0))
+        rate = min(queue.rate, 0.98 * levels.leaving[-1])
+        phases = stationary(self.chain.generator(rate))[self._like_states()]
+        chances = phases / sums(self.jobs, phases)[self.jobs] * (queue.jobs[self.jobs] + 1e-13)
+        self.chances = chances / chances.sum()
+
+    def _like_states(self) -> Rows:
+        """Far out, the chances are too small to be known, and the phases are as a little past the servers."""
+        beyond = np.maximum(self.jobs - int(self.queue.servers) - 10, 0)
+        return np.asarray(np.arange(len(beyond)) - beyond * self.servers.sizes[-1])
+
+    def projected(self, by_jobs: int, by_phase: int) -> Projected:
+        jobs, count = self.jobs.astype(float), self.queue.servers
+        waiting = np.maximum(jobs - count, 0) + (jobs >= count)
+        idle = [np.maximum(count - jobs, 0)] * (count > 1)
+        functions = [jobs >= count, waiting, waiting**2, np.log1p(waiting), -np.expm1(-waiting)][:by_jobs]
+        bends = np.geomspace(2, waiting.max() + 2, max(by_jobs - len(functions), 0), endpoint=False)
+        functions += [np.minimum(waiting, bend) for bend in bends]
+        usual = sums(self.jobs, self.chances * self.pending) / sums(self.jobs, self.chances)
+        phase = self.pending / np.maximum(usual[self.jobs], 1e-300) - (jobs > 0)
+        if self.servers.sizes[-1] > 1:
+            functions += [phase * function for function in functions[:by_phase] + idle]
+        if self.servers.sizes[-1] > 2:
+            functions += [phase**2 * function for function in functions[: min(by_phase // 2, 4)]]
+        functions += [*idle, *(each**2 for each in idle), *[jobs == self.top] * self.can_fill]
+        return Projected(self.chain, self.chances, functions, self.queue.rate)
+
+    def distribution(self, ratios: Array) -> Array | None:
+        """`ratios` can fall below 0 in rare states. Those are raised, and the two main means are restored."""
+        signed, raised = self.chances * ratios, self.chances * np.maximum(ratios, _LEAST_RATIO)
+        if not raised.sum() < 1 + _MOST_RAISED:
+            return None
+        counts = np.array([self.jobs, np.minimum(self.jobs, self.queue.servers)]) + 0.0
+        counts = (counts - (counts @ signed)[:, None]) / (counts @ raised)[:, None]
+        tilt = minimize(lambda tilt: logsumexp(tilt @ counts, b=raised), np.zeros(2), bounds=[(-3, 3)] * 2).x
+        return normalized(tilt @ counts + np.log(raised))
 
 
 class Loop:
-    """`shares` of each queue's served jobs go to the other, and `entries` are its links from elsewhere."""
+    """`entries` are each queue's links from elsewhere."""
 
-    def __init__(self, queues: Sequence[Queue]) -> None:
-        self.queues, traffic = queues, queues[0].traffic
-        inner = [
-            np.isin(traffic.origins[q.feeds], other.rows)
-            for q, other in zip(queues, queues[::-1], strict=True)
-        ]
-        self.entries: list[Rows] = [queue.feeds[~own] for queue, own in zip(queues, inner, strict=True)]
-        self._links = [queue.feeds[own] for queue, own in zip(queues, inner, strict=True)][::-1]
-        self.shares = [float(traffic.shares[links].sum()) for links in self._links]
+    def __init__(self, parts: Sequence[Part]) -> None:
+        self.parts, self.traffic = parts, parts[0].traffic
+        self.queues = [part for part in parts if type(part) is Queue]
+        self._rows = np.concatenate([part.rows for part in parts])
+        self.entries = [part.feeds[~np.isin(self.traffic.origins[part.feeds], self._rows)] for part in parts]
+        self._inner = np.setdiff1d(np.concatenate([p.feeds for p in parts]), np.concatenate(self.entries))
 
     def is_tight(self) -> bool:
-        traffic, links = self.queues[0].traffic, np.concatenate(self._links)
-        plain = all(
-            type(q) is Queue and q.servers == 1 and len(q.rows) == 1 and not (q.is_closed or q.patience)
-            for q in self.queues
-        )
-        by_chance = bool((traffic.streams[links] == SERVED).all() and (traffic.turns[links] == 1).all())
-        general = any(queue.own_shape().scv != 1 for queue in self.queues)
+        """Streams that enter at several queues are taken as independent, which the linear network is spared."""
+        traffic, queues = self.traffic, self.queues
+        ways_in = sum(len(links) > 0 for links in self.entries)
         return (
-            plain
-            and by_chance
-            and general
-            and math.prod(self.shares) >= _LEAST_RETURN
-            and max(self.shares) <= 1
+            1 < len(queues) == len(self.parts) == len(self._rows) <= _MOST_QUEUES
+            and not any(q.is_closed or q.shared or q.servers > _MOST_SERVERS for q in queues)
+            and not any(q.queue.failures or q.queue.server_speeds for q in queues)
+            and all(multiplication(traffic.topology, queue.nodes[0]) <= 1 for queue in queues)
+            and all(place not in traffic.topology.routing_rules for q in queues for place in q.places)
+            and bool((traffic.streams[self._inner] == SERVED).all())
+            and max(queue.returning for queue in queues) >= tuned.LEAST_RETURN[ways_in > 1]
         )
 
-    def solve(self, entering: Sequence[Shape]) -> None:
-        """Measures both anew, if the chain is not too large. `entering` are the gaps from elsewhere."""
-        total = np.convolve(self.queues[0].jobs[:2_000], self.queues[1].jobs[:2_000])
-        most = int(np.searchsorted(np.cumsum(total), 1 - _TAIL)) + 10
-        for phases in (10, 6, 4, 3, 2):
-            laws = [
-                (queue.own_shape().law(most_phases=phases), gaps.law(most_phases=min(phases, 4)))
-                for queue, gaps in zip(self.queues, entering, strict=True)
-            ]
-            counts = [[law.phase_count or 1 for law in pair] for pair in laws]
-            if np.prod(counts) * most**2 / 2 <= _MOST_STATES / (1 if phases == 2 else 2):
-                break
-        else:
+    def solve(self, entering: Sequence[Arrivals]) -> None:
+        """Measures the queues anew, if that can be done. `entering` are the streams of the `entries`."""
+        members = [_Member(queue) for queue in self.queues]
+        is_product_form = all(len(silent) == 1 for silent, _ in entering) and all(
+            m.servers.law.is_exponential and not m.can_fill and not m.queue.patience for m in members
+        )
+        if is_product_form or max(member.size for member in members) > _MOST_STATES:
             return
-        machines = []
-        for queue, entries, (service, gaps), count in zip(
-            self.queues, self.entries, laws, counts, strict=True
-        ):
-            room = min(queue.top, most)
-            machines.append(Machine(Layout(1, room, 0, False, *count)))
-            pace = np.full(room + 1, queue.traffic.flows(entries).sum())
-            machines[-1].drive(service, gaps, queue.levels().serving[: room + 1], pace, 0 * pace)
-            queue.fitted_scv = min(service.scv, 1.0)
-        states, chances = self._chances(machines, most)
-        for side, (queue, machine) in enumerate(zip(self.queues, machines, strict=True)):
-            other, rates = machines[1 - side], machine.rates()
-            outside = (rates[Move.ARRIVE] + rates[Move.LOSE])[states[side]]
-            arriving = outside + self.shares[1 - side] * other.finishing[states[1 - side]]
-            queue.jobs, found = (
-                sums(machine.jobs[states[side]], chances * by, queue.top + 1) for by in (1, arriving)
-            )
-            lost = (
-                float(found[-1] / found.sum())
-                if machine.room == queue.capacity
-                else queue.traffic.fates[queue.rows, 1]
-            )
-            queue.record(queue.levels(), found[: queue.capacity], lost)
-            queue.is_in_chain = True
+        for member in members:
+            member.build()
+        sources, links = self._sources_and_links(entering)
+        for *richness, most_moments in _RICHNESS:
+            chains = [*(member.projected(*richness) for member in members), *sources]
+            if math.prod(len(chain.own) for chain in chains) <= most_moments:
+                if (moments := joint_moments(chains, links)) is not None:
+                    self._measure(members, chains, links, moments)
+                return
 
-    def _chances(self, machines: Sequence[Machine], most: int) -> tuple[Rows, Array]:
-        valid = np.add.outer(machines[0].jobs, machines[1].jobs) <= most
-        number, states = numbered(valid), np.array(np.nonzero(valid))
-        moves = []
-        for side, machine in enumerate(machines):
-            own, other = states[side], states[1 - side]
-            rates, after = machine.rates()[:, own], machine.after[:, own]
-            # A job that finds the other queue full is lost.
-            entered = machines[1 - side].entered[other]
-            passed = rates[Move.LEAVE] * self.shares[side]
-            rates[Move.LEAVE] -= passed
-            steps = [(after[move], other, rates[move]) for move in Move]
-            steps.append((after[Move.LEAVE], np.where(entered < 0, other, entered), passed))
-            # At the edge of the chain, the arrival is dropped and the next one begins.
-            at_edge = number[(after[Move.ARRIVE], other)[:: 1 - 2 * side]] < 0
-            steps.append((after[Move.LOSE], other, rates[Move.ARRIVE] * at_edge))
-            moves += [(number[(mine, theirs)[:: 1 - 2 * side]], rate) for mine, theirs, rate in steps]
-        targets, rates = (
-            np.concatenate([end for end, _ in moves]),
-            np.concatenate([rate for _, rate in moves]),
-        )
-        kept = np.flatnonzero((targets >= 0) & (rates > 0))
-        size = states.shape[1]
-        return states, stationary(
-            sparse.csr_array((rates[kept], (kept % size, targets[kept])), shape=(size, size))
-        )
+    def _sources_and_links(self, entering: Sequence[Arrivals]) -> tuple[list[Projected], list[Link]]:
+        traffic, number = self.traffic, {row: k for k, row in enumerate(self._rows.tolist())}
+        sources: list[Projected] = []
+        links = [
+            Link(number[traffic.origins[link]], number[traffic.targets[link]], traffic.shares[link])
+            for link in self._inner.tolist()
+        ]
+        for target, (entries, arrivals) in enumerate(zip(self.entries, entering, strict=True)):
+            if rate := traffic.flows(entries).sum():
+                links.append(Link(len(self.queues) + len(sources), target, 1.0))
+                sources.append(_source(arrivals, rate))
+        return sources, links
+
+    def _measure(
+        self, members: Sequence[_Member], chains: Sequence[Projected], links: Sequence[Link], moments: Array
+    ) -> None:
+        found = [
+            member.distribution(chain.basis @ marginal(moments, [axis]))
+            for axis, (member, chain) in enumerate(zip(members, chains, strict=False))
+        ]
+        if any(chances is None for chances in found):
+            return
+        for axis, (member, chances) in enumerate(zip(members, found, strict=True)):
+            queue, lost = member.queue, self.traffic.fates[member.queue.rows, LOST]
+            if member.can_fill:
+                flow = sum(
+                    link.share * chains[link.origin].sending[:, 0] @ marginal(moments, [link.origin, axis])
+                    for link in links
+                    if link.target == axis
+                )
+                arriving = member.chances * np.maximum(chains[axis].basis @ flow, _LEAST_RATIO * flow[0])
+                lost = arriving[member.jobs == member.top].sum() / arriving.sum()
+            queue.jobs = sums(member.jobs, chances, queue.top + 1)
+            # As many jobs leave n others behind as find n.
+            leaving = sums(member.jobs, chances * member.chain.sending.sum(axis=1), queue.top + 1)
+            levels = queue.levels()
+            queue.record(levels, (leaving + queue.jobs * levels.abandoning)[1:], lost)
+            queue.fitted_scv, queue.is_in_chain = min(member.servers.law.scv, 1.0), True
+
+
+def _source(arrivals: Arrivals, rate: float) -> Projected:
+    """It is known by the mean time to its next job, and by how many more jobs than usual are yet to come."""
+    silent, marked = arrivals
+    moves = rate * (silent - np.diag(silent.diagonal())), rate * marked, np.eye(len(silent))
+    chain = Chain(*map(sparse.csr_array, moves))
+    chances = stationary(chain.generator()) if len(silent) > 1 else np.ones(1)
+    pending = np.linalg.solve(-silent, np.ones(len(silent)))
+    to_come = np.linalg.solve(chances - silent - marked, marked.sum(axis=1))
+    return Projected(chain, chances, [pending, to_come], 0.0)

@@ -68,8 +68,6 @@ class Machine:
             Move.ABANDON: (x - 1, b, p, a),
         }
         self.after = np.array([number[ends[move]] for move in Move])
-        self.entered = number[x + 1, b, p, a]
-        """After an arrival that the own clock did not bring."""
         self.inputs: list[Link] = []
         self.outputs: list[Link] = []
         self.chances = np.full(len(x), 1 / len(x))

@@ -8,9 +8,9 @@ from queuecraft.network.errors import NoSteadyStateError
 from queuecraft.network.traffic import SATURATED
 from queuecraft.solver.correlated.stations import chains
 from queuecraft.solver.correlated.stations.part import Visits
-from queuecraft.solver.correlated.stations.queue import Levels, Queue
+from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.stations.servers import Servers
-from queuecraft.solver.correlated.traffic import LOST, Rows, Traffic, sums
+from queuecraft.solver.correlated.traffic import LOST, Traffic, sums
 from queuecraft.solver.dispersion.level_queue import POISSON
 from queuecraft.solver.product_form.rates import mean_and_variance
 
@@ -78,11 +78,12 @@ class Retrying(Queue):
         levels = self.levels()
         if returning >= SATURATED and fresh >= SATURATED * levels.leaving[-1]:
             fresh = 0.95 * levels.leaving[-1]  # Judged once the rates have settled.
-        inside, admit, jobs, serving = self._queue_moves(levels)
+        jobs, *moves = self._servers.moves(levels.serving, levels.abandoning)
+        working, abandoning, serving, admit = (each.toarray() for each in moves)
         silent, marked = self.arrivals if len(self.arrivals[0]) * len(jobs) <= _MOST_PHASES else POISSON
         self.solved_arrivals = silent, marked
         same, full, own = np.eye(len(silent)), np.diag(jobs == self.top), np.eye(len(jobs))
-        level = np.kron(same, inside) + fresh * (
+        level = np.kron(same, working + abandoning + serving) + fresh * (
             np.kron(silent, own) + np.kron(marked, admit + (1 - returning) * full)
         )
         up, down = (
@@ -108,26 +109,6 @@ class Retrying(Queue):
         self.variance_with_orbit = mean_and_variance(
             sums((orbit[:, None].astype(np.intp) + jobs).ravel(), chances.sum(axis=1).ravel())
         )[1]
-
-    def _queue_moves(self, levels: Levels) -> tuple[Array, Array, Rows, Array]:
-        """The moves without and with an arrival, the jobs in each state, and the moves that are services."""
-        servers, count = self._servers, int(self.servers)
-        sizes = servers.sizes[np.minimum(np.arange(self.top + 1), count)]
-        ends = np.cumsum(sizes)
-        inside, admit, serving = np.zeros((3, ends[-1], ends[-1]))
-        for jobs, (size, end) in enumerate(zip(sizes, ends, strict=True)):
-            here, busy = slice(end - size, end), min(jobs, count)
-            if jobs < self.top:
-                admit[here, end : ends[jobs + 1]] = servers.up[busy, :size, : sizes[jobs + 1]]
-            if jobs:
-                speed, below = levels.serving[jobs] / busy, sizes[jobs - 1]
-                down = speed * servers.down[min(jobs, count + 1), :size, :below]
-                inside[here, here] = speed * servers.work[busy, :size, :size]
-                inside[here, end - size - below : end - size] = down + levels.abandoning[jobs] * np.eye(
-                    size, below
-                )
-                serving[here, end - size - below : end - size] = down
-        return inside, admit, np.repeat(np.arange(self.top + 1), sizes), serving
 
     def check_load(self) -> None:
         certain = (
