@@ -44,11 +44,14 @@ class Analysis:
     def _refine(self, streams: Streams) -> None:
         # In a tree of one class all streams are independent, and a second pass only refines the scales.
         is_tree = not self.chains and all(len(part.rows) == 1 >= len(part.feeds) for part in self.parts)
+        is_tree |= all(queue.is_in_chain for queue in self.queues)
         last = 1 if is_tree else _CORRECTIONS
         for number in range(last + 1):
             self.joins.times()
             if number and self.is_corrected and not is_tree:
                 for queue, ratios, bias in linear.corrections(self.traffic, self.joins, self.parts, streams):
+                    if queue.is_in_chain:
+                        continue
                     queue.bias = bias
                     ratios, before = ratios ** _coupling(queue), streams.filters[queue].ratios
                     # In an open loop of one class the second correction overshoots, so the two meet halfway.

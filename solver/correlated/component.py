@@ -51,9 +51,11 @@ class Component:
         self.rows = np.concatenate([part.rows for part in parts])
         self._links = np.concatenate([part.links for part in parts])
         self._anchors = np.array([anchor for anchor in chains if anchor in self.rows], np.intp)
+        self._lines = list(dict.fromkeys(q.line for q in self.queues if isinstance(q, Blocking) and q.line))
+        self._is_ring = any(line.population for line in self._lines)
         self.closure = (
             Closure(self.traffic, joins, parts, [chains[a] for a in self._anchors])
-            if len(self._anchors)
+            if len(self._anchors) and not self._is_ring
             else None
         )
         inner = np.isin(self.traffic.origins[self._links], self.rows)
@@ -62,8 +64,7 @@ class Component:
             1 / joins.visits.busy[chains[a][1]].sum() for a in self._anchors
         ]
         # Closed rates are made to fit in the end, and the chains of blocking are only relaxed so far.
-        blocks = any(isinstance(queue, Blocking) and queue.line for queue in self.queues)
-        self._tolerance = 1e-3 if blocks else 1e-4 if self.closure or self._choices else 1e-8
+        self._tolerance = 1e-3 if self._lines else 1e-4 if self.closure or self._choices else 1e-8
         self.changes: list[float] = []
         self._is_started = False
 
@@ -101,21 +102,21 @@ class Component:
         for queue in self.queues:
             queue.is_solved_once = is_final and (is_lossless or not self._is_loop)
             queue.begin()
-            if isinstance(queue, Blocking) and queue.line is not None:
-                queue.line.tolerance = tolerance / 5
+        for line in self._lines:
+            line.tolerance, line.wants_triples = tolerance / 5, is_final and self.closure is None
         if self.closure is not None:
             self.closure.begin()
         for choice in (choice for choice in self._choices if isinstance(choice, Comparison)):
             choice.update()
         # A pool's shares, and the mix of the classes that do not abandon, feed back without a loop.
         mixes = any(len(queue.rows) > 1 and (queue.patience or len(queue.nodes) > 1) for queue in self.queues)
-        if self._choices or mixes or (self.queues and self._is_loop):
+        if self._choices or mixes or (self.queues and self._is_loop and not self._is_ring):
             self._iterate(tolerance, is_final)
         else:
             self._step()
         self._balance()
         inflow = self._inflow()
-        for queue in self.queues if self.closure is None else ():
+        for queue in () if len(self._anchors) else self.queues:
             queue.returning = max(1 - inflow / max(queue.fed_rate, 1e-300), 0.0)
         for queue in self.queues if is_final else ():
             queue.check_load()
@@ -135,6 +136,8 @@ class Component:
                 queue.measure(normalized(logs))
         if closure is not None:
             closure.adjust_joins()
+        for ring in (line.ring for line in self._lines if line.ring):
+            self.traffic.offered[self._anchors] = ring.throughput
         for choice in self._choices:
             choice.update()
         self._balance()
@@ -180,7 +183,7 @@ class Component:
         ends = np.cumsum([len(rows), len(rows), *(len(choice.shares) for choice in self._choices)])
         importance = np.ones(len(start))
         rounds = _ROUNDS if is_final else _ROUGH_ROUNDS
-        lines = {q.line for q in self.queues if isinstance(q, Blocking) and q.line and closure}
+        lines = self._lines if closure else []
         # The twin takes the stations of a line as independent, and so overshoots in its throughput.
         share = _LINE_DAMPING if lines else 1.0
         while True:

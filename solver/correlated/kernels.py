@@ -39,13 +39,16 @@ def gauss_seidel(
     The transitions into state s are those from `starts[s]` on. Each has the rate weight × table[slot].
     """
     count = len(chances)
-    rates, leaving = np.empty(len(origins)), np.full(count, 1e-300)
+    # Unsigned indices spare the check for negative ones, which takes as long as the sums.
+    rates, stays, sources = np.empty(len(origins)), np.full(count, 1e-300), origins.astype(np.uint32)
     for t in range(len(origins)):
         rates[t] = weights[t] * table[slots[t]]
-        leaving[origins[t]] += rates[t]
+        stays[sources[t]] += rates[t]
+    for state in range(count):
+        stays[state] = 1 / stays[state]
     for sweep in range(sweeps):
         for step in range(count):
-            state, inflow = count - 1 - step if sweep % 2 else step, 0.0
-            for t in range(starts[state], starts[state + 1]):
-                inflow += chances[origins[t]] * rates[t]
-            chances[state] = min(max(inflow / leaving[state], 1e-150), 1e50)
+            end, inflow = np.uint32(count - 1 - step if sweep % 2 else step), 0.0
+            for t in range(np.uint32(starts[end]), np.uint32(starts[end + 1])):
+                inflow += chances[sources[t]] * rates[t]
+            chances[end] = min(max(inflow * stays[end], 1e-150), 1e50)

@@ -5,14 +5,15 @@ from collections.abc import Iterable, Iterator, Sequence
 import networkx as nx
 import numpy as np
 
-from queuecraft.network.errors import NotApplicableError, name_list
+from queuecraft.network.errors import NotApplicableError
 from queuecraft.network.topology import closure
 from queuecraft.network.traffic import multiplication
-from queuecraft.solver.correlated.stations import blocking, pool, retries
-from queuecraft.solver.correlated.stations.blocking import Blocking, Line, holding_links
+from queuecraft.solver.correlated.lines import blocking_queues
+from queuecraft.solver.correlated.stations import pool, retries
+from queuecraft.solver.correlated.stations.blocking import Blocking, holding_links
 from queuecraft.solver.correlated.stations.choice import ByJobs, Choice, Choosers, Comparison
 from queuecraft.solver.correlated.stations.detail import can_follow
-from queuecraft.solver.correlated.stations.equipped import Equipped, EquippedBlocking
+from queuecraft.solver.correlated.stations.equipped import Equipped
 from queuecraft.solver.correlated.stations.part import Delay, Part, Visits, keeps_groups, numbers_by_row
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.traffic import LOST, Traffic
@@ -61,7 +62,7 @@ def parts_of(traffic: Traffic, visits: Visits, pairs: bool) -> tuple[list[Part],
     timed |= {node for senders in held for node in senders.tolist() if timed and topology.queue(node)}
     queues = [node for node in nodes if node in timed and topology.queue(node)]
     equipped = _equipped(traffic, queues)
-    parts: dict[int, Part] = dict(_blocking(traffic, visits, queues, equipped, pairs))
+    parts: dict[int, Part] = dict(blocking_queues(traffic, visits, queues, equipped, pairs))
     unpooled = []
     for choosers in Choosers.all_of(traffic):
         if set(choosers.nodes) <= set(queues) - parts.keys() and _can_pool(traffic, choosers.nodes):
@@ -170,98 +171,3 @@ def _orbit(traffic: Traffic, node: int) -> int:
         ):
             return int(orbit)
     return -1
-
-
-def _blocking(
-    traffic: Traffic, visits: Visits, queues: list[int], equipped: set[int], pairs: bool
-) -> Iterator[tuple[int, Blocking]]:
-    topology = traffic.topology
-    holding = {node: links for node in queues if len(links := holding_links(traffic, node))}
-    graph = nx.DiGraph(
-        [
-            (sender, node)
-            for node, links in holding.items()
-            for sender in traffic.nodes[traffic.origins[links]].tolist()
-        ]
-    )
-    _refuse_deadlocks(traffic, graph)
-
-    def can_pair(node: int) -> bool:
-        queue = topology.queue(node)
-        return (
-            node in queues
-            and queue is not None
-            and not queue.batch
-            and queue.servers <= blocking.MOST_SERVERS
-        )
-
-    for node in holding:
-        senders = list(graph.predecessors(node))
-        simple = pairs and all(
-            can_pair(sender) and sender != node and multiplication(topology, sender) <= 1
-            for sender in senders
-        )
-        if not (
-            simple
-            and can_pair(node)
-            and len(senders) <= blocking.MOST_SENDERS
-            and (topology.capacity(node) or 0) <= blocking.MOST_ROOM
-        ):
-            graph.remove_edges_from([(sender, node) for sender in senders])
-    while not nx.is_directed_acyclic_graph(graph):
-        roomiest = max(
-            (target for _, target in nx.find_cycle(graph)), key=lambda node: topology.capacity(node) or 0
-        )
-        graph.remove_edges_from(list(graph.in_edges(roomiest)))
-    members = {
-        n: (EquippedBlocking if n in equipped and not graph.degree(n) else Blocking)(
-            traffic, visits, n, graph.in_degree(n) > 0
-        )
-        for n in graph
-        if n in holding or graph.out_degree(n)
-    }
-    order = [node for node in nx.topological_sort(graph) if graph.degree(node)]
-    for group in nx.weakly_connected_components(graph.subgraph(order)):
-        routes = [
-            blocking.Route(
-                members[sender],
-                members[node],
-                holding[node][traffic.nodes[traffic.origins[holding[node]]] == sender],
-            )
-            for node in order
-            if node in group
-            for sender in graph.predecessors(node)
-        ]
-        line = Line([members[node] for node in order if node in group], routes)
-        for member in line.members:
-            member.line = line
-    yield from members.items()
-
-
-def _refuse_deadlocks(traffic: Traffic, graph: nx.DiGraph) -> None:
-    """Sooner or later, jobs that can fill a cycle of blocking queues do, and then wait for ever."""
-    topology = traffic.topology
-    trapping = [
-        n
-        for n in graph
-        if (q := topology.queue(n)) and topology.capacity(n) and q.when_full == "block" and not q.patience
-    ]
-    cycles = nx.DiGraph((a, b) for a, b in graph.subgraph(trapping).edges if a != b)
-    for group in nx.strongly_connected_components(cycles):
-        for node in sorted(group) if len(group) > 1 else ():
-            room, paths = nx.single_source_dijkstra(
-                cycles.subgraph(group), node, weight=lambda _, b, __: topology.capacity(b)
-            )
-            last = min(group.intersection(cycles.predecessors(node)), key=room.__getitem__)
-            if room[last] + (topology.capacity(node) or 0) <= _jobs_that_reach(traffic, paths[last]):
-                names = [topology.names[member] for member in paths[last]]
-                raise NotApplicableError(
-                    f"{name_list(names)} can fill up and block one another for ever, "
-                    "so this model needs simulation."
-                )
-
-
-def _jobs_that_reach(traffic: Traffic, nodes: Iterable[int]) -> float:
-    topology = traffic.topology
-    chains = {topology.chain_of(c) for node in nodes for c in topology.classes_at(node)}
-    return max(sum(chain.population or np.inf for chain in chains), *map(topology.most_jobs, nodes))

@@ -37,7 +37,7 @@ RANK_CLEARING, OVERTAKING = 0.38, 0.8
 RANK_POOLING = 0.6
 """The highest rank feels the service's distance from exponential over m to this power."""
 
-MACHINE_POOLING = 0.4
+MACHINE_POOLING = 0.45
 """Likewise for the one clock of a blocking station's m servers."""
 CROWDING = 2.0
 """A job at the target of a pair slows the sender's arrivals this many times as much as the twin says."""

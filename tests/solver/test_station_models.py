@@ -147,6 +147,28 @@ def test_a_line_that_holds_its_jobs_is_near_its_chain(rule, count, error):
         assert values[0] == pytest.approx(values[1], rel=error)
 
 
+def machines(rule, *settings):
+    return [
+        Queue(f"M{number}", Moments(0.9, scv=scv), capacity=capacity, when_full=rule)
+        for number, (scv, capacity) in enumerate(settings)
+    ]
+
+
+@pytest.mark.parametrize("rule", ["block", "repeat"])
+def test_a_line_remembers_bursts_from_two_stations_back(rule):
+    network = models.line(Exponential(1.2), *machines(rule, (8, 6), (0.5, 2), (0.5, 6)))
+    assert jobs(solve(network)) == pytest.approx(jobs(qc.solve(network, "ctmc")), rel=0.005)
+
+
+@pytest.mark.parametrize("rule", ["block", "repeat"])
+@pytest.mark.parametrize(("first", "population"), [(None, 4), (None, 11), (4, 9)])
+def test_a_ring_is_near_its_chain(rule, first, population):
+    network = models.cycle(population, *machines(rule, (0.5, first), (2, 3), (0.5, 2), (1, 3)))
+    found, exact = solve(network), qc.solve(network, "ctmc")
+    assert jobs(found) == pytest.approx(jobs(exact), rel=0.05)
+    assert found.value(None, "throughput") == pytest.approx(exact.value(None, "throughput"), rel=0.03)
+
+
 def test_a_delay_that_is_blocked_keeps_the_jobs_that_would_wait():
     network = models.cycle(
         8, Delay("Users", Exponential(4)), Queue("CPU", Exponential(1), capacity=2, when_full="block")

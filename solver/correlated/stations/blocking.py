@@ -10,16 +10,18 @@ from queuecraft.network.distributions import Array
 from queuecraft.network.errors import ConvergenceError
 from queuecraft.solver.correlated import tuned
 from queuecraft.solver.correlated.laws import Shape
+from queuecraft.solver.correlated.stations.agreement import relax, tie
 from queuecraft.solver.correlated.stations.machine import DEPARTURES, Layout, Machine, Move
-from queuecraft.solver.correlated.stations.pairs import Pair, relax
+from queuecraft.solver.correlated.stations.pairs import Pair
 from queuecraft.solver.correlated.stations.part import Visits
 from queuecraft.solver.correlated.stations.queue import Levels, Queue
+from queuecraft.solver.correlated.stations.ring import Ring
 from queuecraft.solver.correlated.traffic import SERVED, Numbers, Rows, Traffic, sums
 from queuecraft.solver.dispersion import profiles
 from queuecraft.solver.dispersion.level_queue import POISSON, LevelQueue
 
 MOST_SERVERS, MOST_ROOM, MOST_SENDERS = 12, 150, 8
-_MOST_STATES = 400
+_MOST_STATES = 800
 """Of one machine, as far as fewer phases of its service can keep it there."""
 _MOST_ARRIVAL_PHASES = 4
 
@@ -41,9 +43,12 @@ class Blocking(Queue):
     end. That is exact for a delay, which blocking does not slow down.
     """
 
-    def __init__(self, traffic: Traffic, visits: Visits, node: int, paired: bool) -> None:
+    def __init__(
+        self, traffic: Traffic, visits: Visits, node: int, paired: bool, in_ring: bool = False
+    ) -> None:
         super().__init__(traffic, visits, (node,))
-        self.holding, self.paired, self.room = holding_links(traffic, node), paired, self.capacity or 0
+        self.holding = self.links if in_ring else holding_links(traffic, node)
+        self.paired, self.room, self.is_in_chain = paired, self.capacity or 0, in_ring
         self.line: Line | None = None
         self.overflows, self.takes_pace = len(self.holding) > 0 and not paired, not paired
         if self.overflows:
@@ -188,16 +193,22 @@ class Route(NamedTuple):
 
     @property
     def rule(self) -> str:
-        return self.target.queue.when_full
+        return self.target.queue.when_full if self.target.room else "drop"
 
 
 @dataclass(eq=False)
 class Line:
-    """Queues that are linked by pairs, in the order of the flow. `crowded` scales their crowding."""
+    """Queues that are linked by pairs, in the order of the flow. `crowded` scales their crowding.
+
+    With a `population`, the last route leads back to the first queue, and the line is a `ring`.
+    """
 
     members: Sequence[Blocking]
     routes: Sequence[Route]
+    population: int | None = None
+    ring: Ring | None = None
     tolerance: float = 1e-3
+    wants_triples: bool = False
     is_stale: bool = True
     crowded: float = 1.0
     pairs: list[Pair] = field(default_factory=list)
@@ -215,11 +226,22 @@ class Line:
             pair.crowding = tuned.CROWDING * target.crowding * self.crowded
         for member in self.members:
             member.drive(self._machines[member])
-        if not relax(self.pairs, self.tolerance):
+        for pair in self.pairs:
+            pair.start()
+        if not self._relax():
             name = self.members[0].name
             raise ConvergenceError(
                 f"{name} is in a line that did not converge, so this model needs simulation.", [name]
             )
+
+    def _relax(self) -> bool:
+        if self.population:
+            self.ring = self.ring or Ring(self.pairs, self.population)
+            return self.ring.relax(self.tolerance)
+        is_tied = any(pair.behind for pair in self.pairs)
+        return relax(self.pairs, self.tolerance) and (
+            is_tied or not self.wants_triples or tie(self.pairs, self.tolerance)
+        )
 
     def _build(self) -> None:
         """The chains are kept, as a good start, while their states stay the same."""
@@ -230,7 +252,7 @@ class Line:
                 blocked.add(route.sender)
         layouts = [member.layout(held[member], member in blocked) for member in self.members]
         if layouts != self._layouts:
-            self._layouts = layouts
+            self._layouts, self.ring = layouts, None
             self._machines = machines = dict(zip(self.members, map(Machine, layouts), strict=True))
             self.pairs = [
                 Pair(machines[r.sender], machines[r.target], r.rule == "block") for r in self.routes

@@ -104,7 +104,7 @@ class Loop:
         self._inner = np.setdiff1d(np.concatenate([p.feeds for p in parts]), np.concatenate(self.entries))
 
     def is_tight(self) -> bool:
-        """Streams that enter at several queues are taken as independent, which the linear network is spared."""
+        """With several ways in, it misses how their streams are tied, which the linear network follows."""
         traffic, queues = self.traffic, self.queues
         ways_in = sum(len(links) > 0 for links in self.entries)
         return (
@@ -151,20 +151,17 @@ class Loop:
     def _measure(
         self, members: Sequence[_Member], chains: Sequence[Projected], links: Sequence[Link], moments: Array
     ) -> None:
-        found = [
-            member.distribution(chain.basis @ marginal(moments, [axis]))
-            for axis, (member, chain) in enumerate(zip(members, chains, strict=False))
-        ]
-        if any(chances is None for chances in found):
-            return
+        found = []
+        for axis, member in enumerate(members):
+            if (chances := member.distribution(chains[axis].basis @ marginal(moments, [axis]))) is None:
+                return
+            found.append(chances)
         for axis, (member, chances) in enumerate(zip(members, found, strict=True)):
             queue, lost = member.queue, self.traffic.fates[member.queue.rows, LOST]
             if member.can_fill:
-                flow = sum(
-                    link.share * chains[link.origin].sending[:, 0] @ marginal(moments, [link.origin, axis])
-                    for link in links
-                    if link.target == axis
-                )
+                flow = np.zeros(moments.shape[axis])
+                for origin, _, share in (link for link in links if link.target == axis):
+                    flow += share * chains[origin].sending[:, 0] @ marginal(moments, [origin, axis])
                 arriving = member.chances * np.maximum(chains[axis].basis @ flow, _LEAST_RATIO * flow[0])
                 lost = arriving[member.jobs == member.top].sum() / arriving.sum()
             queue.jobs = sums(member.jobs, chances, queue.top + 1)

@@ -54,7 +54,7 @@ class Machine:
         working = np.minimum(np.minimum(level, room), servers) - blocked
         valid = (working > 0) | ((working == 0) & (phase == 0))
         number = numbered(valid)
-        self.level, self.blocked, self._phase, self._arrival_phase = x, b, p, a = grid[:, valid]
+        self.level, self.blocked, self.phase, self._arrival_phase = x, b, p, a = grid[:, valid]
         self.jobs, self._working = np.minimum(x, room), working[valid]
         ends = {
             Move.TICK: (x, b, p, a + 1),
@@ -76,7 +76,7 @@ class Machine:
         self, service: Distribution, arrivals: Distribution, speeds: Array, pace: Array, abandoning: Array
     ) -> None:
         """The laws have mean 1. The rest is by jobs, and `speeds` is that of one server."""
-        advancing, finishing = _in_series(service)[:, self._phase] * speeds[self.jobs] * self._working
+        advancing, finishing = _in_series(service)[:, self.phase] * speeds[self.jobs] * self._working
         ticking, self.emitting = _in_series(arrivals)[:, self._arrival_phase]
         self.speed, self.finishing, pace = speeds.max(), finishing, pace[self.jobs]
         self._own = own = np.zeros(self.after.shape)
@@ -89,18 +89,29 @@ class Machine:
         own[Move.LOSE] = pace * self.emitting - own[Move.ARRIVE]
         own[Move.LEAVE] = finishing * max(1 - sum(link.share for link in self.outputs), 0.0)
 
-    def rates(self, without: Link | None = None) -> Array:
-        """Of each move in each state, but for those that one pair makes itself."""
-        rates = self._own.copy()
+    def rates(
+        self,
+        without: Link | None = None,
+        states: Rows | None = None,
+        arriving: Array | None = None,
+        holding: Array | None = None,
+    ) -> Array:
+        """Of each move in these states, but for those that one pair makes itself.
+
+        `arriving`, and `holding` as (full, releasing), take the place of what its only such link says.
+        """
+        states = np.arange(len(self.level)) if states is None else states
+        rates = self._own.take(states, axis=1)
         for link in self.inputs:
             if link is not without:
-                rates[Move.ARRIVE] += link.arriving
+                rates[Move.ARRIVE] += link.arriving[states] if arriving is None else arriving
         for link in self.outputs:
             if link is not without:
-                routed = self.finishing * link.share
-                rates[Move.LEAVE] += routed * (1 - link.full)
-                rates[Move.BLOCK if link.blocks else Move.RESTART] += routed * link.full
-                rates[Move.RELEASE] += link.releasing
+                routed = self.finishing[states] * link.share
+                full, releasing = (link.full[states], link.releasing[states]) if holding is None else holding
+                rates[Move.LEAVE] += routed * np.maximum(1 - full, 0.0)
+                rates[Move.BLOCK if link.blocks else Move.RESTART] += routed * full
+                rates[Move.RELEASE] += releasing
         return rates
 
     def can_move(self, without: Link) -> Array:

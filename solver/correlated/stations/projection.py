@@ -38,7 +38,9 @@ class Projected:
     `alone` is its generator under Poisson arrivals at its mean rate.
     """
 
-    def __init__(self, chain: Chain, chances: Array, functions: Sequence[Array], arrival_rate: float) -> None:
+    def __init__(
+        self, chain: Chain, chances: Array, functions: Sequence[NDArray[Any]], arrival_rate: float
+    ) -> None:
         roots, columns = np.sqrt(chances)[:, None], np.array(functions).reshape(-1, len(chances)).T
         spread = (columns - chances @ columns) * roots
         spread /= np.sqrt(chances @ columns**2 + 1e-300)
