@@ -353,7 +353,9 @@ def _bias(queue: Queue, rates: Array, cross: Complex, streams: Streams, frequenc
     if not ranks.any():
         return Bias(found, found)
     felt, waits = _felt_work(queue, rates, frequencies), queue.visits.wait[queue.rows] + 1e-100 * queue.mean
-    clearing = tuned.RANK_CLEARING * queue.most_throughput * _idle_shares(queue, loads) ** 2
+    # A closed queue that never idles still clears, since its jobs are few.
+    idle = np.maximum(_idle_shares(queue, loads), tuned.CLOSED_CLEARING / queue.populations.sum())
+    clearing = tuned.RANK_CLEARING * queue.most_throughput * idle**2
     overtaking = -tuned.OVERTAKING * max(queue.all_busy, 1e-9) / waits
     before = more_jobs(felt, not_after, clearing[ranks] + 1e-3 * frequencies[0])
     return Bias(found, before + more_jobs(felt, ranks < ranks[:, None], overtaking))

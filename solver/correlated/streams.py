@@ -370,7 +370,7 @@ class Streams:
             np.arange(1 + (min(levels, len(leaving) - 1) if drops or queue.is_closed else levels)),
             len(leaving) - 1,
         )
-        service = effective.scaled(queue.pooling**tuned.STREAM_POOLING).law()
+        service = effective.scaled(queue.stream_pooling).law()
         out = LevelQueue(queue.arrivals, service, np.full(len(kept), rate), leaving[kept]).outflow(
             serving[kept], self.scales, evaluated, with_losses
         )

@@ -34,6 +34,8 @@ RANK_FOLLOWING = 0.25
 """The power of a rank's nearness to the whole load, by which it follows the folded queue."""
 RANK_CLEARING, OVERTAKING = 0.38, 0.8
 """How fast earlier arrivals cease to count, over μ (1 - load)², and later ones, over 1 / a real wait."""
+CLOSED_CLEARING = 5.0
+"""There, 1 - load counts as at least this over the number of closed jobs."""
 RANK_POOLING = 0.6
 """The highest rank feels the service's distance from exponential over m to this power."""
 
@@ -44,6 +46,8 @@ CROWDING = 2.0
 
 STUCK = 0.5
 """The power of (1 + SCV) / 2 by which jobs behind long services add to the idling of a pool."""
+POOL_IDLING = 2.5
+"""Each server of a pool that idles while jobs wait takes this off the logarithm of its `stream_pooling`."""
 BRANCH_CORRELATION = 1.05
 """The correlation of two branches' times, over the share of their variability that the arrivals cause."""
 

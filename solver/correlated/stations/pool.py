@@ -66,6 +66,15 @@ class Pool(Queue):
         hidden = sum(member.shared for member in self.members) / len(self.members)
         return self.mixed_shape().scaled(1 - hidden)
 
+    @property
+    def stream_pooling(self) -> float:
+        """While a server idles, arrivals pass through it however many jobs are stuck at the others."""
+        crowded = slice(int(self.servers), len(self.jobs))
+        working = (self._busy_by_member.sum(axis=0) * self._efficiency)[crowded].clip(0, self.servers)
+        chances = self.jobs[crowded][: len(working)] + 1e-300
+        idle = (self.servers - working) @ chances / chances.sum() if len(chances) else 0.0
+        return float(super().stream_pooling * np.exp(-tuned.POOL_IDLING * idle))
+
     def begin(self) -> None:
         for member in self.members:
             member.shape = member.own_shape()

@@ -10,6 +10,7 @@ from queuecraft.network.distributions import Array, Distribution
 from queuecraft.network.loads import availability, is_only_bounded, least_demand
 from queuecraft.network.model import NON_PREEMPTIVE
 from queuecraft.network.traffic import SATURATED, overload_error
+from queuecraft.solver.correlated import tuned
 from queuecraft.solver.correlated.laws import Shape
 from queuecraft.solver.correlated.stations import changeovers, classes, lost_time
 from queuecraft.solver.correlated.stations.part import Delay, Visits
@@ -206,6 +207,11 @@ class Queue(Delay):
         """How much of the service's distance from exponential remains with all servers as one clock."""
         fates = self.traffic.fates[self.rows].mean(axis=0)
         return float(self.saturation * fates[SERVED] / max(1 - fates[LOST], 1e-12))
+
+    @property
+    def stream_pooling(self) -> float:
+        """How much of it shapes the stream that leaves."""
+        return float(self.pooling**tuned.STREAM_POOLING)
 
     def begin(self) -> None:
         self._fold()
