@@ -1,19 +1,21 @@
 """The whole fixed point: rates under Poisson streams first, then in turn the streams and the rates again."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from queuecraft.network.topology import Topology
-from queuecraft.solver.correlated import linear, tuned
+from queuecraft.solver.correlated import linear, releases, tuned
 from queuecraft.solver.correlated.component import Component, closed_chains
 from queuecraft.solver.correlated.joins import Joins
 from queuecraft.solver.correlated.parts import components, parts_of
-from queuecraft.solver.correlated.stations.loop import Loop
-from queuecraft.solver.correlated.stations.part import Visits
+from queuecraft.solver.correlated.stations.cluster import Cluster
+from queuecraft.solver.correlated.stations.part import Part, Visits, numbers_by_row
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.streams import Streams
 from queuecraft.solver.correlated.traffic import Traffic
 
-_CORRECTIONS = 2
+_CORRECTIONS, _MOST_FIRST_QUEUES = 2, 4
 
 
 class Analysis:
@@ -31,6 +33,7 @@ class Analysis:
         groups = components(traffic, parts, choices)
         self.components = [Component(group, self.joins, self.chains, choices) for group in groups]
         self.parts = [part for group in groups for part in group]
+        self.part_of = [self.parts[number] for number in numbers_by_row(self.parts)]
         self.queues = [queue for component in self.components for queue in component.queues]
         self.is_corrected = len(traffic.places) <= linear.MOST_ROWS
         for component in self.components:
@@ -41,6 +44,9 @@ class Analysis:
         if self.streams is not None:
             self._refine(self.streams)
 
+    def senders(self, part: Part) -> list[Part]:
+        return list(dict.fromkeys(self.part_of[row] for row in self.traffic.origins[part.links].tolist()))
+
     def _refine(self, streams: Streams) -> None:
         # In a tree of one class all streams are independent, and a second pass only refines the scales.
         is_tree = not self.chains and all(len(part.rows) == 1 >= len(part.feeds) for part in self.parts)
@@ -49,19 +55,44 @@ class Analysis:
         for number in range(last + 1):
             self.joins.times()
             if number and self.is_corrected and not is_tree:
-                for queue, ratios, bias in linear.corrections(self.traffic, self.joins, self.parts, streams):
-                    if queue.is_in_chain:
-                        continue
-                    queue.bias = bias
-                    ratios, before = ratios ** _coupling(queue), streams.filters[queue].ratios
-                    # In an open loop of one class the second correction overshoots, so the two meet halfway.
-                    is_damped = len(queue.rows) == 1 and queue.returning > 0.4
-                    streams.correct(
-                        queue, np.sqrt(ratios * before) if is_damped and before is not None else ratios
-                    )
+                self._correct(streams)
             for component in self.components:
                 _pass(component, streams, is_final=number == last)
             self.stages.append(self.visits.response(self.traffic))
+        for cluster in self._first_queues():
+            _solve(cluster, streams)
+        for component in self.components:
+            component.balance()
+
+    def _first_queues(self) -> Iterator[Cluster]:
+        """The largest groups of a few single servers that get jobs only from sources and one another."""
+        sources, groups = set(self.traffic.topology.sources), []
+        for queue in (queue for queue in self.queues if not queue.is_in_chain):
+            group: list[Part] = [queue]
+            for part in group:
+                if len(group) <= _MOST_FIRST_QUEUES:
+                    group += [p for p in self.senders(part) if p not in group and p.nodes[0] not in sources]
+            if 1 < len(group) <= _MOST_FIRST_QUEUES:
+                groups.append(sorted(group, key=lambda part: part.name))
+        for group in sorted(groups, key=len, reverse=True):
+            cluster = Cluster(group)
+            if (
+                cluster.is_possible
+                and cluster.is_fed_by_sources
+                and all(q.servers == 1 for q in cluster.queues)
+            ):
+                yield cluster
+
+    def _correct(self, streams: Streams) -> None:
+        for queue, ratios, bias in linear.corrections(self.traffic, self.joins, self.parts, streams):
+            if queue.is_in_chain:
+                continue
+            queue.bias = bias
+            queue.released = 1 + tuned.RELEASE * releases.overflow(queue, self.part_of)
+            ratios, before = ratios ** _coupling(queue), streams.filters[queue].ratios
+            # In an open loop of one class the second correction overshoots, so the two meet halfway.
+            is_damped = len(queue.rows) == 1 and queue.returning > 0.4
+            streams.correct(queue, np.sqrt(ratios * before) if is_damped and before is not None else ratios)
 
 
 def _pass(component: Component, streams: Streams, is_final: bool) -> None:
@@ -77,9 +108,13 @@ def _pass(component: Component, streams: Streams, is_final: bool) -> None:
     for queue, known in zip(component.queues, filters, strict=True):
         if queue.is_closed:
             known.variance_jobs = queue.variance_jobs
-    if is_final and (loop := Loop(component.parts)).is_tight():
-        loop.solve([streams.entering(links, loop.queues) for links in loop.entries])
+    if is_final and (cluster := Cluster(component.parts)).is_tight_loop:
+        _solve(cluster, streams)
         component.balance()
+
+
+def _solve(cluster: Cluster, streams: Streams) -> None:
+    cluster.solve([streams.entering(links, cluster.queues) for links in cluster.entries])
 
 
 def _coupling(queue: Queue) -> float:
@@ -88,4 +123,8 @@ def _coupling(queue: Queue) -> float:
         return tuned.CLOSED_COUPLING[len(queue.rows) > 1]
     variability = (1 + min(queue.own_shape().scv, 4.0)) / 2
     variability = max(variability, 1 / variability)
-    return float(variability ** (tuned.OWN_FEEDBACK * queue.returning)) if len(queue.rows) == 1 else 1.0
+    return (
+        float(variability ** (tuned.OWN_FEEDBACK * queue.returning))
+        if len(queue.rows) == 1
+        else tuned.CLASS_COUPLING
+    )

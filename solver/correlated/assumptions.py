@@ -42,7 +42,7 @@ def assumptions(analysis: Analysis) -> list[str]:
         "blocking is solved for two or three neighbours at a time": [
             q.nodes[0] for q in queues if isinstance(q, Blocking) and q.line
         ],
-        "the queues of the loop are solved together, for some functions of their states": [
+        "the queues are solved together with those that feed them, for some functions of their states": [
             q.nodes[0] for q in queues if q.is_in_chain and not isinstance(q, Blocking)
         ],
         "each branch's time is fitted by its mean and variance": list(topology.joins),

@@ -63,12 +63,7 @@ def add_gaps(solution: Solution, analysis: Analysis) -> None:
 
 def _keeps_its_times(part: Part, isolated: Isolated) -> bool:
     """With classes, retries or pooled servers, the station model knows the wait better."""
-    plain = (
-        type(part) is Queue
-        and not part.is_in_chain
-        and isolated.exact_servers
-        and part.traffic.rounds[part.rows].max() == 1
-    )
+    plain = type(part) is Queue and isolated.exact_servers and part.traffic.rounds[part.rows].max() == 1
     if not plain or isolated.queue is None:
         return False
     waits = part.visits.wait[part.rows]

@@ -44,14 +44,13 @@ def allow_for_regularity(analysis: Analysis) -> None:
     real = np.minimum(
         (_arrival_scvs(analysis, true) + true) / (_arrival_scvs(analysis, fitted) + fitted), 1.0
     )
-    part_of = numbers_by_row(analysis.parts)
     for queue, share in zip(analysis.parts, real.tolist(), strict=True):
         if not isinstance(queue, Queue) or share > 1 - 1e-9:
             continue
         # The visits of a job that comes back add up, which evens out their times anyway.
         share = 1 - (1 - share) * (1 - queue.returning) ** 0.5 * queue.elastic
         rows, line = queue.rows, queue.line if isinstance(queue, Blocking) else None
-        if _never_waits(queue, [analysis.parts[k] for k in set(part_of[traffic.origins[queue.links]])]):
+        if _never_waits(queue, analysis.senders(queue)):
             share = 0.0
         elif share < 0.5:
             queue.doubts.append(

@@ -1,22 +1,24 @@
 """The constants that theory does not fix. docs/correlated.md says how they were chosen."""
 
-FIT_SCALE = 1.9
+FIT_SCALE = 1.75
 """The arrival process is fitted around this many times the queue's scale."""
 RELAXATION = 0.55
 """What the fit misses passes a filter with this many times the scale as its rate."""
-STREAM_POOLING = 1.5
+STREAM_POOLING = 2.0
 """The power of the pooling with which several servers shape the stream that leaves them."""
 
 LINEAR_RELAXATION, RANK_RELAXATION = 0.5, 1.6
 """A queue's rate in the linear network over its scale, without priorities (by theory) and with."""
 HIGHER_RANKS = 1.5
 """The higher ranks forget faster, by this many times what heavy traffic gives."""
-SERVER_LAG = 2.0
+SERVER_LAG = 1.7
 """At several servers, a class's work shows only over this many of its service times."""
 RATIO_SCALE, CLOSED_RATIO_SCALE = (0.85, 0.4), (1.7, 0.7)
 """A ratio for the scale s weighs the spectrum at this many times s, with one class and with several."""
 CLOSED_COUPLING = (0.85, 0.55)
 """Likewise the power of a ratio at a closed queue, whose twin already carries part of the feedback."""
+CLASS_COUPLING = 0.9
+"""The power at an open queue of several classes."""
 OWN_FEEDBACK = 0.45
 """At an open queue of one class, a ratio's power is (1 + SCV) / 2, or its inverse, to this × `returning`."""
 LEAST_DISPERSION = 0.2
@@ -32,11 +34,13 @@ RANK_COUNTING = 0.25
 """At m servers, the highest rank's jobs count by their work only for 1 / m to this power."""
 RANK_FOLLOWING = 0.25
 """The power of a rank's nearness to the whole load, by which it follows the folded queue."""
-RANK_CLEARING, OVERTAKING = 0.38, 0.8
+RANK_CLEARING, OVERTAKING = 0.38, 0.9
 """How fast earlier arrivals cease to count, over μ (1 - load)², and later ones, over 1 / a real wait."""
 CLOSED_CLEARING = 5.0
 """There, 1 - load counts as at least this over the number of closed jobs."""
-RANK_POOLING = 0.6
+RELEASE = 2.0
+"""A class waits longer by this many times the `overflow` of its bursts from a queue with priorities."""
+RANK_POOLING = 0.7
 """The highest rank feels the service's distance from exponential over m to this power."""
 
 MACHINE_POOLING = 0.45

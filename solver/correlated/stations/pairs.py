@@ -117,7 +117,7 @@ class Pair:
         self.arriving = sums(second, chances * self.passing) / target.chances
         for machine, states in ((target, second), (sender, first)):
             if machine.room > _LONG:
-                chances *= machine.rebalancing()[states]
+                chances *= np.sqrt(machine.rebalancing())[states]  # The whole step can circle for ever.
                 self._share_chances()
 
     def _share_chances(self) -> None:

@@ -49,7 +49,8 @@ class Queue(Delay):
     """`begin` fixes the shapes and sizes for a round of iterations, and `solve` is one of those.
 
     From outside come `arrivals`, as (D0, D1) at rate 1, with their `dispersion`; a `service_factor` on
-    1 + SCV, which gives the effective service; and what sets its classes apart, `bias`.
+    1 + SCV, which gives the effective service; and what sets its classes apart: `bias`, and the factor on the
+    waits of those that are `released` in bursts.
     """
 
     solved_levels = 600, 600
@@ -90,7 +91,7 @@ class Queue(Delay):
         self.jobs, self.seen, self.pace = np.ones(1), np.ones(1), np.ones(1)
         self.wait_chance, self.top = 1.0, 0
         self._services, self.works, self.changes = self.laws, self.laws, np.zeros(len(self.rows))
-        self.leading = np.ones(len(self.rows))
+        self.leading, self.released = np.ones((2, len(self.rows)))
         self._fold()
 
     def _fold(self) -> None:
@@ -331,6 +332,7 @@ class Queue(Delay):
             lost = np.maximum(lost, 1 - most)
         self.traffic.fates[rows, LOST] = lost = np.minimum(lost, 1 - 1e-12)
         waits, gone, later = classes.split(self, mean_wait, leaving)
+        waits = waits * self.released
         visits.busy[rows] = self.times / self._mean_speed()
         self.traffic.fates[rows] = np.column_stack(
             [(1 - lost) * (1 - gone), lost + 0 * gone, (1 - lost) * gone]

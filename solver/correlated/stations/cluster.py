@@ -1,6 +1,7 @@
-"""A few queues that pass many of their jobs round, solved together by `projection`.
+"""A few queues of one class that feed one another, solved together by `projection`.
 
-A long service at one empties the others. The linear network has no empty queues, and misjudges that.
+In a loop, a long service at one queue empties the others. The linear network has no empty queues, and
+misjudges that. In a row of queues, no stream has to be fitted.
 """
 
 import math
@@ -29,8 +30,9 @@ _MOST_QUEUES, _MOST_SERVERS, _MOST_PHASES = 6, 12, 40
 _MOST_STATES = 40_000
 _TAIL = 1e-7
 """The chance of more jobs than a queue's chain holds, as it was solved alone."""
-_RICHNESS = (20, 20, 4_000), (10, 10, 4_000), (7, 7, 7_000), (5, 4, 30_000), (4, 3, 30_000), (3, 2, 30_000)
-"""A queue's functions of its jobs, those of them also taken times its phase, and the most moments in all."""
+_RICHNESS = (20, 20, 4_000), (10, 10, 4_000), (7, 7, 7_000), (5, 4, 30_000), (4, 4, 60_000)
+"""A queue's functions of its jobs, those of them also taken times its phase, and the most moments in all.
+Fewer functions than the last can do worse than the linear network."""
 _LEAST_RATIO, _MOST_RAISED = 1e-3, 0.1
 
 
@@ -93,7 +95,7 @@ class _Member:
         return normalized(tilt @ counts + np.log(raised))
 
 
-class Loop:
+class Cluster:
     """`entries` are each queue's links from elsewhere."""
 
     def __init__(self, parts: Sequence[Part]) -> None:
@@ -103,10 +105,9 @@ class Loop:
         self.entries = [part.feeds[~np.isin(self.traffic.origins[part.feeds], self._rows)] for part in parts]
         self._inner = np.setdiff1d(np.concatenate([p.feeds for p in parts]), np.concatenate(self.entries))
 
-    def is_tight(self) -> bool:
-        """With several ways in, it misses how their streams are tied, which the linear network follows."""
+    @property
+    def is_possible(self) -> bool:
         traffic, queues = self.traffic, self.queues
-        ways_in = sum(len(links) > 0 for links in self.entries)
         return (
             1 < len(queues) == len(self.parts) == len(self._rows) <= _MOST_QUEUES
             and not any(q.is_closed or q.shared or q.servers > _MOST_SERVERS for q in queues)
@@ -114,11 +115,24 @@ class Loop:
             and all(multiplication(traffic.topology, queue.nodes[0]) <= 1 for queue in queues)
             and all(place not in traffic.topology.routing_rules for q in queues for place in q.places)
             and bool((traffic.streams[self._inner] == SERVED).all())
-            and max(queue.returning for queue in queues) >= tuned.LEAST_RETURN[ways_in > 1]
         )
+
+    @property
+    def is_tight_loop(self) -> bool:
+        """With several ways in, it misses how their streams are tied, which the linear network follows."""
+        ways_in = sum(len(links) > 0 for links in self.entries)
+        return self.is_possible and max(q.returning for q in self.queues) >= tuned.LEAST_RETURN[ways_in > 1]
+
+    @property
+    def is_fed_by_sources(self) -> bool:
+        """Each by its own, so that the streams that enter are independent."""
+        origins = self.traffic.nodes[self.traffic.origins[np.concatenate(self.entries)]].tolist()
+        return len(set(origins)) == len(origins) and set(origins) <= set(self.traffic.topology.sources)
 
     def solve(self, entering: Sequence[Arrivals]) -> None:
         """Measures the queues anew, if that can be done. `entering` are the streams of the `entries`."""
+        if not any(map(self._can_gain, range(len(self.queues)))):
+            return
         members = [_Member(queue) for queue in self.queues]
         is_product_form = all(len(silent) == 1 for silent, _ in entering) and all(
             m.servers.law.is_exponential and not m.can_fill and not m.queue.patience for m in members
@@ -134,6 +148,10 @@ class Loop:
                 if (moments := joint_moments(chains, links)) is not None:
                     self._measure(members, chains, links, moments)
                 return
+
+    def _can_gain(self, number: int) -> bool:
+        queue = self.queues[number]
+        return not queue.is_in_chain and len(self.entries[number]) < len(queue.feeds)
 
     def _sources_and_links(self, entering: Sequence[Arrivals]) -> tuple[list[Projected], list[Link]]:
         traffic, number = self.traffic, {row: k for k, row in enumerate(self._rows.tolist())}
@@ -158,6 +176,8 @@ class Loop:
             found.append(chances)
         for axis, (member, chances) in enumerate(zip(members, found, strict=True)):
             queue, lost = member.queue, self.traffic.fates[member.queue.rows, LOST]
+            if not self._can_gain(axis):
+                continue
             if member.can_fill:
                 flow = np.zeros(moments.shape[axis])
                 for origin, _, share in (link for link in links if link.target == axis):
