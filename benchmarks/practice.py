@@ -1,8 +1,7 @@
 """`auto` against the simulator on the ten families of `families.py`: errors, hints and time.
 
-Seeds from 4,000 on played no part in choosing any constant but the threshold of the hints. Errors are in
-percent, by station and class. A station whose simulated mean jobs are not known to 3% is left out. Times
-are CPU seconds of one core.
+Seeds from 5,000 on played no part in choosing any constant. Errors are in percent, by station and class. A
+station whose simulated mean jobs are not known to 3% is left out. Times are CPU seconds of one core.
 """
 
 import argparse
@@ -18,7 +17,7 @@ import queuecraft as qc
 from queuecraft import Moments, Network, Queue, Route, Source
 from queuecraft.network.results import Key
 
-FIRST_SEED, EVENTS, YARDSTICK = 4_000, 10_000_000, 5_000_000
+FIRST_SEED, EVENTS, YARDSTICK = 5_000, 10_000_000, 5_000_000
 
 
 def timed(task, *arguments, **options):
@@ -61,7 +60,7 @@ def line_with_feedback(stations: int) -> Network:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--networks", type=int, default=10, help="of each family")
+    parser.add_argument("--networks", type=int, default=20, help="of each family")
     count = parser.parse_args().networks
     warnings.simplefilter("ignore")
     hinted, caught = [], []

@@ -1,13 +1,17 @@
 """The whole fixed point: rates under Poisson streams first, then in turn the streams and the rates again."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
+from queuecraft.network.errors import ConvergenceError
+from queuecraft.network.features import beyond
 from queuecraft.network.topology import Topology
 from queuecraft.solver.correlated import linear, releases, tuned
 from queuecraft.solver.correlated.component import Component, closed_chains
 from queuecraft.solver.correlated.joins import Joins
+from queuecraft.solver.correlated.lines import Detail
 from queuecraft.solver.correlated.parts import components, parts_of
 from queuecraft.solver.correlated.stations.cluster import Cluster
 from queuecraft.solver.correlated.stations.part import Part, Visits, numbers_by_row
@@ -22,14 +26,14 @@ class Analysis:
     """Solves on construction. Without a queue there are no `streams`.
 
     `stages` has each row's mean response after each pass: under Poisson streams, under independent streams,
-    and after each correction by the linear network. Without `pairs`, blocking is only estimated.
+    and after each correction by the linear network.
     """
 
-    def __init__(self, topology: Topology, pairs: bool = True) -> None:
+    def __init__(self, topology: Topology, detail: Detail = Detail.RINGS) -> None:
         self.traffic = traffic = Traffic(topology)
         self.visits = Visits.of(traffic)
         self.joins, self.chains = Joins(traffic, self.visits), closed_chains(traffic)
-        parts, choices = parts_of(traffic, self.visits, pairs)
+        parts, choices = parts_of(traffic, self.visits, detail)
         groups = components(traffic, parts, choices)
         self.components = [Component(group, self.joins, self.chains, choices) for group in groups]
         self.parts = [part for group in groups for part in group]
@@ -93,6 +97,15 @@ class Analysis:
             # In an open loop of one class the second correction overshoots, so the two meet halfway.
             is_damped = len(queue.rows) == 1 and queue.returning > 0.4
             streams.correct(queue, np.sqrt(ratios * before) if is_damped and before is not None else ratios)
+
+
+def analyse(topology: Topology) -> Analysis:
+    """A line that does not settle is followed less closely. The rough model's results carry hints."""
+    if any(use.feature in ("block", "repeat") for use in beyond(topology, ())):
+        for detail in (Detail.RINGS, Detail.PAIRS)[topology.is_open :]:
+            with suppress(ConvergenceError):
+                return Analysis(topology, detail)
+    return Analysis(topology, Detail.ROUGH)
 
 
 def _pass(component: Component, streams: Streams, is_final: bool) -> None:

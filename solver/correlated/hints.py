@@ -57,6 +57,10 @@ def _of_servers(queue: Queue) -> Iterator[str]:
         yield "What its weights do to each class is only estimated"
 
 
+def _holds_roughly(part: Part) -> bool:
+    return isinstance(part, Blocking) and part.overflows and float(part.jobs[part.room + 1 :].sum()) > 0.02
+
+
 def _beyond_the_tuning(analysis: Analysis, part: Part) -> Iterator[str]:
     """What the station models take only roughly."""
     if not isinstance(part, Queue):
@@ -80,10 +84,19 @@ def _beyond_the_tuning(analysis: Analysis, part: Part) -> Iterator[str]:
         )
         if several or traffic.fates[part.rows, SERVED].min() < 0.98:
             yield "It gets several tasks of a closed job, or loses some, which this method follows roughly"
-    if isinstance(part, Blocking) and part.overflows and part.jobs[part.room + 1 :].sum() > 0.02:
-        senders = traffic.nodes[traffic.origins[part.holding]].tolist()
-        if any(map(topology.queue, senders)):
-            yield "How it holds up the queues before it is only estimated"
+    if _holds_roughly(part) and any(map(topology.queue, traffic.nodes[traffic.origins[part.links]].tolist())):
+        yield "How it holds up the queues before it is only estimated"
+    if any(
+        _holds_roughly(analysis.part_of[row]) for row in traffic.targets[np.isin(traffic.origins, part.rows)]
+    ):
+        yield "How the next queue holds it up is only estimated"
+    if isinstance(part, Blocking) and part.line:
+        if part.is_unlimited and not part.is_closed and part.all_busy > 0.95:
+            yield "Blocking brings it near its saturation, where a small error in its rate makes a large one"
+        if any(member.servers > 1 and member.own_shape().scv > 6 for member in part.line.members):
+            yield "Its line has very variable times at several servers, which this method follows roughly"
+        if (first := part.line.members[0]) is not part and (first.source_scv or first.dispersion) > 6:
+            yield "Its line gets jobs in long bursts, which this method follows roughly"
     if isinstance(part, Retrying) and len(part.solved_arrivals[0]) < len(part.arrivals[0]):
         yield "Its fresh arrivals are taken as Poisson"
     if not analysis.is_corrected and len(part.rows) > 1:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from enum import IntEnum
 
 import networkx as nx
 import numpy as np
@@ -15,8 +16,14 @@ from queuecraft.solver.correlated.stations.part import Visits
 from queuecraft.solver.correlated.traffic import SERVED, Traffic
 
 
+class Detail(IntEnum):
+    """How closely blocking is followed. Where one does not converge, the one below it may."""
+
+    ROUGH, PAIRS, RINGS = range(3)
+
+
 def blocking_queues(
-    traffic: Traffic, visits: Visits, queues: list[int], equipped: set[int], pairs: bool
+    traffic: Traffic, visits: Visits, queues: list[int], equipped: set[int], detail: Detail
 ) -> Iterator[tuple[int, Blocking]]:
     topology = traffic.topology
     holding = {node: links for node in queues if len(links := holding_links(traffic, node))}
@@ -38,7 +45,7 @@ def blocking_queues(
             and queue.servers <= blocking.MOST_SERVERS
         )
 
-    for nodes in _rings(traffic) if pairs else ():
+    for nodes in _rings(traffic) if detail == Detail.RINGS else ():
         if holding.keys() & nodes and all(map(can_pair, nodes)):
             line = _ring(traffic, visits, nodes)
             yield from zip(nodes, line.members, strict=True)
@@ -46,7 +53,7 @@ def blocking_queues(
             holding = {node: links for node, links in holding.items() if node not in nodes}
     for node in holding:
         senders = list(graph.predecessors(node))
-        simple = pairs and all(
+        simple = detail >= Detail.PAIRS and all(
             can_pair(sender) and sender != node and multiplication(topology, sender) <= 1
             for sender in senders
         )

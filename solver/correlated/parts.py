@@ -8,7 +8,7 @@ import numpy as np
 from queuecraft.network.errors import NotApplicableError
 from queuecraft.network.topology import closure
 from queuecraft.network.traffic import multiplication
-from queuecraft.solver.correlated.lines import blocking_queues
+from queuecraft.solver.correlated.lines import Detail, blocking_queues
 from queuecraft.solver.correlated.stations import pool, retries
 from queuecraft.solver.correlated.stations.blocking import Blocking, holding_links
 from queuecraft.solver.correlated.stations.choice import ByJobs, Choice, Choosers, Comparison
@@ -52,7 +52,7 @@ def components(traffic: Traffic, parts: Sequence[Part], choices: Sequence[Choice
     return [[parts[index] for index in group] for group in ordered]
 
 
-def parts_of(traffic: Traffic, visits: Visits, pairs: bool) -> tuple[list[Part], list[Choice]]:
+def parts_of(traffic: Traffic, visits: Visits, detail: Detail) -> tuple[list[Part], list[Choice]]:
     """Then the choices by the state that no part makes within itself."""
     topology = traffic.topology
     nodes = list(dict.fromkeys(traffic.nodes.tolist()))
@@ -62,7 +62,7 @@ def parts_of(traffic: Traffic, visits: Visits, pairs: bool) -> tuple[list[Part],
     timed |= {node for senders in held for node in senders.tolist() if timed and topology.queue(node)}
     queues = [node for node in nodes if node in timed and topology.queue(node)]
     equipped = _equipped(traffic, queues)
-    parts: dict[int, Part] = dict(blocking_queues(traffic, visits, queues, equipped, pairs))
+    parts: dict[int, Part] = dict(blocking_queues(traffic, visits, queues, equipped, detail))
     unpooled = []
     for choosers in Choosers.all_of(traffic):
         if set(choosers.nodes) <= set(queues) - parts.keys() and _can_pool(traffic, choosers.nodes):

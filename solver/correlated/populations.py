@@ -11,6 +11,7 @@ from queuecraft.solver.correlated.stations.blocking import Blocking
 from queuecraft.solver.correlated.stations.pool import Pool
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.traffic import LOST, SERVED, Rows
+from queuecraft.solver.product_form.rates import mean_and_variance
 
 
 def single_queues(analysis: Analysis) -> list[Queue]:
@@ -64,7 +65,10 @@ def keep_populations(analysis: Analysis, unscaled_waits: Array) -> None:
                     traffic.offered[rows] *= max(1 - shares[~closed].sum(), 1e-6) / shares[closed].sum()
                     slowed.add(number)
     for queue in queues:
-        busiest[queue.rows] = 1.0 if isinstance(queue, Blocking) else min(occupation(queue).sum(), 1.0) ** 200
+        busiest[queue.rows] = min(occupation(queue).sum(), 1.0) ** 200
+        if isinstance(queue, Blocking):  # Jobs back up before the bottleneck, where there is room for them.
+            room = queue.room or math.inf
+            busiest[queue.rows] = max(1 - mean_and_variance(queue.jobs)[0] / room, 1e-3)
     for number in sorted(slowed):
         chain, rows = chains[number]
         waits, more = visits.wait[rows], (busiest * (unscaled_waits + 1e-6 * visits.busy))[rows]

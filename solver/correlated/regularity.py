@@ -41,15 +41,16 @@ def allow_for_regularity(analysis: Analysis) -> None:
             fitted[number] = max(true[number], SMALLEST_SCV if part.shared else part.fitted_scv)
     if (true > fitted - 1e-9).all():
         return
+    true, fitted = (scvs + _hold_ups(analysis, scvs) for scvs in (true, fitted))
     real = np.minimum(
         (_arrival_scvs(analysis, true) + true) / (_arrival_scvs(analysis, fitted) + fitted), 1.0
     )
     for queue, share in zip(analysis.parts, real.tolist(), strict=True):
         if not isinstance(queue, Queue) or share > 1 - 1e-9:
             continue
+        rows, line = queue.rows, queue.line if isinstance(queue, Blocking) else None
         # The visits of a job that comes back add up, which evens out their times anyway.
         share = 1 - (1 - share) * (1 - queue.returning) ** 0.5 * queue.elastic
-        rows, line = queue.rows, queue.line if isinstance(queue, Blocking) else None
         if _never_waits(queue, analysis.senders(queue)):
             share = 0.0
         elif share < 0.5:
@@ -74,6 +75,17 @@ def allow_for_regularity(analysis: Analysis) -> None:
         for queue in component.queues:
             if not isinstance(queue, Blocking):
                 queue.check_load()
+
+
+def _hold_ups(analysis: Analysis, scvs: Array) -> Array:
+    """By part, what being held up adds to its service's SCV, as far as a station of its line varies."""
+    visits, numbers = analysis.visits, {part: number for number, part in enumerate(analysis.parts)}
+    added = np.zeros(len(scvs))
+    for queue, number in numbers.items():
+        if isinstance(queue, Blocking) and queue.line:
+            held = queue.shares @ (visits.blocked + visits.busy)[queue.rows] / queue.mean - 1
+            added[number] = 2 * max(float(held), 0.0) * scvs[[numbers[m] for m in queue.line.members]].max()
+    return added
 
 
 def _never_waits(queue: Queue, senders: list[Part]) -> bool:

@@ -19,6 +19,8 @@ from queuecraft.solver.product_form.rates import LONGEST_DISTRIBUTION, mean_and_
 from queuecraft.solver.solution import Solution, WaitShape
 from queuecraft.solver.station_chain import waits as chain_waits
 
+_OVERFULL = 1.1
+
 
 def solution_of(analysis: Analysis) -> Solution:
     traffic, visits, topology = analysis.traffic, analysis.visits, analysis.traffic.topology
@@ -45,6 +47,9 @@ def solution_of(analysis: Analysis) -> Solution:
                 measures["abandonment_rate"] = abandoning
             if station and (station.failures or station.setup or station.batch or station.server_speeds):
                 solution.server_times[traffic.places[row]] = visits.busy[row] / traffic.rounds[row]
+    for queue in (queue for queue in analysis.queues if isinstance(queue, Blocking) and queue.room):
+        if sum(solution.per_class[place]["mean_jobs"] for place in queue.places) > _OVERFULL * queue.room:
+            raise queue.refusal("is blocked for longer than this method can follow")
     for row in traffic.rows_at(topology.joins) if topology.joins else ():
         solution.per_class[traffic.places[row]] = {
             "throughput": traffic.offered[row],

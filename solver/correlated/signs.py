@@ -77,7 +77,7 @@ def signs(analysis: Analysis) -> dict[Part, dict[str, float]]:
 
 def _upstream(analysis: Analysis, trait: Callable[[Queue], float]) -> dict[Part, float]:
     """The most of a trait in the queues before each part, each as far as it is busy."""
-    own = {queue: trait(queue) * queue.all_busy for queue in analysis.queues}
+    own: dict[Part, float] = {queue: trait(queue) * queue.all_busy for queue in analysis.queues}
     found = dict.fromkeys(analysis.parts, 0.0)
     for part in 2 * analysis.parts:  # Twice, to get round a loop.
         found[part] = max((max(found[p], own.get(p, 0.0)) for p in analysis.senders(part)), default=0.0)

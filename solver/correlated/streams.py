@@ -344,6 +344,9 @@ class Streams:
             out, fitted, removed = queue.outflow(scales, evaluated, with_losses)
         else:
             fitted = counts.cumulants(*queue.arrivals, np.maximum(scales / rate, 1e-9))
+            # A source's bursts can far outlast a quick queue, which must still pass them on.
+            unlevel = np.flatnonzero(np.abs(fitted[0] / fitted[0, 0] - 1) > 0.02)
+            evaluated = slice(int(np.min(unlevel - 1, initial=first)), evaluated.stop)
             out = self._outflow(queue, fitted, evaluated, with_losses)
             removed = own - self._service_profile(queue, effective, scales)
         known.gain, share = (out.gain, out.served_share) if sheds else (1.0, 1.0)

@@ -1,6 +1,6 @@
 """The constants that theory does not fix. docs/correlated.md says how they were chosen."""
 
-FIT_SCALE = 1.75
+FIT_SCALE = 1.9
 """The arrival process is fitted around this many times the queue's scale."""
 RELAXATION = 0.55
 """What the fit misses passes a filter with this many times the scale as its rate."""

@@ -3,8 +3,6 @@
 `solver.correlated` holds the method, and docs/correlated.md its equations.
 """
 
-from queuecraft.network.errors import ConvergenceError
-from queuecraft.network.features import beyond
 from queuecraft.network.routing import BY_STATE
 from queuecraft.network.topology import Topology
 from queuecraft.solver.decomposition.stations import why_too_many_levels
@@ -45,15 +43,9 @@ def solve(topology: Topology) -> Solution:
     if _is_exact(topology):
         return fifiqueues.solution_of(topology, fifiqueues.fixed_point(topology, correlated=True), exact=True)
     from queuecraft.solver.correlated import assumptions, gaps, hints, report
-    from queuecraft.solver.correlated.analysis import Analysis
+    from queuecraft.solver.correlated.analysis import analyse
 
-    try:
-        analysis = Analysis(topology)
-    except ConvergenceError:
-        # A line that does not settle is left to the rough model of blocking, whose results carry hints.
-        if not any(use.feature in ("block", "repeat") for use in beyond(topology, ())):
-            raise
-        analysis = Analysis(topology, pairs=False)
+    analysis = analyse(topology)
     solution = report.solution_of(analysis)
     solution.assumptions, solution.hints = assumptions.assumptions(analysis), hints.hints(analysis)
     if _suits_fifiqueues(topology) and not any(queue.takes_groups for queue in analysis.queues):

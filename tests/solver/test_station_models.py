@@ -242,6 +242,34 @@ def test_two_chains_that_share_servers_are_near_product_form(population, error):
     assert jobs(solve(network)) == pytest.approx(jobs(qc.solve(network, "mva")), rel=error)
 
 
+def test_a_quick_queue_passes_on_the_bursts_of_a_source():
+    desk = Queue("Desk", Exponential(1.3), servers=2)
+    behind = solve(models.line(Moments(1, scv=30), Queue("Door", Exponential(0.001)), desk))
+    assert jobs(behind)[1:] == pytest.approx(jobs(qc.solve(models.line(Moments(1, scv=30), desk))), rel=0.03)
+
+
+def test_a_row_of_single_servers_is_near_its_chain():
+    laws = Moments(0.6, scv=8), Erlang(0.5, phases=2), Erlang(0.8, phases=4)
+    network = models.line(Exponential(1), *(Queue(f"Q{k}", law, capacity=10) for k, law in enumerate(laws)))
+    assert jobs(solve(network)) == pytest.approx(jobs(qc.solve(network, "ctmc")), rel=0.005)
+
+
+def test_a_low_closed_class_does_not_starve_at_a_queue_that_is_all_but_always_busy():
+    def times(high, low):
+        return {"High": Exponential(high), "Low": Exponential(low)}
+
+    nodes = [
+        Delay("Users", Exponential(12)),
+        Queue("Web", class_service=times(1.5, 0.75), servers=2, by_priority=False),
+        Queue("Disk", class_service=times(1.17, 0.42)),
+    ]
+    routes = [Route("Users", "Web"), Route("Web", "Disk"), Route("Disk", "Users")]
+    classes = [JobClass("High", 14, "Users", priority=1), JobClass("Low", 14, "Users")]
+    network = qc.Network(nodes, routes, classes=classes)
+    simulated = qc.simulate(network, events=500_000).value(None, "throughput", "Low")
+    assert solve(network).value(None, "throughput", "Low") == pytest.approx(simulated, rel=0.25)
+
+
 def test_a_line_that_could_deadlock_is_refused_in_one_sentence():
     queues = [Queue(name, Exponential(0.1), capacity=3, when_full="block") for name in "AB"]
     network = models.line(
@@ -263,7 +291,7 @@ def test_blocking_that_overloads_a_line_gives_no_result():
 
 def test_accuracy_on_networks_as_people_build_them():
     """Two of each family of benchmarks/families.py, simulated for 12 million events."""
-    errors = []
+    errors, hinted = [], []
     for case in map(
         json.loads, Path(__file__).with_name("simulated_families.jsonl").read_text().splitlines()
     ):
@@ -271,8 +299,10 @@ def test_accuracy_on_networks_as_people_build_them():
         errors += [
             abs(result.value(node, "mean_jobs", c) / value - 1) for node, c, value in case["mean_jobs"]
         ]
-    assert np.mean(errors) < 0.04
-    assert np.quantile(errors, 0.9) < 0.1
+        hinted += [node in result.hints for node, _, _ in case["mean_jobs"]]
+    assert np.mean(errors) < 0.025
+    assert np.quantile(errors, 0.9) < 0.06
+    assert np.average(errors, weights=hinted) > 2 * np.average(errors, weights=np.logical_not(hinted))
 
 
 def test_nearly_every_stable_model_is_solved_and_obeys_the_laws():

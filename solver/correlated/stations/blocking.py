@@ -19,6 +19,7 @@ from queuecraft.solver.correlated.stations.ring import Ring
 from queuecraft.solver.correlated.traffic import SERVED, Numbers, Rows, Traffic, sums
 from queuecraft.solver.dispersion import profiles
 from queuecraft.solver.dispersion.level_queue import POISSON, LevelQueue
+from queuecraft.solver.phase_type.fitting import SMALLEST_SCV
 
 MOST_SERVERS, MOST_ROOM, MOST_SENDERS = 12, 150, 8
 _MOST_STATES = 800
@@ -64,6 +65,10 @@ class Blocking(Queue):
     def open_load(self) -> float:
         return super().open_load * (self._held_share() if self.overflows else 1.0)
 
+    @property
+    def _has_regular_source(self) -> bool:
+        return self.source_scv is not None and SMALLEST_SCV - 1e-9 < self.source_scv < 1
+
     def _held_share(self) -> float:
         return max(float(self.traffic.flows(self.holding).sum()) / max(self.rate, 1e-300), 1e-9)
 
@@ -101,7 +106,7 @@ class Blocking(Queue):
 
     def layout(self, held: int, blocks: bool) -> Layout:
         servers, room = int(self.servers), len(self.solved) - 1
-        self._gap_law = self._gaps.law(most_phases=_MOST_ARRIVAL_PHASES)
+        self._gap_law = self._gaps.law(most_phases=10 if self._has_regular_source else _MOST_ARRIVAL_PHASES)
         phases = min(max(_MOST_STATES // ((room + held + 1) * (servers * blocks + 1)), 2), 10)
         self._law = self.shape.scaled(servers**-tuned.MACHINE_POOLING).law(most_phases=phases)
         return Layout(servers, room, held, blocks, self._law.phase_count or 1, self._gap_law.phase_count or 1)
@@ -124,7 +129,7 @@ class Blocking(Queue):
             ratios = np.diff(np.log(sums(machine.jobs, machine.chances)))
             return ratios - np.log(pace[:-1] / levels.leaving[1:]), seen
         steps = np.log(seen[:-1] * levels.leaving[1:] / np.maximum(self._departures[1:], 1e-300))
-        if self.arrivals is not POISSON:
+        if self.arrivals is not POISSON and not self._has_regular_source:
             (real, real_seen), (renewal, renewal_seen) = (
                 LevelQueue(arrivals, self.pooled.law(), pace, levels.leaving).occupancy()
                 for arrivals in (self.arrivals, profiles.rate_matrices(self._gap_law))
@@ -149,7 +154,7 @@ class Blocking(Queue):
         self.record(levels, arriving[: self.capacity], full * droppable)
         if self.line is not None:
             throughput, machine = max(float(jobs @ levels.serving), 1e-300), self._machine
-            repeating = machine.rates()[Move.RESTART] * self.mean
+            repeating = machine.rates()[Move.RESTART] * self.mean / self._mean_speed()
             self.visits.blocked[self.rows] = self._hold_ups("block", machine.blocked) / throughput
             self.visits.busy[self.rows] += self._hold_ups("repeat", repeating) / throughput
             extra = self.visits.blocked[self.rows] + self.visits.busy[self.rows] - self.times

@@ -27,13 +27,13 @@ from queuecraft.solver.product_form.rates import normalized
 Arrivals = tuple[Array, Array]
 """(D0, D1) at rate 1."""
 _MOST_QUEUES, _MOST_SERVERS, _MOST_PHASES = 6, 12, 40
-_MOST_STATES = 40_000
+_MOST_STATES, _MOST_ADDED_SCV = 40_000, 0.06
 _TAIL = 1e-7
 """The chance of more jobs than a queue's chain holds, as it was solved alone."""
 _RICHNESS = (20, 20, 4_000), (10, 10, 4_000), (7, 7, 7_000), (5, 4, 30_000), (4, 4, 60_000)
 """A queue's functions of its jobs, those of them also taken times its phase, and the most moments in all.
 Fewer functions than the last can do worse than the linear network."""
-_LEAST_RATIO, _MOST_RAISED = 1e-3, 0.1
+_LEAST_RATIO, _MOST_RAISED, _MOST_CHANGE = 1e-3, 0.1, 1.5
 
 
 class _Member:
@@ -43,7 +43,9 @@ class _Member:
         self.queue, count = queue, int(queue.servers)
         self.servers = Servers(queue.own_shape(), count, most_phases=_MOST_PHASES)
         self.top = min(int(np.searchsorted(np.cumsum(queue.jobs), 1 - _TAIL)) + count + 5, queue.top)
-        self.size = (self.top + 1) * int(self.servers.sizes[-1])
+        self.is_followed = (self.top + 1) * self.servers.sizes[-1] <= _MOST_STATES and (
+            self.servers.law.scv < queue.own_shape().scv + _MOST_ADDED_SCV
+        )
         self.can_fill = self.top == queue.capacity
 
     def build(self) -> None:
@@ -137,7 +139,7 @@ class Cluster:
         is_product_form = all(len(silent) == 1 for silent, _ in entering) and all(
             m.servers.law.is_exponential and not m.can_fill and not m.queue.patience for m in members
         )
-        if is_product_form or max(member.size for member in members) > _MOST_STATES:
+        if is_product_form or not all(member.is_followed for member in members):
             return
         for member in members:
             member.build()
@@ -148,6 +150,13 @@ class Cluster:
                 if (moments := joint_moments(chains, links)) is not None:
                     self._measure(members, chains, links, moments)
                 return
+
+    def _doubt(self) -> None:
+        """The chances that the projection starts from were far off, so it may be too."""
+        for queue in self.queues:
+            queue.doubts.append(
+                "It is strongly tied to the queues around it, which this method follows roughly"
+            )
 
     def _can_gain(self, number: int) -> bool:
         queue = self.queues[number]
@@ -172,6 +181,7 @@ class Cluster:
         found = []
         for axis, member in enumerate(members):
             if (chances := member.distribution(chains[axis].basis @ marginal(moments, [axis]))) is None:
+                self._doubt()
                 return
             found.append(chances)
         for axis, (member, chances) in enumerate(zip(members, found, strict=True)):
@@ -184,6 +194,8 @@ class Cluster:
                     flow += share * chains[origin].sending[:, 0] @ marginal(moments, [origin, axis])
                 arriving = member.chances * np.maximum(chains[axis].basis @ flow, _LEAST_RATIO * flow[0])
                 lost = arriving[member.jobs == member.top].sum() / arriving.sum()
+            if not 1 / _MOST_CHANGE < (chances @ member.jobs) / (member.chances @ member.jobs) < _MOST_CHANGE:
+                self._doubt()
             queue.jobs = sums(member.jobs, chances, queue.top + 1)
             # As many jobs leave n others behind as find n.
             leaving = sums(member.jobs, chances * member.chain.sending.sum(axis=1), queue.top + 1)

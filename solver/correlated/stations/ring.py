@@ -14,7 +14,7 @@ from queuecraft.solver.correlated.traffic import sums
 
 MOST_STATIONS, MOST_CELLS = 40, 2_000_000
 """The second is of the jobs at four stations in a row."""
-_MOST_ROUNDS = 400
+_MOST_ROUNDS, _MOST_MISCOUNT = 300, 0.04
 _FLOOR, _UNTIED = 1e-30, 1e-9
 
 
@@ -30,14 +30,14 @@ class Ring:
         self._factors = [np.ones((pair.sender.room + 1, pair.target.room + 1)) for pair in pairs]
 
     def relax(self, tolerance: float) -> bool:
-        """Goes round until the mean jobs stay put. Whether that happened."""
+        """Goes round until the mean jobs stay put. Whether they did, and about add up."""
         means = self._mean_jobs()
         for _ in range(_MOST_ROUNDS):
             for k in range(len(self._pairs)):
                 self._relax(k)
             before, means = means, self._mean_jobs()
             if np.allclose(before, means, tolerance, 0):
-                return True
+                return bool(abs(means.sum() / self._population - 1) < _MOST_MISCOUNT)
         return False
 
     @property
