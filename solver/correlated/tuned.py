@@ -30,6 +30,8 @@ OWN_ABSENCE = 0.5
 """With m servers, the absence of a closed job from its own queue counts to the power m to this."""
 FINITE_RANK = 0.5
 """How far a finite population keeps the higher ranks from saturating the servers."""
+KEPT_COUNT = 2.5
+"""At a closed queue, priorities keep the jobs and not the work, as far as P(all busy) to this power."""
 RANK_COUNTING = 0.25
 """At m servers, the highest rank's jobs count by their work only for 1 / m to this power."""
 RANK_FOLLOWING = 0.25

@@ -230,10 +230,13 @@ def _rank_waits(queue: Folded, class_loads: Array, served: Array, mean_wait: flo
         free += by_number * (above - above[-1] * np.cumsum(rates) / rates.sum())
     together = np.maximum.accumulate(all_busy * spread / (2 * queue.most_throughput * free))
     poisson = np.maximum(np.diff(np.append(0.0, above * together)) / loads, together)
-    waits, whole = _with_bias(poisson, extra, loads, free), mean_wait * above[-1]
-    waits *= (whole / (loads @ waits)) ** nearness**tuned.RANK_FOLLOWING
-    waits[-1] = max((whole - loads[:-1] @ waits[:-1]) / loads[-1], waits[-1] / 3)
-    return np.asarray(waits * whole / (loads @ waits))
+    waits = _with_bias(poisson, extra, loads, free)
+    # The order of service keeps the work of an open queue, but the number of jobs at a closed bottleneck.
+    by_count = min(queue.all_busy, 1.0) ** tuned.KEPT_COUNT * np.isfinite(jobs[-1])
+    weights = (1 - by_count) * loads / above[-1] + by_count * rates / rates.sum()
+    waits *= (mean_wait / (weights @ waits)) ** nearness**tuned.RANK_FOLLOWING
+    waits[-1] = max((mean_wait - weights[:-1] @ waits[:-1]) / weights[-1], waits[-1] / 3)
+    return np.asarray(waits * mean_wait / (weights @ waits))
 
 
 def _with_bias(waits: Array, extra: Array, loads: Array, free: Array) -> Array:
