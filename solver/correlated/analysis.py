@@ -1,6 +1,5 @@
 """The whole fixed point: rates under Poisson streams first, then in turn the streams and the rates again."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -13,13 +12,15 @@ from queuecraft.solver.correlated.component import Component, closed_chains
 from queuecraft.solver.correlated.joins import Joins
 from queuecraft.solver.correlated.lines import Detail
 from queuecraft.solver.correlated.parts import components, parts_of
+from queuecraft.solver.correlated.stations.blocking import Blocking
 from queuecraft.solver.correlated.stations.cluster import Cluster
 from queuecraft.solver.correlated.stations.part import Part, Visits, numbers_by_row
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.streams import Streams
 from queuecraft.solver.correlated.traffic import Traffic
 
-_CORRECTIONS, _MOST_FIRST_QUEUES = 2, 4
+_CORRECTIONS = 2
+_MOST_FIRST_QUEUES, _MOST_FIRST_CLUSTERS = 4, 8
 
 
 class Analysis:
@@ -63,29 +64,37 @@ class Analysis:
             for component in self.components:
                 _pass(component, streams, is_final=number == last)
             self.stages.append(self.visits.response(self.traffic))
-        for cluster in self._first_queues():
+        for cluster in self._first_clusters():
             _solve(cluster, streams)
+            self.rebalance()
+
+    def rebalance(self) -> None:
+        """After a change in the fates, which can overload a queue further on."""
         for component in self.components:
             component.balance()
+            for queue in component.queues:
+                if not isinstance(queue, Blocking):
+                    queue.check_load()
 
-    def _first_queues(self) -> Iterator[Cluster]:
-        """The largest groups of a few single servers that get jobs only from sources and one another."""
-        sources, groups = set(self.traffic.topology.sources), []
+    def _first_clusters(self) -> list[Cluster]:
+        """The groups of a few single servers that get jobs only from sources and one another, largest first.
+
+        Where there are many, all go without, so that equal queues still come out equal.
+        """
+        sources, clusters = set(self.traffic.topology.sources), {}
         for queue in (queue for queue in self.queues if not queue.is_in_chain):
             group: list[Part] = [queue]
             for part in group:
                 if len(group) <= _MOST_FIRST_QUEUES:
                     group += [p for p in self.senders(part) if p not in group and p.nodes[0] not in sources]
-            if 1 < len(group) <= _MOST_FIRST_QUEUES:
-                groups.append(sorted(group, key=lambda part: part.name))
-        for group in sorted(groups, key=len, reverse=True):
-            cluster = Cluster(group)
-            if (
-                cluster.is_possible
-                and cluster.is_fed_by_sources
-                and all(q.servers == 1 for q in cluster.queues)
+            if len(group) <= _MOST_FIRST_QUEUES and all(
+                isinstance(p, Queue) and p.servers == 1 for p in group
             ):
-                yield cluster
+                cluster = Cluster(sorted(group, key=lambda part: part.name))
+                if cluster.is_possible and cluster.is_fed_by_sources:
+                    clusters[frozenset(group)] = cluster
+        found = sorted(clusters.values(), key=lambda cluster: -len(cluster.queues))
+        return found if len(found) <= _MOST_FIRST_CLUSTERS else []
 
     def _correct(self, streams: Streams) -> None:
         for queue, ratios, bias in linear.corrections(self.traffic, self.joins, self.parts, streams):

@@ -70,11 +70,7 @@ def allow_for_regularity(analysis: Analysis) -> None:
         visits.response_variance[rows] = (
             share * visits.response_variance[rows] + (1 - share) * queue.scvs * queue.times**2
         )
-    for component in analysis.components:
-        component.balance()
-        for queue in component.queues:
-            if not isinstance(queue, Blocking):
-                queue.check_load()
+    analysis.rebalance()
 
 
 def _hold_ups(analysis: Analysis, scvs: Array) -> Array:

@@ -149,7 +149,7 @@ class Streams:
         return {part.nodes[0]: of(profile) for part, profile in served if len(part.nodes) == 1}
 
     def entering(self, links: Rows, queues: Sequence[Queue]) -> tuple[Array, Array]:
-        """(D0, D1) at rate 1 of the jobs that these links bring to a loop of `queues`."""
+        """(D0, D1) at rate 1 of the jobs that these links bring to a cluster of `queues`."""
         if law := self._sole_source(links, takes_groups=False):
             return profiles.rate_matrices(law)
         profile, rate = self._merged(links), float(self._traffic.flows(links).sum())
