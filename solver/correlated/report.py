@@ -19,7 +19,7 @@ from queuecraft.solver.product_form.rates import LONGEST_DISTRIBUTION, mean_and_
 from queuecraft.solver.solution import Solution, WaitShape
 from queuecraft.solver.station_chain import waits as chain_waits
 
-_OVERFULL = 1.1
+_OVERFULL = 1.05
 
 
 def solution_of(analysis: Analysis) -> Solution:
@@ -47,9 +47,9 @@ def solution_of(analysis: Analysis) -> Solution:
                 measures["abandonment_rate"] = abandoning
             if station and (station.failures or station.setup or station.batch or station.server_speeds):
                 solution.server_times[traffic.places[row]] = visits.busy[row] / traffic.rounds[row]
-    for queue in (queue for queue in analysis.queues if isinstance(queue, Blocking) and queue.room):
-        if sum(solution.per_class[place]["mean_jobs"] for place in queue.places) > _OVERFULL * queue.room:
-            raise queue.refusal("is blocked for longer than this method can follow")
+    for queue in analysis.queues:
+        if isinstance(queue, Blocking):
+            _check_room(solution, queue)
     for row in traffic.rows_at(topology.joins) if topology.joins else ():
         solution.per_class[traffic.places[row]] = {
             "throughput": traffic.offered[row],
@@ -82,6 +82,15 @@ def solution_of(analysis: Analysis) -> Solution:
     if analysis.streams is not None:
         solution.dispersions = analysis.streams.dispersions()
     return solution
+
+
+def _check_room(solution: Solution, queue: Blocking) -> None:
+    """The rough model adds held jobs to their sender without asking whether they fit."""
+    jobs, busy = (
+        sum(solution.per_class[p][name] for p in queue.places) for name in ("mean_jobs", "utilization")
+    )
+    if jobs > _OVERFULL * (queue.room or np.inf) or busy > _OVERFULL:
+        raise queue.refusal("is blocked for longer than this method can follow")
 
 
 def _add_spreads(solution: Solution, queue: Queue) -> None:

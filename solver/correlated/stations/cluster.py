@@ -194,7 +194,9 @@ class Cluster:
                     flow += share * chains[origin].sending[:, 0] @ marginal(moments, [origin, axis])
                 arriving = member.chances * np.maximum(chains[axis].basis @ flow, _LEAST_RATIO * flow[0])
                 lost = arriving[member.jobs == member.top].sum() / arriving.sum()
-            if not 1 / _MOST_CHANGE < (chances @ member.jobs) / (member.chances @ member.jobs) < _MOST_CHANGE:
+            # Two queues have functions enough to make up for a poor start.
+            change = (chances @ member.jobs) / (member.chances @ member.jobs)
+            if len(members) > 2 and not 1 / _MOST_CHANGE < change < _MOST_CHANGE:
                 self._doubt()
             queue.jobs = sums(member.jobs, chances, queue.top + 1)
             # As many jobs leave n others behind as find n.
