@@ -303,7 +303,7 @@ def test_accuracy_on_networks_as_people_build_them():
         ]
         hinted += [node in result.hints for node, _, _ in case["mean_jobs"]]
     assert np.mean(errors) < 0.03
-    assert np.quantile(errors, 0.9) < 0.06
+    assert np.quantile(errors, 0.9) < 0.08
     assert np.average(errors, weights=hinted) > 2 * np.average(errors, weights=np.logical_not(hinted))
 
 

@@ -42,10 +42,11 @@ def relax(pairs: Sequence[Pair], tolerance: float, passes: int = _MOST_PASSES) -
 def tie(pairs: Sequence[Pair], tolerance: float) -> bool:
     """Gives pairs that agree a `Triple` at each station with one pair on either side, and relaxes them."""
     triples = [
-        Triple(before, after)
+        triple
         for before in pairs
         for after in before.target.outputs
-        if len(before.target.inputs) == 1 == len(before.target.outputs) and isinstance(after, Pair)
+        if len(before.target.inputs) == 1 == len(before.target.outputs)
+        if isinstance(after, Pair) and (triple := Triple.of(before, after))
     ]
     for _ in range(_TIE_ROUNDS if triples else 0):
         for triple in triples:

@@ -22,8 +22,8 @@ from queuecraft.solver.dispersion.level_queue import POISSON, LevelQueue
 from queuecraft.solver.phase_type.fitting import SMALLEST_SCV
 
 MOST_SERVERS, MOST_ROOM, MOST_SENDERS = 12, 150, 8
-_MOST_STATES = 800
-"""Of one machine, as far as fewer phases of its service can keep it there."""
+_MOST_STATES = 400
+"""Of one machine, as far as fewer phases of its service can keep it there. Twice without a capacity."""
 _MOST_ARRIVAL_PHASES = 4
 
 
@@ -107,7 +107,8 @@ class Blocking(Queue):
     def layout(self, held: int, blocks: bool) -> Layout:
         servers, room = int(self.servers), len(self.solved) - 1
         self._gap_law = self._gaps.law(most_phases=10 if self._has_regular_source else _MOST_ARRIVAL_PHASES)
-        phases = min(max(_MOST_STATES // ((room + held + 1) * (servers * blocks + 1)), 2), 10)
+        most = _MOST_STATES * (1 if self.room else 2)
+        phases = min(max(most // ((room + held + 1) * (servers * blocks + 1)), 2), 10)
         self._law = self.shape.scaled(servers**-tuned.MACHINE_POOLING).law(most_phases=phases)
         return Layout(servers, room, held, blocks, self._law.phase_count or 1, self._gap_law.phase_count or 1)
 

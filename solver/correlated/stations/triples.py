@@ -3,6 +3,8 @@
 Pairs forget a burst, or a jam, once it is two stations away. This chain tells them of it.
 """
 
+from typing import Self
+
 import numpy as np
 from scipy import sparse
 
@@ -12,6 +14,7 @@ from queuecraft.solver.correlated.stations.pairs import Hinge, Pair
 from queuecraft.solver.correlated.traffic import Numbers, Rows, sums
 
 _SWEEPS, _PHASES, _EXACT_JOBS = 16, 3, 5
+_MOST_STATES = 150_000
 
 
 def _groups(machine: Machine, distance: Rows, marks: Numbers | int) -> Rows:
@@ -30,14 +33,18 @@ class Triple(Hinge):
     The left station's groups leave out its blocked jobs, so that releasing one changes none of them.
     """
 
-    def __init__(self, before: Pair, after: Pair) -> None:
-        left, level, right = before.sender, before.target.level, after.target
-        super().__init__(
-            before,
-            after,
-            _groups(left, left.level - left.blocked, 0),
-            _groups(right, right.room + right.held - right.level, right.blocked > 0),
-        )
+    @classmethod
+    def of(cls, before: Pair, after: Pair) -> Self | None:
+        """None where it is too large. Such buffers are long, and keep their two sides well apart."""
+        first, last = before.sender, after.target
+        left = _groups(first, first.level - first.blocked, 0)
+        right = _groups(last, last.room + last.held - last.level, last.blocked > 0)
+        size = (left.max() + 1) * len(before.target.level) * (right.max() + 1)
+        return cls(before, after, left, right) if size <= _MOST_STATES else None
+
+    def __init__(self, before: Pair, after: Pair, left: Rows, right: Rows) -> None:
+        super().__init__(before, after, left, right)
+        level = self.machine.level
         lefts, states, rights = self.ties.shape
         was, now = before.second[before.origins], before.second[before.ends]
         self._left = _Grouped(
