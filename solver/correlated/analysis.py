@@ -45,7 +45,7 @@ class Analysis:
             component.balance()
             component.settle(is_final=not self.queues)
         self.stages = [self.visits.response(traffic)]
-        self.streams = Streams(traffic, self.joins, self.parts) if self.queues else None
+        self.streams = Streams(traffic, self.joins, self.parts, self.part_of) if self.queues else None
         if self.streams is not None:
             self._refine(self.streams)
 

@@ -16,7 +16,12 @@ from queuecraft.network.distributions import (
     PhaseType,
     is_replayed,
 )
-from queuecraft.solver.phase_type.fitting import LARGEST_SCV, SMALLEST_SCV, is_held_exactly
+from queuecraft.solver.phase_type.fitting import (
+    LARGEST_SCV,
+    MOST_FITTED_PHASES,
+    SMALLEST_SCV,
+    is_held_exactly,
+)
 
 _LEAST_SKEW, _MOST_SKEW = 1.02, 4.0
 
@@ -56,11 +61,11 @@ class Shape(NamedTuple):
         """Of what is left of the time at a random instant."""
         return 2 * min(self.skew, _MOST_SKEW) - 1
 
-    def law(self, mean: float = 1.0, most_phases: int = 10) -> Distribution:
+    def law(self, mean: float = 1.0, most_phases: int = MOST_FITTED_PHASES) -> Distribution:
         """Phases in series up to an SCV of 1, and beyond it two branches (Whitt 1982)."""
         if abs(self.scv - 1) < 1e-6:
             return Exponential(mean)
-        if self.scv < SMALLEST_SCV and most_phases > 10:
+        if self.scv < SMALLEST_SCV and most_phases > MOST_FITTED_PHASES:
             return Erlang(mean, phases=round(1 / max(self.scv, 1 / most_phases)))
         if self.scv < 1:
             return Moments(mean, scv=max(self.scv, SMALLEST_SCV, 1 / most_phases))

@@ -13,7 +13,7 @@ from queuecraft.solver.correlated import tuned
 from queuecraft.solver.correlated.joins import Joins
 from queuecraft.solver.correlated.laws import Shape, arrival_law
 from queuecraft.solver.correlated.stations.equipped import Equipped
-from queuecraft.solver.correlated.stations.part import Delay, Part, keeps_groups, numbers_by_row
+from queuecraft.solver.correlated.stations.part import Delay, Part, keeps_groups
 from queuecraft.solver.correlated.stations.queue import Queue
 from queuecraft.solver.correlated.stations.retries import Retrying
 from queuecraft.solver.correlated.traffic import LOST, SERVED, Rows, Traffic
@@ -48,9 +48,11 @@ class Filter:
 class Streams:
     """Built once every queue has been solved under Poisson arrivals."""
 
-    def __init__(self, traffic: Traffic, joins: Joins, parts: Sequence[Part]) -> None:
+    def __init__(
+        self, traffic: Traffic, joins: Joins, parts: Sequence[Part], part_of: Sequence[Part]
+    ) -> None:
         self._traffic, self._joins, topology = traffic, joins, traffic.topology
-        self._part_of = [parts[number] for number in numbers_by_row(parts)]
+        self._part_of = part_of
         queues = [part for part in parts if isinstance(part, Queue)]
         self._least_rate = 1e-12 * min(queue.most_throughput for queue in queues)
         self.filters = {q: Filter(self._scale(q, 2.0, q.variance_jobs), q.variance_jobs) for q in queues}

@@ -19,7 +19,7 @@ from queuecraft.solver.correlated.stations.ring import Ring
 from queuecraft.solver.correlated.traffic import SERVED, Numbers, Rows, Traffic, sums
 from queuecraft.solver.dispersion import profiles
 from queuecraft.solver.dispersion.level_queue import POISSON, LevelQueue
-from queuecraft.solver.phase_type.fitting import SMALLEST_SCV
+from queuecraft.solver.phase_type.fitting import MOST_FITTED_PHASES, SMALLEST_SCV
 
 MOST_SERVERS, MOST_ROOM, MOST_SENDERS = 12, 150, 8
 _MOST_STATES = 400
@@ -106,7 +106,9 @@ class Blocking(Queue):
 
     def layout(self, held: int, blocks: bool) -> Layout:
         servers, room = int(self.servers), len(self.solved) - 1
-        self._gap_law = self._gaps.law(most_phases=10 if self._has_regular_source else _MOST_ARRIVAL_PHASES)
+        self._gap_law = self._gaps.law(
+            most_phases=MOST_FITTED_PHASES if self._has_regular_source else _MOST_ARRIVAL_PHASES
+        )
         most = _MOST_STATES * (1 if self.room else 2)
         phases = min(max(most // ((room + held + 1) * (servers * blocks + 1)), 2), 10)
         self._law = self.shape.scaled(servers**-tuned.MACHINE_POOLING).law(most_phases=phases)

@@ -10,6 +10,7 @@ from queuecraft.network.distributions import Array
 from queuecraft.solver.correlated.laws import Shape
 from queuecraft.solver.correlated.traffic import Rows
 from queuecraft.solver.dispersion import levels
+from queuecraft.solver.phase_type.fitting import MOST_FITTED_PHASES
 from queuecraft.solver.phase_type.servers import exact_levels
 
 MOST_STATES = 41
@@ -36,7 +37,7 @@ class Servers:
     """
 
     def __init__(
-        self, shape: Shape, count: int, most_states: int = MOST_STATES, most_phases: int = 10
+        self, shape: Shape, count: int, most_states: int = MOST_STATES, most_phases: int = MOST_FITTED_PHASES
     ) -> None:
         phases = max(
             p for p in range(1, most_phases + 1) if p == 1 or math.comb(count + p - 1, count) <= most_states
